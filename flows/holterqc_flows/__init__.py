@@ -1,0 +1,1 @@
+"""How work is started and shown: command line, Prefect flows, settings, pages and the demo."""

@@ -1,0 +1,1 @@
+"""Signal-quality screening for multi-day Holter and patch ECG."""

@@ -1,0 +1,97 @@
+"""Name, dimensions and meaning of everything in a quality Dataset, declared once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum, IntFlag
+
+SEGMENT_S = 10
+MINUTE_S = 60
+
+PER_SEGMENT = ("segment",)
+PER_SEGMENT_AND_LEAD = ("segment", "lead")
+PER_MINUTE_AND_LEAD = ("minute", "lead")
+
+
+class Grade(IntEnum):
+    GOOD = 0
+    FAIR = 1
+    UNUSABLE = 2
+    ABSENT = 3
+
+
+class Reason(IntFlag):
+    SATURATION = 1
+    FLAT = 2
+    GAP = 4
+    CALIBRATION = 8
+    BASELINE_WANDER = 16
+    MUSCLE_NOISE = 32
+    MOTION = 64
+    MAINS = 128
+    LOW_AMPLITUDE = 256
+    NO_ECG = 512
+    NOT_WORN = 1024
+
+
+class Suspicion(IntFlag):
+    VENTRICULAR = 1
+    PAUSE = 2
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    dims: tuple[str, ...]
+    long_name: str
+    units: str = "1"
+    dtype: str = "float32"
+    flags: type[IntEnum] | type[IntFlag] | None = None
+    coords: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Labels along any dimension other than segment, minute and lead."""
+
+    @property
+    def attrs(self) -> dict[str, object]:
+        attrs: dict[str, object] = {"long_name": self.long_name, "units": self.units}
+        if self.flags is not None:
+            members = self.flags.__members__
+            attrs["flag_masks" if issubclass(self.flags, IntFlag) else "flag_values"] = [*map(int, members.values())]
+            attrs["flag_meanings"] = " ".join(members).lower()
+        return attrs
+
+
+DECISIONS = (
+    Variable("grade", PER_SEGMENT_AND_LEAD, "signal quality grade", dtype="int8", flags=Grade),
+    Variable("noise", PER_SEGMENT_AND_LEAD, "noise score, higher is worse"),
+    Variable("reasons", PER_SEGMENT_AND_LEAD, "what lowered the grade", dtype="uint16", flags=Reason),
+    Variable("acceptable", PER_SEGMENT, "the segment as a whole can be read", dtype="bool"),
+    Variable("review", PER_SEGMENT, "may be a dangerous rhythm rather than noise", dtype="bool"),
+    Variable("review_reasons", PER_SEGMENT, "the rhythm that is suspected", dtype="uint8", flags=Suspicion),
+    Variable("worn", PER_SEGMENT, "part of wear time", dtype="bool"),
+)
+
+INDICES = (
+    Variable("missing_share", PER_SEGMENT_AND_LEAD, "share of samples that were not recorded"),
+    Variable("flat_share", PER_SEGMENT_AND_LEAD, "share of time without any change"),
+    Variable("clipped_share", PER_SEGMENT_AND_LEAD, "share of samples held at an extreme"),
+    Variable("kurtosis", PER_SEGMENT_AND_LEAD, "kurtosis without baseline, 3 for Gaussian noise"),
+    Variable("skewness", PER_SEGMENT_AND_LEAD, "skewness without baseline"),
+    Variable("qrs_power_ratio", PER_SEGMENT_AND_LEAD, "power in the QRS band over power in the ECG band"),
+    Variable("baseline_power_ratio", PER_SEGMENT_AND_LEAD, "share of power in the baseline"),
+    Variable("high_frequency_power_ratio", PER_SEGMENT_AND_LEAD, "power above the QRS band over power in the ECG band"),
+    Variable("mains_power_ratio", PER_SEGMENT_AND_LEAD, "share of power above the baseline at 50 or 60 Hz"),
+    Variable("snr", PER_SEGMENT_AND_LEAD, "power of the beats over power of what differs between them", "dB"),
+    Variable("detector_agreement", PER_SEGMENT_AND_LEAD, "share of beats that both detectors found"),
+    Variable("template_correlation", PER_SEGMENT_AND_LEAD, "mean correlation of the beats with their average"),
+    Variable("heart_rate", PER_SEGMENT_AND_LEAD, "heart rate", "1/min"),
+    Variable("qrs_amplitude", PER_SEGMENT_AND_LEAD, "typical QRS height, NaN if uncalibrated", "mV"),
+    Variable("lead_agreement", PER_SEGMENT, "share of beats that pairs of leads have in common"),
+)
+
+MINUTE_FEATURES = (
+    Variable("saturation", PER_MINUTE_AND_LEAD, "share of samples at either ADC limit"),
+    Variable("scaled_amplitude", PER_MINUTE_AND_LEAD, "mean |x| over the median of the two-second maxima"),
+    Variable("peak_count", PER_MINUTE_AND_LEAD, "samples above the three before and the three after"),
+    Variable("clipping", PER_MINUTE_AND_LEAD, "share of samples held at the limits that the signal really has"),
+    Variable("relative_amplitude", PER_MINUTE_AND_LEAD, "scaled amplitude without baseline, in a fixed band"),
+    Variable("significant_peaks", PER_MINUTE_AND_LEAD, "peaks between beats, in a fixed band and above a floor"),
+)

@@ -1,0 +1,1 @@
+"""Bytes in and out: format readers, the Zarr stores and tables. Internal to holterqc."""

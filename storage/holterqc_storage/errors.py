@@ -1,0 +1,21 @@
+"""The errors that holterqc raises on purpose. Their text is written for the user."""
+
+
+class HolterQCError(Exception):
+    """Base of every error that holterqc raises on purpose."""
+
+
+class InputError(HolterQCError, ValueError):
+    """An argument, setting, table or model that cannot be used."""
+
+
+class RecordingError(HolterQCError):
+    """A file that cannot be read as a recording; trying again will not help."""
+
+
+class NoEcgError(RecordingError):
+    """A readable file that holds no ECG channel."""
+
+
+class StoreError(HolterQCError):
+    """A store that is missing, unfinished, damaged or from a later release."""

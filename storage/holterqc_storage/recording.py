@@ -1,0 +1,80 @@
+"""What every source of samples looks like, be it a recorder's file, a stored signal or an array."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+BLOCK_S = 3600
+"""Length of one stored chunk. A chunk takes one writer, so this is also the unit of work."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """From `first_sample` on, value = count * gain + offset: in mV if the lead is calibrated."""
+
+    gain: float
+    offset: float = 0.0
+    adc_limits: tuple[float, float] | None = None
+    """Lowest and highest count, as the source declares them."""
+    adc_zero: float = 0.0
+    first_sample: int = 0
+
+
+@dataclass(frozen=True)
+class Lead:
+    name: str
+    """Unique within the recording; the standard name (I, aVR, V1, ...) where there is one."""
+    fs: Fraction
+    n_samples: int
+    """From the start of the recording, gaps included."""
+    calibrations: tuple[Calibration, ...]
+    """In time order, the first from sample 0. Only multi-segment WFDB records have several."""
+    calibrated: bool = True
+
+    def sample_at(self, seconds: int) -> int:
+        """Index of the first sample at or after this time, held within the recording."""
+        return min(max(math.ceil(seconds * self.fs), 0), self.n_samples)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Everything about a recording but its samples. Holds nothing that identifies a person or a device."""
+
+    format: str
+    leads: tuple[Lead, ...]
+    start_date: dt.date | None = None
+    start_time: dt.time | None = None
+    """The recorder's own clock, with no time zone. An anonymised file can have a time and no date."""
+    notes: tuple[str, ...] = ()
+    """Repairs and doubts, one sentence each."""
+
+    @property
+    def duration_s(self) -> Fraction:
+        return max(lead.n_samples / lead.fs for lead in self.leads)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A stretch of one lead."""
+
+    first_sample: int
+    counts: NDArray[Any]
+    """One dimension, contiguous: int16, int32, or floats where the source has no integer counts."""
+    missing: NDArray[np.bool_] | None = None
+    """True where the recorder stored nothing; None if it stored everything."""
+
+
+class Source(Protocol):
+    """Small when pickled, holds no open file between reads, and may be read from several threads."""
+
+    @property
+    def recording(self) -> Recording: ...
+
+    def read(self, start_s: int, stop_s: int) -> list[Trace]:
+        """One trace per lead, from `lead.sample_at(start_s)` up to `lead.sample_at(stop_s)`."""
+        ...
