@@ -1,0 +1,1 @@
+"""How the shipped models are built from public data, and how they are measured."""
