@@ -1,0 +1,1 @@
+"""The static pages that people read: worklist, recording report and device comparison."""
