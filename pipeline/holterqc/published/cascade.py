@@ -109,21 +109,20 @@ def slopes_after_blanking(x: Doubles, fs: Fraction) -> tuple[Doubles, NDArray[np
     lag = max(1, round(fs / SLOPE_FS))
     to_paper = float(fs / (lag * SLOPE_FS))
     before, after, refractory = (round(s * fs) for s in (BLANK_BEFORE_S, BLANK_AFTER_S, REFRACTORY_S))
-    blanked = x.copy()
-    spikes = _blank(blanked, lag, (PACEMAKER_SLOPE + _ROUNDING_MV) / to_paper, before, after, refractory)
-    return np.abs(blanked[:, lag:] - blanked[:, :-lag]).max(axis=1) * to_paper, spikes
+    slopes = np.abs(x[:, lag:] - x[:, :-lag]) * to_paper
+    spikes = _blank(slopes, before, after, refractory)
+    return slopes.max(axis=1), spikes
 
 
 @kernel
-def _blank(x: Doubles, lag: int, step: float, before: int, after: int, refractory: int) -> NDArray[np.int64]:
-    spikes = np.zeros(len(x), np.int64)
-    for row in range(len(x)):
-        values = x[row]
-        at = lag
-        while at < len(values):
-            if abs(values[at] - values[at - lag]) > step:
-                start = max(at - before, 0)
-                values[start : at + after + 1] = values[start]
+def _blank(slopes: Doubles, before: int, after: int, refractory: int) -> NDArray[np.int64]:
+    """Zero the slopes around each spike. Holding the signal itself would leave a step at the window's end."""
+    spikes = np.zeros(len(slopes), np.int64)
+    for row in range(len(slopes)):
+        at = 0
+        while at < slopes.shape[1]:
+            if slopes[row, at] > PACEMAKER_SLOPE + _ROUNDING_MV:
+                slopes[row, max(at - before, 0) : at + after + 1] = 0
                 spikes[row] += 1
                 at += after + refractory
             at += 1

@@ -61,7 +61,7 @@ variables = (
 def note(recording: Recording) -> str | None:
     calibrated = {lead.name.upper(): lead.calibrated for lead in recording.leads}
     if lacking := [name for name in LEADS if name not in calibrated]:
-        return f"The eigen method was not run: it needs I, II and V1 to V6, and {', '.join(lacking)} not found."
+        return f"The eigen method was not run: it needs leads I, II and V1 to V6 (missing: {', '.join(lacking)})."
     if not all(calibrated[name] for name in LEADS):
         return "The eigen method was not run: its thresholds are voltages, and the signal is not calibrated."
     return None

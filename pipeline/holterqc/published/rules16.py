@@ -15,7 +15,7 @@ from scipy import fft, ndimage, signal
 from holterqc.published.moments import ratio, standard_moment
 from holterqc.published.pan_tompkins import detect_beats
 from holterqc.published.segments import Doubles, batches, segment_count
-from holterqc.signals import LeadSignal
+from holterqc.signals import LeadSignal, Mask
 from holterqc.variables import PER_SEGMENT, SEGMENT_S, Variable
 from holterqc_storage.recording import Recording
 
@@ -113,12 +113,16 @@ def run(leads: list[LeadSignal]) -> dict[str, NDArray[Any]]:
             measured = measure(batch.samples[whole], main)
             features[batch.rows[whole]] = np.stack([measured[name] for name in FEATURES], axis=1)
     failed = failed_rules(features, single_lead=len(leads) == 1)
-    enough = np.bitwise_count(failed) <= (1 - PASS_SHARE) * len(LIMITS)
     return {
-        "rules16_acceptable": enough & (failed & int(CRITICAL | Rule.INCOMPLETE) == 0),
+        "rules16_acceptable": decide(failed),
         "rules16_reasons": failed,
         "rules16_features": features.astype(np.float32),
     }
+
+
+def decide(failed: NDArray[np.uint32]) -> Mask:
+    enough = len(LIMITS) - np.bitwise_count(failed) >= PASS_SHARE * len(LIMITS)
+    return np.asarray(enough & (failed & int(CRITICAL | Rule.INCOMPLETE) == 0))
 
 
 def failed_rules(features: Doubles, single_lead: bool) -> NDArray[np.uint32]:
@@ -228,7 +232,7 @@ def spectral_features(clean: Doubles) -> dict[str, Doubles]:
         "spectral_entropy": -(share * logs).sum(axis=1) / np.log(len(hz)),
         "spectral_skewness": ratio((second * offsets).sum(axis=1), variance**1.5),
         "spectral_kurtosis": ratio((second * offsets * offsets).sum(axis=1), variance**2) - 3,
-        "spectral_flatness": np.exp(logs.mean(axis=1)) * len(hz),
+        "spectral_flatness": np.exp(logs[:, 1:].mean(axis=1)) * (len(hz) - 1),  # 0 Hz is empty
     }
 
 
