@@ -40,6 +40,10 @@ class Lead:
         """Index of the first sample at or after this time, held within the recording."""
         return min(max(math.ceil(seconds * self.fs), 0), self.n_samples)
 
+    def sample_range(self, start_s: int, stop_s: int) -> tuple[int, int]:
+        first = self.sample_at(start_s)
+        return first, max(self.sample_at(stop_s), first)
+
 
 @dataclass(frozen=True)
 class Recording:

@@ -1,0 +1,77 @@
+"""Pair the file names typed in a table with the recordings that were found."""
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+from holterqc_storage import files
+
+_ROOTED = re.compile(r"[/\\~]|[A-Za-z]:|\w+://")
+_WFDB_SUFFIXES = (".dat", ".mat")
+
+
+@dataclass(frozen=True)
+class FileMatches:
+    rows: dict[str, list[int]]
+    """For each path that has rows, their positions in the table."""
+    unmatched_rows: list[int]
+    unmatched_files: list[str]
+    problems: list[str]
+    """One sentence for each unmatched row, with its line."""
+
+
+def match_names(names: Sequence[str], paths: Sequence[str], folder: str, where: Callable[[int], str]) -> FileMatches:
+    """A name may lack its suffix or its folders, differ in case, or be a full path on another machine.
+
+    `folder` is the table's own, and `where` describes a row's place in it.
+    """
+    by_name: defaultdict[str, list[str]] = defaultdict(list)
+    path_parts = {path: _parts(files.absolute(path)) for path in paths}
+    for path, parts in path_parts.items():
+        stem, suffix = os.path.splitext(parts[-1])
+        for spelling in {parts[-1], stem, *(stem + other for other in _WFDB_SUFFIXES if suffix == ".hea")}:
+            by_name[spelling].append(path)
+
+    best: dict[str, tuple[int, list[str]]] = {}
+    for name in set(names):
+        parts = _parts(name)
+        scores = {
+            path: _score(name, parts, path, path_parts[path], folder) for path in (by_name[parts[-1]] if parts else ())
+        }
+        top = max(filter(None, scores.values()), default=None)
+        best[name] = (top[0], [path for path, score in scores.items() if score == top]) if top else (0, [])
+    # Of D:\a\1.edf and D:\b\1.edf, only the first describes a/1.edf, even if b/1.edf is not there.
+    closest: defaultdict[str, int] = defaultdict(int)
+    for shared, found in best.values():
+        if len(found) == 1:
+            closest[found[0]] = max(closest[found[0]], shared)
+
+    rows: dict[str, list[int]] = {}
+    unmatched, problems = [], []
+    for row, name in enumerate(names):
+        shared, found = best[name]
+        if len(found) == 1 and (shared == closest[found[0]] or not _ROOTED.match(name)):
+            rows.setdefault(found[0], []).append(row)
+            continue
+        unmatched.append(row)
+        cause = f"fits {len(found)} recordings; add its folder or suffix" if len(found) > 1 else "matches no recording"
+        problems.append(f"{where(row)}: {name or 'a row without a file name'} {cause}")
+    return FileMatches(rows, unmatched, [path for path in paths if path not in rows], problems)
+
+
+def _parts(path: str) -> list[str]:
+    folded = unicodedata.normalize("NFC", path).casefold().strip('"')
+    return [part for part in re.split(r"[/\\]", folded) if part not in ("", ".", "..")]
+
+
+def _score(name: str, parts: list[str], path: str, path_parts: list[str], folder: str) -> tuple[int, ...] | None:
+    """Higher is a closer fit; None if a relative name puts the file in another folder."""
+    shared = sum(takewhile(bool, map(str.__eq__, parts[-2::-1], path_parts[-2::-1])))
+    if shared < len(parts) - 1 and not _ROOTED.match(name):
+        return None
+    beside_table = path_parts[:-1] == _parts(folder) + parts[:-1]
+    return shared, parts[-1] == path_parts[-1], beside_table, name.endswith(files.name(path))

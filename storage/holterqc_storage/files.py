@@ -1,0 +1,168 @@
+"""File access for local paths and fsspec URLs alike. Local paths never touch fsspec, which is slow per call."""
+
+import contextlib
+import os
+import shutil
+import stat as modes
+import uuid
+from dataclasses import dataclass
+from typing import Any, BinaryIO, cast
+
+from holterqc_storage.errors import InputError
+
+PARTIAL_SUFFIX = ".partial"
+
+
+@dataclass(frozen=True)
+class FileInfo:
+    size: int
+    modified: float
+    """Seconds since 1970; 0 where the store does not say."""
+    etag: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Names directly inside one folder, sorted."""
+
+    folders: list[str]
+    files: list[str]
+
+
+def is_url(path: str) -> bool:
+    return "://" in path
+
+
+def absolute(path: str) -> str:
+    """The spelling that means the same in any working directory. A file:// URL becomes a local path."""
+    path = path.removeprefix("file://")
+    return path.rstrip("/") if is_url(path) else os.path.abspath(path)
+
+
+def join(folder: str, *names: str) -> str:
+    return "/".join([folder.rstrip("/"), *names]) if is_url(folder) else os.path.join(folder, *names)
+
+
+def name(path: str) -> str:
+    return os.path.basename(path.rstrip("/"))
+
+
+def parent(path: str) -> str:
+    return os.path.dirname(path.rstrip("/"))
+
+
+def exists(path: str) -> bool:
+    return bool(filesystem(path).exists(path)) if is_url(path) else os.path.exists(path)
+
+
+def is_folder(path: str) -> bool:
+    return bool(filesystem(path).isdir(path)) if is_url(path) else os.path.isdir(path)
+
+
+def is_special(path: str) -> bool:
+    """True for a pipe, socket or device, where reading could wait for ever."""
+    if is_url(path):
+        return False
+    mode = os.stat(path).st_mode
+    return not (modes.S_ISREG(mode) or modes.S_ISDIR(mode))
+
+
+def stat(path: str) -> FileInfo:
+    if not is_url(path):
+        result = os.stat(path)
+        return FileInfo(result.st_size, result.st_mtime)
+    info = filesystem(path).info(path)
+    when = next((info[key] for key in ("LastModified", "last_modified", "mtime", "created") if info.get(key)), 0)
+    modified = when.timestamp() if hasattr(when, "timestamp") else float(when)
+    return FileInfo(int(info["size"]), modified, str(info.get("ETag") or info.get("etag") or ""))
+
+
+def list_folder(path: str) -> Listing:
+    if is_url(path):
+        entries = filesystem(path).ls(path, detail=True)
+        # An object store can list an empty object that stands for the folder itself.
+        kinds = {name(e["name"]): e["type"] == "directory" for e in entries if e["size"] or e["name"][-1] != "/"}
+        kinds |= {name(e["name"]): True for e in entries if e["type"] == "directory"}
+    else:
+        with os.scandir(path) as scan:
+            kinds = {entry.name: os.path.isdir(entry) if entry.is_symlink() else entry.is_dir() for entry in scan}
+    names = sorted(kinds)
+    return Listing([n for n in names if kinds[n]], [n for n in names if not kinds[n]])
+
+
+def open_binary(path: str) -> BinaryIO:
+    """Open for reading, without read-ahead on object stores: callers read what they need in large pieces."""
+    if is_url(path):
+        return cast(BinaryIO, filesystem(path).open(path, "rb", cache_type="none"))
+    return open(path, "rb")
+
+
+def read_bytes(path: str, offset: int = 0, size: int | None = None) -> bytes:
+    """The whole file, or up to `size` bytes from `offset`."""
+    if is_url(path) and not offset and size is None:
+        return bytes(filesystem(path).cat_file(path))
+    with open_binary(path) as file:
+        file.seek(offset)
+        return file.read(-1 if size is None else size)
+
+
+def write_bytes(path: str, *parts: bytes, atomic: bool = True) -> None:
+    """Write the parts as one file, making its folder. Readers see the old file or the new one, never a piece.
+
+    `atomic=False` saves the rename, for a file that nobody reads until something else marks it complete.
+    """
+    if is_url(path):
+        filesystem(path).pipe_file(path, b"".join(parts))
+        return
+    target = join(parent(path), f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}") if atomic else path
+    try:
+        with _create(target) as file:
+            for part in parts:
+                file.write(part)
+        if atomic:
+            os.replace(target, path)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            os.unlink(target)
+        raise
+
+
+def make_folder(path: str) -> None:
+    """Object stores have no folders, so for a URL there is nothing to do."""
+    if not is_url(path):
+        os.makedirs(path, exist_ok=True)
+
+
+def remove(path: str) -> None:
+    """Remove a file, or a folder with all it holds. A path that does not exist is no error."""
+    with contextlib.suppress(FileNotFoundError):
+        if is_url(path):
+            store = filesystem(path)
+            # Deleting by listed name keeps fsspec from reading brackets in `path` as a pattern.
+            for found in store.find(path):
+                store.rm_file(found)
+        elif os.path.isdir(path) and not os.path.islink(path):
+            shutil.rmtree(path)
+        else:
+            os.unlink(path)
+
+
+def _create(path: str) -> BinaryIO:
+    try:
+        return open(path, "wb")
+    except FileNotFoundError:
+        make_folder(parent(path))
+        return open(path, "wb")
+
+
+def filesystem(url: str) -> Any:
+    """The fsspec file system of a URL. Its methods take the whole URL as their path."""
+    import fsspec
+
+    protocol = url.partition("://")[0]
+    options = {"auto_mkdir": True} if protocol in ("file", "local") else {}
+    try:
+        # Other processes write to the same store, so a remembered listing would soon be wrong.
+        return fsspec.filesystem(protocol, use_listings_cache=False, **options)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"{protocol}:// paths cannot be used: {error}") from error

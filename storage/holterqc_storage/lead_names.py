@@ -1,0 +1,42 @@
+"""Standard names for ECG leads, from the many ways recorders spell them."""
+
+import re
+from collections.abc import Iterable
+
+TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+
+_OTHER_LEADS = (
+    *("V", "V7", "V8", "V9", "V3R", "V4R", "V5R", "V6R", "MLI", "MLII", "MLIII"),
+    *(f"MCL{n}" for n in range(1, 7)),
+)
+_STANDARD = {name.lower(): name for name in TWELVE_LEADS + _OTHER_LEADS} | {
+    "ml1": "MLI", "ml2": "MLII", "ml3": "MLIII",
+    "di": "I", "dii": "II", "diii": "III",
+    "la-ra": "I", "ll-ra": "II", "ll-la": "III",
+    "vx": "X", "vy": "Y", "vz": "Z",
+    "e-s": "ES", "a-s": "AS", "a-i": "AI",
+}  # fmt: skip
+_PREFIXES = re.compile(r"^(?:(?:ecg|ekg|lead)[\s_:.-]*)+")
+
+
+def known_lead(label: str) -> str | None:
+    """The standard name, if the whole label is one lead's name with or without "ECG" or "Lead" before it."""
+    return _STANDARD.get(_PREFIXES.sub("", label.strip().lower()))
+
+
+def standard_lead_name(label: str) -> str:
+    """Gives V1 for "ECG V1" or "v1". A label with no standard name stays as it is."""
+    return known_lead(label) or label
+
+
+def unique_names(names: Iterable[str]) -> list[str]:
+    """Number the repeats: ECG, ECG becomes ECG, ECG (2)."""
+    given = list(names)
+    unique: list[str] = []
+    for name in given:
+        candidate, number = name, 1
+        while candidate in unique or (number > 1 and candidate in given):
+            number += 1
+            candidate = f"{name} ({number})"
+        unique.append(candidate)
+    return unique

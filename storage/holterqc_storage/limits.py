@@ -1,0 +1,17 @@
+"""What the readers accept. A file that claims more is refused before anything large is allocated."""
+
+MAX_DAYS = 100
+MAX_DURATION_S = MAX_DAYS * 86_400
+MIN_RATE_HZ = 50
+MAX_RATE_HZ = 20_000
+MAX_TOTAL_RATE_HZ = 128_000
+"""Over all leads: an hour of 32-bit counts then fits in one compressed chunk."""
+MAX_LEADS = 12
+MAX_CHANNELS = 2_048
+MAX_GAPS = 200_000
+MAX_EDF_RECORD_BYTES = 256 * 2**20
+MAX_HEADER_BYTES = 4 * 2**20
+MAX_LINE_BYTES = 64 * 2**10
+MAX_TABLE_BYTES = 64 * 2**20
+MAX_TABLE_ROWS = 1_000_000
+MAX_TABLE_COLUMNS = 1_000

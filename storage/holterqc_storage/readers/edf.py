@@ -1,0 +1,142 @@
+"""EDF, EDF+, BDF and BDF+."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterqc_storage import files
+from holterqc_storage.errors import RecordingError
+from holterqc_storage.readers.channels import (
+    Channel,
+    ReadOptions,
+    check_rates,
+    choose_leads,
+    note_unknown_units,
+    unit_scale,
+)
+from holterqc_storage.readers.edf_header import EdfHeader, EdfSignal, read_header
+from holterqc_storage.readers.edf_records import PIECE_BYTES, count_records, read_records, time_records
+from holterqc_storage.readers.placement import Placement
+from holterqc_storage.readers.source import SampleReader
+from holterqc_storage.recording import Calibration, Lead, Recording, Trace
+
+
+@dataclass(frozen=True)
+class _StoredLead:
+    signal: EdfSignal
+    placement: Placement
+    unsigned: bool
+
+
+@dataclass(frozen=True)
+class _EdfReader:
+    path: str
+    header: EdfHeader
+    leads: tuple[_StoredLead, ...]
+
+    def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
+        stored = [lead.placement.stored_range(*span) for lead, span in zip(self.leads, ranges, strict=True)]
+        widths = [lead.signal.samples_per_record for lead in self.leads]
+        first = min(low // width for (low, _), width in zip(stored, widths, strict=True))
+        stop = max(-(-high // width) for (_, high), width in zip(stored, widths, strict=True))
+        wide = self.header.sample_bytes == 3 or any(lead.unsigned for lead in self.leads)
+        blocks = [np.empty((stop - first, width), np.int32 if wide else np.int16) for width in widths]
+        for start, records in read_records(self.path, self.header, first, stop):
+            for lead, block in zip(self.leads, blocks, strict=True):
+                samples = _decode(records, lead.signal, self.header.sample_bytes, lead.unsigned)
+                block[start - first : start - first + len(records)] = samples
+        return [
+            lead.placement.spread(block.reshape(-1)[low - first * width : high - first * width], None, *span)
+            for lead, block, width, (low, high), span in zip(self.leads, blocks, widths, stored, ranges, strict=True)
+        ]
+
+
+def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
+    notes: list[str] = []
+    file_bytes = files.stat(path).size
+    header = read_header(path, file_bytes, notes)
+    signals = [signal for signal in header.signals if signal.samples_per_record and not signal.is_annotations]
+    if empty := sum(not signal.samples_per_record for signal in header.signals):
+        notes.append(f"Channels passed over because they have no samples: {empty}.")
+    if signals and not header.record_s:
+        raise RecordingError("the header's record duration is 0, so the sampling rate is unknown")
+    channels = [Channel(signal.label, signal.unit, signal.samples_per_record / header.record_s) for signal in signals]
+    choices = choose_leads(channels, options, notes)
+    rates = [signals[choice.position].samples_per_record / header.record_s for choice in choices]
+    check_rates(rates)
+    n_records = count_records(path, header, file_bytes, notes)
+    times = time_records(path, header, n_records, 0.5 / float(max(rates)), notes)
+
+    leads, stored, without_unit = [], [], []
+    for choice, fs in zip(choices, rates, strict=True):
+        signal = signals[choice.position]
+        width = signal.samples_per_record
+        placement = Placement.with_gaps(n_records * width, times.resumes_at * width, times.skipped_s * float(fs))
+        stored.append(_StoredLead(signal, placement, _is_unsigned(path, header, signal, n_records, choice.name, notes)))
+        scale = unit_scale(signal.unit, options)
+        calibration = _calibration(signal, scale or 1.0, header.sample_bytes, stored[-1].unsigned)
+        if calibration is None:
+            notes.append(f"Lead {choice.name} is uncalibrated: its physical or digital limits are equal or unreadable.")
+        elif scale is None:
+            without_unit.append(choice.name)
+        calibrated = calibration is not None and scale is not None
+        leads.append(Lead(choice.name, fs, placement.n_samples, (calibration or Calibration(1.0),), calibrated))
+    note_unknown_units(without_unit, notes)
+    start_date, start_time = _start(header, times.first_onset_s, notes)
+    recording = Recording(header.format, tuple(leads), start_date, start_time, tuple(notes))
+    return recording, _EdfReader(path, header, tuple(stored))
+
+
+def _decode(records: NDArray[np.uint8], signal: EdfSignal, sample_bytes: int, unsigned: bool) -> NDArray[Any]:
+    raw = records[:, signal.offset : signal.offset + signal.samples_per_record * sample_bytes]
+    if sample_bytes == 2:
+        return raw.view("<u2" if unsigned else "<i2")
+    top = raw[:, 2::3] if unsigned else raw[:, 2::3].view(np.int8)
+    return top.astype(np.int32) << 16 | raw[:, 1::3].astype(np.int32) << 8 | raw[:, 0::3]
+
+
+def _is_unsigned(path: str, header: EdfHeader, signal: EdfSignal, n_records: int, name: str, notes: list[str]) -> bool:
+    """Limits such as 0 to 65535 suggest unsigned samples. Read the wrong way, they wrap around and jump."""
+    if signal.digital is None or min(signal.digital) < 0 or max(signal.digital) <= 2 ** (8 * header.sample_bytes - 1):
+        return False
+    first = max(n_records - PIECE_BYTES // header.record_bytes, 0) // 2
+    _, records = next(read_records(path, header, first, n_records))
+    as_signed, as_unsigned = (
+        np.abs(np.diff(_decode(records, signal, header.sample_bytes, way).astype(np.int64).ravel())).sum()
+        for way in (False, True)
+    )
+    unsigned = bool(as_unsigned <= as_signed)
+    notes.append(
+        f"The digital limits of lead {name} suggest unsigned samples; by their look they are read as "
+        + ("unsigned." if unsigned else "signed, and the baseline may be offset.")
+    )
+    return unsigned
+
+
+def _calibration(signal: EdfSignal, scale: float, sample_bytes: int, unsigned: bool) -> Calibration | None:
+    if not signal.physical or not signal.digital or len(set(signal.physical)) < 2 or len(set(signal.digital)) < 2:
+        return None
+    gain = (signal.physical[1] - signal.physical[0]) / (signal.digital[1] - signal.digital[0])
+    offset = signal.physical[0] - gain * signal.digital[0]
+    low, high = sorted(signal.digital)
+    half = 2 ** (8 * sample_bytes - 1)
+    if not unsigned:
+        low, high = (-half, half - 1) if low >= 0 and high > half else (max(low, -half), min(high, half - 1))
+    zero = 0 if low < 0 <= high else (low + high + 1) // 2
+    return Calibration(float(gain) * scale, float(offset) * scale, (low, high), zero)
+
+
+def _start(header: EdfHeader, first_onset_s: float, notes: list[str]) -> tuple[dt.date | None, dt.time | None]:
+    if header.start_time is None:
+        return header.start_date, None
+    try:
+        start = dt.datetime.combine(header.start_date or dt.date(2000, 1, 1), header.start_time)
+        start += dt.timedelta(seconds=first_onset_s)
+    except OverflowError:
+        notes.append("The first record's time stamp is impossible, so the start is unknown.")
+        return None, None
+    return header.start_date and start.date(), start.time()

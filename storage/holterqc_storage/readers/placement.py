@@ -1,0 +1,68 @@
+"""Where a file's samples lie in time, when it leaves out the gaps between them."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from holterqc_storage import limits
+from holterqc_storage.errors import RecordingError
+from holterqc_storage.recording import Trace
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Run k is the file's samples from `stored[k]` up to `stored[k + 1]`, and starts at sample `placed[k]` in time."""
+
+    stored: NDArray[np.int64]
+    placed: NDArray[np.int64]
+
+    @classmethod
+    def with_gaps(cls, n_stored: int, resumes_at: ArrayLike = (), skipped: ArrayLike = ()) -> Self:
+        """`skipped[k]` samples in all are missing before the file's sample `resumes_at[k]`."""
+        starts = np.append(0, np.asarray(resumes_at, np.int64))
+        return cls(np.append(starts, n_stored), starts + np.append(0, np.rint(skipped).astype(np.int64)))
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.placed[-1] + self.stored[-1] - self.stored[-2])
+
+    def stored_range(self, first: int, stop: int) -> tuple[int, int]:
+        """The file's samples that fall between these two places in time."""
+        return self._stored_before(first), self._stored_before(stop)
+
+    def spread(self, counts: NDArray[Any], missing: NDArray[np.bool_] | None, first: int, stop: int) -> Trace:
+        """Lay out in time the samples of `stored_range(first, stop)`."""
+        if len(counts) == stop - first:
+            return Trace(first, counts, missing)
+        values = np.full(stop - first, np.nan if counts.dtype.kind == "f" else 0, counts.dtype)
+        absent = np.ones(stop - first, bool)
+        low, high = self.stored_range(first, stop)
+        for run in range(self._run_at(first), self._run_at(stop) + 1):
+            begin, end = max(int(self.stored[run]), low), min(int(self.stored[run + 1]), high)
+            if begin < end:
+                at = int(self.placed[run] - self.stored[run]) + begin - first
+                values[at : at + end - begin] = counts[begin - low : end - low]
+                absent[at : at + end - begin] = False if missing is None else missing[begin - low : end - low]
+        return Trace(first, values, absent)
+
+    def _run_at(self, sample: int) -> int:
+        return int(np.searchsorted(self.placed, sample, side="right")) - 1
+
+    def _stored_before(self, sample: int) -> int:
+        run = self._run_at(sample)
+        return int(min(self.stored[run] + sample - self.placed[run], self.stored[run + 1]))
+
+
+def check_gap_count(count: int) -> None:
+    if count > limits.MAX_GAPS:
+        raise RecordingError(f"the time stamps show more than {limits.MAX_GAPS} gaps, which is the limit")
+
+
+def note_gaps(count: int, total_s: float, notes: list[str]) -> None:
+    if count:
+        gaps = "1 gap" if count == 1 else f"{count} gaps"
+        notes.append(
+            f"The time stamps show {gaps}, {round(total_s, 3):.10g} s in all, kept in place as missing signal."
+        )

@@ -1,0 +1,96 @@
+"""What all formats share once a header is read: the limits, the amplitude check and errors that name the file."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from holterqc_storage import files
+from holterqc_storage.errors import RecordingError
+from holterqc_storage.readers.channels import check_duration, check_rates
+from holterqc_storage.recording import Lead, Recording, Trace
+
+_PROBES = 7
+_PROBE_S = 3
+# A wrong unit is off by a factor of 1000, and real ECG spans about 0.2 to 5 mV.
+_TOO_LARGE_MV = 100.0
+_TOO_SMALL_MV = 0.03
+_SMALLEST_ADC_RANGE_MV = 1.0
+
+
+class SampleReader(Protocol):
+    def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
+        """For each lead, its samples from the first index of its range up to the second."""
+        ...
+
+
+@dataclass(frozen=True)
+class FileSource:
+    path: str
+    recording: Recording
+    reader: SampleReader
+
+    @classmethod
+    def checked(cls, path: str, recording: Recording, reader: SampleReader) -> Self:
+        if not all(lead.n_samples for lead in recording.leads):
+            raise RecordingError("the file holds no samples")
+        check_rates([lead.fs for lead in recording.leads])
+        check_duration(recording.duration_s)
+        return cls(path, _with_plausible_units(recording, reader), reader)
+
+    def read(self, start_s: int, stop_s: int) -> list[Trace]:
+        with named_errors(self.path):
+            return self.reader.read([lead.sample_range(start_s, stop_s) for lead in self.recording.leads])
+
+
+@contextlib.contextmanager
+def named_errors(path: str) -> Iterator[None]:
+    try:
+        yield
+    except RecordingError as error:
+        raise type(error)(f"{files.name(path)}: {error}") from None
+
+
+def read_exactly(path: str, offset: int, size: int) -> bytes:
+    data = files.read_bytes(path, offset, size) if size else b""
+    if len(data) != size:
+        raise OSError(f"{files.name(path)} became shorter while it was being read")
+    return data
+
+
+def _with_plausible_units(recording: Recording, reader: SampleReader) -> Recording:
+    """Mark as uncalibrated the leads whose amplitude, in a few short stretches, no ECG has."""
+    if not any(lead.calibrated for lead in recording.leads):
+        return recording
+    last_start = max(int(recording.duration_s) - _PROBE_S, 0)
+    starts = {last_start * (2 * k + 1) // (2 * _PROBES) // _PROBE_S * _PROBE_S for k in range(_PROBES)}
+    probes = [reader.read([lead.sample_range(s, s + _PROBE_S) for lead in recording.leads]) for s in sorted(starts)]
+    leads, notes = [], list(recording.notes)
+    for lead, traces in zip(recording.leads, zip(*probes, strict=True), strict=True):
+        span = _implausible_span(lead, traces) if lead.calibrated else None
+        if span is not None:
+            notes.append(
+                f"Lead {lead.name} is uncalibrated: by its unit it would span {span:.2g} mV, which no ECG does."
+            )
+        leads.append(lead if span is None else dataclasses.replace(lead, calibrated=False))
+    return dataclasses.replace(recording, leads=tuple(leads), notes=tuple(notes))
+
+
+def _implausible_span(lead: Lead, traces: Sequence[Trace]) -> float | None:
+    spans = []
+    for trace in traces:
+        counts = trace.counts if trace.missing is None else trace.counts[~trace.missing]
+        gain = [c.gain for c in lead.calibrations if c.first_sample <= trace.first_sample][-1]
+        if counts.size and (span := (float(counts.max()) - float(counts.min())) * abs(gain)):
+            spans.append(span)
+    if not spans:
+        return None
+    typical = float(np.median(spans))
+    # A lead that has come off is tiny too. With a wrong unit, so is the whole range of the converter.
+    first = lead.calibrations[0]
+    adc_range = (first.adc_limits[1] - first.adc_limits[0]) * abs(first.gain) if first.adc_limits else 0
+    too_small = (typical if first.adc_limits else max(spans)) < _TOO_SMALL_MV and adc_range < _SMALLEST_ADC_RANGE_MV
+    return typical if too_small or typical > _TOO_LARGE_MV else None

@@ -1,0 +1,2 @@
+def holds_signal(path: str) -> bool:
+    return False

@@ -1,0 +1,269 @@
+"""WFDB records: ordinary, multi-frequency and multi-segment. The wfdb library decodes the samples."""
+
+import bisect
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterqc_storage import files
+from holterqc_storage.errors import RecordingError
+from holterqc_storage.lead_names import unique_names
+from holterqc_storage.readers.channels import (
+    Channel,
+    ReadOptions,
+    check_duration,
+    check_rates,
+    choose_leads,
+    note_unknown_units,
+    unit_scale,
+)
+from holterqc_storage.readers.source import SampleReader
+from holterqc_storage.readers.wfdb_header import NO_FILE, WfdbHeader, WfdbSignal, read_header
+from holterqc_storage.recording import Calibration, Lead, Recording, Trace
+
+# Importing wfdb trips deprecation warnings in pandas, which our users can do nothing about.
+with warnings.catch_warnings(action="ignore"):
+    from wfdb.io import _signal as codec
+
+_DEFAULT_GAIN = 200.0
+_DIFFERENCE_FORMAT = "8"
+_PIECE_FRAMES = 2**20
+
+
+@dataclass(frozen=True)
+class _Segment:
+    first_frame: int
+    n_frames: int
+    signals: tuple[WfdbSignal, ...]
+    positions: tuple[int | None, ...] = ()
+    """For each lead, its place among `signals`; None if this segment lacks it."""
+
+
+@dataclass(frozen=True)
+class _WfdbReader:
+    folder: str
+    segments: tuple[_Segment, ...]
+    widths: tuple[int, ...]
+    """Samples per frame of each lead."""
+    dtype: str
+
+    def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
+        first = min(low // width for (low, _), width in zip(ranges, self.widths, strict=True))
+        stop = max(-(-high // width) for (_, high), width in zip(ranges, self.widths, strict=True))
+        counts = [np.zeros((stop - first) * width, self.dtype) for width in self.widths]
+        missing = [np.ones(len(values), bool) for values in counts]
+        start = max(bisect.bisect_right(self.segments, first, key=lambda segment: segment.first_frame) - 1, 0)
+        for segment in self.segments[start:]:
+            if segment.first_frame >= stop:
+                break
+            low, high = max(first, segment.first_frame), min(stop, segment.first_frame + segment.n_frames)
+            present = {lead: position for lead, position in enumerate(segment.positions) if position is not None}
+            if low >= high:
+                continue
+            decoded = self._decode(segment, [*present.values()], low - segment.first_frame, high - segment.first_frame)
+            for (lead, position), values in zip(present.items(), decoded, strict=True):
+                span = slice((low - first) * self.widths[lead], (high - first) * self.widths[lead])
+                invalid = codec.INVALID_SAMPLE_VALUE[segment.signals[position].format]
+                counts[lead][span] = values
+                missing[lead][span] = False if invalid is None else values == invalid
+        traces = []
+        for values, absent, width, (low, high) in zip(counts, missing, self.widths, ranges, strict=True):
+            span = slice(low - first * width, high - first * width)
+            traces.append(Trace(low, values[span], absent[span] if absent[span].any() else None))
+        return traces
+
+    def _decode(self, segment: _Segment, positions: list[int], first: int, stop: int) -> list[NDArray[Any]]:
+        initial = [signal.initial_value for signal in segment.signals]
+        differenced = [p for p in positions if segment.signals[p].format == _DIFFERENCE_FORMAT]
+        # This format stores differences, and the library sums them from wherever it is told to start.
+        for start in range(0, first if differenced else 0, _PIECE_FRAMES):
+            pieces = self._call_library(segment, differenced, start, min(start + _PIECE_FRAMES, first), initial)
+            for position, values in zip(differenced, pieces, strict=True):
+                initial[position] = int(values[-1])
+        return self._call_library(segment, positions, first, stop, initial)
+
+    def _call_library(
+        self, segment: _Segment, positions: list[int], first: int, stop: int, initial: list[int]
+    ) -> list[NDArray[Any]]:
+        # rdrecord would parse the header again for each block, and cannot read part of a record of unstated length.
+        signals = segment.signals
+        try:
+            return list(
+                codec._rd_segment(
+                    file_name=[signal.file for signal in signals],
+                    dir_name=self.folder,
+                    pn_dir=None,
+                    fmt=[signal.format for signal in signals],
+                    n_sig=len(signals),
+                    sig_len=segment.n_frames,
+                    byte_offset=[signal.byte_offset for signal in signals],
+                    samps_per_frame=[signal.samples_per_frame for signal in signals],
+                    skew=[signal.skew for signal in signals],
+                    init_value=initial,
+                    sampfrom=first,
+                    sampto=stop,
+                    channels=positions,
+                    ignore_skew=False,
+                )
+            )
+        except (ValueError, RuntimeError, IndexError, OverflowError) as error:
+            raise RecordingError("a signal file is damaged, or does not match its header") from error
+
+
+def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
+    notes: list[str] = []
+    folder = files.parent(path)
+    header = read_header(path)
+    if not header.frame_rate:
+        raise RecordingError("the header gives a sampling rate of 0")
+    check_duration(max(header.n_frames or 0, sum(length for _, length in header.segments)) / header.frame_rate)
+    layout, segments = _read_segments(folder, header)
+    channels = [Channel(signal.label, signal.unit, header.frame_rate * signal.samples_per_frame) for signal in layout]
+    choices = choose_leads(channels, options, notes)
+    widths = [layout[choice.position].samples_per_frame for choice in choices]
+    check_rates([header.frame_rate * width for width in widths])
+
+    keys = _signal_keys(layout)
+    located = [_locate(segment, [keys[choice.position] for choice in choices], widths) for segment in segments]
+    segments = [
+        _fit_to_files(folder, segment, notes) for segment in located if any(p is not None for p in segment.positions)
+    ]
+    if not segments:
+        raise RecordingError("no segment of the record holds an ECG channel")
+    n_frames = sum(length for _, length in header.segments) or segments[0].n_frames
+
+    leads, without_unit = [], []
+    for index, (choice, width) in enumerate(zip(choices, widths, strict=True)):
+        parts = [(s.first_frame * width, s.signals[p]) for s in segments if (p := s.positions[index]) is not None]
+        parts = parts or [(0, layout[choice.position])]
+        has_gain = all(signal.gain for _, signal in parts)
+        has_unit = all(unit_scale(signal.unit, options) for _, signal in parts)
+        if not has_gain:
+            notes.append(f"Lead {choice.name} is uncalibrated: the header gives it no gain.")
+        elif not has_unit:
+            without_unit.append(choice.name)
+        calibrations = _calibrations(parts, options)
+        leads.append(
+            Lead(choice.name, header.frame_rate * width, n_frames * width, calibrations, has_gain and has_unit)
+        )
+    note_unknown_units(without_unit, notes)
+    formats = {s.signals[p].format for s in segments for p in s.positions if p is not None}
+    wide = any(codec.BIT_RES[name] > 16 or name == _DIFFERENCE_FORMAT for name in formats)
+    recording = Recording("WFDB", tuple(leads), header.start_date, header.start_time, tuple(notes))
+    return recording, _WfdbReader(folder, tuple(segments), tuple(widths), "int32" if wide else "int16")
+
+
+def _read_segments(folder: str, header: WfdbHeader) -> tuple[tuple[WfdbSignal, ...], list[_Segment]]:
+    """The record's signals, and the stretches that have files. An ordinary record is one segment."""
+    if not header.segments:
+        return header.signals, [_Segment(0, header.n_frames or 0, header.signals)]
+    layout: tuple[WfdbSignal, ...] = ()
+    segments, absent, frame = [], [], 0
+    for name, length in header.segments:
+        if name != NO_FILE:
+            try:
+                part = read_header(files.join(folder, f"{name}.hea"))
+            except FileNotFoundError:
+                absent.append(name)
+                continue
+            except RecordingError as error:
+                raise RecordingError(f"in segment {name}, {error}") from None
+            if part.segments or part.frame_rate != header.frame_rate:
+                raise RecordingError(f"segment {name} has another rate than the record, or segments of its own")
+            layout = layout or part.signals
+            if length:
+                segments.append(_Segment(frame, length, part.signals))
+        frame += length
+    if absent:
+        total = sum(name != NO_FILE and length > 0 for name, length in header.segments)
+        raise RecordingError(
+            f"{len(absent)} of the record's {total} segments are missing, the first being {absent[0]}.hea"
+        )
+    return layout, segments
+
+
+def _signal_keys(signals: Sequence[WfdbSignal]) -> list[str]:
+    return unique_names(signal.label for signal in signals)
+
+
+def _locate(segment: _Segment, wanted: list[str], widths: list[int]) -> _Segment:
+    stored = {
+        key: position
+        for position, (key, signal) in enumerate(zip(_signal_keys(segment.signals), segment.signals, strict=True))
+        if signal.file != NO_FILE and signal.format != "0"
+    }
+    positions = tuple(stored.get(key) for key in wanted)
+    for position, width in zip(positions, widths, strict=True):
+        if position is not None and segment.signals[position].samples_per_frame != width:
+            raise RecordingError("a lead changes its rate between segments")
+    return dataclasses.replace(segment, positions=positions)
+
+
+def _fit_to_files(folder: str, segment: _Segment, notes: list[str]) -> _Segment:
+    """Check the signal files that will be read, and shorten the segment to what they hold."""
+    held = {}
+    for name in sorted({segment.signals[p].file for p in segment.positions if p is not None}):
+        places = [place for place, signal in enumerate(segment.signals) if signal.file == name]
+        signals = [segment.signals[place] for place in places]
+        if places[-1] - places[0] >= len(places) or len({signal.format for signal in signals}) > 1:
+            raise RecordingError(f"the signals of {name} are not listed together with one format")
+        if signals[0].format not in codec.DAT_FMTS:
+            raise RecordingError(f"{name} has signal format {signals[0].format}, which WFDB does not define")
+        try:
+            held[name] = _frames_in_file(files.join(folder, name), signals)
+        except FileNotFoundError:
+            raise RecordingError(f"the signal file {name} is missing") from None
+    name = min(held, key=held.__getitem__)
+    if not held[name]:
+        raise RecordingError(f"the signal file {name} holds no samples")
+    if not segment.n_frames:
+        notes.append("The header gives no length; it is taken from the size of the signal file.")
+    elif held[name] < segment.n_frames:
+        notes.append(f"A signal file is cut short; its {held[name]} whole frames of {segment.n_frames} are kept.")
+    return dataclasses.replace(segment, n_frames=min(held[name], segment.n_frames or held[name]))
+
+
+def _frames_in_file(path: str, signals: list[WfdbSignal]) -> int:
+    first = signals[0]
+    if files.is_special(path) or files.is_folder(path):
+        raise RecordingError(f"the signal file {first.file} is not a regular file")
+    if first.format not in codec.COMPRESSED_FMTS:
+        sample_bytes = Fraction(codec.BYTES_PER_SAMPLE[first.format]).limit_denominator(3)
+        frame_bytes = sample_bytes * sum(signal.samples_per_frame for signal in signals)
+        return max(files.stat(path).size - first.byte_offset, 0) // frame_bytes
+    import soundfile
+
+    with files.open_binary(path) as file:
+        try:
+            return max(int(soundfile.info(file).frames) - first.byte_offset, 0) // first.samples_per_frame
+        except RuntimeError:
+            raise RecordingError(f"the signal file {first.file} is not readable as FLAC") from None
+
+
+def _calibrations(parts: list[tuple[int, WfdbSignal]], options: ReadOptions) -> tuple[Calibration, ...]:
+    calibrations: list[Calibration] = []
+    for first_sample, signal in parts:
+        gain = (unit_scale(signal.unit, options) or 1.0) / (signal.gain or _DEFAULT_GAIN)
+        calibration = Calibration(gain, -signal.baseline * gain, _adc_limits(signal), signal.adc_zero)
+        if not calibrations:
+            calibrations.append(calibration)
+        elif calibration != dataclasses.replace(calibrations[-1], first_sample=0):
+            calibrations.append(dataclasses.replace(calibration, first_sample=first_sample))
+    return tuple(calibrations)
+
+
+def _adc_limits(signal: WfdbSignal) -> tuple[int, int] | None:
+    if signal.format not in codec.SAMPLE_VALUE_RANGE:
+        return None
+    lowest, highest = codec.SAMPLE_VALUE_RANGE[signal.format]
+    # The format's lowest value marks an invalid sample, so no signal reaches it.
+    lowest += 1
+    half = 2 ** ((signal.bits or 64) - 1)
+    low, high = max(signal.adc_zero - half, lowest), min(signal.adc_zero + half - 1, highest)
+    return (low, high) if low < high else None

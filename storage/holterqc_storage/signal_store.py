@@ -1,0 +1,289 @@
+"""signal.zarr: the recorder's own counts, written block by block from any worker."""
+
+import dataclasses
+import datetime as dt
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterqc_storage import files, zarr_format
+from holterqc_storage.errors import StoreError
+from holterqc_storage.recording import BLOCK_S, Calibration, Lead, Recording, Source, Trace
+
+_KIND = zarr_format.StoreKind("signal", version=1)
+_GAP_COLUMNS = ("lead", "start", "stop")
+
+
+@dataclass(frozen=True)
+class BlockReceipt:
+    """What a worker learned while writing one block."""
+
+    start_s: int
+    dtypes: tuple[str, ...]
+    """One for each array of counts."""
+    gaps: NDArray[np.int64]
+    """Rows of lead position, first missing sample, first sample after."""
+    out_of_range: tuple[int, ...]
+    """For each lead, the samples beyond its declared limits."""
+
+
+@dataclass(frozen=True)
+class _LeadGroup:
+    """The leads that share a rate and a length, and so an array."""
+
+    suffix: str
+    positions: tuple[int, ...]
+    fs: Fraction
+    n_samples: int
+
+    @property
+    def array(self) -> str:
+        return f"counts{self.suffix}"
+
+    @property
+    def chunk_samples(self) -> int:
+        # Chunks must be equal, so where a block is not a whole number of samples they drift against the blocks:
+        # by half a sample each at most, which over the longest recording at the lowest rate is 24 s.
+        return max(min(round(BLOCK_S * self.fs), self.n_samples), 1)
+
+    @property
+    def n_chunks(self) -> int:
+        return math.ceil(self.n_samples / self.chunk_samples)
+
+
+@dataclass(frozen=True)
+class SignalWriter:
+    path: str | None
+    """None stores nothing, but gives the same receipts and notes."""
+    recording: Recording
+
+    def begin(self) -> None:
+        """Remove whatever an earlier run left here."""
+        if self.path is None:
+            return
+        zarr_format.clear(self.path)
+        for group in _lead_groups(self.recording):
+            files.make_folder(files.join(self.path, group.array))
+
+    def write_block(self, start_s: int, traces: Sequence[Trace]) -> BlockReceipt:
+        """Store the block that starts at `start_s`. Safe to repeat.
+
+        If a block is not a whole number of samples, `traces` must reach 30 s beyond it on either side.
+        """
+        starts = self._block_starts()
+        block = starts.index(start_s)
+        dtypes = []
+        gaps = [np.empty((0, len(_GAP_COLUMNS)), np.int64)]
+        out_of_range = [0] * len(traces)
+        for group in _lead_groups(self.recording):
+            dtype = np.result_type(*(traces[position].counts for position in group.positions))
+            dtypes.append(dtype.name)
+            last = group.n_chunks if start_s == starts[-1] else min(block + 1, group.n_chunks)
+            for chunk in range(block, last):
+                first = chunk * group.chunk_samples
+                length = min(group.chunk_samples, group.n_samples - first)
+                owned = [_trimmed(traces[position], first, length) for position in group.positions]
+                for position, trace in zip(group.positions, owned, strict=True):
+                    out_of_range[position] += _count_out_of_range(self.recording.leads[position], trace)
+                    if trace.missing is not None:
+                        edges = np.flatnonzero(np.diff(trace.missing, prepend=False, append=False)) + first
+                        gaps.append(np.insert(edges.reshape(-1, 2), 0, position, axis=1))
+                if self.path is not None:
+                    values = np.empty((len(owned), group.chunk_samples), dtype)
+                    np.stack([trace.counts for trace in owned], out=values[:, :length])
+                    values[:, length:] = 0
+                    zarr_format.write_chunk(self.path, group.array, (0, chunk), values)
+        return BlockReceipt(start_s, tuple(dtypes), np.concatenate(gaps), tuple(out_of_range))
+
+    def finish(self, receipts: Iterable[BlockReceipt]) -> Recording:
+        """Check that every block is there and mark the store complete. Returns the recording as stored."""
+        blocks = {receipt.start_s: receipt for receipt in receipts}
+        if sorted(blocks) != list(self._block_starts()):
+            raise StoreError(
+                f"{self.path} is unfinished: {len(blocks)} of {len(self._block_starts())} blocks were written"
+            )
+        if len({receipt.dtypes for receipt in blocks.values()}) > 1:
+            raise StoreError(f"{self.path} cannot be finished: its blocks differ in sample type")
+        outside = np.sum([receipt.out_of_range for receipt in blocks.values()], axis=0)
+        notes = [
+            f"Lead {lead.name} has {count} samples outside its declared range; they are kept."
+            for lead, count in zip(self.recording.leads, outside, strict=True)
+            if count
+        ]
+        recording = dataclasses.replace(self.recording, notes=tuple(dict.fromkeys([*self.recording.notes, *notes])))
+        if self.path is None:
+            return recording
+        _check_chunks(self.path, recording)
+        arrays: dict[str, Any] = {}
+        for group, dtype in zip(_lead_groups(recording), blocks[0].dtypes, strict=True):
+            arrays |= self._describe(self.path, group, np.dtype(dtype))
+        gaps = _merged(np.concatenate([receipt.gaps for receipt in blocks.values()]))
+        attrs = {"long_name": "samples that were not recorded", "columns": list(_GAP_COLUMNS)}
+        arrays["gaps"] = zarr_format.write_array(self.path, "gaps", ("gap", "gap_column"), gaps, attrs)
+        zarr_format.mark_complete(self.path, _KIND, arrays, _recording_to_attrs(recording))
+        return recording
+
+    def _block_starts(self) -> range:
+        return range(0, max(math.ceil(self.recording.duration_s), 1), BLOCK_S)
+
+    def _describe(self, path: str, group: _LeadGroup, dtype: np.dtype[Any]) -> dict[str, Any]:
+        """Write the small arrays that let plain xarray turn this group's counts into millivolts."""
+        leads = [self.recording.leads[position] for position in group.positions]
+        lead_dim = f"lead{group.suffix}"
+        # One figure would be wrong for a lead whose calibration changes; the attributes have them all.
+        steady = [
+            lead.calibrations[0] if len(lead.calibrations) == 1 else Calibration(np.nan, np.nan) for lead in leads
+        ]
+        limits = [calibration.adc_limits or (np.nan, np.nan) for calibration in steady]
+        columns: dict[str, tuple[str, NDArray[Any]]] = {
+            "lead": ("lead name", np.array([lead.name for lead in leads])),
+            "calibrated": ("counts * gain + offset is in mV", np.array([lead.calibrated for lead in leads])),
+            "gain": ("value of one count", np.array([calibration.gain for calibration in steady], float)),
+            "offset": ("value at count 0", np.array([calibration.offset for calibration in steady], float)),
+            "adc_min": ("lowest count, as declared", np.array([low for low, _ in limits], float)),
+            "adc_max": ("highest count, as declared", np.array([high for _, high in limits], float)),
+        }
+        arrays = {
+            name + group.suffix: zarr_format.write_array(
+                path, name + group.suffix, [lead_dim], values, {"long_name": meaning}
+            )
+            for name, (meaning, values) in columns.items()
+        }
+        arrays[group.array] = zarr_format.array_metadata(
+            (lead_dim, f"sample{group.suffix}"),
+            (len(leads), group.n_samples),
+            (len(leads), group.chunk_samples),
+            dtype,
+            {"long_name": "samples as the recorder stored them", "fs": float(group.fs)},
+        )
+        return arrays
+
+
+@dataclass(frozen=True)
+class _StoredSignal:
+    path: str
+    recording: Recording
+    arrays: dict[str, Any]
+    gaps: NDArray[np.int64]
+
+    def read(self, start_s: int, stop_s: int) -> list[Trace]:
+        traces = {}
+        for group in _lead_groups(self.recording):
+            first, stop = self.recording.leads[group.positions[0]].sample_range(start_s, stop_s)
+            metadata, step = self.arrays[group.array], group.chunk_samples
+            counts = np.empty((len(group.positions), stop - first), zarr_format.dtype_of(metadata))
+            for chunk in range(first // step, math.ceil(stop / step)):
+                values = zarr_format.read_chunk(self.path, group.array, (0, chunk), metadata)
+                low, high = max(first, chunk * step), min(stop, (chunk + 1) * step)
+                counts[:, low - first : high - first] = values[:, low - chunk * step : high - chunk * step]
+            for row, position in enumerate(group.positions):
+                traces[position] = Trace(first, counts[row], self._missing(position, first, stop))
+        return [traces[position] for position in sorted(traces)]
+
+    def _missing(self, position: int, first: int, stop: int) -> NDArray[np.bool_] | None:
+        lead, gap_start, gap_stop = self.gaps.T
+        runs = self.gaps[(lead == position) & (gap_start < stop) & (gap_stop > first), 1:]
+        if not len(runs) or first == stop:
+            return None
+        missing = np.zeros(stop - first, bool)
+        for low, high in np.maximum(runs - first, 0).tolist():
+            missing[low:high] = True
+        return missing
+
+
+def open_signal(path: str) -> Source:
+    """Open a finished store. Raises StoreError if it is missing, unfinished, damaged or from a later release."""
+    arrays, attrs = zarr_format.open_group(path, _KIND)
+    try:
+        recording = _recording_from_attrs(attrs)
+        counts = {group.array: arrays[group.array] for group in _lead_groups(recording)}
+        gaps = zarr_format.read_array(path, "gaps", arrays["gaps"])
+    except (KeyError, TypeError, ValueError):
+        raise StoreError(f"{path} is damaged: its description of the recording cannot be read") from None
+    _check_chunks(path, recording)
+    return _StoredSignal(path, recording, counts, gaps)
+
+
+def _lead_groups(recording: Recording) -> list[_LeadGroup]:
+    members: dict[tuple[Fraction, int], list[int]] = {}
+    for position, lead in enumerate(recording.leads):
+        members.setdefault((lead.fs, lead.n_samples), []).append(position)
+    return [
+        _LeadGroup(f"_{number}" if number > 1 else "", tuple(positions), *shape)
+        for number, (shape, positions) in enumerate(members.items(), 1)
+    ]
+
+
+def _check_chunks(path: str, recording: Recording) -> None:
+    for group in _lead_groups(recording):
+        try:
+            present = set(files.list_folder(files.join(path, group.array)).files)
+        except FileNotFoundError:
+            present = set()
+        for chunk in range(group.n_chunks):
+            if (name := zarr_format.chunk_name((0, chunk))) not in present:
+                raise StoreError(f"{path} is damaged: {group.array}/{name} is missing")
+
+
+def _trimmed(trace: Trace, first: int, length: int) -> Trace:
+    skip = first - trace.first_sample
+    if skip < 0 or skip + length > len(trace.counts):
+        raise ValueError(f"the trace does not cover samples {first} to {first + length}")
+    wanted = slice(skip, skip + length)
+    return Trace(first, trace.counts[wanted], None if trace.missing is None else trace.missing[wanted])
+
+
+def _count_out_of_range(lead: Lead, trace: Trace) -> int:
+    total = 0
+    stops = [calibration.first_sample for calibration in lead.calibrations[1:]] + [lead.n_samples]
+    for calibration, stop in zip(lead.calibrations, stops, strict=True):
+        span = slice(max(calibration.first_sample - trace.first_sample, 0), max(stop - trace.first_sample, 0))
+        counts = trace.counts[span]
+        if calibration.adc_limits is None or not counts.size:
+            continue
+        low, high = calibration.adc_limits
+        if counts.min().item() < low or counts.max().item() > high:
+            outside = (counts < np.float64(low)) | (counts > np.float64(high))
+            total += int(np.count_nonzero(outside if trace.missing is None else outside & ~trace.missing[span]))
+    return total
+
+
+def _merged(gaps: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Sort the gaps, and join those that a chunk boundary cut in two."""
+    if not len(gaps):
+        return gaps
+    lead, start, stop = gaps[np.lexsort((gaps[:, 1], gaps[:, 0]))].T
+    opens = np.append(True, (lead[1:] != lead[:-1]) | (start[1:] != stop[:-1]))
+    return np.column_stack([lead[opens], start[opens], stop[np.roll(opens, -1)]])
+
+
+def _recording_to_attrs(recording: Recording) -> dict[str, Any]:
+    return {
+        "source_format": recording.format,
+        "start_date": recording.start_date.isoformat() if recording.start_date else "",
+        "start_time": recording.start_time.isoformat() if recording.start_time else "",
+        "notes": list(recording.notes),
+        "leads": [dataclasses.asdict(lead) | {"fs": str(lead.fs)} for lead in recording.leads],
+    }
+
+
+def _recording_from_attrs(attrs: dict[str, Any]) -> Recording:
+    def calibration(fields: dict[str, Any]) -> Calibration:
+        return Calibration(**fields | {"adc_limits": fields["adc_limits"] and tuple(fields["adc_limits"])})
+
+    leads = tuple(
+        Lead(**lead | {"fs": Fraction(lead["fs"]), "calibrations": tuple(map(calibration, lead["calibrations"]))})
+        for lead in attrs["leads"]
+    )
+    return Recording(
+        attrs["source_format"],
+        leads,
+        dt.date.fromisoformat(attrs["start_date"]) if attrs["start_date"] else None,
+        dt.time.fromisoformat(attrs["start_time"]) if attrs["start_time"] else None,
+        tuple(attrs["notes"]),
+    )
