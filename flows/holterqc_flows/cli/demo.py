@@ -1,0 +1,55 @@
+"""holterqc demo"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from holterqc_flows.cli.compare import compare
+from holterqc_flows.cli.console import progress_bar, say
+from holterqc_storage.errors import InputError
+
+_ARCHIVE = "synthetic-archive"
+
+
+def demo(
+    out: Annotated[str, typer.Option(metavar="DIR", help="A local folder for the demo alone.")] = "holterqc-demo",
+) -> None:
+    """Simulate a small synthetic archive, run batch and compare on it, and say where the worklist is."""
+    from holterqc_flows.batch import run_batch
+    from holterqc_flows.cli.screen import run_and_report
+    from holterqc_flows.demo.archive import demo_recordings, write_manifest, write_recording
+    from holterqc_flows.pages.worklist import WORKLIST
+    from holterqc_flows.settings import Settings
+
+    folder = _own_folder(out)
+    archive, manifest = folder / _ARCHIVE, folder / "manifest.csv"
+    recordings = demo_recordings()
+    say(f"Simulating {len(recordings)} synthetic recordings in {archive}. None is from a person.")
+    with progress_bar() as bar:
+        for recording in bar.track(recordings, description="Simulating"):
+            write_recording(archive, recording)
+    write_manifest(manifest, recordings)
+
+    paths = tuple(str(archive / f"{recording.name}.edf") for recording in recordings)
+    if status := run_and_report(run_batch, Settings(paths=paths, out=str(folder), manifest=str(manifest))):
+        raise typer.Exit(status)
+    say("")
+    compare(str(folder), by="device", pair_by="subject")
+    say(f"Open the worklist in a browser: {folder / WORKLIST}", "bold")
+
+
+def _own_folder(out: str) -> Path:
+    """Synthetic recordings must never end up on a worklist of real ones."""
+    from holterqc_storage import files
+
+    if files.is_url(out := files.absolute(out)):
+        raise InputError(f"the demo needs a local folder, not {out}")
+    folder = Path(out)
+    try:
+        if folder.exists() and not (folder / _ARCHIVE).is_dir() and any(folder.iterdir()):
+            raise InputError(f"{folder} holds files that are not the demo's; name a new or empty folder with --out")
+        (folder / _ARCHIVE).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be the demo's folder: {error.strerror}") from error
+    return folder

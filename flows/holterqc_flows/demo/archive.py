@@ -1,0 +1,136 @@
+"""The recordings of the demo. All are simulated; the devices and subjects do not exist."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from holterqc.episodes import DAY_S, HOUR_S
+from holterqc_flows.demo.simulate import TWELVE_LEADS, Event, Simulation
+from holterqc_storage import files
+from holterqc_storage.tables import write_csv
+
+_PATCH_HZ = 128
+_STUDY_SUBJECTS = 10
+_STUDY_S = 90 * 60
+_START = dt.datetime(2025, 3, 3, 9, 30)
+
+
+@dataclass(frozen=True)
+class DemoRecording:
+    name: str
+    simulation: Simulation
+    device: str = ""
+    subject: str = ""
+
+
+def demo_recordings() -> list[DemoRecording]:
+    """Four recordings to read, and a study in which each subject wears two patches at once."""
+    return [_clean_patch(), _noisy_patch(), _early_loss(), _twelve_leads(), *_study()]
+
+
+def write_recording(folder: Path, recording: DemoRecording) -> None:
+    """A finished file is kept, so that a second run has nothing to redo."""
+    path = folder / f"{recording.name}.edf"
+    if not path.exists():
+        partial = folder / f".{recording.name}{files.PARTIAL_SUFFIX}"
+        recording.simulation.write_edf(partial)
+        partial.replace(path)
+
+
+def write_manifest(path: Path, recordings: list[DemoRecording]) -> None:
+    rows = [{"file": f"{each.name}.edf", "device": each.device, "subject": each.subject} for each in recordings]
+    write_csv(str(path), ("file", "device", "subject"), rows)
+
+
+def _bursts(
+    seed: int,
+    kind: Literal["muscle", "motion"],
+    level: float,
+    share: float,
+    typical_s: float,
+    between: tuple[float, float],
+    leads: tuple[str, ...] = (),
+) -> list[Event]:
+    """Bursts of noise that cover about `share` of the time, and much less at night."""
+    rng = np.random.default_rng(seed)
+    count = math.ceil(share * (between[1] - between[0]) / typical_s)
+    starts, lengths = rng.uniform(*between, count), typical_s * rng.gamma(2, 0.5, count)
+    hour = (_START.hour + _START.minute / 60 + starts / HOUR_S) % 24
+    kept = ((hour > 6.5) & (hour < 22.5)) | (rng.random(count) < 0.15)
+    levels = level * rng.uniform(0.7, 1.3, count)
+    bursts = np.column_stack([starts, np.minimum(starts + lengths, between[1]), levels])[kept]
+    return [Event(kind, start_s, stop_s, rms, leads) for start_s, stop_s, rms in bursts.tolist()]
+
+
+def _clean_patch() -> DemoRecording:
+    whole = (0, 2 * DAY_S)
+    pause_s = 17 * HOUR_S + 42 * 60 + 2
+    events = (
+        *_bursts(1, "muscle", 0.1, 0.012, 120, whole),
+        *_bursts(2, "motion", 0.8, 0.003, 40, whole),
+        *_bursts(3, "motion", 0.7, 0.02, 300, whole, ("ECG2",)),
+        Event("motion", 22 * HOUR_S, 22.25 * HOUR_S, 1.0),
+        Event("pause", pause_s, pause_s + 5),
+    )
+    return DemoRecording("synthetic-clean-patch", Simulation(whole[1], _PATCH_HZ, events=events, seed=1, start=_START))
+
+
+def _noisy_patch() -> DemoRecording:
+    """The adhesive gives way on the second day."""
+    duration_s = 36 * HOUR_S
+    run_s = 5 * HOUR_S + 12 * 60 + 3
+    noise = (
+        *_bursts(4, "muscle", 0.13, 0.4, 600, (0, duration_s)),
+        *_bursts(5, "motion", 0.8, 0.12, 300, (0, 21 * HOUR_S)),
+        *_bursts(6, "motion", 1.0, 0.6, 1200, (21 * HOUR_S, duration_s)),
+    )
+    events = (
+        *(event for event in noise if event.stop_s < run_s - 60 or event.start_s > run_s + 60),
+        Event("tachycardia", run_s, run_s + 14),
+    )
+    simulation = Simulation(duration_s, _PATCH_HZ, ("ECG",), 78, events, seed=2, start=_START)
+    return DemoRecording("synthetic-noisy-patch", simulation)
+
+
+def _early_loss() -> DemoRecording:
+    off_s, duration_s = 13 * HOUR_S, 36 * HOUR_S
+    events = (
+        *_bursts(7, "muscle", 0.1, 0.02, 120, (0, off_s)),
+        Event("motion", off_s - 240, off_s, 1.5),
+        Event("off", off_s, duration_s),
+    )
+    simulation = Simulation(duration_s, _PATCH_HZ, ("ECG",), 64, events, seed=3, start=_START)
+    return DemoRecording("synthetic-came-off-early", simulation)
+
+
+def _twelve_leads() -> DemoRecording:
+    duration_s = 2 * HOUR_S
+    events = (
+        *_bursts(8, "muscle", 0.08, 0.04, 60, (0, duration_s), TWELVE_LEADS[:6]),
+        *_bursts(9, "motion", 0.9, 0.02, 40, (0, duration_s)),
+        Event("motion", 300, 420, 1.0, ("V4",)),
+        Event("flat", 420, duration_s, leads=("V4",)),
+    )
+    simulation = Simulation(duration_s, 200, TWELVE_LEADS, 72, events, seed=4, start=_START)
+    return DemoRecording("synthetic-12-lead-holter", simulation)
+
+
+def _study() -> list[DemoRecording]:
+    recordings = []
+    restlessness = np.random.default_rng(10).lognormal(0, 0.45, _STUDY_SUBJECTS).tolist()
+    for number, restless in enumerate(restlessness, 1):
+        for device, proneness in (("gel", 0.025), ("dry", 0.09)):
+            seed = 100 + 2 * len(recordings)
+            events = (
+                *_bursts(seed, "motion", 0.9, proneness * restless, 45, (0, _STUDY_S)),
+                *_bursts(seed + 1, "muscle", 0.12, 1.5 * proneness * restless, 90, (0, _STUDY_S)),
+            )
+            start = _START + dt.timedelta(days=number, hours=number % 5 * 1.5)
+            simulation = Simulation(_STUDY_S, _PATCH_HZ, ("ECG",), 58 + 3 * number, events, seed=number, start=start)
+            name = f"synthetic-study-{number:02}-{device}"
+            recordings.append(DemoRecording(name, simulation, f"Synthetic {device} patch", f"S{number:02}"))
+    return recordings

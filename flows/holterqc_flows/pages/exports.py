@@ -1,0 +1,139 @@
+"""A recording's episodes in the forms that other tools open."""
+
+import heapq
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from holterqc.episodes import Timeline, reason_names, suspicion_names
+from holterqc.variables import SEGMENT_S, Grade
+from holterqc_storage import files
+from holterqc_storage.exports import (
+    EDF_TEXT_BYTES,
+    WFDB_COMMENT,
+    WFDB_NOISE,
+    write_edf_annotations,
+    write_wfdb_annotations,
+)
+from holterqc_storage.tables import write_csv
+
+EPISODES_CSV, EDF_ANNOTATIONS, WFDB_ANNOTATIONS = "episodes.csv", "annotations.edf", "annotations.noise"
+
+_COLUMNS = ("start", "end", "lead", "grade", "reasons", "review", "start_time", "end_time")
+_GRADE_NAMES = tuple(grade.name.lower() for grade in Grade)
+_GRADE_LETTERS = np.frombuffer(b"gfua", np.uint8)
+_WFDB_MASKED_LEADS = 4
+_EDF_LEAD_BYTES = 20
+_ROWS_AT_ONCE = 4096
+
+
+def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -> None:
+    """`fs` is the rate in which the WFDB file counts its samples."""
+    episodes = _episode_table(timeline)
+    write_csv(files.join(folder, EPISODES_CSV), _COLUMNS, _csv_rows(timeline, episodes))
+    whole = [(0.0, timeline.duration_s, f"holterqc verdict: {verdict}")]
+    annotations = heapq.merge(whole, _edf_review(timeline), _edf_grades(timeline, episodes), key=lambda a: a[0])
+    write_edf_annotations(files.join(folder, EDF_ANNOTATIONS), annotations, timeline.start_date, timeline.start_time)
+    marks = heapq.merge(_wfdb_noise(timeline, fs), _wfdb_review(timeline, fs), key=lambda mark: mark[0])
+    write_wfdb_annotations(files.join(folder, WFDB_ANNOTATIONS), marks, fs)
+
+
+def _episode_table(timeline: Timeline) -> list[np.ndarray]:
+    """Rows of (first segment, stop, lead, grade, reasons, suspicion) in time order, in pieces to bound memory."""
+    tables = []
+    for lead in range(len(timeline.leads)):
+        runs = timeline.lead_episodes(lead)
+        grade, suspicion = timeline.grade[runs.first, lead], timeline.suspicion[runs.first]
+        columns = runs.first, runs.stop, np.full(len(runs), lead), grade, runs.union(timeline.reasons[:, lead])
+        tables.append(np.column_stack([*columns, suspicion]).astype(np.int32))
+    table = np.concatenate(tables)
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    return [table[at : at + _ROWS_AT_ONCE] for at in range(0, len(table), _ROWS_AT_ONCE)]
+
+
+def _csv_rows(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[dict[str, object]]:
+    for piece in episodes:
+        seconds = timeline.edges_s[piece[:, :2]]
+        for (start, end), times, (lead, grade, reasons, suspicion) in zip(
+            seconds.round(3).tolist(), _clock_times(timeline, seconds), piece[:, 2:].tolist(), strict=True
+        ):
+            yield {
+                "start": int(start),
+                "end": int(end) if end.is_integer() else end,
+                "lead": timeline.leads[lead],
+                "grade": _GRADE_NAMES[grade],
+                "reasons": " ".join(reason_names(reasons)),
+                "review": " ".join(suspicion_names(suspicion)),
+                "start_time": times[0],
+                "end_time": times[1],
+            }
+
+
+def _clock_times(timeline: Timeline, seconds: np.ndarray) -> list[list[str]]:
+    """ISO times to the second: with the date where it is known, and empty without a start time."""
+    if timeline.clock_s is None:
+        return [["", ""]] * len(seconds)
+    midnight = np.datetime64(timeline.start_date or "2000-01-01", "s")
+    times: list[list[str]] = np.datetime_as_string(midnight + (seconds + timeline.clock_s).astype(np.int64)).tolist()
+    return times if timeline.start_date else [[start[-8:], end[-8:]] for start, end in times]
+
+
+def _edf_review(timeline: Timeline) -> Iterator[tuple[float, float, str]]:
+    runs = timeline.review_episodes()
+    starts, seconds = timeline.edges_s[runs.first].tolist(), timeline.seconds(runs).tolist()
+    for start, duration, flags in zip(starts, seconds, runs.union(timeline.suspicion).tolist(), strict=True):
+        yield start, duration, _fit("REVIEW:", suspicion_names(flags))
+
+
+def _edf_grades(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[tuple[float, float, str]]:
+    names = [
+        name if name.isprintable() and len(name.encode()) <= _EDF_LEAD_BYTES else f"lead {number}"
+        for number, name in enumerate(timeline.leads, 1)
+    ]
+
+    @lru_cache(maxsize=4096)
+    def text(lead: int, grade: int, reasons: int) -> str:
+        return _fit(f"{_GRADE_NAMES[grade]} {names[lead]}:", reason_names(reasons))
+
+    for piece in episodes:
+        graded = piece[piece[:, 3] != Grade.GOOD]
+        for (start, end), what in zip(timeline.edges_s[graded[:, :2]].tolist(), graded[:, 2:5].tolist(), strict=True):
+            yield start, end - start, text(*what)
+
+
+def _fit(head: str, words: tuple[str, ...]) -> str:
+    """As many whole words as an EDF+ annotation holds, and a plus sign if there are more."""
+    text = " ".join([head, *words])
+    while len(text.encode()) > EDF_TEXT_BYTES:
+        words = words[:-1]
+        text = " ".join([head, *words, "+"])
+    return text
+
+
+def _wfdb_noise(timeline: Timeline, fs: Fraction) -> Iterator[tuple[int, int, int, str]]:
+    """One mark at the start and at each change of any lead's grade."""
+    changes = np.flatnonzero(np.append(True, (timeline.grade[1:] != timeline.grade[:-1]).any(axis=1)))
+    for at in range(0, len(changes), _ROWS_AT_ONCE):
+        segments = changes[at : at + _ROWS_AT_ONCE]
+        grade = timeline.grade[segments]
+        masked = grade[:, :_WFDB_MASKED_LEADS]
+        bits = 1 << np.arange(masked.shape[1])
+        subtype = (masked >= Grade.FAIR) @ bits | (masked >= Grade.UNUSABLE) @ bits << _WFDB_MASKED_LEADS
+        unreadable = (grade >= Grade.UNUSABLE).all(axis=1)
+        # All bits set means that no signal can be read, so it must not be written while a later lead can.
+        subtype = np.where(unreadable, -1, np.where(subtype == 0xFF, 0x0F, subtype))
+        letters = np.ascontiguousarray(_GRADE_LETTERS[grade])
+        notes = letters.view(f"S{letters.shape[1]}").ravel().astype(str)
+        for segment, mask, note in zip(segments.tolist(), subtype.tolist(), notes.tolist(), strict=True):
+            yield _sample(segment, fs), WFDB_NOISE, mask, note
+
+
+def _wfdb_review(timeline: Timeline, fs: Fraction) -> Iterator[tuple[int, int, int, str]]:
+    for start, duration, text in _edf_review(timeline):
+        yield _sample(int(start) // SEGMENT_S, fs), WFDB_COMMENT, 0, f"{text} ({duration:.0f} s)"
+
+
+def _sample(segment: int, fs: Fraction) -> int:
+    return -(-segment * SEGMENT_S * fs.numerator // fs.denominator)

@@ -1,0 +1,34 @@
+"""Everything that people and other tools read about one recording."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from holterqc.episodes import Timeline
+from holterqc.variables import Grade
+from holterqc_flows.pages.exports import write_exports
+from holterqc_flows.pages.report import REPORT, write_report
+from holterqc_storage import files
+from holterqc_storage.recording import Source
+
+_GLANCE_COLUMNS = 60
+
+
+def write_recording_outputs(folder: str, recording_id: str, quality: xr.Dataset, source: Source) -> dict[str, Any]:
+    """Write the report and the exports into `folder`, and return the glance that the worklist shows."""
+    timeline = Timeline.from_quality(quality)
+    write_exports(folder, timeline, quality.attrs["verdict"], source.recording.leads[0].fs)
+    write_report(files.join(folder, REPORT), recording_id, quality, timeline, source)
+    return {"timeline": _small_timeline(timeline), "review_episodes": len(timeline.review_episodes())}
+
+
+def _small_timeline(timeline: Timeline) -> str:
+    """Five digits a column: ninths of each grade, never 0 for a grade that occurs, then 1 if marked for review."""
+    n_segments = len(timeline.combined)
+    n_columns = min(n_segments, _GLANCE_COLUMNS)
+    firsts = np.arange(n_columns) * n_segments // n_columns
+    counts = np.add.reduceat(timeline.combined[:, None] == np.arange(len(Grade)), firsts, dtype=np.int64)
+    ninths = np.maximum(np.rint(9 * counts / counts.sum(axis=1, keepdims=True)), counts > 0)
+    digits = np.column_stack([ninths, np.maximum.reduceat(timeline.suspicion, firsts) > 0]).astype(np.uint8)
+    return (digits + ord("0")).tobytes().decode("ascii")

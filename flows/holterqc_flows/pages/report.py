@@ -1,0 +1,250 @@
+"""The report on one recording. Answers and tables are plain HTML; scripts draw the timeline, strips and charts."""
+
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from holterqc.episodes import DAY_S, HOUR_S, Runs, Timeline, seconds_by_cause
+from holterqc.signals import Mask
+from holterqc.variables import MINUTE_FEATURES, MINUTE_S, SEGMENT_S, Grade, Reason
+from holterqc_flows.pages import exports, wording
+from holterqc_flows.pages.rendering import to_base64, write_page
+from holterqc_flows.pages.strips import review_strips, typical_strips
+from holterqc_flows.pages.wording import Clock, share
+from holterqc_storage.recording import Source
+
+REPORT = "report.html"
+NIGHT_FROM_HOUR, NIGHT_TO_HOUR = 22, 6
+MAX_LISTED = 300
+
+_LONGEST_EPISODES = 8
+_CHART_COLUMNS = 240
+_FEATURE_TITLES = {
+    "saturation": "F1 Saturation",
+    "scaled_amplitude": "F2 Scaled amplitude",
+    "peak_count": "F3 Peak count",
+    "clipping": "F1 Clipping",
+    "relative_amplitude": "F2 Relative amplitude",
+    "significant_peaks": "F3 Peaks between beats",
+}
+
+Row = dict[str, Any]
+
+
+def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Timeline, source: Source) -> None:
+    clock = Clock(timeline)
+    best_lead = quality.attrs["best_lead"]
+    best = timeline.leads.index(best_lead) if best_lead in timeline.leads else 0
+    review = timeline.review_episodes()
+    unreadable = timeline.combined >= Grade.UNUSABLE
+    write_page(
+        path,
+        "report.html",
+        recording_id=recording_id,
+        facts=quality.attrs,
+        analysable_share=share(timeline.analysable_s.sum(), timeline.wear_s.sum()),
+        clock=clock,
+        causes=wording.causes,
+        leads=_lead_rows(timeline),
+        best=best,
+        review=_review(timeline, source, review),
+        skip=_skip_advice(timeline),
+        days=_day_rows(timeline, clock, review),
+        day_and_night=_day_and_night(timeline),
+        lost=seconds_by_cause(timeline.combined_reasons[unreadable], timeline.lengths_s[unreadable]),
+        reduced=_reduced_by_cause(timeline),
+        longest=_longest_episodes(timeline),
+        typical=typical_strips(timeline, source, best),
+        features=_feature_charts(quality, timeline),
+        exports=exports,
+        data=_timeline_data(timeline, clock),
+    )
+
+
+def _spans(timeline: Timeline, runs: Runs) -> list[Row]:
+    starts, stops = timeline.edges_s[runs.first].tolist(), timeline.edges_s[runs.stop].tolist()
+    return [{"start": start, "stop": stop, "seconds": stop - start} for start, stop in zip(starts, stops, strict=True)]
+
+
+def _review(timeline: Timeline, source: Source, episodes: Runs) -> Row:
+    strips = review_strips(timeline, source, episodes)
+    suspicions = episodes.union(timeline.suspicion)
+
+    def describe(numbers: np.ndarray) -> list[Row]:
+        return [
+            {**span, "number": k + 1, "what": wording.suspicion(int(suspicions[k])), "strips": strips.get(k, [])}
+            for k, span in zip(numbers.tolist(), _spans(timeline, episodes.where(numbers)), strict=True)
+        ]
+
+    shown = np.array(sorted(strips), np.int64)
+    others = np.delete(np.arange(len(episodes)), shown)
+    unlisted = episodes.where(others[MAX_LISTED:])
+    kinds, counts = np.unique(suspicions, return_counts=True)
+    return {
+        "count": len(episodes),
+        "seconds": float(timeline.seconds(episodes).sum()),
+        "kinds": {wording.suspicion(kind): n for kind, n in zip(kinds.tolist(), counts.tolist(), strict=True)},
+        "shown": describe(shown),
+        "listed": describe(others[:MAX_LISTED]),
+        "unlisted": len(unlisted),
+        "unlisted_span": _spans(timeline, Runs(unlisted.first[:1], unlisted.stop[-1:])),
+    }
+
+
+def _skip_advice(timeline: Timeline) -> Row:
+    duration_s = timeline.duration_s
+    shortest_s = 300 if duration_s > 6 * HOUR_S else MINUTE_S if duration_s > HOUR_S else 0
+    stretches = timeline.stretches_to_skip(shortest_s)
+    lost_s = (timeline.lengths_s - timeline.analysable_s) * (timeline.suspicion == 0)
+    lost_before = np.append(0, np.cumsum(lost_s))
+    listed = stretches.where(np.sort(stretches.longest_first()[:MAX_LISTED]))
+    rows = _spans(timeline, listed)
+    for row, first, stop in zip(rows, listed.first.tolist(), listed.stop.tolist(), strict=True):
+        row["cause"] = _main_cause(timeline.combined_reasons[first:stop], lost_s[first:stop])
+    return {
+        "count": len(stretches),
+        "seconds": float(timeline.seconds(stretches).sum()),
+        "shortest_s": shortest_s,
+        "in_bursts_s": round(lost_before[-1] - (lost_before[stretches.stop] - lost_before[stretches.first]).sum(), 3),
+        "rows": rows,
+    }
+
+
+def _main_cause(reasons: np.ndarray, lengths_s: np.ndarray) -> str:
+    return next(iter(seconds_by_cause(reasons, lengths_s)), "")
+
+
+def _lead_rows(timeline: Timeline) -> list[Row]:
+    """Shares of wear time, or of the whole recording if it was never worn."""
+    weights = timeline.wear_s if timeline.worn.any() else timeline.lengths_s
+    rows = []
+    for name, grade, reasons in zip(timeline.leads, timeline.grade.T, timeline.reasons.T, strict=True):
+        seconds = np.bincount(grade, weights, len(Grade))
+        shares = [share(part, seconds.sum()) for part in seconds]
+        rows.append({"name": name, "shares": shares, "cause": _main_cause(reasons, weights * (grade != Grade.GOOD))})
+    return rows
+
+
+def _period(timeline: Timeline, name: str, within: slice | Mask) -> Row:
+    by_grade = np.bincount(timeline.combined[within], timeline.lengths_s[within], len(Grade))
+    wear_s, analysable_s = float(timeline.wear_s[within].sum()), float(timeline.analysable_s[within].sum())
+    return {
+        "name": name,
+        "wear_s": wear_s,
+        "analysable_s": analysable_s,
+        "share": share(analysable_s, wear_s),
+        "shares": [share(part, by_grade.sum()) if by_grade.any() else 0.0 for part in by_grade],
+    }
+
+
+def _day_rows(timeline: Timeline, clock: Clock, review: Runs) -> list[Row]:
+    midnights = np.arange(len(clock.days) + 1) * DAY_S - clock.offset_s
+    firsts = np.searchsorted(timeline.edges_s[:-1], midnights)
+    marked = np.diff(np.searchsorted(review.first, firsts)).tolist()
+    return [
+        {**_period(timeline, name, slice(first, stop)), "review": count}
+        for name, first, stop, count in zip(clock.days, firsts[:-1], firsts[1:], marked, strict=True)
+        if stop > first
+    ]
+
+
+def _day_and_night(timeline: Timeline) -> list[Row]:
+    hour = timeline.hour_of_day()
+    if hour is None:
+        return []
+    night = (hour >= NIGHT_FROM_HOUR) | (hour < NIGHT_TO_HOUR)
+    evening, morning = f"{NIGHT_FROM_HOUR:02}:00", f"{NIGHT_TO_HOUR:02}:00"
+    periods = ((f"Day, {morning} to {evening}", ~night), (f"Night, {evening} to {morning}", night))
+    return [_period(timeline, name, within) for name, within in periods if within.any()]
+
+
+def _reduced_by_cause(timeline: Timeline) -> dict[str, float]:
+    fair = timeline.combined == Grade.FAIR
+    return seconds_by_cause(timeline.combined_reasons[fair], timeline.lengths_s[fair])
+
+
+def _longest_episodes(timeline: Timeline) -> list[Row]:
+    """The longest unreadable episodes of any lead, then fair ones. Leads that share one are named together."""
+    found: dict[tuple[int, int, int], list[int]] = {}
+    for lead in range(len(timeline.leads)):
+        runs = timeline.lead_episodes(lead)
+        runs = runs.where(timeline.suspicion[runs.first] == 0)
+        grade = timeline.grade[runs.first, lead]
+        for k in np.lexsort((runs.first - runs.stop, grade == Grade.FAIR))[:_LONGEST_EPISODES]:
+            found.setdefault((int(runs.first[k]), int(runs.stop[k]), int(grade[k])), []).append(lead)
+    ranked = sorted(found, key=lambda episode: (episode[2] == Grade.FAIR, episode[0] - episode[1], episode[0]))
+    rows = []
+    for first, stop, worst in ranked[:_LONGEST_EPISODES]:
+        leads = found[first, stop, worst]
+        every = len(leads) == len(timeline.leads) > 1
+        start_s, stop_s = timeline.edges_s[[first, stop]].tolist()
+        rows.append(
+            {
+                "start": start_s,
+                "stop": stop_s,
+                "leads": "All" if every else ", ".join(timeline.leads[lead] for lead in leads),
+                "grade": Grade(worst),
+                "cause": _main_cause(timeline.reasons[first:stop, leads[0]], timeline.lengths_s[first:stop]),
+            }
+        )
+    return rows
+
+
+def _feature_charts(quality: xr.Dataset, timeline: Timeline) -> list[Row]:
+    """Per-minute features over wear time: their mean and range in each of a few hundred columns."""
+    n_minutes, per_minute = quality.sizes["minute"], MINUTE_S // SEGMENT_S
+    whole = min(n_minutes, len(timeline.worn) // per_minute)
+    worn = np.zeros(n_minutes, bool)
+    worn[:whole] = timeline.worn[: whole * per_minute].reshape(whole, per_minute).all(axis=1)
+    if not worn.any():
+        return []
+    thresholds: Mapping[str, float] = quality.attrs["verdict_thresholds"]
+    minutes_per_column = -(-n_minutes // _CHART_COLUMNS)
+    firsts = np.arange(0, n_minutes, minutes_per_column)
+    charts = []
+    for variable in MINUTE_FEATURES:
+        values = quality.variables[variable.name].values
+        known = np.isfinite(values) & worn[:, None]
+        values = np.where(known, values, np.nan)
+        count = np.add.reduceat(known.sum(axis=1), firsts)
+        mean = np.add.reduceat(np.nansum(values, axis=1), firsts) / np.where(count, count, np.nan)
+        low, high = (extreme.reduceat(extreme.reduce(values, axis=1), firsts) for extreme in (np.fmin, np.fmax))
+        threshold = float(thresholds[variable.name])
+        charts.append(
+            {
+                "title": _FEATURE_TITLES.get(variable.name, variable.name),
+                "meaning": variable.long_name,
+                "above": share(np.count_nonzero(values > threshold), count.sum()),
+                "data": {
+                    "threshold": threshold,
+                    "columnS": minutes_per_column * MINUTE_S,
+                    "values": to_base64(np.stack([low, mean, high]).astype("<f4").tobytes()),
+                },
+            }
+        )
+    return charts
+
+
+def _timeline_data(timeline: Timeline, clock: Clock) -> Row:
+    """Grades and reasons by lane, the combined lane first, as deflated planes of bytes."""
+    deflater = zlib.compressobj(1)
+    packed = [deflater.compress(timeline.suspicion.tobytes())]
+    lanes = [(timeline.combined, timeline.combined_reasons), *zip(timeline.grade.T, timeline.reasons.T, strict=True)]
+    for grade, reasons in lanes:
+        planes = grade.astype(np.uint8) | (reasons >> 8 << 2).astype(np.uint8), reasons.astype(np.uint8)
+        packed += [deflater.compress(plane.tobytes()) for plane in planes]
+    return {
+        "leads": timeline.leads,
+        "segments": len(timeline.worn),
+        "segmentS": SEGMENT_S,
+        "durationS": timeline.duration_s,
+        "clockKnown": clock.known,
+        "offsetS": clock.offset_s,
+        "days": clock.days,
+        "causes": {int(reason): wording.causes(reason) for reason in Reason},
+        "suspicions": {flags: wording.suspicion(flags) for flags in np.unique(timeline.suspicion).tolist() if flags},
+        "packed": to_base64(b"".join([*packed, deflater.flush()])),
+    }

@@ -1,0 +1,43 @@
+// ECG paper, in millimetres: 25 mm/s, and 10 mm/mV unless the trace needs less to fit.
+const [MM_PER_S, LEAD_IN, PAPER_WIDTH, LEAST_HEIGHT, MOST_HEIGHT, MISSING] = [25, 5, 255, 20, 40, -32768];
+
+function gridLines(height, step) {
+  let lines = "";
+  for (let x = 0; x <= PAPER_WIDTH; x += step) lines += `M${x} 0v${height}`;
+  for (let y = 0; y <= height; y += step) lines += `M0 ${y}h${PAPER_WIDTH}`;
+  return lines;
+}
+
+function drawStrip(svg) {
+  const points = new Int16Array(bytesOf(svg.dataset.points).buffer);
+  const present = points.filter((point) => point !== MISSING);
+  const [low, high] = [Math.min(0, ...present), Math.max(0, ...present)];
+  const mvPerUnit = Number(svg.dataset.mv ?? NaN);
+  const calibrated = !Number.isNaN(mvPerUnit);
+  let gain = 10;
+  while (calibrated && (high - low) * mvPerUnit * gain > MOST_HEIGHT - 2) gain /= 2;
+  const mmPerUnit = calibrated ? mvPerUnit * gain : (LEAST_HEIGHT - 2) / (high - low || 1);
+  const above = Math.max(high * mmPerUnit, calibrated ? gain : 0);
+  const needed = above - low * mmPerUnit;
+  const height = Math.max(LEAST_HEIGHT, 5 * Math.ceil((needed + 1.9) / 5));
+  const baseline = (height - needed) / 2 + above;
+
+  let trace = calibrated ? `M0 ${baseline}h.5v${-gain}h3.5v${gain}h.5` : "";
+  points.forEach((point, k) => {
+    if (point === MISSING) return;
+    const [x, y] = [LEAD_IN + k * svg.dataset.step * MM_PER_S, baseline - point * mmPerUnit];
+    trace += `${k && points[k - 1] !== MISSING ? "L" : "M"}${x.toFixed(2)} ${y.toFixed(2)}`;
+  });
+  svg.setAttribute("viewBox", `0 0 ${PAPER_WIDTH} ${height}`);
+  addShape(svg, "path", { class: "fine", d: gridLines(height, 1) });
+  addShape(svg, "path", { class: "bold", d: gridLines(height, 5) });
+  addShape(svg, "path", { class: "trace", d: trace });
+
+  const scale = svg.parentNode.querySelector(".scale");
+  const unusual = calibrated && gain !== 10;
+  const amplitude = calibrated ? `${Number(gain.toPrecision(3))} mm/mV${unusual ? ", reduced to fit" : ""}` : "uncalibrated: no mV scale";
+  scale.append(present.length ? "" : "Nothing was recorded. ", `${MM_PER_S} mm/s, `);
+  scale.appendChild(document.createElement(unusual || !calibrated ? "mark" : "span")).textContent = amplitude;
+}
+
+document.querySelectorAll("[data-points]").forEach(drawStrip);

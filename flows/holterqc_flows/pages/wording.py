@@ -1,0 +1,108 @@
+"""Times, shares and causes in the words that the pages use."""
+
+import datetime as dt
+import math
+
+from holterqc.episodes import DAY_S, HOUR_S, Timeline, reason_names, suspicion_names
+
+_CAUSES = {
+    "saturation": "Signal out of range",
+    "flat": "Flat line or lead off",
+    "gap": "Gap in the recording",
+    "calibration": "Calibration pulses",
+    "motion": "Electrode movement",
+    "mains": "Mains interference",
+    "low_amplitude": "Very small signal",
+    "no_ecg": "No heartbeats found",
+}
+_SUSPICIONS = {"ventricular": "VT or VF", "pause": "pause or asystole", "rhythm": "dangerous rhythm"}
+
+
+def cause(name: str) -> str:
+    """A lower-case Reason name in plain words."""
+    return _CAUSES.get(name, name.replace("_", " ").capitalize())
+
+
+def causes(flags: int) -> str:
+    return ", ".join(cause(name) for name in reason_names(flags)).capitalize()
+
+
+def suspicion(flags: int) -> str:
+    return "Possible " + ", or ".join(_SUSPICIONS.get(name, name) for name in suspicion_names(flags))
+
+
+def duration(seconds: float) -> str:
+    """In the two largest units: 3 d 4 h, 2 h 5 min, 40 s."""
+    if 0 < seconds < 1:
+        return "<1\xa0s"
+    for large, large_name, small, small_name in (
+        (DAY_S, "d", HOUR_S, "h"),
+        (HOUR_S, "h", 60, "min"),
+        (60, "min", 1, "s"),
+    ):
+        if seconds >= large:
+            whole, rest = divmod(round(seconds / small), large // small)
+            return f"{whole}\xa0{large_name}" + (f" {rest}\xa0{small_name}" if rest else "")
+    return f"{seconds:.0f}\xa0s"
+
+
+def percent(share: float) -> str:
+    """Only nothing is 0%, and only everything is 100%."""
+    if math.isnan(share):
+        return "\N{EN DASH}"
+    if 1e-9 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
+
+
+def share(part: float, whole: float) -> float:
+    return float(part / whole) if whole else math.nan
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,}\xa0{noun if number == 1 else plural or noun + 's'}"
+
+
+class Clock:
+    """Names the moments of a recording: by the recorder's clock, or from the start where that is unknown."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.known = timeline.clock_s is not None
+        self.offset_s = int(timeline.clock_s or 0)
+        self._to_the_second = timeline.duration_s <= 6 * HOUR_S
+        n_days = max(math.ceil((self.offset_s + timeline.duration_s) / DAY_S), 1)
+        date = timeline.start_date
+        if not self.known:
+            self.days = [f"{24 * day} to {24 * day + 24} h" for day in range(n_days)]
+        elif date is None or date.toordinal() + n_days > dt.date.max.toordinal():
+            self.days = [f"Day {day + 1}" for day in range(n_days)]
+        else:
+            dates = (date + dt.timedelta(day) for day in range(n_days))
+            self.days = [f"{day:%a} {day.day} {day:%b}" for day in dates]
+        start = [f"{date.day} {date:%B} {date.year}"] if date else []
+        start += [f"at {timeline.start_time:%H:%M}"] if self.known else []
+        self.start = " ".join(start)
+
+    def moment(self, elapsed_s: float) -> str:
+        return self._day_of(elapsed_s) + self._time(elapsed_s, to_the_second=True)
+
+    def span(self, start_s: float, stop_s: float) -> str:
+        exact = self._to_the_second or stop_s - start_s < 300
+        first, last = self._day_of(start_s), self._day_of(stop_s)
+        return f"{first}{self._time(start_s, exact)} to {'' if last == first else last}{self._time(stop_s, exact)}"
+
+    def _day_of(self, elapsed_s: float) -> str:
+        if not self.known or len(self.days) == 1:
+            return ""
+        day = min(int(self.offset_s + elapsed_s) // DAY_S, len(self.days) - 1)
+        return self.days[day].replace(" ", "\xa0") + ",\xa0"
+
+    def _time(self, elapsed_s: float, to_the_second: bool) -> str:
+        hours, seconds = divmod(int(self.offset_s + elapsed_s), HOUR_S)
+        if not self.known:
+            return f"{hours}:{seconds // 60:02}:{seconds % 60:02}"
+        if hours < 24 * len(self.days):  # a recording that ends at midnight ends at 24:00
+            hours %= 24
+        else:
+            hours = 24
+        return f"{hours:02}:{seconds // 60:02}" + (f":{seconds % 60:02}" if to_the_second else "")

@@ -1,0 +1,175 @@
+"""From recordings to subjects, from subjects to groups, and the differences between groups."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from holterqc.comparison import statistics
+from holterqc.comparison.profiles import COURSES, Profile
+from holterqc.comparison.statistics import Estimate, Values
+
+PRIMARY = "analysable_share"
+MEASURES = (PRIMARY, "good_share", "wear_h", "noisy_share")
+COURSE_MEASURES = (PRIMARY, "good_share")
+ALPHA = 0.05
+SMALL_GROUP = 10
+
+Quartiles = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One day or hour, over the subjects who wore the recorder in it."""
+
+    number: int
+    n_subjects: int
+    quartiles: dict[str, Quartiles]
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    n_recordings: int
+    total_wear_h: float
+    subjects: tuple[str, ...]
+    values: dict[str, Values]
+    """By measure, one value per subject: the mean over their recordings."""
+    courses: dict[str, list[Step]]
+    causes: dict[tuple[str, str], float]
+    """Means over the subjects."""
+
+    def quartiles(self, measure: str) -> Quartiles:
+        return _quartiles(self.values[measure])
+
+    @property
+    def noisy(self) -> Estimate:
+        return statistics.share_interval(self.values["noisy_share"])
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`first` minus `second`."""
+
+    measure: str
+    first: str
+    second: str
+    n_first: int
+    n_second: int
+    effect: Estimate
+    p: float
+    p_adjusted: float
+
+    @property
+    def significant(self) -> bool:
+        return self.p_adjusted < ALPHA
+
+
+@dataclass(frozen=True)
+class Comparison:
+    groups: list[Group]
+    differences: list[Difference]
+    paired: bool
+    warnings: list[str]
+
+
+def compare_groups(recordings: Iterable[tuple[str, str, Profile]], paired: bool) -> Comparison:
+    """Compare (group, subject, profile) recordings. Paired tests use the subjects that two groups share.
+
+    The tests of the primary measure are corrected as one family, and those of all other measures as another.
+    """
+    nested: dict[str, dict[str, list[Profile]]] = {}
+    for group, subject, profile in recordings:
+        nested.setdefault(group, {}).setdefault(subject, []).append(profile)
+    groups = [_summarise(name, nested[name]) for name in sorted(nested)]
+    raw = [each for first, second in combinations(groups, 2) for each in _differences(first, second, paired)]
+    differences = []
+    for family in ([d for d in raw if d.measure == PRIMARY], [d for d in raw if d.measure != PRIMARY]):
+        adjusted = statistics.holm([each.p for each in family])
+        differences += [replace(each, p_adjusted=p) for each, p in zip(family, adjusted, strict=True)]
+    differences.sort(key=lambda each: MEASURES.index(each.measure))
+    warnings = _warnings(groups, differences, paired)
+    if len({profile.models for subjects in nested.values() for own in subjects.values() for profile in own}) > 1:
+        warnings.append("The recordings were not all graded by the same models. Screen them again before you compare.")
+    return Comparison(groups, differences, paired, warnings)
+
+
+def _quartiles(values: Values) -> Quartiles:
+    low, median, high = np.quantile(values, (0.25, 0.5, 0.75)).tolist()
+    return low, median, high
+
+
+def _summarise(name: str, by_subject: Mapping[str, Sequence[Profile]]) -> Group:
+    subjects = list(by_subject.values())
+    causes: dict[tuple[str, str], float] = {}
+    for own in subjects:
+        for profile in own:
+            for cause, share in profile.causes.items():
+                causes[cause] = causes.get(cause, 0.0) + share / len(own) / len(subjects)
+    return Group(
+        name=name,
+        n_recordings=sum(map(len, subjects)),
+        total_wear_h=sum(profile.measures["wear_h"] for own in subjects for profile in own),
+        subjects=tuple(by_subject),
+        values={m: np.array([sum(p.measures[m] for p in own) / len(own) for own in subjects]) for m in MEASURES},
+        courses={course: _steps(subjects, course) for course in COURSES},
+        causes=causes,
+    )
+
+
+def _steps(subjects: Sequence[Sequence[Profile]], course: str) -> list[Step]:
+    length = max(profile.courses[course].shape[1] for own in subjects for profile in own)
+    seconds = np.zeros((len(subjects), 3, length))
+    for pooled, own in zip(seconds, subjects, strict=True):
+        for profile in own:
+            pooled[:, : profile.courses[course].shape[1]] += profile.courses[course]
+    steps = []
+    for step in np.flatnonzero(seconds[:, 0].any(axis=0)).tolist():
+        worn, *parts = seconds[seconds[:, 0, step] > 0, :, step].T
+        quartiles = {measure: _quartiles(part / worn) for measure, part in zip(COURSE_MEASURES, parts, strict=True)}
+        steps.append(Step(step if course == "hour_of_day" else step + 1, len(worn), quartiles))
+    return steps
+
+
+def shared_subjects(first: Group, second: Group) -> tuple[list[int], list[int]]:
+    """Where the subjects of both groups stand in each."""
+    position = {subject: k for k, subject in enumerate(second.subjects)}
+    in_first = [k for k, subject in enumerate(first.subjects) if subject in position]
+    return in_first, [position[first.subjects[k]] for k in in_first]
+
+
+def _differences(first: Group, second: Group, paired: bool) -> list[Difference]:
+    in_first, in_second = shared_subjects(first, second) if paired else (slice(None), slice(None))
+    found = []
+    for measure in MEASURES:
+        a, b = first.values[measure][in_first], second.values[measure][in_second]
+        if min(len(a), len(b)) < 2:
+            break
+        estimate = statistics.share_difference if measure == "noisy_share" else statistics.median_shift
+        p = statistics.rank_test(a, b, paired)
+        found.append(Difference(measure, first.name, second.name, len(a), len(b), estimate(a, b, paired), p, p))
+    return found
+
+
+def _warnings(groups: Sequence[Group], differences: Sequence[Difference], paired: bool) -> list[str]:
+    warnings = []
+    if small := [f"{group.name} ({len(group.subjects)})" for group in groups if len(group.subjects) < SMALL_GROUP]:
+        warnings.append(
+            f"Small groups, of fewer than {SMALL_GROUP} subjects: {', '.join(small)}. "
+            "The intervals are wide, and the tests can miss even a large difference."
+        )
+    tested = {(each.first, each.second) for each in differences}
+    for first, second in combinations(groups, 2):
+        names, n_shared = f"{first.name} and {second.name}", len(shared_subjects(first, second)[0])
+        if (first.name, second.name) not in tested:
+            need = "two subjects in both groups" if paired else "two subjects in each group"
+            warnings.append(f"{names} are not tested against each other: that takes at least {need}.")
+        elif paired and (n_alone := len(first.subjects) + len(second.subjects) - 2 * n_shared):
+            size = ", a small sample" if n_shared < SMALL_GROUP else ""
+            warnings.append(f"{names} are tested on {n_shared} pairs{size}; subjects in only one of them: {n_alone}.")
+    memberships = Counter(subject for group in groups for subject in group.subjects)
+    if not paired and max(memberships.values(), default=0) > 1:
+        warnings.append("Some subjects are in several groups, which unpaired tests do not allow for: use --pair-by.")
+    return warnings

@@ -1,0 +1,56 @@
+"""The few figures of one recording that a comparison needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from holterqc.comparison.statistics import Values
+from holterqc.episodes import DAY_S, HOUR_S, Timeline, seconds_by_cause
+from holterqc.signals import Indices
+from holterqc.variables import Grade
+
+COURSES = ("day_of_wear", "hour_of_wear", "hour_of_day")
+"""Wear counts from the first ECG. `hour_of_wear` covers the first day only."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    measures: dict[str, float]
+    """analysable_share, good_share, wear_h and noisy_share. Without any wear time both shares are 0."""
+    courses: dict[str, Values]
+    """For each of COURSES, seconds as (worn, analysable, good) by step."""
+    causes: dict[tuple[str, str], float]
+    """Share of wear time by ("lost" or "fair", cause)."""
+    models: tuple[str, str]
+
+
+def profile_recording(quality: xr.Dataset) -> Profile:
+    timeline = Timeline.from_quality(quality)
+    seconds = np.stack([timeline.wear_s, timeline.analysable_s, timeline.lengths_s * (timeline.combined == Grade.GOOD)])
+    wear_s, analysable_s, good_s = seconds.sum(axis=1).tolist()
+    since_first_ecg = np.maximum(timeline.edges_s[:-1] - timeline.edges_s[timeline.worn.argmax()], 0).astype(np.int64)
+    hour = timeline.hour_of_day()
+    causes = {}
+    for effect, where in (("lost", timeline.combined >= Grade.UNUSABLE), ("fair", timeline.combined == Grade.FAIR)):
+        for cause, time_s in seconds_by_cause(timeline.combined_reasons, timeline.wear_s * where).items():
+            causes[effect, cause] = time_s / wear_s
+    return Profile(
+        measures={
+            "analysable_share": analysable_s / wear_s if wear_s else 0.0,
+            "good_share": good_s / wear_s if wear_s else 0.0,
+            "wear_h": wear_s / HOUR_S,
+            "noisy_share": float(quality.attrs["verdict"] == "noisy"),
+        },
+        courses={
+            "day_of_wear": _by_step(seconds, since_first_ecg // DAY_S),
+            "hour_of_wear": _by_step(seconds, since_first_ecg // HOUR_S)[:, :24].copy(),
+            "hour_of_day": np.zeros((3, 0)) if hour is None else _by_step(seconds, hour),
+        },
+        causes=causes,
+        models=(quality.attrs["segment_model"], quality.attrs["verdict_model"]),
+    )
+
+
+def _by_step(seconds: Values, step: Indices) -> Values:
+    return np.array([np.bincount(step, row) for row in seconds], np.float64)

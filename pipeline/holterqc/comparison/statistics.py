@@ -1,0 +1,132 @@
+"""Effect sizes with their intervals, rank tests, and the correction for making several."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+Values = NDArray[np.float64]
+
+CONFIDENCE = 0.95
+
+_Z = float(stats.norm.ppf((1 + CONFIDENCE) / 2))
+_EXACT_UP_TO = 50
+_DIGITS = 10  # differences that are equal on paper must tie
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    low: float
+    high: float
+    confidence: float = CONFIDENCE
+    """Less than CONFIDENCE where there are too few subjects for any interval to reach it."""
+
+
+def share_interval(values: Values) -> Estimate:
+    """The mean of values from 0 to 1 with Wilson's interval, which errs on the wide side for values in between."""
+    n, mean = len(values), float(values.mean())
+    centre = (mean + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
+    half = _Z * math.sqrt(mean * (1 - mean) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
+    return Estimate(mean, min(max(centre - half, 0.0), mean), max(min(centre + half, 1.0), mean))
+
+
+def share_difference(first: Values, second: Values, paired: bool) -> Estimate:
+    """First minus second, with Newcombe's interval from the two Wilson intervals."""
+    a, b = share_interval(first), share_interval(second)
+    varied = np.ptp(first) > 0 and np.ptp(second) > 0
+    correlation = 0.0
+    if paired and varied:
+        # Newcombe's continuity correction; without it, pairs that all agree would give an interval of no width.
+        covariance = float(np.mean((first - a.value) * (second - b.value)))
+        if covariance > 0:
+            covariance = max(covariance - 1 / (2 * len(first)), 0.0)
+        correlation = covariance / float(first.std() * second.std())
+
+    def reach(one: float, other: float) -> float:
+        return math.sqrt(max(one**2 + other**2 - 2 * correlation * one * other, 0.0))
+
+    difference = a.value - b.value
+    below, above = reach(a.value - a.low, b.high - b.value), reach(a.high - a.value, b.value - b.low)
+    return Estimate(difference, difference - below, difference + above)
+
+
+def median_shift(first: Values, second: Values, paired: bool) -> Estimate:
+    """First minus second: the Hodges-Lehmann estimate, with the interval that goes with the rank test."""
+    if paired:  # the averages of every two differences, each with itself too
+        rows = columns = np.sort(first - second) / 2
+        skipped = np.arange(len(rows))
+    else:
+        rows, columns, skipped = first, np.sort(-second), np.zeros(len(first), np.int64)
+    count = int((len(columns) - skipped).sum())
+    outside, confidence = _critical_rank(len(first), None if paired else len(second))
+    ranks = np.array([(count - 1) // 2, count // 2, outside, count - 1 - outside])
+    lower_middle, upper_middle, low, high = _ranked_sums(rows, columns, skipped, ranks).tolist()
+    return Estimate((lower_middle + upper_middle) / 2, low, high, confidence)
+
+
+def rank_test(first: Values, second: Values, paired: bool) -> float:
+    """The two-sided p of Wilcoxon's signed-rank test if paired, of the Mann-Whitney test if not."""
+    if paired:
+        differences = np.round(first - second, _DIGITS)
+        differences = differences[differences != 0]
+        return float(stats.wilcoxon(differences).pvalue) if len(differences) > 1 else 1.0
+    first, second = np.round(first, _DIGITS), np.round(second, _DIGITS)
+    return float(stats.mannwhitneyu(first, second).pvalue) if np.ptp(np.append(first, second)) else 1.0
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Holm's adjustment, which holds the chance of any false finding among these at the chosen level."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
+    return [min(float(p), 1.0) for p in adjusted]
+
+
+def _ranked_sums(rows: Values, columns: Values, skipped: NDArray[np.int64], ranks: NDArray[np.int64]) -> Values:
+    """Order statistics of `rows[i] + columns[j]` over j >= `skipped[i]`, with `columns` sorted.
+
+    By bisection, since thousands of subjects make too many sums to hold.
+    """
+    low = np.full(len(ranks), rows.min() + columns[0] - 1)
+    high = np.full(len(ranks), rows.max() + columns[-1] + 1)
+    for _ in range(56):
+        middle = (low + high) / 2
+        at_most = np.maximum(columns.searchsorted(middle[:, None] - rows, side="right") - skipped, 0).sum(axis=1)
+        low, high = np.where(at_most > ranks, low, middle), np.where(at_most > ranks, middle, high)
+    return np.round(high, _DIGITS) + 0.0  # no negative zero
+
+
+@cache
+def _critical_rank(n: int, m: int | None) -> tuple[int, float]:
+    """How many sums lie outside the interval at each end, and its confidence. `m` is None for n pairs."""
+    tail = (1 - CONFIDENCE) / 2
+    if max(n, m or 0) <= _EXACT_UP_TO or (m is not None and min(n, m) <= 3):
+        cumulative = np.cumsum(_null_distribution(n, m))
+        outside = max(int(np.searchsorted(cumulative, tail + 1e-12, side="right")) - 1, 0)
+        return outside, min(1 - 2 * float(cumulative[outside]), CONFIDENCE)
+    if m is None:
+        mean, variance = n * (n + 1) / 4, n * (n + 1) * (2 * n + 1) / 24
+    else:
+        mean, variance = n * m / 2, n * m * (n + m + 1) / 12
+    return max(math.floor(mean - 0.5 - _Z * math.sqrt(variance)), 0), CONFIDENCE
+
+
+def _null_distribution(n: int, m: int | None) -> Values:
+    """Chances of each value of the signed-rank or Mann-Whitney statistic, from its generating polynomial."""
+    ways = np.zeros(n * (n + 1) // 2 + 1 if m is None else n * m + 1, object)  # exact integers
+    ways[0] = 1
+    if m is None:
+        for rank in range(1, n + 1):
+            ways[rank:] = ways[rank:] + ways[:-rank]
+    else:
+        for k in range(1, min(n, m) + 1):
+            shift = max(n, m) + k
+            ways[shift:] = ways[shift:] - ways[:-shift]
+            for start in range(k):
+                ways[start::k] = np.cumsum(ways[start::k])
+    return np.asarray(ways / ways.sum(), np.float64)

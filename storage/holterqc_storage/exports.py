@@ -1,0 +1,100 @@
+"""Annotation files that ECG viewers open: EDF+ and WFDB."""
+
+import datetime as dt
+import struct
+import tempfile
+import threading
+from collections.abc import Iterable
+from fractions import Fraction
+from pathlib import Path
+
+import pyedflib
+
+from holterqc_storage import files
+
+EDF_TEXT_BYTES = 40
+"""pyedflib cuts a longer annotation without a word."""
+
+WFDB_NOISE = 14
+WFDB_COMMENT = 22
+
+_EDF_UNKNOWN_DATE = dt.date(1985, 1, 1)
+_EDF_YEARS = range(1985, 2085)
+_EDF_TICKS_PER_S = 10_000
+_EDFLIB = threading.Lock()  # the C library keeps its open files in one unguarded table
+
+_WFDB_SKIP, _WFDB_SUBTYPE, _WFDB_AUX = 59, 61, 63
+_WFDB_MAX_STEP, _WFDB_MAX_SKIP, _WFDB_TEXT_BYTES = 1023, 2**31 - 1, 255
+
+
+def write_edf_annotations(
+    path: str, annotations: Iterable[tuple[float, float, str]], start_date: dt.date | None, start_time: dt.time | None
+) -> None:
+    """Write (onset, duration, text), at least one, as an EDF+ file with no signals and no patient details.
+
+    With no signals, each annotation gets a data record of its own, so none can be crowded out.
+    """
+    date = start_date if start_date and start_date.year in _EDF_YEARS else _EDF_UNKNOWN_DATE
+    start = dt.datetime.combine(date, start_time or dt.time())
+    with tempfile.TemporaryDirectory(prefix="holterqc-") as folder:  # pyedflib writes to local paths only
+        local = Path(folder, "annotations.edf")
+        count = 0
+        with _EDFLIB, pyedflib.EdfWriter(str(local), 0) as writer:
+            # The writer's own methods scale fractions of a second wrongly, and take ten times as long per annotation.
+            writer.setStartdatetime(start.replace(microsecond=0))
+            pyedflib.set_starttime_subsecond(writer.handle, start.microsecond * 10)
+            for onset_s, duration_s, text in annotations:
+                encoded = text.encode()
+                if len(encoded) > EDF_TEXT_BYTES:
+                    raise ValueError(f"an EDF+ annotation holds {EDF_TEXT_BYTES} bytes, not {text!r}")
+                ticks = round(onset_s * _EDF_TICKS_PER_S), round(duration_s * _EDF_TICKS_PER_S)
+                pyedflib.write_annotation_utf8(writer.handle, *ticks, encoded)
+                count += 1
+        content = local.read_bytes()
+    if _whole_edf_records(content) != count:  # a full disk goes unreported
+        raise OSError(f"{path}: not all of {count} annotations were written; is {tempfile.gettempdir()} full?")
+    files.write_bytes(path, content)
+
+
+def _whole_edf_records(content: bytes) -> int:
+    """The number of data records in an EDF file of one signal."""
+    header_bytes = 512
+    if len(content) < header_bytes:
+        return 0
+    return (len(content) - header_bytes) // (2 * int(content[472:480]))
+
+
+def write_wfdb_annotations(path: str, annotations: Iterable[tuple[int, int, int, str]], fs: Fraction) -> None:
+    """Write (sample, code, subtype, ASCII note), in time order, in the MIT format.
+
+    The wfdb package does the same, but takes longer to import than a short recording takes to screen.
+    """
+    content = bytearray(_word(WFDB_COMMENT, 0) + _note(f"## time resolution: {float(fs):.12g}"))
+    content += _skip(-1) + _word(0, 1)  # ends the definitions
+    position = 0
+    for sample, code, subtype, note in annotations:
+        while sample - position > _WFDB_MAX_STEP:
+            step = min(sample - position, _WFDB_MAX_SKIP)
+            content += _skip(step)
+            position += step
+        content += _word(code, sample - position)
+        if subtype:
+            content += _word(_WFDB_SUBTYPE, subtype & 0xFF)
+        content += _note(note)
+        position = sample
+    files.write_bytes(path, bytes(content + _word(0, 0)))
+
+
+def _word(code: int, value: int) -> bytes:
+    return (code << 10 | value).to_bytes(2, "little")
+
+
+def _skip(samples: int) -> bytes:
+    return struct.pack("<HhH", _WFDB_SKIP << 10, samples >> 16, samples & 0xFFFF)
+
+
+def _note(text: str) -> bytes:
+    encoded = text.encode("ascii")
+    if len(encoded) > _WFDB_TEXT_BYTES:
+        raise ValueError(f"a WFDB note holds {_WFDB_TEXT_BYTES} bytes, not {len(encoded)}")
+    return _word(_WFDB_AUX, len(encoded)) + encoded + b"\0" * (len(encoded) % 2)
