@@ -26,9 +26,11 @@ def approximate_entropy(rows: Doubles) -> Doubles:
     return _entropies(rows, np.argsort(rows, axis=1), TOLERANCE_SD * rows.std(axis=1), logs)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _count_bits(context: Any, word: Any) -> Any:
+def _population_count(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+
+
+_count_bits: Any = intrinsic(_population_count)
 
 
 @kernel

@@ -59,10 +59,10 @@ def fit_weights(x: Doubles, unusable: Mask, penalty: float, start: Doubles) -> D
 
     def loss(weights: Doubles) -> tuple[float, Doubles]:
         correct, gradient = expected_correct(columns, unusable, importance, weights)
-        return penalty * (weights @ weights) - correct, 2 * penalty * weights - gradient
+        return penalty * float(weights @ weights) - correct, 2 * penalty * weights - gradient
 
     result = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": _MOST_STEPS, "ftol": 1e-4})
-    return np.abs(result.x)  # type: ignore[no-any-return]
+    return np.asarray(np.abs(result.x))
 
 
 @kernel

@@ -14,6 +14,7 @@ from holterqc.training.hybrid import select_hybrid
 from holterqc.training.metrics import Confusion
 from holterqc.training.nca import select_nca
 from holterqc.training.predictors import Scaling, score_segments
+from holterqc.training.progress import Progress, no_progress
 from holterqc.training.segment_model import SegmentModel, feature_names
 from holterqc_storage.errors import InputError
 from holterqc_storage.version import __version__
@@ -26,13 +27,6 @@ SELECTORS: dict[str, Callable[[Doubles, Mask, Indices, int], Indices]] = {
     "nca": select_nca,
     "none": lambda x, unusable, subjects, seed: np.arange(x.shape[1]),
 }
-
-Progress = Callable[[str, int, int], None]
-"""Called with what is being done, the steps finished, and their total."""
-
-
-def no_progress(doing: str, done: int, total: int) -> None:
-    pass
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ class SegmentModel:
 def load_segment_model(path: str) -> SegmentModel:
     text, arrays = read_model_file(path)
 
-    def part(prefix: str) -> dict[str, NDArray[Any]]:
+    def part(prefix: str) -> dict[str, Any]:
         return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
 
     try:

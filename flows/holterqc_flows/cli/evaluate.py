@@ -1,0 +1,64 @@
+"""`holterqc evaluate`: methods and models against a table of labels."""
+
+from typing import Annotated
+
+import typer
+
+from holterqc_flows.cli.console import say, warn
+from holterqc_flows.cli.train import LabelTable, Leads, Paths, Rate, Unit, load_labels, print_metrics, showing_progress
+from holterqc_storage.errors import InputError
+
+Models = Annotated[list[str] | None, typer.Option(metavar="FILE", help="A model of your own; may be repeated.")]
+
+
+def evaluate(
+    paths: Paths,
+    labels: LabelTable,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="eigen, cascade or rules16; may be repeated.")
+    ] = None,
+    segment_model: Models = None,
+    verdict_model: Models = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Also write the table, with counts, as CSV.")] = None,
+    leads: Leads = "",
+    fs: Rate = None,
+    unit: Unit = None,
+) -> None:
+    """Score the default grades, published methods and your own models against your labels."""
+    from dataclasses import asdict
+
+    from holterqc.training.evaluation import evaluate_segments, evaluate_verdicts
+    from holterqc.training.segment_model import load_segment_model
+    from holterqc.verdict import VerdictModel
+    from holterqc_storage.tables import write_csv
+
+    methods = [name.strip() for names in method or () for name in names.split(",")]
+    graders = [load_segment_model(path) for path in segment_model or ()]
+    judges = [VerdictModel.load(path) for path in verdict_model or ()]
+    if methods and judges:
+        raise InputError("--method judges segments and --verdict-model whole recordings: evaluate them separately.")
+    labelled = load_labels(labels, paths, leads, fs, unit)
+    if out:
+        _refuse_to_replace_input(out)
+    whole = bool(judges) or (labelled.are_verdicts and not methods)
+    with showing_progress() as progress:
+        if whole:
+            evaluation = evaluate_verdicts(labelled, graders, judges, progress)
+        else:
+            evaluation = evaluate_segments(labelled, methods, graders, progress)
+    for note in evaluation.notes:
+        warn(note)
+    print_metrics(evaluation.results)
+    things, good, bad = ("recordings", "clean", "noisy") if whole else ("segments", "usable", "unusable")
+    say(f"Sensitivity: {good} {things} that are kept. Specificity: {bad} ones that are rejected.")
+    if out:
+        rows = [{"method": name, "n": r.total, **r.metrics, **asdict(r)} for name, r in evaluation.results.items()]
+        write_csv(out, list(rows[0]), rows)
+
+
+def _refuse_to_replace_input(out: str) -> None:
+    """A slip such as `--out labels.csv` must not cost the labels or a recording."""
+    from holterqc_storage import files
+
+    if files.exists(out) and (files.is_folder(out) or not files.read_bytes(out, 0, 9).startswith(b"method,n,")):
+        raise InputError(f"{out} exists and is not an earlier evaluation. Choose another --out.")

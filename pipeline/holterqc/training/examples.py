@@ -1,0 +1,56 @@
+"""The features of labelled segments, read from the recordings block by block."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from holterqc.blocks import MARGIN_S, Block, analyse_block, lead_signals, plan_blocks
+from holterqc.options import Options
+from holterqc.published import features43
+from holterqc.signals import Floats, Mask
+from holterqc.training.labels import LEFT_OUT, UNUSABLE, LabelledRecording
+from holterqc.training.progress import Progress, no_progress
+from holterqc.training.search import Examples, check_enough
+from holterqc.training.segment_model import feature_names
+from holterqc.variables import SEGMENT_S
+from holterqc_storage.recording import Source
+
+_BLOCK_S = 600  # short, so that the stretches between sparse labels are never read
+
+
+def collect_examples(
+    recordings: Sequence[LabelledRecording], feature_set: str, most: int, seed: int, progress: Progress = no_progress
+) -> tuple[Examples, int]:
+    """A random sample of at most `most` labelled segments of single leads, and how many there were in all."""
+    truths = [
+        np.stack([each.truths(None, lead) for lead in range(len(each.source.recording.leads))], axis=1)
+        for each in recordings
+    ]
+    counts = np.array([np.count_nonzero(truth != LEFT_OUT) for truth in truths])
+    rng = np.random.default_rng(seed)
+    for truth, count in zip(truths, rng.multivariate_hypergeometric(counts, min(most, counts.sum())), strict=True):
+        truth.flat[rng.permutation(np.flatnonzero(truth != LEFT_OUT))[count:]] = LEFT_OUT
+    classes = [truth[truth != LEFT_OUT] == UNUSABLE for truth in truths]
+    unusable = np.concatenate(classes)
+    subjects = np.repeat([each.subject for each in recordings], [*map(len, classes)])
+    check_enough(unusable, subjects)
+
+    features, done = [], 0
+    for each, truth in zip(recordings, truths, strict=True):
+        for block in plan_blocks(each.source.recording, _BLOCK_S):
+            wanted = truth[block.start_s // SEGMENT_S : block.stop_s // SEGMENT_S] != LEFT_OUT
+            if wanted.any():
+                progress("Computing features", done, len(unusable))
+                features.append(_block_features(each.source, block, feature_set, wanted))
+                done += len(features[-1])
+    return Examples(feature_set, np.concatenate(features, dtype=np.float64), unusable, subjects), int(counts.sum())
+
+
+def _block_features(source: Source, block: Block, feature_set: str, wanted: Mask) -> Floats:
+    """One row for each (segment, lead) that is wanted, exactly as screening computes it."""
+    traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)
+    if feature_set == "indices":
+        arrays = analyse_block(source.recording, block, traces, Options())
+        return np.stack([arrays[name][wanted] for name in feature_names(feature_set)], axis=1)
+    leads = lead_signals(source.recording, block, traces)
+    return np.stack([features43.compute(lead, wanted=wanted[:, k]) for k, lead in enumerate(leads)], axis=1)[wanted]
