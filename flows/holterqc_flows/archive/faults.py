@@ -1,0 +1,54 @@
+"""What an exception means for a recording: the one place for error policy."""
+
+import traceback
+from enum import Enum
+
+from holterqc_flows.archive.state import Origin, Problem
+from holterqc_storage.errors import HolterQCError, NoEcgError, RecordingError, StoreError
+from holterqc_storage.version import __version__
+
+RETRY_DELAYS_S = (1, 4, 15, 60, 60, 60, 60, 60, 60, 60)
+
+# Their lost connections and timeouts are not OSErrors.
+_NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "fsspec")
+
+
+class Outcome(Enum):
+    """How an attempt ended. The values are all that Prefect is told."""
+
+    DONE = "done"
+    NO_ECG = "the file holds no ECG"
+    CHANGING = "the file is still being copied"
+    BAD_FILE = "the file is not a readable recording"
+    PASSING_FAULT = "storage or a worker failed"
+    FAULT = "access was denied, or holterqc itself failed"
+
+    @property
+    def failed(self) -> bool:
+        return self in (Outcome.BAD_FILE, Outcome.PASSING_FAULT, Outcome.FAULT)
+
+
+CHANGING = Problem("skipped", "The file is still being copied or written; it is left for the next run.")
+
+
+def diagnose(error: Exception, origin: Origin) -> tuple[Outcome, Problem]:
+    if isinstance(error, NoEcgError):
+        return Outcome.NO_ECG, Problem("skipped", str(error), origin, __version__)
+    if isinstance(error, RecordingError):
+        return Outcome.BAD_FILE, Problem("failed", str(error), origin, __version__)
+    if isinstance(error, PermissionError):
+        return Outcome.FAULT, Problem("failed", _describe(error))
+    library = type(error).__module__.partition(".")[0]
+    if isinstance(error, OSError | MemoryError | StoreError) or library in _NETWORK_LIBRARIES:
+        return Outcome.PASSING_FAULT, Problem("failed", _describe(error))
+    if isinstance(error, HolterQCError):
+        return Outcome.FAULT, Problem("failed", str(error))
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    return Outcome.FAULT, Problem("failed", f"Internal error, {type(error).__name__}: {error}", traceback=frames)
+
+
+def _describe(error: Exception) -> str:
+    cause = "Out of memory" if isinstance(error, MemoryError) else str(error) or type(error).__name__
+    if isinstance(error, OSError) and error.strerror:
+        cause = f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    return f"{cause[0].upper()}{cause[1:].rstrip('.')}. The next run tries again."

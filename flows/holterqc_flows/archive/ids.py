@@ -1,0 +1,45 @@
+"""Readable ids that are safe as folder names and unique on any file system."""
+
+import hashlib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import PurePosixPath
+
+_MAX_BYTES = 100
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def assign_ids(new_sources: Sequence[str], known: Mapping[str, str]) -> dict[str, str]:
+    """An id for each new source. `known` maps earlier sources to their ids, which never change.
+
+    The id is the file's name without its ending. Where two sources share that, it gains the folder's name, the
+    ending or, failing both, a hash of the path. A name is used only if no other source could claim it, so the
+    ids do not depend on which recordings an interrupted run got to.
+    """
+    candidates = {source: _candidates(source) for source in [*known, *new_sources]}
+    claims = Counter(name for names in candidates.values() for name in {name.casefold() for name in names})
+    taken = {name.casefold() for name in known.values()}
+    return {
+        source: next(
+            (name for name in candidates[source] if claims[name.casefold()] == 1 and name.casefold() not in taken),
+            f"{candidates[source][0]}-{_digest(source)}",
+        )
+        for source in new_sources
+    }
+
+
+def _candidates(source: str) -> list[str]:
+    path = PurePosixPath(source.replace("\\", "/"))
+    return [_safe(name) for name in (path.stem, f"{path.parent.name}-{path.stem}", f"{path.stem}-{path.suffix[1:]}")]
+
+
+def _digest(source: str) -> str:
+    return hashlib.sha256(source.encode(errors="surrogatepass")).hexdigest()[:10]
+
+
+def _safe(name: str) -> str:
+    name = re.sub(r"[^\w.-]+", "_", unicodedata.normalize("NFC", name))
+    name = name.encode()[:_MAX_BYTES].decode(errors="ignore").strip("._-") or "recording"
+    return f"_{name}" if _WINDOWS_DEVICE.fullmatch(name) else name

@@ -1,0 +1,104 @@
+"""What workers do for one recording. Everything is written into a staging folder, and may be written twice."""
+
+import json
+import math
+import uuid
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import xarray as xr
+from numpy.typing import NDArray
+
+from holterqc.blocks import MARGIN_S, Block, analyse_block, plan_blocks
+from holterqc.options import Options
+from holterqc.quality import QualityBuilder
+from holterqc_flows.archive.state import QUALITY, SIGNAL
+from holterqc_flows.archive.summary import FIGURES
+from holterqc_flows.pages.recording import write_recording_outputs
+from holterqc_storage import files
+from holterqc_storage.quality_store import write_quality
+from holterqc_storage.readers import ReadOptions, open_recording
+from holterqc_storage.recording import Source
+from holterqc_storage.signal_store import BlockReceipt, SignalWriter, open_signal
+
+BlockOutput = tuple[BlockReceipt | None, dict[str, NDArray[Any]]]
+
+
+@dataclass(frozen=True)
+class Order:
+    recording: str
+    path: str
+    """The recorder's file or, with `from_store`, the stored signal."""
+    from_store: bool
+    staging: str
+    reading: ReadOptions
+    keep_signal: bool
+    options: Options | None
+    """None to store the signal and no more."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    figures: dict[str, Any]
+    glance: dict[str, Any]
+
+
+def check_access(sources: list[str], out: str, mark: str) -> None:
+    """Raises unless this worker reads the same sources and writes to the same output folder as the run."""
+    for path in sources:
+        if not files.exists(path):
+            raise OSError(f"it cannot see {path}")
+    if not files.exists(mark):
+        raise OSError(f"it cannot see the output folder {out}")
+    try:
+        files.write_bytes(f"{mark}-{uuid.uuid4().hex}", b"written by a worker")
+    except OSError as error:
+        raise OSError(f"it cannot write to {out}: {error.strerror or error}") from None
+
+
+def open_source(order: Order) -> tuple[Source, SignalWriter | None, list[Block]]:
+    if order.from_store:
+        source, writer = open_signal(order.path), None
+    else:
+        source = open_recording(order.path, order.reading)
+        writer = SignalWriter(files.join(order.staging, SIGNAL) if order.keep_signal else None, source.recording)
+        writer.begin()
+    return source, writer, plan_blocks(source.recording)
+
+
+def process_block(source: Source, writer: SignalWriter | None, options: Options | None, block: Block) -> BlockOutput:
+    traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)
+    receipt = writer.write_block(block.start_s, traces) if writer else None
+    return receipt, analyse_block(source.recording, block, traces, options) if options else {}
+
+
+def finish_recording(
+    order: Order, source: Source, writer: SignalWriter | None, blocks: list[Block], outputs: list[BlockOutput]
+) -> Findings | None:
+    recording = writer.finish([receipt for receipt, _ in outputs if receipt]) if writer else source.recording
+    if order.options is None:
+        return None
+    builder = QualityBuilder(recording, order.options)
+    for block in reversed(blocks):
+        builder.add(block, outputs.pop()[1])
+    quality = builder.finish()
+    del builder
+    quality.attrs["settings"] = json.dumps(asdict(order.reading))
+    write_quality(files.join(order.staging, QUALITY), quality)
+    return Findings(_figures(quality), write_recording_outputs(order.staging, order.recording, quality, source))
+
+
+def _figures(quality: xr.Dataset) -> dict[str, Any]:
+    attrs = quality.attrs
+    cells = {
+        **attrs,
+        "message": " ".join(attrs["notes"]),
+        "dead_leads": "; ".join(attrs["dead_leads"]),
+        "start": f"{attrs['start_date']} {attrs['start_time']}".strip().replace(" ", "T"),
+    }
+    return {name: _cell(cells[name]) for name in ("message", *FIGURES)}
+
+
+def _cell(value: Any) -> object:
+    value = value.item() if hasattr(value, "item") else value
+    return None if value == "" or (isinstance(value, float) and math.isnan(value)) else value

@@ -1,0 +1,90 @@
+"""`batch`: a run as a Prefect flow. The work begins at once, and the flow takes it over when Prefect is up."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from holterqc_flows.prefect_server import NO_USAGE_REPORTS, EmbeddedServer, embedded_server, isolated_environment
+from holterqc_storage.errors import InputError
+
+if TYPE_CHECKING:
+    from holterqc_flows.archive.observer import Observer
+    from holterqc_flows.archive.run import Report
+    from holterqc_flows.settings import Settings
+
+# The run shows its own progress; Prefect's log goes to its server.
+_QUIET = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
+_ANSWER_LIMIT_S = 15
+
+
+def run_batch(settings: "Settings", observer: "Observer | None" = None) -> "Report":
+    """On the server at PREFECT_API_URL or, without that variable, on an embedded one."""
+    with contextlib.ExitStack() as stack:
+        server = None
+        if api_url := os.environ.get("PREFECT_API_URL"):
+            stack.enter_context(_environment({**_QUIET, **os.environ, **NO_USAGE_REPORTS}))
+            _check_server(api_url)
+        else:
+            server = stack.enter_context(embedded_server())
+            stack.enter_context(_environment({**isolated_environment(server.home), **_QUIET}))
+
+        from holterqc_flows.archive.run import Run
+
+        run = stack.enter_context(Run(settings, observer))
+        run.start_early()
+
+        from holterqc_flows.flows import continue_in_flow
+
+        if server:
+            server.wait_until_ready()
+            stack.enter_context(_connected_to(server))
+        report = continue_in_flow(run)
+        _deliver_history()
+        return report
+
+
+@contextlib.contextmanager
+def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    def become(wanted: Mapping[str, str]) -> None:
+        for name in os.environ.keys() - wanted.keys():
+            del os.environ[name]
+        os.environ.update({name: value for name, value in wanted.items() if os.environ.get(name) != value})
+
+    before = dict(os.environ)
+    become(variables)
+    try:
+        yield
+    finally:
+        become(before)
+
+
+def _connected_to(server: EmbeddedServer) -> contextlib.AbstractContextManager[object]:
+    from prefect import settings
+
+    return settings.temporary_settings(
+        {settings.PREFECT_API_URL: server.api_url, settings.PREFECT_API_AUTH_STRING: server.auth_string}
+    )
+
+
+def _check_server(api_url: str) -> None:
+    from prefect import get_client, settings
+
+    try:
+        with (
+            settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}),
+            get_client(httpx_settings={"timeout": _ANSWER_LIMIT_S}, sync_client=True) as client,
+        ):
+            client.read_flows(limit=1)  # unlike the health check, this needs the right credentials
+    except Exception as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise InputError(f"The Prefect server at {api_url} (PREFECT_API_URL) cannot be used: {cause}") from error
+
+
+def _deliver_history() -> None:
+    """Prefect sends task states and logs in the background, and would otherwise finish when the server is gone."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (EventsWorker, APILogWorker):
+        worker.drain_all(timeout=_ANSWER_LIMIT_S, at_exit=False)

@@ -1,0 +1,126 @@
+"""`holterqc screen` and `holterqc batch`: the same flags, the same results."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from holterqc_flows.cli.console import warn
+
+if TYPE_CHECKING:
+    from holterqc_flows.archive.observer import Observer
+    from holterqc_flows.archive.run import Report
+    from holterqc_flows.settings import Settings
+
+Runner = Callable[["Settings", "Observer"], "Report"]
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def _command(name: str, summary: str) -> Callable[..., None]:
+    def command(
+        paths: Annotated[
+            list[str] | None,
+            typer.Argument(metavar="PATH", help="Recordings, or folders to search.", show_default=False),
+        ] = None,
+        out: Annotated[str | None, _option("DIR", "Output folder. A second run does only what has changed.")] = None,
+        manifest: Annotated[
+            str | None, _option("FILE", "Table with a `file` column; its columns are added to summary.csv.")
+        ] = None,
+        config: Annotated[str | None, _option("FILE", "Settings in TOML; flags override them.")] = None,
+        leads: Annotated[
+            list[str] | None, _option("NAMES", "Channels to read, with commas between. Default: every ECG channel.")
+        ] = None,
+        fs: Annotated[float | None, _option("HZ", "Sampling rate, for files that do not state it.")] = None,
+        unit: Annotated[str | None, _option("UNIT", "mV, uV or V, for files that do not state it.", "--unit")] = None,
+        method: Annotated[
+            list[str] | None, _option("NAME", "Also run a published method: eigen, cascade or rules16. Repeatable.")
+        ] = None,
+        segment_model: Annotated[str | None, _option("FILE", "A model from `holterqc train segments`.")] = None,
+        verdict_model: Annotated[str | None, _option("FILE", "A model from `holterqc train verdict`.")] = None,
+        results_only: Annotated[
+            bool | None,
+            typer.Option("--results-only/--keep-signal", help="Keep no signal.zarr, or keep it (the default)."),
+        ] = None,
+        workers: Annotated[int | None, _option("N", "Threads on this machine. Default: one per core.")] = None,
+        scheduler: Annotated[
+            str | None, _option("ADDRESS", "Use this Dask cluster instead of threads on this machine.")
+        ] = None,
+    ) -> None:
+        from holterqc_flows.settings import load_settings
+
+        settings = load_settings(
+            config,
+            paths=paths,
+            out=out,
+            manifest=manifest,
+            leads=_split(leads),
+            fs=fs,
+            unit=unit,
+            methods=_split(method),
+            segment_model=segment_model,
+            verdict_model=verdict_model,
+            results_only=results_only,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        raise typer.Exit(run_and_report(_run_screen if name == "screen" else _run_batch, settings))
+
+    command.__name__, command.__doc__ = name, summary
+    return command
+
+
+screen = _command("screen", "Screen files or folders now, in this process.")
+batch = _command("batch", "Screen an archive as a Prefect flow, on an embedded server or the one at PREFECT_API_URL.")
+
+
+def _run_screen(settings: "Settings", observer: "Observer") -> "Report":
+    from holterqc_flows.archive.run import run_screen
+
+    return run_screen(settings, observer)
+
+
+def _run_batch(settings: "Settings", observer: "Observer") -> "Report":
+    from holterqc_flows.batch import run_batch
+
+    return run_batch(settings, observer)
+
+
+def _split(values: list[str] | None) -> list[str]:
+    return [name for value in values or () for part in value.split(",") if (name := part.strip())]
+
+
+class _Terminated(KeyboardInterrupt):
+    pass
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
+
+
+def run_and_report(runner: Runner, settings: "Settings") -> int:
+    """Run with progress bars and the closing table. Returns the exit status."""
+    from holterqc_flows.cli.run_display import RunDisplay, print_report
+
+    # The workers are the parallelism. Set before numpy loads, this also saves starting idle thread pools.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    earlier_handler = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        with RunDisplay() as display:
+            report = runner(settings, display)
+    except KeyboardInterrupt as stop:
+        warn("Stopped. Finished recordings are kept, and the same command does the rest.")
+        sys.stdout.flush()
+        sys.stderr.flush()
+        # An ordinary exit would wait for the worker threads, and one may be compiling or stuck on a dead mount.
+        os._exit(128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT))
+    finally:
+        signal.signal(signal.SIGTERM, earlier_handler)
+    print_report(report)
+    return 1 if report.failed else 0

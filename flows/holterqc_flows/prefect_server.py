@@ -1,0 +1,163 @@
+"""The embedded Prefect server: on loopback, apart from the user's Prefect set-up, and gone when its run is.
+
+Prefect's own ephemeral server starts only after Prefect is imported, gives up after 20 s and outlives a killed parent.
+This module does not import Prefect, except as the server's main program.
+"""
+
+import contextlib
+import itertools
+import os
+import secrets
+import select
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from holterqc_storage.errors import HolterQCError
+
+NO_USAGE_REPORTS = {
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "DO_NOT_TRACK": "1",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+"""Prefect reads these when it is first imported."""
+
+START_LIMIT_S = 600
+_STOP_LIMIT_S = 5
+_UNFINISHED = "holterqc-unfinished-database"
+
+
+@dataclass(frozen=True)
+class EmbeddedServer:
+    home: Path
+    api_url: str
+    auth_string: str
+    """Other users of the machine can reach loopback too."""
+    process: "subprocess.Popen[bytes]"
+
+    def wait_until_ready(self) -> None:
+        output = self.process.stdout
+        assert output is not None
+        if not (select.select([output], [], [], START_LIMIT_S)[0] and output.read(1)):
+            raise HolterQCError(
+                f"The embedded Prefect server did not start; see {self.home / 'server.log'}. If its database is "
+                f"damaged, delete {self.home / 'prefect.db'}: it holds only the history of runs."
+            )
+        (self.home / _UNFINISHED).unlink(missing_ok=True)
+
+
+def isolated_environment(home: Path) -> dict[str, str]:
+    """This process's environment, less whatever could point Prefect or its traffic elsewhere."""
+    return {
+        **{
+            name: value
+            for name, value in os.environ.items()
+            if not name.upper().startswith(("PREFECT_", "OTEL_")) and name.lower() != "no_proxy"
+        },
+        **dict.fromkeys(("no_proxy", "NO_PROXY"), _without_proxy("127.0.0.1")),
+        **NO_USAGE_REPORTS,
+        "PREFECT_HOME": str(home),
+        "PREFECT_PROFILES_PATH": str(home / "holterqc-no-profiles.toml"),
+    }
+
+
+def _without_proxy(host: str) -> str:
+    hosts = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    return hosts if hosts == "*" else ",".join(filter(None, (hosts, host)))
+
+
+@contextlib.contextmanager
+def embedded_server() -> Iterator[EmbeddedServer]:
+    """Start a server and return at once."""
+    with _claim_home() as home, socket.create_server(("127.0.0.1", 0)) as listener:
+        _forget_unfinished_database(home)
+        auth_string = f"holterqc:{secrets.token_hex(16)}"
+        environment = {
+            **isolated_environment(home),
+            "PREFECT_SERVER_API_AUTH_STRING": auth_string,
+            "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
+            "PREFECT_SERVER_UI_ENABLED": "false",
+            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        }
+        with open(home / "server.log", "wb") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-P", __file__, str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                cwd=home,  # Prefect reads .env and prefect.toml in the working directory
+                env=environment,
+                pass_fds=[listener.fileno()],
+                start_new_session=True,  # Ctrl-C is for the run, which then has a last state to record
+            )
+        api_url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+        listener.close()
+        with process:
+            try:
+                yield EmbeddedServer(home, api_url, auth_string, process)
+                process.terminate()
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(_STOP_LIMIT_S)
+            finally:
+                process.kill()
+
+
+@contextlib.contextmanager
+def _claim_home() -> Iterator[Path]:
+    """A folder for the database. It is kept between runs, and runs at the same time get one each."""
+    import filelock
+
+    cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    first = Path(os.path.expanduser(os.environ.get("PREFECT_HOME") or f"{cache}/holterqc/prefect")).absolute()
+    with contextlib.ExitStack() as stack:
+        for number in itertools.count(1):
+            home = first if number == 1 else first / f"concurrent-{number}"
+            try:
+                home.mkdir(mode=0o700, parents=True, exist_ok=True)
+                stack.enter_context(filelock.FileLock(home / "holterqc.lock", blocking=False))
+            except filelock.Timeout:
+                continue
+            except OSError:  # a service account may have no home to write to
+                home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="holterqc-prefect-")))
+            break
+        yield home
+
+
+def _forget_unfinished_database(home: Path) -> None:
+    """A server that is killed while it creates its tables leaves a database that no server can open."""
+    if (home / _UNFINISHED).exists():
+        for name in ("prefect.db", "prefect.db-wal", "prefect.db-shm", "prefect.db-journal"):
+            (home / name).unlink(missing_ok=True)
+    if not (home / "prefect.db").exists():
+        (home / _UNFINISHED).touch()
+
+
+def _serve(listener: int) -> None:
+    def exit_with_the_run() -> None:
+        os.read(0, 1)  # returns when the run's end of the pipe closes, even after kill -9
+        os._exit(1)
+
+    threading.Thread(target=exit_with_the_run, daemon=True).start()
+    ready = os.dup(1)
+    os.dup2(2, 1)
+
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            if self.started:
+                os.write(ready, b"\n")
+
+    config = uvicorn.Config(create_app(ephemeral=True, final=True), log_level="warning", timeout_graceful_shutdown=1)
+    Server(config).run([socket.socket(fileno=listener)])
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))

@@ -1,0 +1,115 @@
+"""What a run is told: one TOML file, overridden by flags."""
+
+import dataclasses
+import difflib
+import math
+import os
+import tomllib
+from dataclasses import dataclass
+from typing import Any
+
+from holterqc_storage.errors import InputError
+
+MAX_FILE_BYTES = 1 << 20
+MAX_WORKERS = 1024
+
+_LISTS = ("paths", "leads", "methods")
+_PATHS = ("out", "manifest", "segment_model", "verdict_model", "tls_ca_file", "tls_cert", "tls_key")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is a key of the settings file; docs/screening.md explains them."""
+
+    paths: tuple[str, ...] = ()
+    out: str = ""
+    manifest: str | None = None
+    leads: tuple[str, ...] = ()
+    fs: float | None = None
+    unit: str | None = None
+    methods: tuple[str, ...] = ()
+    segment_model: str | None = None
+    verdict_model: str | None = None
+    results_only: bool = False
+    workers: int | None = None
+    retries: int = 2
+    scheduler: str | None = None
+    wait_for_workers_s: float = 60
+    tls_ca_file: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:
+            raise InputError(f"workers must be from 1 to {MAX_WORKERS}, not {self.workers}.")
+        if self.fs is not None and not 0 < self.fs < math.inf:
+            raise InputError(f"fs must be a positive number of samples per second, not {self.fs}.")
+        if not 0 <= self.retries <= 10:
+            raise InputError(f"retries must be from 0 to 10, not {self.retries}.")
+        if not self.wait_for_workers_s >= 0:
+            raise InputError(f"wait_for_workers_s cannot be {self.wait_for_workers_s}.")
+        if any((self.tls_ca_file, self.tls_cert, self.tls_key)) and not self.tls:
+            raise InputError("tls_ca_file, tls_cert and tls_key must be given together.")
+        if not all(self.paths):
+            raise InputError("One of the paths to screen is empty.")
+
+    @property
+    def tls(self) -> tuple[str, str, str] | None:
+        if self.tls_ca_file and self.tls_cert and self.tls_key:
+            return self.tls_ca_file, self.tls_cert, self.tls_key
+        return None
+
+
+def load_settings(config: str | None = None, **flags: Any) -> Settings:
+    """Flags that are None or empty lists were not given."""
+    given = {key: value for key, value in flags.items() if value is not None and value != []}
+    given.update({key: tuple(given[key]) for key in _LISTS if key in given})
+    return dataclasses.replace(_read_file(config) if config else Settings(), **given)
+
+
+def _read_file(path: str) -> Settings:
+    import json
+
+    from pydantic import TypeAdapter, ValidationError
+
+    try:
+        with open(path, "rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+        if len(content) > MAX_FILE_BYTES:
+            raise InputError(f"it is over {MAX_FILE_BYTES >> 20} MB, so it is not a settings file.")
+        values = tomllib.loads(content.decode("utf-8-sig"))
+        _refuse_unknown_keys(values)
+        values.update({key: [values[key]] for key in _LISTS if isinstance(values.get(key), str)})
+        # Through JSON, where strict validation takes a list for a tuple and still refuses "2" for 2.
+        settings = TypeAdapter(Settings).validate_json(json.dumps(values, default=str), strict=True)
+    except OSError as error:
+        raise InputError(f"{path}: the settings cannot be read: {error.strerror}.") from error
+    except ValidationError as error:
+        faults = (
+            f"{fault['loc'][0]}: {fault['msg'].lower()}." if fault["loc"] else str(fault["ctx"]["error"])
+            for fault in error.errors()
+        )
+        raise InputError(f"{path}: {' '.join(faults)}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: the settings are not valid TOML: {error}.") from error
+
+    def beside_file(value: str) -> str:
+        folder = os.path.dirname(os.path.abspath(path))
+        return value if "://" in value else os.path.join(folder, os.path.expanduser(value))
+
+    located: dict[str, Any] = {key: beside_file(value) for key in _PATHS if (value := getattr(settings, key))}
+    return dataclasses.replace(settings, paths=tuple(map(beside_file, settings.paths)), **located)
+
+
+def _refuse_unknown_keys(values: dict[str, Any]) -> None:
+    known = [field.name for field in dataclasses.fields(Settings)]
+    faults = []
+    for key in values.keys() - known:
+        if close := difflib.get_close_matches(key.lower(), known, n=1):
+            faults.append(f"{key!r} is not a setting. Did you mean {close[0]!r}?")
+        else:
+            faults.append(f"{key!r} is not a setting. The settings, with no [section], are {', '.join(known)}.")
+    if faults:
+        raise InputError(" ".join(sorted(faults)))
