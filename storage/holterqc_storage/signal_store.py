@@ -15,6 +15,9 @@ from holterqc_storage import files, zarr_format
 from holterqc_storage.errors import StoreError
 from holterqc_storage.recording import BLOCK_S, Calibration, Lead, Recording, Source, Trace
 
+MARGIN_S = 30
+"""How far beyond its block a chunk can reach."""
+
 _KIND = zarr_format.StoreKind("signal", version=1)
 _GAP_COLUMNS = ("lead", "start", "stop")
 
@@ -73,9 +76,9 @@ class SignalWriter:
     def write_block(self, start_s: int, traces: Sequence[Trace]) -> BlockReceipt:
         """Store the block that starts at `start_s`. Safe to repeat.
 
-        If a block is not a whole number of samples, `traces` must reach 30 s beyond it on either side.
+        If a block is not a whole number of samples, `traces` must reach MARGIN_S beyond it on either side.
         """
-        starts = self._block_starts()
+        starts = self.block_starts
         block = starts.index(start_s)
         dtypes = []
         gaps = [np.empty((0, len(_GAP_COLUMNS)), np.int64)]
@@ -100,12 +103,15 @@ class SignalWriter:
                     zarr_format.write_chunk(self.path, group.array, (0, chunk), values)
         return BlockReceipt(start_s, tuple(dtypes), np.concatenate(gaps), tuple(out_of_range))
 
+    def copy_block(self, source: Source, start_s: int) -> BlockReceipt:
+        return self.write_block(start_s, source.read(start_s - MARGIN_S, start_s + BLOCK_S + MARGIN_S))
+
     def finish(self, receipts: Iterable[BlockReceipt]) -> Recording:
         """Check that every block is there and mark the store complete. Returns the recording as stored."""
         blocks = {receipt.start_s: receipt for receipt in receipts}
-        if sorted(blocks) != list(self._block_starts()):
+        if sorted(blocks) != list(self.block_starts):
             raise StoreError(
-                f"{self.path} is unfinished: {len(blocks)} of {len(self._block_starts())} blocks were written"
+                f"{self.path} is unfinished: {len(blocks)} of {len(self.block_starts)} blocks were written"
             )
         if len({receipt.dtypes for receipt in blocks.values()}) > 1:
             raise StoreError(f"{self.path} cannot be finished: its blocks differ in sample type")
@@ -128,7 +134,8 @@ class SignalWriter:
         zarr_format.mark_complete(self.path, _KIND, arrays, _recording_to_attrs(recording))
         return recording
 
-    def _block_starts(self) -> range:
+    @property
+    def block_starts(self) -> range:
         return range(0, max(math.ceil(self.recording.duration_s), 1), BLOCK_S)
 
     def _describe(self, path: str, group: _LeadGroup, dtype: np.dtype[Any]) -> dict[str, Any]:

@@ -22,6 +22,7 @@ _TITLE_ROWS = 50
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _FORMULA_START = re.compile(r"'|[\t\r]|\s*[=+@\uff1d\uff0b\uff0d\uff20-]")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 _Line = tuple[int, list[str]]
 
@@ -98,11 +99,18 @@ def match_files(table: Table, paths: Iterable[str], column: str = "file") -> Fil
 
 def write_csv(path: str, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
     """Write UTF-8 CSV atomically. None and NaN are empty. Text that a spreadsheet would run gets a leading quote."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_guarded, columns))
-    writer.writerows([_guarded(row.get(column)) for column in columns] for row in rows)
-    files.write_bytes(path, text.getvalue().encode(errors="backslashreplace"))
+    lines = [",".join(map(csv_cell, columns)), *(",".join([csv_cell(row.get(c)) for c in columns]) for row in rows)]
+    # An empty line would be no row at all.
+    files.write_bytes(path, "".join((line or '""') + "\r\n" for line in lines).encode(errors="backslashreplace"))
+
+
+def csv_cell(value: object) -> str:
+    """One cell as `write_csv` writes it."""
+    text = "" if value is None or value != value else str(value)
+    if _FORMULA_START.match(text) and not _NUMBER.fullmatch(text):
+        text = f"'{text}"
+    # Also the separators that spreadsheets use in other countries, or a formula could start behind one.
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def read_csv(path: str) -> list[dict[str, str]]:
@@ -113,11 +121,6 @@ def read_csv(path: str) -> list[dict[str, str]]:
         return [dict(zip(columns, row, strict=True)) for row in rows]
     except (ValueError, csv.Error):
         raise InputError(f"{path} is not a table as holterqc writes them; was it edited?") from None
-
-
-def _guarded(value: object) -> str:
-    text = "" if value is None or value != value else str(value)
-    return f"'{text}" if _FORMULA_START.match(text) and not _NUMBER.fullmatch(text) else text
 
 
 def _clean(cell: str) -> str:

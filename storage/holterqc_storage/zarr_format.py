@@ -21,7 +21,7 @@ from holterqc_storage.errors import StoreError
 METADATA = "zarr.json"
 _MARK = "holterqc_store"
 _LEVEL = 1
-_BLOSC_BLOCK_BYTES = 2**17
+_BLOSC_BLOCK_BYTES = 2**20
 
 # The scheduler decides how many cores are used. Without Blosc's own pool, each call also has its own context.
 blosc.use_threads = False

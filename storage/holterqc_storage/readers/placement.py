@@ -55,6 +55,14 @@ class Placement:
         return int(min(self.stored[run] + sample - self.placed[run], self.stored[run + 1]))
 
 
+def without_strays(stamps: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The median of three, which overrules one stray stamp and leaves a rising series as it is."""
+    steady = stamps.copy()
+    before, here, after = stamps[:-2], stamps[1:-1], stamps[2:]
+    steady[1:-1] = np.maximum(np.minimum(before, here), np.minimum(np.maximum(before, here), after))
+    return steady
+
+
 def check_gap_count(count: int) -> None:
     if count > limits.MAX_GAPS:
         raise RecordingError(f"the time stamps show more than {limits.MAX_GAPS} gaps, which is the limit")

@@ -1,0 +1,87 @@
+"""`holterqc inspect`: what would be read from a file, and any repairs."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from holterqc_flows.cli.console import console, plain, progress_bar, say
+from holterqc_storage.errors import InputError, NoEcgError
+
+if TYPE_CHECKING:
+    from holterqc_storage.recording import Lead, Recording, Source
+
+
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A recording, as a path or a URL.", show_default=False)],
+    leads: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", help="Channels to read, separated by commas.")
+    ] = None,
+    fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Sampling rate, if the file does not state it.")
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option("--unit", metavar="UNIT", help="mV, uV or V, if the file does not state it.")
+    ] = None,
+) -> None:
+    """Show what would be read from a file, and any repairs. Reads every sample and writes nothing."""
+    from holterqc_storage import files
+    from holterqc_storage.discovery import find_recordings
+    from holterqc_storage.readers import ReadOptions, open_recording
+
+    names = tuple(name.strip() for group in leads or () for name in group.split(",") if name.strip())
+    options = ReadOptions(names, fs, unit)
+    if files.is_folder(file):
+        raise InputError(f"{file} is a folder; name one recording")
+    path = find_recordings([file])[0].path
+    try:
+        source = open_recording(path, options)
+    except NoEcgError as error:
+        say(f"Would be skipped. {error}")
+        return
+    _show(path, *_read_through(source))
+
+
+def _read_through(source: "Source") -> tuple["Recording", list[int]]:
+    """The recording with the notes that only its samples give, and each lead's number of missing samples."""
+    from holterqc_storage.signal_store import SignalWriter
+
+    writer = SignalWriter(None, source.recording)
+    with progress_bar() as progress:
+        receipts = [
+            writer.copy_block(source, start) for start in progress.track(writer.block_starts, description="Reading")
+        ]
+    missing = [0] * len(source.recording.leads)
+    for receipt in receipts:
+        for position, first, stop in receipt.gaps.tolist():
+            missing[position] += stop - first
+    return writer.finish(receipts), missing
+
+
+def _show(path: str, recording: "Recording", missing: list[int]) -> None:
+    from rich.table import Table
+
+    minutes, milliseconds = divmod(round(recording.duration_s * 1000), 60_000)
+    seconds = f"{milliseconds / 1000:06.3f}".removesuffix(".000")
+    say(f"File      {path}")
+    say(f"Format    {recording.format}")
+    say(f"Start     {recording.start_date or 'date unknown,'} {recording.start_time or 'time unknown'}")
+    say(f"Duration  {minutes // 60}:{minutes % 60:02}:{seconds}")
+    table = Table(box=None, pad_edge=False)
+    table.add_column("Lead", overflow="fold")
+    for heading in ("Rate (Hz)", "Samples", "Missing", "uV per count", "ADC limits"):
+        table.add_column(heading, justify="right", overflow="fold")
+    for lead, absent in zip(recording.leads, missing, strict=True):
+        table.add_row(*map(plain, (lead.name, f"{float(lead.fs):.7g}", lead.n_samples, absent, *_scale(lead))))
+    say("")
+    console.print(table)
+    say("")
+    say("Repairs and doubts:" if recording.notes else "No repairs.")
+    for note in recording.notes:
+        say(f"- {note}")
+
+
+def _scale(lead: "Lead") -> tuple[str, str]:
+    gains = {f"{1000 * calibration.gain:.4g}" for calibration in lead.calibrations}
+    ranges = {"{:.0f} to {:.0f}".format(*c.adc_limits) if c.adc_limits else "not stated" for c in lead.calibrations}
+    gain = gains.pop() if len(gains) == 1 else "varies"
+    return gain if lead.calibrated else "uncalibrated", ranges.pop() if len(ranges) == 1 else "varies"

@@ -1,0 +1,127 @@
+"""How a text export writes its cells: the separator and the decimal mark."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+from holterqc_storage.readers.text_stamps import is_stamp
+
+LARGEST_NUMBER = 1e30
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '\u00a0\u202f]\d{{3}})+(?:[{mark}]\d*)?", re.ASCII)
+    for mark, group in (".,", ",.")
+}
+_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "inf", "-inf"})
+_PADDING = " \t'\"\u00a0\ufeff\u200b"
+
+
+class Kind(Enum):
+    NUMBER = "number"
+    STAMP = "stamp"
+    MISSING = "missing"
+    TEXT = "text"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None
+    """None for runs of white space."""
+    decimal: str = "."
+
+    def split(self, line: str) -> list[str]:
+        """The cells of a line, without the empty ones at its end."""
+        if '"' in line and len(line) < csv.field_size_limit():
+            cells = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
+        else:
+            cells = line.split(self.separator)
+        cells = [cell.strip(_PADDING) for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def number(self, cell: str) -> float | None:
+        """NaN for a cell that marks a missing value; None for one that is no number."""
+        cell = cell.replace("\u2212", "-")
+        if _GROUPED[self.decimal].fullmatch(cell):
+            cell = re.sub(rf"[^\d{self.decimal}-]", "", cell)
+        if self.decimal == ",":
+            cell = cell.replace(",", ".")
+        if _NUMBER.fullmatch(cell):
+            return value if abs(value := float(cell)) < LARGEST_NUMBER else None
+        return math.nan if cell.lower() in _MISSING else None
+
+    def kind(self, cell: str) -> Kind:
+        value = self.number(cell)
+        if value is None:
+            return Kind.STAMP if is_stamp(cell) else Kind.TEXT
+        return Kind.MISSING if math.isnan(value) else Kind.NUMBER
+
+
+def detect_dialect(body: Sequence[str], above: Sequence[str]) -> Dialect:
+    """From lines that are mostly rows of samples, and the lines before them."""
+
+    def on_most_lines(separator: str) -> bool:
+        return 2 * sum(separator in re.sub(r'"[^"]*"', "", line) for line in body) > len(body)
+
+    separator = next(filter(on_most_lines, ";|\t"), None)
+    if separator is None and on_most_lines(",") and not _commas_are_decimal(body, above):
+        separator = ","
+    if separator is None and not _has_spaced_cells(body):
+        # One column. Its header and the lines above it may hold spaces, so split on what cannot occur.
+        separator = "\x1f"
+    cells = [cell for line in body for cell in Dialect(separator).split(line)]
+    return Dialect(separator, _decimal_mark([cell for cell in cells if re.fullmatch(r"[-+\u2212]?[\d.,eE+ -]+", cell)]))
+
+
+def usual_width(rows: Sequence[Sequence[str]]) -> int:
+    """The most cells that rows commonly have. Some end early, where their last values are missing."""
+    counts = Counter(map(len, rows))
+    return max((width for width, count in counts.items() if 10 * count >= len(rows)), default=0)
+
+
+def _has_spaced_cells(body: Sequence[str]) -> bool:
+    grouped = [bool(_GROUPED[","].fullmatch(line) or _GROUPED["."].fullmatch(line)) for line in body if " " in line]
+    one_or_two_digits_first = all(re.match(r"[+-]?\d{1,2} ", line) for line in body if " " in line)
+    return 2 * sum(len(line.split()) > 1 for line in body) > len(body) and not (
+        all(grouped) and one_or_two_digits_first
+    )
+
+
+def _commas_are_decimal(body: Sequence[str], above: Sequence[str]) -> bool:
+    """Tell 12,5 the number from 12,5 the two cells."""
+    rows = [line.split() for line in body]
+    rows = [row for row in rows if all(re.fullmatch(r"[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?", cell) for cell in row)]
+    if len(rows) < 0.95 * len(body) - 2 or not rows:
+        return False
+    if usual_width(rows) > 1:
+        return True
+    halves = [row[0].partition(",")[::2] for row in rows]
+    # No program writes a whole number as 034 or as -0.
+    if any(whole == "-0" or re.match(r"0\d", fraction) for whole, fraction in halves):
+        return True
+    header = next((line for line in reversed([*above, *body[:3]]) if re.search(r"[^\W\d_]{2}", line)), "")
+    if re.fullmatch(r"[^,]+,[^,]+", header) and not re.search(r"unit|rate|hz|hertz", header, re.IGNORECASE):
+        return False
+    return bool(header and "," not in header) or all(len(fraction) <= 1 for _, fraction in halves)
+
+
+def _decimal_mark(numbers: Sequence[str]) -> str:
+    numbers = [cell for cell in numbers if not is_stamp(cell)]
+    with_mark = {mark: [cell for cell in numbers if mark in cell] for mark in ".,"}
+    # A mark is decimal for certain where it cannot be the one between thousands.
+    certain = {
+        mark: sum(not _GROUPED[other].fullmatch(cell) for cell in with_mark[mark]) for mark, other in (".,", ",.")
+    }
+    if any(certain.values()):
+        return max(certain, key=certain.__getitem__)
+    for mark, other in (".,", ",."):
+        if with_mark[mark]:
+            # 998 beside 1,002 is a count that passes a thousand.
+            hundreds = sum(bool(re.fullmatch(r"[+-]?\d{3}", cell)) for cell in numbers)
+            return other if 20 * hundreds > len(with_mark[mark]) else mark
+    return "."
