@@ -160,11 +160,14 @@ class Timeline:
 
 
 def seconds_by_cause(reasons: NDArray[np.uint16], lengths_s: Seconds) -> dict[str, float]:
-    """Time per reason, most first. A segment with several reasons is shared equally, so the times add up."""
+    """Time per reason, most first. A segment with several reasons is shared equally, so the times add up.
+
+    Not being worn explains whatever else is wrong with a segment.
+    """
     by_flags = np.bincount(reasons, lengths_s)
     totals: dict[str, float] = {}
     for flags in np.flatnonzero(by_flags).tolist():
-        names = reason_names(flags) or ("other",)
+        names = reason_names(flags & Reason.NOT_WORN or flags) or ("other",)
         for name in names:
             totals[name] = totals.get(name, 0.0) + float(by_flags[flags]) / len(names)
     return dict(sorted(totals.items(), key=lambda item: -item[1]))

@@ -3,11 +3,12 @@
 import heapq
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache
+from operator import itemgetter
 
 import numpy as np
 
-from holterqc.episodes import Timeline, reason_names, suspicion_names
+from holterqc.episodes import Runs, Timeline, reason_names, suspicion_names
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_storage import files
 from holterqc_storage.exports import (
@@ -17,11 +18,10 @@ from holterqc_storage.exports import (
     write_edf_annotations,
     write_wfdb_annotations,
 )
-from holterqc_storage.tables import write_csv
+from holterqc_storage.tables import csv_cell
 
 EPISODES_CSV, EDF_ANNOTATIONS, WFDB_ANNOTATIONS = "episodes.csv", "annotations.edf", "annotations.noise"
 
-_COLUMNS = ("start", "end", "lead", "grade", "reasons", "review", "start_time", "end_time")
 _GRADE_NAMES = tuple(grade.name.lower() for grade in Grade)
 _GRADE_LETTERS = np.frombuffer(b"gfua", np.uint8)
 _WFDB_MASKED_LEADS = 4
@@ -32,11 +32,11 @@ _ROWS_AT_ONCE = 4096
 def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -> None:
     """`fs` is the rate in which the WFDB file counts its samples."""
     episodes = _episode_table(timeline)
-    write_csv(files.join(folder, EPISODES_CSV), _COLUMNS, _csv_rows(timeline, episodes))
+    files.write_bytes(files.join(folder, EPISODES_CSV), *_csv_pieces(timeline, episodes))
     whole = [(0.0, timeline.duration_s, f"holterqc verdict: {verdict}")]
-    annotations = heapq.merge(whole, _edf_review(timeline), _edf_grades(timeline, episodes), key=lambda a: a[0])
+    annotations = heapq.merge(whole, _edf_review(timeline), _edf_grades(timeline, episodes), key=itemgetter(0))
     write_edf_annotations(files.join(folder, EDF_ANNOTATIONS), annotations, timeline.start_date, timeline.start_time)
-    marks = heapq.merge(_wfdb_noise(timeline, fs), _wfdb_review(timeline, fs), key=lambda mark: mark[0])
+    marks = heapq.merge(_wfdb_noise(timeline, fs), _wfdb_review(timeline, fs), key=itemgetter(0))
     write_wfdb_annotations(files.join(folder, WFDB_ANNOTATIONS), marks, fs)
 
 
@@ -53,31 +53,35 @@ def _episode_table(timeline: Timeline) -> list[np.ndarray]:
     return [table[at : at + _ROWS_AT_ONCE] for at in range(0, len(table), _ROWS_AT_ONCE)]
 
 
-def _csv_rows(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[dict[str, object]]:
+def _csv_pieces(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[bytes]:
+    """Lines joined by hand: there can be 300,000, and only the lead's name needs escaping."""
+    leads = [csv_cell(name) for name in timeline.leads]
+    last_edge = len(timeline.edges_s) - 1
+    end_of_recording = f"{timeline.duration_s:.3f}".rstrip("0").rstrip(".")
+
+    @cache
+    def cells(grade: int, reasons: int, suspicion: int) -> str:
+        return f"{_GRADE_NAMES[grade]},{' '.join(reason_names(reasons))},{' '.join(suspicion_names(suspicion))}"
+
+    yield b"start,end,lead,grade,reasons,review,start_time,end_time\r\n"
     for piece in episodes:
-        seconds = timeline.edges_s[piece[:, :2]]
-        for (start, end), times, (lead, grade, reasons, suspicion) in zip(
-            seconds.round(3).tolist(), _clock_times(timeline, seconds), piece[:, 2:].tolist(), strict=True
-        ):
-            yield {
-                "start": int(start),
-                "end": int(end) if end.is_integer() else end,
-                "lead": timeline.leads[lead],
-                "grade": _GRADE_NAMES[grade],
-                "reasons": " ".join(reason_names(reasons)),
-                "review": " ".join(suspicion_names(suspicion)),
-                "start_time": times[0],
-                "end_time": times[1],
-            }
+        edges = np.unique(piece[:, :2])
+        time = dict(zip(edges.tolist(), _clock_times(timeline, timeline.edges_s[edges]), strict=True))
+        lines = [
+            f"{first * SEGMENT_S},{end_of_recording if stop == last_edge else stop * SEGMENT_S},{leads[lead]},"
+            f"{cells(grade, reasons, suspicion)},{time[first]},{time[stop]}\r\n"
+            for first, stop, lead, grade, reasons, suspicion in zip(*piece.T.tolist(), strict=True)
+        ]
+        yield "".join(lines).encode(errors="backslashreplace")
 
 
-def _clock_times(timeline: Timeline, seconds: np.ndarray) -> list[list[str]]:
+def _clock_times(timeline: Timeline, seconds: np.ndarray) -> list[str]:
     """ISO times to the second: with the date where it is known, and empty without a start time."""
     if timeline.clock_s is None:
-        return [["", ""]] * len(seconds)
+        return [""] * len(seconds)
     midnight = np.datetime64(timeline.start_date or "2000-01-01", "s")
-    times: list[list[str]] = np.datetime_as_string(midnight + (seconds + timeline.clock_s).astype(np.int64)).tolist()
-    return times if timeline.start_date else [[start[-8:], end[-8:]] for start, end in times]
+    times: list[str] = np.datetime_as_string(midnight + (seconds + timeline.clock_s).astype(np.int64)).tolist()
+    return times if timeline.start_date else [time[-8:] for time in times]
 
 
 def _edf_review(timeline: Timeline) -> Iterator[tuple[float, float, str]]:
@@ -93,14 +97,14 @@ def _edf_grades(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[tupl
         for number, name in enumerate(timeline.leads, 1)
     ]
 
-    @lru_cache(maxsize=4096)
+    @cache
     def text(lead: int, grade: int, reasons: int) -> str:
         return _fit(f"{_GRADE_NAMES[grade]} {names[lead]}:", reason_names(reasons))
 
     for piece in episodes:
-        graded = piece[piece[:, 3] != Grade.GOOD]
-        for (start, end), what in zip(timeline.edges_s[graded[:, :2]].tolist(), graded[:, 2:5].tolist(), strict=True):
-            yield start, end - start, text(*what)
+        first, stop, *what = piece[piece[:, 3] != Grade.GOOD, :5].T
+        starts, lengths = timeline.edges_s[first], timeline.seconds(Runs(first, stop))
+        yield from zip(starts.tolist(), lengths.tolist(), map(text, *(column.tolist() for column in what)), strict=True)
 
 
 def _fit(head: str, words: tuple[str, ...]) -> str:

@@ -59,6 +59,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         longest=_longest_episodes(timeline),
         typical=typical_strips(timeline, source, best),
         features=_feature_charts(quality, timeline),
+        inputs={name: value for name, value in quality.attrs["verdict_features"].items() if np.isfinite(value)},
         exports=exports,
         data=_timeline_data(timeline, clock),
     )

@@ -10,12 +10,17 @@ _CAUSES = {
     "flat": "Flat line or lead off",
     "gap": "Gap in the recording",
     "calibration": "Calibration pulses",
-    "motion": "Electrode movement",
+    "motion": "Electrode motion",
     "mains": "Mains interference",
     "low_amplitude": "Very small signal",
     "no_ecg": "No heartbeats found",
 }
 _SUSPICIONS = {"ventricular": "VT or VF", "pause": "pause or asystole", "rhythm": "dangerous rhythm"}
+_UNITS = (
+    (3 * DAY_S, (DAY_S, "d"), (HOUR_S, "h")),
+    (HOUR_S, (HOUR_S, "h"), (60, "min")),
+    (60, (60, "min"), (1, "s")),
+)
 
 
 def cause(name: str) -> str:
@@ -32,15 +37,11 @@ def suspicion(flags: int) -> str:
 
 
 def duration(seconds: float) -> str:
-    """In the two largest units: 3 d 4 h, 2 h 5 min, 40 s."""
+    """In two units at most: 3 d 4 h, 24 h 5 min, 40 s."""
     if 0 < seconds < 1:
         return "<1\xa0s"
-    for large, large_name, small, small_name in (
-        (DAY_S, "d", HOUR_S, "h"),
-        (HOUR_S, "h", 60, "min"),
-        (60, "min", 1, "s"),
-    ):
-        if seconds >= large:
+    for least_s, (large, large_name), (small, small_name) in _UNITS:
+        if seconds >= least_s:
             whole, rest = divmod(round(seconds / small), large // small)
             return f"{whole}\xa0{large_name}" + (f" {rest}\xa0{small_name}" if rest else "")
     return f"{seconds:.0f}\xa0s"
@@ -86,8 +87,11 @@ class Clock:
     def moment(self, elapsed_s: float) -> str:
         return self._day_of(elapsed_s) + self._time(elapsed_s, to_the_second=True)
 
-    def span(self, start_s: float, stop_s: float) -> str:
-        exact = self._to_the_second or stop_s - start_s < 300
+    def span(self, start_s: float, stop_s: float, exact: bool = False) -> str:
+        """Whole minutes are rounded inward, so that advice to skip a stretch never covers what lies beside it."""
+        exact = exact or self._to_the_second or not self.known or stop_s - start_s < 300
+        if not exact:
+            start_s += -(self.offset_s + start_s) % 60
         first, last = self._day_of(start_s), self._day_of(stop_s)
         return f"{first}{self._time(start_s, exact)} to {'' if last == first else last}{self._time(stop_s, exact)}"
 

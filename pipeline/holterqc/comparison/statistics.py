@@ -15,6 +15,7 @@ CONFIDENCE = 0.95
 
 _Z = float(stats.norm.ppf((1 + CONFIDENCE) / 2))
 _EXACT_UP_TO = 50
+_ENUMERATED_UP_TO = 13
 _DIGITS = 10  # differences that are equal on paper must tie
 
 
@@ -74,7 +75,12 @@ def rank_test(first: Values, second: Values, paired: bool) -> float:
     if paired:
         differences = np.round(first - second, _DIGITS)
         differences = differences[differences != 0]
-        return float(stats.wilcoxon(differences).pvalue) if len(differences) > 1 else 1.0
+        if len(differences) > _ENUMERATED_UP_TO:
+            return float(stats.wilcoxon(differences).pvalue)
+        # What SciPy does with so few, but in microseconds: where there are ties it takes seconds.
+        ranks = stats.rankdata(np.abs(differences))
+        signs = 1 - 2 * (np.arange(2 ** len(ranks))[:, None] >> np.arange(len(ranks)) & 1)
+        return float(np.mean(np.abs(signs @ ranks) >= abs(np.sign(differences) @ ranks)))
     first, second = np.round(first, _DIGITS), np.round(second, _DIGITS)
     return float(stats.mannwhitneyu(first, second).pvalue) if np.ptp(np.append(first, second)) else 1.0
 

@@ -1,0 +1,93 @@
+import pytest
+from support.scripted import HOUR, Script
+
+from holterqc.variables import Grade
+from holterqc_flows.pages.recording import write_recording_outputs
+from holterqc_flows.pages.worklist import write_worklist
+
+ATTACK = "<img src=x onerror=alert(1)>#?%20\"'"
+
+
+def names(page):
+    return page.locator("tbody td:first-child").all_inner_texts()
+
+
+@pytest.fixture
+def worklist(tmp_path, visit):
+    scripts = {
+        "ward-10": Script(HOUR).spoil(600, 610),
+        "ward-9": Script(2 * HOUR).spoil(600, 6000),
+        "with-pause": Script(600).spoil(0, 60, Grade.FAIR).mark(100, 110),
+        ATTACK: Script(60, (ATTACK,)).spoil(20, 30),
+    }
+    rows = [{"recording": "broken", "source": "/east/b.edf", "status": "failed", "message": f"cut off {ATTACK}"}]
+    glances = {}
+    for name, script in scripts.items():
+        quality = script.quality()
+        glances[name] = write_recording_outputs(str(tmp_path / "recordings" / name), name, quality, script.source())
+        rows.append({"recording": name, "source": f"/west/{name}.edf", "status": "ok", **quality.attrs})
+    write_worklist(str(tmp_path), rows, glances)
+    return visit(tmp_path / "index.html")
+
+
+def test_what_needs_attention_comes_first_and_failures_give_their_cause(worklist):
+    assert names(worklist) == ["with-pause", "broken", "ward-9", ATTACK, "ward-10"]
+    cells = [" ".join(row.split()) for row in worklist.locator("tbody tr").all_inner_texts()]
+    assert cells[0].startswith("with-pause ▼ 1 episode Clean 100% 10 min ECG1")
+    assert cells[1] == f"broken Failed cut off {ATTACK}"
+    assert cells[2] == "ward-9 Noisy 25% 2 h ECG1 Electrode motion"
+    assert worklist.locator("tbody canvas").count() == 4
+    assert worklist.locator("img").count() == 0
+
+
+def test_ten_bad_seconds_show_in_the_small_timeline(worklist):
+    digits = worklist.locator("tr:has-text('ward-10') [data-timeline]").get_attribute("data-timeline")
+    assert [column for column, unusable in enumerate(digits[2::5]) if unusable != "0"] == [10]
+
+
+def test_sorting(worklist):
+    worklist.click("th >> text=Analysable")
+    assert names(worklist) == ["ward-9", ATTACK, "ward-10", "with-pause", "broken"]
+    worklist.click("th >> text=Analysable")
+    assert names(worklist) == ["with-pause", "ward-10", ATTACK, "ward-9", "broken"]
+    worklist.click("th >> text=Recording")
+    assert names(worklist)[1:] == ["broken", "ward-9", "ward-10", "with-pause"]
+
+
+def test_filtering_and_searching(worklist):
+    for name, expected in (("review", ["with-pause"]), ("failed", ["broken"]), ("clean", ["with-pause", "ward-10"])):
+        worklist.click(f"[data-filter={name}]")
+        assert [each for each in names(worklist) if each != ATTACK] == expected
+    worklist.fill("#search", "WARD west")
+    assert names(worklist) == ["ward-10"]
+    worklist.fill("#search", "east")
+    assert worklist.inner_text("#shown") == "No recording matches."
+
+
+def test_links_lead_to_the_report_and_back_whatever_the_name(worklist):
+    worklist.get_by_role("link", name=ATTACK).click()
+    assert worklist.inner_text("h1") == ATTACK
+    worklist.click("text=← Worklist")
+    assert worklist.inner_text("h1") == "Worklist"
+
+
+def test_five_thousand_recordings_show_a_page_at_a_time(tmp_path, visit):
+    rows = [
+        {"recording": f"r{k:04}", "status": "ok", "verdict": "clean", "wear_s": str(k + 1), "analysable_s": "1"}
+        for k in range(5000)
+    ]
+    write_worklist(str(tmp_path), rows, {"r4000": {"timeline": "90001", "review_episodes": 2}})
+    page = visit(tmp_path / "index.html")
+    assert (len(names(page)), names(page)[0]) == (100, "r4000")
+    page.click("th >> text=Analysable")
+    page.click("#next")
+    assert (names(page)[0], page.inner_text("#shown")) == ("r4899", "Showing 101 to 200 of 5000")
+    page.fill("#search", "r12")
+    page.fill("#search", "r1")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("tbody tr").count() == 1000
+
+
+def test_an_empty_worklist(tmp_path, visit):
+    write_worklist(str(tmp_path), [], {})
+    assert visit(tmp_path / "index.html").inner_text(".subtitle").startswith("0\xa0recordings")

@@ -1,0 +1,108 @@
+"""Quality Datasets whose grades are written by the test, so that pages are checked apart from the models."""
+
+import datetime as dt
+from dataclasses import dataclass
+from fractions import Fraction
+from types import SimpleNamespace
+
+import numpy as np
+
+from holterqc.blocks import plan_blocks
+from holterqc.options import Options
+from holterqc.quality import QualityBuilder
+from holterqc.recording_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
+from holterqc.variables import MINUTE_FEATURES, Grade, Reason, Suspicion
+from holterqc.verdict import VerdictModel
+from holterqc_flows.demo.simulate import TWELVE_LEADS, Simulation
+from holterqc_storage import files
+from holterqc_storage.quality_store import write_quality
+from holterqc_storage.recording import Calibration, Lead, Recording, Trace
+from holterqc_storage.tables import write_csv
+
+HOUR, DAY = 3600, 86_400
+COUNTS_PER_MV = 200
+# Noisy from a quarter of the time degraded; the minute features have no say.
+_IDLE = [0.0] * (len(DEFAULT_FEATURES) - 1)
+VERDICT = VerdictModel(
+    "scripted", "default", MINUTE_THRESHOLDS, [[*_IDLE, 0.2], [*_IDLE, 0.8]], [[0.2] * len(DEFAULT_FEATURES)] * 2
+)
+
+
+@dataclass(frozen=True)
+class LoopSource:
+    """The same few samples over and over, on every lead."""
+
+    recording: Recording
+    counts: np.ndarray
+
+    def read(self, start_s, stop_s):
+        spans = [(lead.sample_at(start_s), lead.sample_at(stop_s)) for lead in self.recording.leads]
+        return [Trace(first, self.counts[np.arange(first, stop) % len(self.counts)]) for first, stop in spans]
+
+
+class Script:
+    """A recording that is good throughout until told otherwise."""
+
+    def __init__(self, duration_s, leads=("ECG1", "ECG2"), date="2025-03-03", time="09:30", fs=250, calibrated=True):
+        calibration = (Calibration(1 / COUNTS_PER_MV),)
+        self.recording = Recording(
+            "scripted",
+            tuple(Lead(name, Fraction(fs), round(duration_s * fs), calibration, calibrated) for name in leads),
+            dt.date.fromisoformat(date) if date else None,
+            dt.time.fromisoformat(time) if time else None,
+        )
+        self.grade = np.zeros((int(-(-duration_s // 10)), len(leads)), np.int8)
+        self.reasons = np.zeros(self.grade.shape, np.uint16)
+        self.suspicion = np.zeros(len(self.grade), np.uint8)
+
+    def spoil(self, start_s, stop_s, grade=Grade.UNUSABLE, reasons=Reason.MOTION, lead=slice(None)):
+        where = slice(start_s // 10, -(-stop_s // 10)), lead
+        self.grade[where], self.reasons[where] = grade, reasons
+        return self
+
+    def mark(self, start_s, stop_s, suspicion=Suspicion.VENTRICULAR):
+        self.suspicion[start_s // 10 : -(-stop_s // 10)] = suspicion
+        return self
+
+    def scramble(self, seed=0):
+        """The worst case for size: every grade and reason drawn at random, and thousands of review marks."""
+        rng = np.random.default_rng(seed)
+        self.grade[:] = rng.choice(4, self.grade.shape, p=(0.4, 0.3, 0.25, 0.05))
+        self.reasons[:] = rng.integers(1, 512, self.grade.shape) * (self.grade > 0)
+        self.suspicion[:] = rng.choice(3, len(self.grade), p=(0.98, 0.01, 0.01))
+        return self
+
+    def quality(self, model="scripted"):
+        builder = QualityBuilder(self.recording, Options(verdict_model=VERDICT, grader=SimpleNamespace(identity=model)))
+        minutes = (int(self.recording.duration_s // 60), len(self.recording.leads))
+        arrays = {
+            "grade": self.grade,
+            "noise": self.grade / 3,
+            "reasons": self.reasons,
+            "review": self.suspicion > 0,
+            "review_reasons": self.suspicion,
+            "heartbeat": self.grade.min(axis=1) < Grade.ABSENT,
+            **{variable.name: np.zeros(minutes) for variable in MINUTE_FEATURES},
+        }
+        (whole,) = plan_blocks(self.recording, 100 * DAY)
+        builder.add(whole, arrays)
+        return builder.finish()
+
+    def source(self):
+        signal = Simulation(20, int(self.recording.leads[0].fs), ("II",)).signal()[0]
+        return LoopSource(self.recording, np.rint(signal * COUNTS_PER_MV).astype(np.int16))
+
+
+def fortnight():
+    return Script(14 * DAY, TWELVE_LEADS, fs=500)
+
+
+def store_study(out, recordings):
+    """An output folder as `compare` reads it, from (manifest cells, script); no script stands for a failed file."""
+    rows = []
+    for number, (cells, script) in enumerate(recordings):
+        rows.append({"recording": f"r{number}", "status": "ok" if script else "failed", **cells})
+        if script:
+            write_quality(files.join(str(out), "recordings", f"r{number}", "quality.zarr"), script.quality())
+    write_csv(files.join(str(out), "summary.csv"), list(rows[0]), rows)
+    return str(out)
