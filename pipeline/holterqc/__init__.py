@@ -1,1 +1,24 @@
-"""Signal-quality screening for multi-day Holter and patch ECG."""
+"""Signal-quality screening for multi-day Holter and patch ECG. The names in `__all__` are the public API."""
+
+from typing import TYPE_CHECKING
+
+from holterqc_storage.errors import HolterQCError
+from holterqc_storage.version import __version__
+
+if TYPE_CHECKING:
+    from holterqc.api import assess, open_quality
+
+__all__ = ["HolterQCError", "__version__", "assess", "open_quality"]
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that `holterqc --help` does not wait for NumPy and Numba.
+    if name in __all__:
+        from holterqc import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'holterqc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

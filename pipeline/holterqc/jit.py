@@ -1,6 +1,9 @@
 """The one way that kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
@@ -18,3 +21,20 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable folder at all
         return cast(Function, numba.njit(**options)(function))
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel that never meets NaN, which lets minima and maxima vectorise."""
+    compiler = numba.njit(fastmath={*_FAST_MATH, "nnan"}, error_model="numpy", no_cfunc_wrapper=True)
+    return cast(Function, compiler(function))
+
+
+def kernel_of_steps(function: Function) -> Function:
+    """A kernel that calls steps in neighbouring files, whose changes Numba's cache would not notice."""
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    return kernel(function)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:10]

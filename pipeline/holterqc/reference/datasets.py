@@ -59,6 +59,7 @@ class AnnotatedRecord(Record):
     """Masks run over samples; `share` turns them into segments."""
 
     beats: Indices
+    beat_symbols: NDArray[np.str_]
     noisy: Mask
     """(lead, sample): marked noisy or unreadable, or not stored."""
     unreadable: Mask
@@ -138,6 +139,7 @@ def read_annotated(path: Path) -> AnnotatedRecord:
     return AnnotatedRecord(
         **fields,
         beats=beats,
+        beat_symbols=symbol[np.isin(symbol, _BEATS)],
         noisy=noisy | in_rhythm("(NOISE") | np.isnan(fields["signal"]),
         unreadable=unreadable,
         ventricular=in_rhythm(*_VENTRICULAR_RHYTHMS) | held(np.isin(symbol, ("[", "]")), symbol == "["),

@@ -1,0 +1,77 @@
+"""Small reductions that the other steps share."""
+
+import math
+
+import numpy as np
+
+from holterqc.jit import step
+from holterqc.signals import Floats
+
+TINY = 1e-12
+_LEVEL_FLOOR = 0.003
+
+
+@step
+def dot(a: Floats, b: Floats) -> float:
+    total = np.float32(0)
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return float(total)
+
+
+@step
+def mean(x: Floats) -> float:
+    total = np.float32(0)
+    for i in range(x.size):
+        total += x[i]
+    return float(total) / max(x.size, 1)
+
+
+@step
+def extremes(x: Floats) -> tuple[float, float]:
+    low = high = x[0]
+    for i in range(x.size):
+        low = min(low, x[i])
+        high = max(high, x[i])
+    return float(low), float(high)
+
+
+@step
+def height(x: Floats) -> float:
+    """The largest |x|."""
+    high = np.float32(0)
+    for i in range(x.size):
+        high = max(high, abs(x[i]))
+    return float(high)
+
+
+@step
+def sort_into(x: Floats, out: Floats) -> Floats:
+    """Sort by counting ranks, which has no branches to mispredict on so few values."""
+    ordered = out[: x.size]
+    for i in range(x.size):
+        ordered[i] = -np.inf
+    for i in range(x.size):
+        value, rank = x[i], np.int32(0)
+        for j in range(x.size):
+            rank = np.int32(rank + np.int32(x[j] < value))
+        ordered[rank] = value
+    for i in range(1, x.size):  # ties share a rank and leave holes behind it
+        ordered[i] = max(ordered[i], ordered[i - 1])
+    return ordered
+
+
+@step
+def quantile(ordered: Floats, share: float) -> float:
+    if ordered.size == 0:
+        return 0.0
+    position = share * (ordered.size - 1)
+    below = int(position)
+    above = min(below + 1, ordered.size - 1)
+    return float(ordered[below] + (position - below) * (ordered[above] - ordered[below]))
+
+
+@step
+def level(value: float, reference: float) -> float:
+    """The logarithm of a ratio, floored so that a noiseless signal is no outlier."""
+    return math.log(min(value / (reference + TINY), 1e3) + _LEVEL_FLOOR)

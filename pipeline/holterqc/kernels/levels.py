@@ -1,0 +1,125 @@
+"""How much goes on between the beats, band by band, relative to the QRS."""
+
+import math
+
+import numpy as np
+
+from holterqc.jit import step
+from holterqc.kernels.arrays import extremes, height, level, quantile, sort_into
+from holterqc.kernels.bands import BASELINE, ENVELOPE, HIGH, QRS, SHARP, SLOW, inner
+from holterqc.kernels.beats import AT, LIKENESS, REPEATED
+from holterqc.kernels.grid import CELL, CELLS, CELLS_PER_MOMENT, MOMENTS, PAD, PIECES, RATE, SAMPLES
+from holterqc.signals import Floats
+
+_CELL_SHARES = (0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
+_MOMENT_SHARES = (0.1, 0.5, 0.7, 0.85, 1.0)
+_PER_BAND = len(_CELL_SHARES) + len(_MOMENT_SHARES)
+_BEAT_REACH = round(0.11 * RATE)
+_PEAK_FLOOR = 0.1
+
+
+def _named(prefix: str, shares: tuple[float, ...]) -> list[str]:
+    return [f"{prefix}_{round(100 * share)}" for share in shares]
+
+
+NAMES = (
+    *(
+        name
+        for band in ("slow", "qrs", "high")
+        for name in _named(f"{band}_level", _CELL_SHARES) + _named(f"{band}_floor", _MOMENT_SHARES)
+    ),
+    *_named("unexplained", _MOMENT_SHARES),
+    *_named("high_between", _MOMENT_SHARES),
+    *_named("drift", _MOMENT_SHARES),
+    *_named("piece_height", (0.0, 0.25, 0.75, 1.0)),
+    "baseline_range",
+    "significant_peaks",
+)
+
+
+@step
+def cell_levels(x: Floats, out: Floats) -> None:
+    """Root mean square per cell."""
+    for cell in range(CELLS):
+        piece, total = x[cell * CELL :], np.float32(0)
+        for i in range(CELL):
+            total += piece[i] * piece[i]
+        out[cell] = math.sqrt(total / np.float32(CELL))
+
+
+@step
+def _moment_levels(values: Floats, reference: float, spare: Floats, out: Floats) -> None:
+    ordered = sort_into(values, spare)
+    for i, share in enumerate(_MOMENT_SHARES):
+        out[i] = level(quantile(ordered, share), reference)
+
+
+@step
+def _describe_band(x: Floats, reference: float, scratch: Floats, out: Floats) -> None:
+    cells, floors = scratch[0, :CELLS], scratch[2, :MOMENTS]
+    cell_levels(x, cells)
+    ordered = sort_into(cells, scratch[1])
+    for i, share in enumerate(_CELL_SHARES):
+        out[i] = level(quantile(ordered, share), reference)
+    for k in range(MOMENTS):
+        lowest = second = np.float32(np.inf)
+        for value in cells[k * CELLS_PER_MOMENT : (k + 1) * CELLS_PER_MOMENT]:
+            lowest, second = min(lowest, value), min(second, max(lowest, value))
+        floors[k] = (lowest + second) / 2
+    _moment_levels(floors, reference, scratch[1], out[len(_CELL_SHARES) :])
+
+
+@step
+def _blank_repeated_beats(bands: Floats, table: Floats, count: int) -> None:
+    for i in range(count):
+        if table[LIKENESS, i] > REPEATED:
+            first = PAD + int(table[AT, i] + 0.5) - _BEAT_REACH
+            for row in (ENVELOPE, HIGH, SHARP):
+                beat = bands[row, first:]
+                for k in range(2 * _BEAT_REACH + 1):
+                    beat[k] = 0
+
+
+@step
+def count_peaks(x: Floats, floor: float) -> int:
+    """Samples that stand `floor` above or below the mean of those two before and two after, and above all four."""
+    a, b, c, d, e, count = x, x[1:], x[2:], x[3:], x[4:], np.int32(0)
+    for i in range(x.size - 4):
+        top = c[i] > max(max(a[i], b[i]), max(d[i], e[i]))
+        count = np.int32(count + np.int32(top & (c[i] + c[i] - a[i] - e[i] > np.float32(2 * floor))))
+        bottom = c[i] < min(min(a[i], b[i]), min(d[i], e[i]))
+        count = np.int32(count + np.int32(bottom & (a[i] + e[i] - c[i] - c[i] > np.float32(2 * floor))))
+    return int(count)
+
+
+@step
+def describe_levels(
+    bands: Floats, qrs_height: float, beat_size: float, table: Floats, count: int, scratch: Floats, out: Floats
+) -> None:
+    """Fill NAMES. Erases the beats from some bands, so it comes last."""
+    _describe_band(inner(bands, SLOW), qrs_height, scratch, out)
+    _describe_band(inner(bands, QRS), beat_size, scratch, out[_PER_BAND:])
+    _describe_band(inner(bands, HIGH), beat_size, scratch, out[2 * _PER_BAND :])
+    out = out[3 * _PER_BAND :]
+
+    heights = scratch[0, :PIECES]
+    for k in range(PIECES):
+        heights[k] = height(inner(bands, SHARP)[k * SAMPLES // PIECES : (k + 1) * SAMPLES // PIECES])
+    ordered = sort_into(heights, scratch[1])
+    for i, share in enumerate((0.0, 0.25, 0.75, 1.0)):
+        out[15 + i] = level(quantile(ordered, share), qrs_height)
+
+    _blank_repeated_beats(bands, table, count)
+    unexplained, high, drift = scratch[0, :MOMENTS], scratch[2, :MOMENTS], scratch[3, :MOMENTS]
+    for k in range(MOMENTS):
+        first, last = k * SAMPLES // MOMENTS, (k + 1) * SAMPLES // MOMENTS
+        unexplained[k] = math.sqrt(height(inner(bands, ENVELOPE)[first:last]))
+        high[k] = height(inner(bands, HIGH)[first:last])
+        low, top = extremes(inner(bands, BASELINE)[first:last])
+        drift[k] = top - low
+    _moment_levels(unexplained, beat_size, scratch[1], out)
+    _moment_levels(high, beat_size, scratch[1], out[5:])
+    _moment_levels(drift, qrs_height, scratch[1], out[10:])
+    low, top = extremes(inner(bands, BASELINE))
+    out[19] = level(top - low, qrs_height)
+    out[20] = math.log1p(count_peaks(inner(bands, SHARP), _PEAK_FLOOR * qrs_height))

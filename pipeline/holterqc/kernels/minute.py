@@ -1,0 +1,69 @@
+"""Counts to physical values, and the published per-minute features of the patch-recorder verdict."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterqc.jit import kernel_of_steps
+from holterqc.kernels.arrays import quantile, sort_into
+from holterqc.signals import Floats, Indices
+
+_WINDOWS = 30
+
+
+@kernel_of_steps
+def calibrate(counts: NDArray[Any], gain: float, offset: float, out: Floats) -> None:
+    """Anything that is not a finite, sane number becomes NaN."""
+    for i in range(counts.size):
+        value = np.float32(counts[i] * gain + offset)
+        out[i] = value if abs(value) < np.float32(1e15) else np.float32(np.nan)
+
+
+@kernel_of_steps
+def published_features(values: Floats, bounds: Indices, limits: Floats, zeros: Floats, out: Floats) -> None:
+    """Per minute: share of samples at `limits[minute]`, scaled amplitude about `zeros[minute]`, and peak count.
+
+    Missing samples are left out. A minute without any, or without any amplitude, has NaN for its scaled amplitude.
+    """
+    maxima, ordered = np.empty(_WINDOWS, np.float32), np.empty(_WINDOWS, np.float32)
+    sizes = np.empty((bounds[1:] - bounds[:-1]).max() // _WINDOWS + 1, np.float32)
+    bits = sizes.view(np.int32)
+    for minute in range(bounds.size - 1):
+        x = values[bounds[minute] : bounds[minute + 1]]
+        low, high, zero = limits[minute, 0], limits[minute, 1], zeros[minute]
+        total, present, saturated, windows = 0.0, 0, 0, 0
+        for k in range(_WINDOWS):
+            window = x[-(-k * x.size // _WINDOWS) : -(-(k + 1) * x.size // _WINDOWS)]
+            size_sum, valid, at_limit, largest = np.float32(0), np.int32(0), np.int32(0), np.int32(0)
+            for i in range(window.size):
+                value = window[i]
+                sizes[i] = abs(value - zero) if value == value else np.float32(0)
+                size_sum += sizes[i]
+                valid = np.int32(valid + np.int32(value == value))
+                at_limit = np.int32(at_limit + np.int32((value == low) | (value == high)))
+            for i in range(window.size):  # positive floats order like their bits, and integer maxima vectorise
+                largest = max(largest, bits[i])
+            if valid:
+                bits[0] = largest
+                maxima[windows] = sizes[0]
+                total, present, saturated, windows = (
+                    total + size_sum,
+                    present + valid,
+                    saturated + at_limit,
+                    windows + 1,
+                )
+        scale = quantile(sort_into(maxima[:windows], ordered), 0.5)
+        out[minute, 0] = saturated / max(x.size, 1)
+        out[minute, 1] = total / present / scale if scale > 0 else np.nan
+        out[minute, 2] = _count_peaks(x)
+
+
+@kernel_of_steps
+def _count_peaks(x: Floats) -> int:
+    a, b, c, centre, d, e, f, count = x, x[1:], x[2:], x[3:], x[4:], x[5:], x[6:], np.int32(0)
+    for i in range(x.size - 6):
+        top = centre[i]
+        peak = (top > a[i]) & (top > b[i]) & (top > c[i]) & (top > d[i]) & (top > e[i]) & (top > f[i])
+        count = np.int32(count + np.int32(peak))
+    return int(count)

@@ -1,0 +1,69 @@
+"""Build the default models from the public data."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+from holterqc.array_source import ArraySource
+from holterqc.grader import Grader
+from holterqc.grading import grade_leads, twelve_lead_features
+from holterqc.kernels.segment import Measurements
+from holterqc.network import Network, standardise
+from holterqc.options import Options
+from holterqc.quality import assess_source
+from holterqc.recording_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
+from holterqc.reference.corpus import Corpus, PublicData, measure_record
+from holterqc.reference.datasets import AnnotatedRecord, LabelledRecord, Record
+from holterqc.reference.fitting import Settings, fit_network
+from holterqc.verdict import VerdictModel, fit_verdict
+
+SEED = 0
+SYNTHETIC_EXAMPLES = 200_000
+
+_CLEAN_UP_TO, _NOISY_FROM = 0.02, 0.10
+_UNDECIDED = VerdictModel(
+    "undecided", "default", MINUTE_THRESHOLDS, [[0.0] * len(DEFAULT_FEATURES)] * 2, [[1.0] * len(DEFAULT_FEATURES)] * 2
+)
+
+
+def as_source(record: Record) -> ArraySource:
+    return ArraySource.checked(record.signal, record.fs, record.leads, record.unit)
+
+
+def is_noisy(record: AnnotatedRecord) -> bool | None:
+    """By the share of the worse lead that the annotators marked; None between 2% and 10%."""
+    share = record.share(record.noisy).mean(axis=0).max()
+    return None if _CLEAN_UP_TO < share < _NOISY_FROM else bool(share >= _NOISY_FROM)
+
+
+def fit_models(
+    data: PublicData, corpus: Corpus, settings: Settings, is_training: Callable[[str], bool] = lambda subject: True
+) -> Options:
+    """Every parameter and threshold comes from the subjects that `is_training` admits."""
+    subjects, rows = np.unique(corpus.subject, return_inverse=True)
+    admitted = np.array([not subject or is_training(subject) for subject in subjects.tolist()])
+    segments = fit_network(corpus.where(admitted[rows]), settings, SEED)
+    twelve_leads = _fit_twelve_leads([r for r in data.twelve_lead if is_training(r.subject)], segments)
+    options = Options(grader=Grader(segments, twelve_leads), verdict_model=_UNDECIDED)
+    return replace(options, verdict_model=_fit_verdict([r for r in data.holter if is_training(r.subject)], options))
+
+
+def _fit_twelve_leads(records: list[LabelledRecord], segments: Network) -> Network:
+    measured = Measurements(*map(np.concatenate, zip(*map(measure_record, records), strict=True)))
+    opinions = Grader(segments, segments).opinions(measured.features)
+    features = twelve_lead_features(grade_leads(measured, opinions, np.ones(12, bool)), measured, opinions)
+    centre, spread = features.mean(axis=0), features.std(axis=0) + np.float32(1e-6)
+    model = LogisticRegression(C=0.1).fit(
+        standardise(features, centre, spread), [r.label != "acceptable" for r in records]
+    )
+    return Network(
+        centre, spread, (np.float32(model.coef_.T[np.newaxis]),), (np.float32(model.intercept_[np.newaxis]),)
+    )
+
+
+def _fit_verdict(records: list[AnnotatedRecord], options: Options) -> VerdictModel:
+    labelled = [(record, label) for record in records if (label := is_noisy(record)) is not None]
+    results = [assess_source(as_source(record), options) for record, _ in labelled]
+    return fit_verdict(results, [label for _, label in labelled], thresholds="roc", name="default")

@@ -1,0 +1,111 @@
+"""Noise to mix into training examples: recorded by the authors of nstdb, or synthetic."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import signal as dsp
+
+from holterqc.reference.datasets import Doubles, noise_record
+from holterqc.reference.waves import LENGTH, RATE, TIME, Random, log_uniform, stretch, to_rate, window
+
+_HERTZ = np.fft.rfftfreq(LENGTH, 1 / RATE)
+# The noise stress records take their noise from minutes 5-7, 9-11 and so on. Training has only the other minutes.
+_TRAINING_MINUTES = ((0, 5), *((start, start + 2) for start in range(7, 28, 4)))
+
+
+class NoiseLibrary:
+    def __init__(self, data: Path) -> None:
+        self._stretches = {}
+        for name in ("bw", "em", "ma"):
+            record = noise_record(data, name)
+            channels = to_rate(record.signal, record.fs)
+            self._stretches[name] = [channels[:, a * 60 * RATE : b * 60 * RATE] for a, b in _TRAINING_MINUTES]
+
+    def _recorded(self, rng: Random, name: str) -> Doubles:
+        channels = self._stretches[name][max(rng.integers(-1, len(_TRAINING_MINUTES)), 0)]
+        length = round(LENGTH * log_uniform(rng, 0.7, 1.6)) if rng.random() < 0.5 else LENGTH
+        start = rng.integers(channels.shape[1] - length)
+        weights = np.eye(2)[rng.integers(2)] if rng.random() < 0.6 else rng.normal(size=2)
+        x = stretch(weights @ channels[:, start : start + length])
+        return np.asarray((x - x.mean())[:: rng.choice([1, -1])] * rng.choice([1, -1]))
+
+    def wander(self, rng: Random) -> Doubles:
+        if rng.random() < 0.6:
+            return self._recorded(rng, "bw")
+        return sum((rng.random() * _sine(rng, log_uniform(rng, 0.05, 0.6)) for _ in range(2)), np.zeros(LENGTH))
+
+    def muscle(self, rng: Random) -> Doubles:
+        if rng.random() < 0.55:
+            return self._recorded(rng, "ma")
+        return _coloured(rng, log_uniform(rng, 3, 30), log_uniform(rng, 30, 120), rng.uniform(0, 0.5)) * _swell(rng)
+
+    def motion(self, rng: Random) -> Doubles:
+        choice = rng.random()
+        if choice < 0.6:
+            return self._recorded(rng, "em")
+        if choice < 0.75:
+            return _coloured(rng, log_uniform(rng, 0.3, 2), log_uniform(rng, 8, 30), rng.uniform(0.6, 1.2)) * _swell(
+                rng
+            )
+        return _pops(rng) if choice < 0.9 else _footsteps(rng)
+
+    def without_ecg(self, rng: Random) -> Doubles:
+        """What a recorder picks up off the body, or is fed on a test bench."""
+        white = rng.normal(size=LENGTH)
+        match rng.integers(11):
+            case 0 | 1:
+                x = _coloured(rng, log_uniform(rng, 0.05, 3), log_uniform(rng, 20, 200), rng.uniform(0, 1.3))
+            case 2:
+                x = np.cumsum(white) if rng.random() < 0.5 else np.round(white * log_uniform(rng, 0.25, 3))
+            case 3:
+                x = _pulses(rng)
+            case 4:
+                x = np.clip(log_uniform(rng, 1, 30) * (self.wander(rng) + 0.03 * rng.random() * white), -1, 1)
+            case 5:
+                x = _sine(rng, log_uniform(rng, 0.05, 1.2) if rng.random() < 0.5 else rng.uniform(14, 62))
+            case 6:
+                x = self.wander(rng)
+            case 7:
+                x = self.muscle(rng)
+            case _:
+                x = self.motion(rng)
+        x = x / (x.std() + 1e-9)
+        if rng.random() < 0.25:
+            x = x * (window(rng, rng.uniform(1, 8)) + log_uniform(rng, 0.003, 0.5))
+        return np.asarray(x + log_uniform(rng, 0.0005, 0.05) * rng.normal(size=LENGTH))
+
+
+def _sine(rng: Random, hertz: float) -> Doubles:
+    return np.sin(2 * np.pi * (hertz * TIME + rng.random()))
+
+
+def _coloured(rng: Random, low: float, high: float, slope: float) -> Doubles:
+    gain = _HERTZ**2 / (_HERTZ**2 + low**2) / (1 + (_HERTZ / high) ** 4) / (_HERTZ + low) ** slope
+    return np.fft.irfft(np.fft.rfft(rng.normal(size=LENGTH)) * gain)
+
+
+def _swell(rng: Random) -> Doubles:
+    return np.exp(rng.uniform(0, 0.9) * stretch(rng.normal(size=rng.integers(5, 40))))
+
+
+def _pops(rng: Random) -> Doubles:
+    """An electrode that makes and breaks contact: steps that decay, each at its own pace."""
+    x = np.zeros(LENGTH)
+    for start in rng.integers(LENGTH, size=round(log_uniform(rng, 2, 50))):
+        after = TIME[: LENGTH - start]
+        shape = np.exp(-after / log_uniform(rng, 0.01, 0.8)) * -np.expm1(-after / log_uniform(rng, 0.002, 0.08))
+        x[start:] += rng.normal() * log_uniform(rng, 0.3, 3) * shape
+    return x
+
+
+def _footsteps(rng: Random) -> Doubles:
+    phase = np.cumsum(rng.uniform(0.8, 3) * (1 + 0.12 * stretch(rng.normal(size=20)))) / RATE
+    steps = sum(rng.random() / k * _swell(rng) * np.sin(2 * np.pi * (k * phase + rng.random())) for k in range(1, 7))
+    rough = _coloured(rng, 1, 25, 0.7)
+    return np.asarray(steps + rng.uniform(0.15, 0.5) * rough / rough.std())
+
+
+def _pulses(rng: Random) -> Doubles:
+    square = dsp.square(2 * np.pi * (log_uniform(rng, 0.3, 2.6) * TIME + rng.random()), rng.uniform(0.1, 0.9))
+    leak = np.exp(-2 * np.pi * log_uniform(rng, 0.01, 1) / RATE)
+    return np.asarray(dsp.lfilter([1, -1], [1, -leak], square))

@@ -1,0 +1,99 @@
+"""The verdict and the other figures of a recording, with one sentence that says why."""
+
+import numpy as np
+import xarray as xr
+
+from holterqc.recording_features import (
+    DEFAULT_FEATURES,
+    PUBLISHED_FEATURES,
+    dead_leads,
+    deciding_lead,
+    recording_features,
+    time_share,
+    wear_seconds,
+)
+from holterqc.variables import Grade, Reason
+from holterqc.verdict import VerdictModel
+
+_CAUSES = {
+    Reason.SATURATION: "saturation",
+    Reason.FLAT: "a flat line",
+    Reason.GAP: "gaps in the recording",
+    Reason.CALIBRATION: "calibration pulses",
+    Reason.MUSCLE_NOISE: "muscle noise",
+    Reason.MOTION: "electrode motion",
+    Reason.MAINS: "mains interference",
+    Reason.BASELINE_WANDER: "baseline wander",
+    Reason.LOW_AMPLITUDE: "low amplitude",
+    Reason.NO_ECG: "no recognisable heartbeat",
+}
+_SIGNS = {
+    "f1": "the signal is often at the recorder's limits",
+    "f2": "many minutes have a large signal between the beats",
+    "f3": "many minutes are full of small peaks",
+}
+_SIGNS |= dict(zip(DEFAULT_FEATURES, _SIGNS.values(), strict=False))
+
+
+def summarise(quality: xr.Dataset, model: VerdictModel) -> dict[str, object]:
+    names = quality.variables["lead"].values.tolist()
+    grade, seconds, dead = quality.variables["grade"].values, wear_seconds(quality), dead_leads(quality)
+    features = recording_features(quality, model.thresholds)
+    p_noisy = model.p_noisy_from(features)
+    degraded = time_share(grade >= Grade.FAIR, seconds)
+    lost = time_share(grade >= Grade.UNUSABLE, seconds)
+    deciding = deciding_lead(degraded, dead)
+    cause = _main_cause(quality, deciding)
+    dead_names = [name for name, is_dead in zip(names, dead, strict=True) if is_dead]
+
+    if not features["wear_s"]:
+        sentence = "No ECG was found in this recording"
+    elif not features["analysable_s"]:
+        sentence = "No lead can be read at any time"
+    else:
+        sentence = (
+            f"Lead {names[deciding]} is noisy for {_percent(degraded[deciding])} of the wear time"
+            + (f", mostly from {_CAUSES[cause]}" if cause else "")
+            if degraded[deciding]
+            else "No noise of note was found"
+            if len(names) > 4
+            else "No noise was found in the wear time"
+        )
+        evidence = model.evidence(features)
+        strongest = max(evidence, key=evidence.__getitem__)
+        if p_noisy >= 0.5 and strongest in _SIGNS:
+            sentence += f", and {_SIGNS[strongest]}"
+        sentence += f"; {_percent(features['analysable_s'] / features['wear_s'])} can be analysed"
+        if dead_names:
+            sentence += f", with no signal on {', '.join(dead_names)}"
+
+    # An unusable second costs three times what a fair one does; the noise score settles ties.
+    cost = np.nan_to_num(degraded + 2 * lost) + 1e-6 * quality.variables["noise"].values.mean(axis=0)
+    return {
+        "verdict": "noisy" if p_noisy >= 0.5 else "clean",
+        "p_noisy": p_noisy,
+        "verdict_reason": sentence + ".",
+        **{name: features[name] for name in ("wear_s", "analysable_s", *PUBLISHED_FEATURES)},
+        "n_leads": len(names),
+        "best_lead": names[int(cost.argmin())],
+        "dead_leads": dead_names,
+        "main_cause": str(cause.name).lower() if cause else "",
+        "review_segments": int(quality.variables["review"].values.sum()),
+        "verdict_features": {name: features[name] for name in model.evidence(features)},
+        "verdict_thresholds": dict(model.thresholds),
+    }
+
+
+def _main_cause(quality: xr.Dataset, lead: int) -> Reason | None:
+    reasons, worn = quality.variables["reasons"].values[:, lead], quality.variables["worn"].values
+    if worn.any():
+        reasons = reasons[worn]
+    counts = {reason: np.count_nonzero(reasons & np.uint16(reason)) for reason in _CAUSES}
+    cause = max(counts, key=counts.__getitem__)
+    return cause if counts[cause] else None
+
+
+def _percent(share: float) -> str:
+    if 0 < share < 0.01:
+        return "under 1%"
+    return "over 99%" if 0.99 < share < 1 else f"{share:.0%}"

@@ -1,0 +1,43 @@
+"""When the recorder was on the body."""
+
+import numpy as np
+
+from holterqc.grading import Grades
+from holterqc.signals import Floats, Indices, Mask
+from holterqc.variables import MINUTE_S, SEGMENT_S, Grade
+
+_LONG_ABSENCE = 5 * MINUTE_S // SEGMENT_S
+_LONG_WITHOUT_ECG = 30 * MINUTE_S // SEGMENT_S  # in the middle of a recording; anything shorter is charged as noise
+_NEIGHBOURS = MINUTE_S // SEGMENT_S
+_SUSTAINED = 0.4
+
+
+def _runs(mask: Mask) -> Indices:
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _long_runs(mask: Mask, length: int) -> Mask:
+    runs, long = _runs(mask), np.zeros_like(mask)
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= length]:
+        long[start:stop] = True
+    return long
+
+
+def _nearby_sum(values: Floats | Mask) -> Floats:
+    return np.convolve(values, np.ones(2 * _NEIGHBOURS + 1, np.float32))[_NEIGHBOURS:-_NEIGHBOURS].astype(np.float32)
+
+
+def find_wear(grade: Grades, heartbeat: Floats) -> tuple[Mask, Mask]:
+    """Per segment: whether it is wear time, and whether the recorder was off for long enough to call it absent.
+
+    `heartbeat` is the probability of an ECG under the noise. It keeps a noisy last day in the wear time, where it
+    counts against the recording, and leaves out the noise of a patch that lies in a drawer.
+    """
+    best = grade.min(axis=1)
+    readable, present = best <= Grade.FAIR, best < Grade.ABSENT
+    evidence = np.where(readable, np.float32(1), heartbeat * present)
+    sustained = _nearby_sum(evidence) > _SUSTAINED * _nearby_sum(present)
+    ecg = (best == Grade.GOOD) | ((evidence > 0.5) & sustained)
+    between_first_and_last = np.logical_or.accumulate(ecg) & np.logical_or.accumulate(ecg[::-1])[::-1]
+    off = ~between_first_and_last | _long_runs(~present, _LONG_ABSENCE) | _long_runs(~ecg, _LONG_WITHOUT_ECG)
+    return ~off | readable, _long_runs(off, _LONG_ABSENCE) & ~readable
