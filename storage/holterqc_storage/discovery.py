@@ -112,6 +112,9 @@ def _is_recording(path: str, trust_suffix: bool) -> bool:
             return by_suffix
         head = files.read_bytes(path, 0, HEAD_BYTES)
         kind = detect_format(path, head)
+        # An empty CSV is more likely an export that failed than a table.
+        if not head and _suffix(path) == ".csv":
+            return trust_suffix
         if kind is Format.TEXT and not by_suffix:
             return _suffix(path) in _TEXT_SUFFIXES and _holds_signal(path)
     except OSError:

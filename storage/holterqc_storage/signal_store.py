@@ -281,7 +281,9 @@ def _recording_to_attrs(recording: Recording) -> dict[str, Any]:
 
 def _recording_from_attrs(attrs: dict[str, Any]) -> Recording:
     def calibration(fields: dict[str, Any]) -> Calibration:
-        return Calibration(**fields | {"adc_limits": fields["adc_limits"] and tuple(fields["adc_limits"])})
+        return dataclasses.replace(
+            Calibration(**fields), adc_limits=fields["adc_limits"] and tuple(fields["adc_limits"])
+        )
 
     leads = tuple(
         Lead(**lead | {"fs": Fraction(lead["fs"]), "calibrations": tuple(map(calibration, lead["calibrations"]))})

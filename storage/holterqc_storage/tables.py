@@ -10,6 +10,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 from holterqc_storage import files, limits
@@ -19,8 +20,11 @@ from holterqc_storage.text_encoding import LEGACY_ENCODING, decode_text, looks_l
 
 _SEPARATORS = (",", ";", "\t", "|")
 _TITLE_ROWS = 50
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\0")) | dict.fromkeys(
+    map(ord, "\u00a0\u202f"), " "
+)
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _FORMULA_START = re.compile(r"'|[\t\r]|\s*[=+@\uff1d\uff0b\uff0d\uff20-]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
@@ -43,15 +47,21 @@ class Table:
 
     def number(self, row: int, column: str) -> float:
         """The cell as a finite number, with a decimal point or a decimal comma."""
-        text = self.rows[row][column].replace("\u2212", "-")
-        if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        typed = self.rows[row][column]
+        text = re.sub(r"(?<=\d) (?=\d{3}\b)", "", unicodedata.normalize("NFKC", typed)).replace("\u2212", "-")
+        if (grouped := _THOUSANDS.fullmatch(text)) and grouped[1] != self._decimal_mark:
             raise InputError(
-                f"{self.where(row)}: in {column} {text!r} the comma could mark decimals or thousands; "
-                "write it with a decimal point, or without the comma"
+                f"{self.where(row)}: {column} {typed!r} could have decimals or thousands; "
+                "write numbers with a decimal point and no thousands mark"
             )
         if not _NUMBER.fullmatch(text.replace(",", ".")) or math.isinf(value := float(text.replace(",", "."))):
-            raise InputError(f"{self.where(row)}: {column} must be a number, not {text!r}")
+            raise InputError(f"{self.where(row)}: {column} must be a number, not {typed!r}")
         return value
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        cells = (cell for row in self.rows for cell in row.values())
+        return "," if any(re.fullmatch(r"-?\d+,\d+", c) and not _THOUSANDS.fullmatch(c) for c in cells) else "."
 
 
 def column_name(text: str) -> str:
@@ -77,6 +87,9 @@ def read_table(path: str, required: Sequence[str]) -> Table:
     elif looks_like_text(data):
         text, encoding = decode_text(data)
         readings = _splittings(path, text, required)
+        if "\ufffd" in text and encoding != LEGACY_ENCODING:
+            line = text.count("\n", 0, text.index("\ufffd")) + 1
+            notes = (f"{path}, line {line}: a character is damaged; type it again.",)
         if encoding == LEGACY_ENCODING:
             notes = (f"{path} is not UTF-8 and is read as Windows-1252; if letters look wrong, save it as CSV UTF-8.",)
     else:

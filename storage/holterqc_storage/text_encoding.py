@@ -12,7 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _SAMPLE_BYTES = 4096
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def detect_encoding(data: bytes) -> tuple[str, int]:
@@ -24,11 +24,13 @@ def detect_encoding(data: bytes) -> tuple[str, int]:
     even, odd = sample[0::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 40:
         return "utf-16-le" if odd > even else "utf-16-be", 0
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data)
-    except UnicodeDecodeError:
-        return LEGACY_ENCODING, 0
-    return "utf-8", 0
+    if data.isascii():
+        return "utf-8", 0
+    # Text in a code page is hardly ever valid UTF-8 by chance, but UTF-8 picks up stray bytes when it is edited.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    return LEGACY_ENCODING if invalid > valid else "utf-8", 0
 
 
 def decode_text(data: bytes) -> tuple[str, str]:
@@ -40,4 +42,4 @@ def decode_text(data: bytes) -> tuple[str, str]:
 def looks_like_text(head: bytes) -> bool:
     # A recorder that loses power can leave a tail of zero bytes.
     text = decode_text(head[:_SAMPLE_BYTES])[0].rstrip("\0")
-    return bool(text) and not _CONTROL.search(text)
+    return bool(text) and not _CONTROL.search(text) and text.count("\0") <= 1 + len(text) // 100

@@ -147,7 +147,9 @@ def _recognised(channels: Sequence[Channel], names: list[str], max_anonymous: in
     if not 0 < len(chosen) <= max_anonymous:
         found = f"among {_listed(names)}; choose channels with --leads" if names else "(the file holds no signals)"
         raise NoEcgError(f"no ECG channel {found}")
-    notes.append(f"No channel is named as ECG; taken for it: {_listed([names[position] for position in chosen])}.")
+    others = _listed([name for position, name in enumerate(names) if position not in chosen])
+    taken = _listed([names[position] for position in chosen])
+    notes.append(f"No channel is named as ECG; taken for it: {taken}" + (f"; left out: {others}." if others else "."))
     return chosen
 
 

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.readers.text_stamps import MONTHS
 
 _UNIT_BYTES = 256
 _SIGNAL_FIELDS = {
@@ -16,7 +17,6 @@ _SIGNAL_FIELDS = {
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?0?\d{1,2})?", re.ASCII)
 _TRIPLE = re.compile(r"(\d{1,2})\D+(\d{1,2})\D+(\d{1,2}|yy)", re.ASCII)
 _LONG_DATE = re.compile(r"startdate +(?:(x)(?: |$)|(\d{1,2})-([a-z]{3})-(\d{4}))", re.ASCII)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ANONYMISED_DATE = dt.date(1985, 1, 1)
 
 
@@ -145,7 +145,7 @@ def _start_date(short_text: str, recording_field: str, notes: list[str]) -> dt.d
         day, month, year = map(int, parts.groups())
         short = _date(year + (1900 if year >= 85 else 2000), month, day)
     long = _LONG_DATE.match(recording_field.lower())
-    full = _date(int(long[4]), _MONTHS.index(long[3]) + 1, int(long[2])) if long and long[3] in _MONTHS else None
+    full = _date(int(long[4]), MONTHS.index(long[3]) + 1, int(long[2])) if long and long[3] in MONTHS else None
     if full:
         if short and (short.day, short.month, short.year % 100) != (full.day, full.month, full.year % 100):
             notes.append("The header's two start dates disagree; the one with a four-digit year is used.")

@@ -19,6 +19,8 @@ _PROBE_S = 3
 _TOO_LARGE_MV = 100.0
 _TOO_SMALL_MV = 0.03
 _SMALLEST_ADC_RANGE_MV = 1.0
+_LARGEST_SCALE = 1e18
+"""Beyond it, counts times gain would leave the range of the floats that the analysis uses."""
 
 
 class SampleReader(Protocol):
@@ -39,6 +41,9 @@ class FileSource:
             raise RecordingError("the file holds no samples")
         check_rates([lead.fs for lead in recording.leads])
         check_duration(recording.duration_s)
+        scales = [c for lead in recording.leads for c in lead.calibrations]
+        if not all(1 / _LARGEST_SCALE < abs(c.gain) < _LARGEST_SCALE > abs(c.offset) for c in scales):
+            raise RecordingError("the header gives a lead a gain or an offset that no recorder has")
         return cls(path, _with_plausible_units(recording, reader), reader)
 
     def read(self, start_s: int, stop_s: int) -> list[Trace]:

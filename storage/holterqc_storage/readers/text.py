@@ -38,7 +38,7 @@ _UNIX_YEARS = (2001, 2100)
 class _TextReader:
     path: str
     parser: RowParser
-    positions: tuple[int, ...]
+    n_leads: int
     offsets: NDArray[np.int64]
     """Piece k is the bytes from `offsets[k]` to `offsets[k + 1]`, and starts with row `first_rows[k]`."""
     first_rows: NDArray[np.int64]
@@ -47,13 +47,13 @@ class _TextReader:
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
         low, high = self.placement.stored_range(*ranges[0])
-        values = np.empty((len(self.positions), high - low))
+        values = np.empty((self.n_leads, high - low))
         first = int(np.searchsorted(self.first_rows, low, side="right")) - 1
         stop = int(np.searchsorted(self.first_rows, high)) if low < high else first
         offsets, rows = self.offsets[first : stop + 1].tolist(), self.first_rows[first : stop + 1].tolist()
         data = read_exactly(self.path, offsets[0], offsets[-1] - offsets[0])
         for (begin, end), (row, next_row) in zip(pairwise(offsets), pairwise(rows), strict=True):
-            piece = self.parser.parse(data[begin - offsets[0] : end - offsets[0]], self.positions).values
+            piece = self.parser.parse(data[begin - offsets[0] : end - offsets[0]]).values[:, : self.n_leads]
             if len(piece) != next_row - row:
                 raise OSError("a text file changed while it was being read")
             piece = piece[max(low - row, 0) : high - row]
@@ -105,15 +105,21 @@ def open_text(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
     columns = [layout.signals[choice.position] for choice in choices]
     positions = tuple(column.position for column in columns)
     time_column = _steadiest(layout.times)
-    stated_fs = layout.fs or options.fs
+    stated_fs = layout.preamble.fs or options.fs
     if time_column is None and stated_fs is None:
-        raise RecordingError("the file has no time column and gives no sampling rate; supply it with --fs")
+        raise RecordingError(
+            "the file gives neither a sampling rate nor readable time stamps; supply the rate with --fs"
+        )
 
     time_position = time_column.position if time_column else None
-    parser = RowParser(layout.encoding, layout.dialect, layout.width, layout.header_lines, time_position)
-    scan, timing = _scan(path, layout, parser, positions, time_column, stated_fs)
+    if time_column and time_column.kind is Kind.NUMBER:
+        positions += (time_column.position,)
+    parser = RowParser(layout.encoding, layout.dialect, layout.width, layout.header_lines, positions, time_position)
+    scan, timing = _scan(path, layout, parser, len(columns), time_column, stated_fs)
     _note_rows(scan, timed=timing is not None, notes=notes)
-    fs, placement = _place(scan.n_rows, timing, layout.fs, stated_fs, notes)
+    if timing is None and layout.names_a_time:
+        notes.append("The time column does not show the rate, so the stated rate is used and gaps cannot be seen.")
+    fs, placement = _place(scan.n_rows, timing, layout.preamble.fs, stated_fs, notes)
     check_rates([fs] * len(columns))
 
     scales = [unit_scale(column.unit, options) for column in columns]
@@ -124,7 +130,7 @@ def open_text(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
     note_unknown_units([lead.name for lead in leads if not lead.calibrated], notes)
     recording = Recording("CSV", leads, *_start(layout, notes), tuple(notes))
     index = np.array(scan.offsets), np.array(scan.first_rows)
-    return recording, _TextReader(path, parser, positions, *index, placement, scan.whole_numbers)
+    return recording, _TextReader(path, parser, len(columns), *index, placement, scan.whole_numbers)
 
 
 def _steadiest(times: Sequence[Column]) -> Column | None:
@@ -152,17 +158,16 @@ def _scan(
     path: str,
     layout: Layout,
     parser: RowParser,
-    positions: tuple[int, ...],
+    n_leads: int,
     time_column: Column | None,
     stated_fs: float | None,
 ) -> tuple[_Scan, Timing | None]:
     scan, stamps = _Scan([layout.first_byte]), StampReader()
     clock = Clock(_stated_scale(time_column) if time_column else None, stated_fs)
-    numeric = (time_column.position,) if time_column and time_column.kind is Kind.NUMBER else ()
     for piece in parser.pieces(path, layout.first_byte):
-        rows = parser.parse(piece, positions + numeric)
-        scan.add(len(piece), rows, len(positions))
-        if numeric:
+        rows = parser.parse(piece)
+        scan.add(len(piece), rows, n_leads)
+        if time_column and time_column.kind is Kind.NUMBER:
             clock.add(rows.values[:, -1])
         elif time_column:
             cells = (layout.dialect.split(line)[time_column.position :] for line in rows.lines)
@@ -216,9 +221,9 @@ def _start(layout: Layout, notes: list[str]) -> tuple[dt.date | None, dt.time | 
         # A date in a column of its own counts only under that name: another could be a birth date.
         dated = [c.first_cell for c in layout.times if c.label.lower() in ("date", "datum") and c.kind is Kind.STAMP]
         if time is not None:
-            return date or (start_of(dated[0])[0] if dated else layout.start[0]), time
-    if any(layout.start):
-        return layout.start
+            return date or (start_of(dated[0])[0] if dated else layout.preamble.start[0]), time
+    if any(layout.preamble.start):
+        return layout.preamble.start
     for column in layout.times:
         for per_second in (1, 1e3, 1e6, 1e9):
             seconds = column.values[0] / per_second if column.values else 0

@@ -15,11 +15,15 @@ Seconds = NDArray[np.float64]
 
 _BATCH = 200_000
 _SLOPE_SAMPLES = 2048
+_LARGEST_PACKET = 1024
 _SETTLING_S = 3.0
 _LEAST_GAP_S = 0.1
 """Where stamps jitter, a shorter jump cannot be told from a late packet."""
 _CHECKPOINT_S = 10.0
 _NOTABLE_DRIFT_S = 1.0
+_SLOWER_ROWS = 100
+"""This many rows in a row, each after a jump, are a lower rate and not gaps."""
+_RATE_CHANGES = "the time stamps show the sampling rate changing; split the file where it does"
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,6 @@ class Clock:
         self._jumps: dict[int, float] = {}
         self._shift = 0.0
         self._checkpoints: list[tuple[int, float]] = []
-        self._latest = (0, 0.0)
 
     def add(self, stamps: Seconds) -> None:
         """NaN is a row without a stamp of its own."""
@@ -79,7 +82,7 @@ class Clock:
         self._judge(len(self._stamps))
         if self._pace is None or not self._checkpoints:
             return None
-        rows, times = np.array([*self._checkpoints, self._latest]).T
+        rows, times = np.array(self._checkpoints).T
         if rows[-1] == rows[0] or times[-1] <= times[0]:
             return None
         measured = (rows[-1] - rows[0]) / (times[-1] - times[0])
@@ -92,9 +95,9 @@ class Clock:
             if self._pace.exact
             else [f"The time stamps jitter; the samples are taken as evenly spaced at {fs:.6g} Hz."]
         )
-        stretch = np.diff(times)[:-1] * fs / np.diff(rows)[:-1]
-        if np.count_nonzero(np.abs(stretch - 1) > 0.2) > 0.05 * len(stretch):
-            raise RecordingError("the time stamps show the sampling rate changing; split the file where it does")
+        spans, counted = times[2:] - times[:-2], (rows[2:] - rows[:-2]) / fs
+        if np.count_nonzero(np.abs(spans - counted) > 0.05 * counted + 0.5) > 0.1 * len(spans):
+            raise RecordingError(_RATE_CHANGES)
         if (drift := np.abs(times - times[0] - (rows - rows[0]) / fs).max()) > _NOTABLE_DRIFT_S:
             notes.append(f"The time stamps stray up to {drift:.3g} s from a steady rate, so times are that uncertain.")
         if back := sum(jump < 0 for jump in self._jumps.values()):
@@ -119,25 +122,22 @@ class Clock:
         if pace.exact:
             candidates = candidates[(steps[candidates] > pace.period) | (steps[candidates] < 0)]
             jumps[candidates] = steps[candidates] - pace.period
+            if np.any(candidates[_SLOWER_ROWS:] - candidates[:-_SLOWER_ROWS] == _SLOWER_ROWS):
+                raise RecordingError(_RATE_CHANGES)
         else:
             self._find_lasting_jumps(times, candidates, pace, jumps)
         self._jumps |= {self._first_row + int(at): float(jumps[at]) for at in np.flatnonzero(jumps)}
         check_gap_count(len(self._jumps))
         check_duration(sum(jump for jump in self._jumps.values() if jump > 0))
 
-        # Only a stamp that has just moved on tells its row's time; the repeats after it lag more and more.
-        fresh = start + np.flatnonzero((steps[start:stop] > 0.9 * pace.period) & (jumps[start:stop] == 0))
+        # A stamp can be late and never early, so in each stretch the least late one tells the time best.
         steady = times - self._shift - np.cumsum(jumps)
         self._shift += jumps.sum()
-        if fresh.size:
-            _, firsts = np.unique((fresh + self._first_row) * pace.period // _CHECKPOINT_S, return_index=True)
-            for at in fresh[firsts].tolist():
-                if (
-                    not self._checkpoints
-                    or (self._first_row + at - self._checkpoints[-1][0]) * pace.period > _CHECKPOINT_S / 2
-                ):
-                    self._checkpoints.append((self._first_row + at, float(steady[at])))
-            self._latest = (self._first_row + int(fresh[-1]), float(steady[fresh[-1]]))
+        lateness = steady - np.arange(len(steady)) * pace.period
+        n_stretches = min(max(int((stop - start) * pace.period / _CHECKPOINT_S), 4), stop - start)
+        for stretch in np.array_split(np.arange(start, stop), n_stretches):
+            at = int(stretch[lateness[stretch].argmin()])
+            self._checkpoints.append((self._first_row + at, float(steady[at])))
         keep = max(stop - _BATCH // 2, 0)
         self._stamps, self._done, self._first_row = self._stamps[keep:], self._first_row + stop, self._first_row + keep
 
@@ -169,10 +169,8 @@ def _measure_pace(stamps: Seconds, scale: float | None, stated_fs: float | None)
         raise RecordingError("the time stamps run backwards; sort the rows with the earliest first")
     if np.count_nonzero(steps > 0) < 2:
         return None
-    usual, longest_usual = np.quantile(steps, [0.5, 0.9], method="lower")
-    # Rounding gives stamps that count samples two step sizes at most.
-    sizes = np.sort(np.unique(np.round(steps / usual, 2), return_counts=True)[1]) if usual > 0 else np.zeros(1)
-    if sizes[-2:].sum() >= 0.9 * len(steps) and np.mean(steps <= 0) < 0.005 and longest_usual < 2.01 * usual:
+    longest_usual = np.quantile(steps, 0.9, method="lower")
+    if _count_samples(steps, longest_usual):
         ordinary = steps[(steps > 0) & (steps <= 1.6 * longest_usual)]
         period, error = ordinary.mean(), np.ptp(np.quantile(ordinary, [0.001, 0.999]))
         scale = _scale_of(period, error == 0, scale, stated_fs)
@@ -192,6 +190,21 @@ def _measure_pace(stamps: Seconds, scale: float | None, stated_fs: float | None)
         return None
     error = np.quantile(np.abs(np.diff(stamps[fresh] - fresh * period)), 0.9) * scale
     return _Pace(scale, period * scale, False, max(_LEAST_GAP_S, np.median(steps[fresh - 1]) * scale / 2), error)
+
+
+def _count_samples(steps: Seconds, longest_usual: float) -> bool:
+    """Whether the stamps were computed from the rate, and not read off a clock as the samples came in."""
+    usual = np.quantile(steps, 0.5, method="lower")
+    if usual <= 0 or np.mean(steps <= 0) > 0.005 or longest_usual > 2.01 * usual:
+        return False
+    # Rounding gives such stamps two step sizes at most.
+    sizes = np.sort(np.unique(np.round(steps / usual, 2), return_counts=True)[1])
+    # So does a program that stamps each sample of a packet in turn, but then most time passes between packets.
+    jumps = steps[steps > 1.6 * longest_usual]
+    in_packets = len(jumps) > len(steps) / _LARGEST_PACKET + 2 and np.median(jumps) * len(jumps) > 2 * usual * len(
+        steps
+    )
+    return bool(sizes[-2:].sum() >= 0.9 * len(steps) and not in_packets)
 
 
 def _scale_of(period: float, is_steady: bool, scale: float | None, stated_fs: float | None) -> float | None:

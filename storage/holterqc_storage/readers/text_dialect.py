@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ from holterqc_storage.readers.text_stamps import is_stamp
 LARGEST_NUMBER = 1e30
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '\u00a0\u202f]\d{{3}})+(?:[{mark}]\d*)?", re.ASCII)
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+(?:[{mark}]\d*)?", re.ASCII)
     for mark, group in (".,", ",.")
 }
+_NUMBER_LIKE = re.compile(r"[-+\u2212]?[\d.,eE+ -]+")
 _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "inf", "-inf"})
 _PADDING = " \t'\"\u00a0\ufeff\u200b"
 
@@ -46,13 +48,16 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """NaN for a cell that marks a missing value; None for one that is no number."""
-        cell = cell.replace("\u2212", "-")
+        if self.decimal == "." and _NUMBER.fullmatch(cell):
+            return _within_range(float(cell))
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
         if _GROUPED[self.decimal].fullmatch(cell):
             cell = re.sub(rf"[^\d{self.decimal}-]", "", cell)
         if self.decimal == ",":
             cell = cell.replace(",", ".")
         if _NUMBER.fullmatch(cell):
-            return value if abs(value := float(cell)) < LARGEST_NUMBER else None
+            return _within_range(float(cell))
         return math.nan if cell.lower() in _MISSING else None
 
     def kind(self, cell: str) -> Kind:
@@ -64,9 +69,10 @@ class Dialect:
 
 def detect_dialect(body: Sequence[str], above: Sequence[str]) -> Dialect:
     """From lines that are mostly rows of samples, and the lines before them."""
+    unquoted = [re.sub(r'"[^"]*"', "", line) if '"' in line else line for line in body]
 
     def on_most_lines(separator: str) -> bool:
-        return 2 * sum(separator in re.sub(r'"[^"]*"', "", line) for line in body) > len(body)
+        return 2 * sum(separator in line for line in unquoted) > len(body)
 
     separator = next(filter(on_most_lines, ";|\t"), None)
     if separator is None and on_most_lines(",") and not _commas_are_decimal(body, above):
@@ -75,13 +81,17 @@ def detect_dialect(body: Sequence[str], above: Sequence[str]) -> Dialect:
         # One column. Its header and the lines above it may hold spaces, so split on what cannot occur.
         separator = "\x1f"
     cells = [cell for line in body for cell in Dialect(separator).split(line)]
-    return Dialect(separator, _decimal_mark([cell for cell in cells if re.fullmatch(r"[-+\u2212]?[\d.,eE+ -]+", cell)]))
+    return Dialect(separator, _decimal_mark([cell for cell in cells if _NUMBER_LIKE.fullmatch(cell)]))
 
 
 def usual_width(rows: Sequence[Sequence[str]]) -> int:
     """The most cells that rows commonly have. Some end early, where their last values are missing."""
     counts = Counter(map(len, rows))
     return max((width for width, count in counts.items() if 10 * count >= len(rows)), default=0)
+
+
+def _within_range(value: float) -> float | None:
+    return value if abs(value) < LARGEST_NUMBER else None
 
 
 def _has_spaced_cells(body: Sequence[str]) -> bool:
@@ -104,10 +114,15 @@ def _commas_are_decimal(body: Sequence[str], above: Sequence[str]) -> bool:
     # No program writes a whole number as 034 or as -0.
     if any(whole == "-0" or re.match(r"0\d", fraction) for whole, fraction in halves):
         return True
+    # And where zeros are trimmed from decimals, none ends in one.
+    long_fractions = [fraction for _, fraction in halves if len(fraction) > 1]
+    trimmed = (
+        len(long_fractions) > 50 and len(set(long_fractions)) > 4 and not any(f[-1] == "0" for f in long_fractions)
+    )
     header = next((line for line in reversed([*above, *body[:3]]) if re.search(r"[^\W\d_]{2}", line)), "")
     if re.fullmatch(r"[^,]+,[^,]+", header) and not re.search(r"unit|rate|hz|hertz", header, re.IGNORECASE):
         return False
-    return bool(header and "," not in header) or all(len(fraction) <= 1 for _, fraction in halves)
+    return trimmed or bool(header and "," not in header) or all(len(fraction) <= 1 for _, fraction in halves)
 
 
 def _decimal_mark(numbers: Sequence[str]) -> str:

@@ -33,6 +33,8 @@ class RowParser:
     dialect: Dialect
     width: int
     header_lines: frozenset[str]
+    positions: tuple[int, ...]
+    """The columns to read as numbers."""
     time_position: int | None
 
     def pieces(self, path: str, offset: int) -> Iterator[bytes]:
@@ -47,15 +49,15 @@ class RowParser:
                 rest = rest[cut:]
         yield rest
 
-    def parse(self, piece: bytes, positions: Sequence[int]) -> Rows:
+    def parse(self, piece: bytes) -> Rows:
         text = piece.decode(self.encoding, "replace").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         text = text.replace("\0", "").strip("\n\x1a")
         all_lines = text.split("\n")
         lines = [line for line in all_lines if line and not line.isspace()]
         has_blank_lines = 0 < len(lines) < len(all_lines)
-        if lines and (values := self._parse_regular(text, lines, positions)) is not None:
+        if lines and (values := self._parse_regular(text, lines)) is not None:
             return Rows(lines, values, has_blank_lines=has_blank_lines)
-        return self._parse_cell_by_cell(lines, positions, has_blank_lines)
+        return self._parse_cell_by_cell(lines, has_blank_lines)
 
     def _last_line_end(self, data: bytes) -> int:
         for ending in ("\n".encode(self.encoding), "\r".encode(self.encoding)):
@@ -69,14 +71,14 @@ class RowParser:
             return len(data)
         raise RecordingError(f"a line is longer than the limit of {limits.MAX_LINE_BYTES >> 10} kB")
 
-    def _parse_regular(self, text: str, lines: list[str], positions: Sequence[int]) -> NDArray[np.float64] | None:
+    def _parse_regular(self, text: str, lines: list[str]) -> NDArray[np.float64] | None:
         """Many times quicker than cell by cell; None if any row is out of the ordinary."""
         separator = self.dialect.separator
         if '"' in text or "#" in text or not self.header_lines.isdisjoint(lines):
             return None
         if separator and text.count(separator) != len(lines) * lines[0].count(separator):
             return None
-        if len(self.dialect.split(lines[0])) > self.width:
+        if len(self.dialect.split(lines[0])) > self.width or self._is_untimed(self._cells(lines[-1])):
             return None
         if self.dialect.decimal == ",":
             if separator == ",":
@@ -84,19 +86,18 @@ class RowParser:
             # A point in a value is then a thousands mark, which must not parse.
             lines = [line.replace(".", "?").replace(",", ".") for line in lines]
         with contextlib.suppress(ValueError):
-            values = np.loadtxt(lines, delimiter=separator, usecols=positions, comments=None, ndmin=2)
+            values = np.loadtxt(lines, delimiter=separator, usecols=self.positions, comments=None, ndmin=2)
             if len(values) == len(lines) and not (np.abs(values) >= LARGEST_NUMBER).any():
                 return values
         return None
 
-    def _parse_cell_by_cell(self, lines: list[str], positions: Sequence[int], has_blank_lines: bool) -> Rows:
+    def _parse_cell_by_cell(self, lines: list[str], has_blank_lines: bool) -> Rows:
         kept: list[str] = []
         rows, unreadable, passed_over = [], [], 0
         for line in lines:
-            cells = self.dialect.split(line)
+            cells = self._cells(line)
             too_wide = len(cells) > self.width
-            cells += [""] * (self.width - len(cells))
-            numbers = [None if too_wide else self.dialect.number(cells[position]) for position in positions]
+            numbers = [None if too_wide else self.dialect.number(cells[position]) for position in self.positions]
             if line.lstrip().startswith("# ") or line.strip(" ") in self.header_lines or self._is_untimed(cells):
                 passed_over += any(cells)
                 continue
@@ -104,8 +105,12 @@ class RowParser:
                 unreadable.append(len(kept))
             kept.append(line)
             rows.append([np.nan if number is None else number for number in numbers])
-        values = np.array(rows, float).reshape(-1, len(positions))
+        values = np.array(rows, float).reshape(-1, len(self.positions))
         return Rows(kept, values, unreadable, passed_over, has_blank_lines)
+
+    def _cells(self, line: str) -> list[str]:
+        cells = self.dialect.split(line)
+        return cells + [""] * (self.width - len(cells))
 
     def _is_untimed(self, cells: list[str]) -> bool:
         """In a file with a time column, a line with words there, or with nothing at all, is not a sample."""

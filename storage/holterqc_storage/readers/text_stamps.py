@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY_S = 86_400
 _STAMP = re.compile(
-    r"(?:(?P<date>\d{1,4}[-./]\d{1,2}[-./]\d{1,4})(?:[T_]|,? +|$))?"
+    r"(?:(?P<date>\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|\d{1,2}[ -][a-z]{3}[ -]\d{2,4})(?:[T_]|,? +|$))?"
     r"(?:(?:(?P<hour>\d{1,4}):)?(?P<minute>\d{1,2}):(?P<second>\d{2})(?:[.,:](?P<fraction>\d{1,12}))?"
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII | re.IGNORECASE,
@@ -94,11 +95,13 @@ def _time_of_day(parts: re.Match[str]) -> float:
 
 
 def _readings(date: str) -> dict[str, dt.date]:
-    fields = re.split(r"[-./]", date)
-    if len(fields) != 3:
+    fields = re.split(r"[-./ ]", date.lower())
+    if len(fields) != 3 or not (fields[1].isdigit() or fields[1] in MONTHS):
         return {}
+    day_first = "." in date or fields[1] in MONTHS
+    fields[1] = str(MONTHS.index(fields[1]) + 1) if fields[1] in MONTHS else fields[1]
     readings = {}
-    for order in ("ymd",) if len(fields[0]) > 2 else ("dmy",) if "." in date else ("dmy", "mdy"):
+    for order in ("ymd",) if len(fields[0]) > 2 else ("dmy",) if day_first else ("dmy", "mdy"):
         year, month, day = (int(fields[order.index(letter)]) for letter in "ymd")
         try:
             readings[order] = dt.date(year + 2000 * (year < 100), month, day)

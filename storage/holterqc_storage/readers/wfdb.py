@@ -34,6 +34,7 @@ with warnings.catch_warnings(action="ignore"):
 _DEFAULT_GAIN = 200.0
 _DIFFERENCE_FORMAT = "8"
 _PIECE_FRAMES = 2**20
+_SMALL_SKEW = 1000
 
 
 @dataclass(frozen=True)
@@ -222,6 +223,8 @@ def _fit_to_files(folder: str, segment: _Segment, notes: list[str]) -> _Segment:
     name = min(held, key=held.__getitem__)
     if not held[name]:
         raise RecordingError(f"the signal file {name} holds no samples")
+    if max(signal.skew for signal in segment.signals) > max(held[name], _SMALL_SKEW):
+        raise RecordingError("a signal's skew is longer than the record")
     if not segment.n_frames:
         notes.append("The header gives no length; it is taken from the size of the signal file.")
     elif held[name] < segment.n_frames:
