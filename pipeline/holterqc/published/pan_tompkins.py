@@ -24,6 +24,8 @@ THRESHOLD_SHARE = 0.25
 LEVEL_UPDATE, SEARCH_BACK_UPDATE = 0.125, 0.25
 RR_COUNT = 8
 RR_LOW, RR_HIGH, RR_MISSED = 0.92, 1.16, 1.66
+LOST_S = 10.0
+"""Ours: after this long without a beat the levels are learnt afresh. A large artefact can raise them for good."""
 
 
 def detect_beats(samples: Doubles, fs: float) -> list[Indices]:
@@ -69,17 +71,19 @@ def _decide(peaks: Indices, energy: Doubles, height: Doubles, steepness: Doubles
         sizes[k, 0], sizes[k, 1] = energy[peaks[k]], height[places[k]]
         slopes[k] = steepness[start:stop].max()
 
-    learning = round(LEARNING_S * fs)
-    signal_level = np.array([energy[:learning].max(), height[:learning].max()]) / 3
-    noise_level = np.array([energy[:learning].mean(), height[:learning].mean()]) / 2
+    learning, learned_at = round(LEARNING_S * fs), 0
+    signal_level, noise_level = _learn_levels(energy[:learning], height[:learning])
     beats, found = np.empty(count, np.int64), 0
     recent, regular = np.full(RR_COUNT, fs), np.full(RR_COUNT, fs)
     strays = 0  # intervals in a row outside the regular range
     k = 0
     while k <= count:  # one step past the last peak, to search back from the end
-        threshold = noise_level + THRESHOLD_SHARE * (signal_level - noise_level)
         last = beats[found - 1] if found else -1
         now, since = peaks[k] if k < count else len(energy), peaks[last] if found else 0
+        if now - max(since, learned_at) > LOST_S * fs:
+            signal_level, noise_level = _learn_levels(energy[now - learning : now], height[now - learning : now])
+            learned_at = now
+        threshold = noise_level + THRESHOLD_SHARE * (signal_level - noise_level)
         beat, update = -1, SEARCH_BACK_UPDATE
         if now - since > RR_MISSED * regular.mean():
             for missed in range(last + 1, k):
@@ -101,6 +105,11 @@ def _decide(peaks: Indices, energy: Doubles, height: Doubles, steepness: Doubles
             beats[found] = beat
             found += 1
     return places[beats[:found]]
+
+
+@kernel
+def _learn_levels(energy: Doubles, height: Doubles) -> tuple[Doubles, Doubles]:
+    return np.array([energy.max(), height.max()]) / 3, np.array([energy.mean(), height.mean()]) / 2
 
 
 @kernel

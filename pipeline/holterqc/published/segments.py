@@ -17,7 +17,7 @@ SHORTEST_S = 3
 """A shorter tail is not judged."""
 MOST_MISSING = 0.1
 """Up to this share of a segment is bridged by straight lines; a lead that lacks more is not judged."""
-_BATCH_SAMPLES = 1 << 17  # keeps the working arrays in the processor's cache
+_BATCH_SAMPLES = 1 << 17  # a lead's working arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def segment_count(lead: LeadSignal) -> int:
 def batches(leads: Sequence[LeadSignal], fs: Fraction) -> Iterator[Batch]:
     """Every segment that is long enough to judge, with all of `leads` at the rate `fs`."""
     lengths = np.stack([np.diff(lead.bounds) for lead in leads], axis=1)
-    step = max(1, int(_BATCH_SAMPLES / (SEGMENT_S * max(fs, *(lead.fs for lead in leads)) * len(leads))))
+    step = max(1, int(_BATCH_SAMPLES / (SEGMENT_S * max(fs, *(lead.fs for lead in leads)))))
     for shape in np.unique(lengths, axis=0):
         seconds = max(int(length) / lead.fs for length, lead in zip(shape, leads, strict=True))
         if seconds < SHORTEST_S:
@@ -87,8 +87,8 @@ def _resample(samples: Doubles, ratio: Fraction) -> Doubles:
 
     # The filter's phases differ slightly in gain, which would turn an offset into a tone.
     offset = samples.mean(axis=1, keepdims=True)
-    centred = resample_poly(samples - offset, ratio.numerator, ratio.denominator, axis=1, padtype="edge")
-    return np.asarray(centred + offset)
+    up, down = ratio.as_integer_ratio()
+    return np.asarray(resample_poly(samples - offset, up, down, axis=1, padtype="edge") + offset)
 
 
 def _fit(samples: Doubles, size: int) -> Doubles:

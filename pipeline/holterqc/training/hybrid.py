@@ -50,4 +50,4 @@ def eliminate_backward(x: Doubles, unusable: Mask, folds: list[Fold]) -> Indices
     path = [scored([*range(x.shape[1])])]
     while len(subset := path[-1][1]) > 1:
         path.append(max(scored([k for k in subset if k != dropped]) for dropped in subset))
-    return np.array(max(path, key=lambda step: step[0])[1])
+    return np.array(max(reversed(path), key=lambda step: step[0])[1])  # of equals, the smallest

@@ -26,7 +26,7 @@ def select_nca(x: Doubles, unusable: Mask, subjects: Indices, seed: int) -> Indi
     rng = np.random.default_rng(seed)
     penalty = _best_penalty(x, unusable, subjects, seed, rng)
     samples = (_sample(unusable, rng) for _ in range(REPETITIONS))
-    weights = np.median([fit_weights(x[rows], unusable[rows], penalty, np.ones(x.shape[1])) for rows in samples], 0)
+    weights = np.median([fit_weights(x[rows], unusable[rows], penalty) for rows in samples], 0)
     return np.flatnonzero((weights > LEAST_WEIGHT) | (np.arange(len(weights)) == weights.argmax()))
 
 
@@ -35,16 +35,21 @@ def _best_penalty(x: Doubles, unusable: Mask, subjects: Indices, seed: int, rng:
     every_feature = np.ones((1, x.shape[1]), np.bool_)
     for train, test in tuning_folds(unusable, subjects, seed):
         rows = train[_sample(unusable[train], rng)]
-        weights, decisions = np.ones(x.shape[1]), []
+        decisions = []
         for penalty in PENALTIES:
-            # Each fit starts from the last. Zero is a fixed point, so a dropped feature is given a way back.
-            weights = fit_weights(x[rows], unusable[rows], penalty, weights.clip(min=0.1))
-            neighbours = Neighbours(x[rows] * weights**2, unusable[rows], every_feature, 5, "euclidean", False)
-            decisions.append(neighbours.score(x[test] * weights**2) >= 0.5)
+            weights = fit_weights(x[rows], unusable[rows], penalty)
+            scale = np.where(weights > LEAST_WEIGHT, weights**2, 0)
+            neighbours = Neighbours(x[rows] * scale, unusable[rows], every_feature, 5, "euclidean", False)
+            decisions.append(neighbours.score(x[test] * scale) >= 0.5)
         truth.append(unusable[test])
         rejected.append(decisions)
-    scores = [Confusion.of(np.concatenate(truth), row).balanced_accuracy for row in np.concatenate(rejected, axis=1)]
-    return float(PENALTIES[np.argmax(scores)])
+    bad = np.concatenate(truth)
+    results = [Confusion.of(bad, row) for row in np.concatenate(rejected, axis=1)]
+    # No penalty often wins by a hair and keeps noise. Take the strongest within a standard error of the best.
+    best = max(results, key=lambda result: result.balanced_accuracy)
+    rates = ((best.sensitivity, (~bad).sum()), (best.specificity, bad.sum()))
+    error = np.sqrt(sum(rate * (1 - rate) / count for rate, count in rates)) / 2
+    return float(PENALTIES[[result.balanced_accuracy >= best.balanced_accuracy - error for result in results]].max())
 
 
 def _sample(unusable: Mask, rng: np.random.Generator) -> Indices:
@@ -52,7 +57,7 @@ def _sample(unusable: Mask, rng: np.random.Generator) -> Indices:
     return np.concatenate([rng.permutation(rows)[:SAMPLE_PER_CLASS] for rows in classes])
 
 
-def fit_weights(x: Doubles, unusable: Mask, penalty: float, start: Doubles) -> Doubles:
+def fit_weights(x: Doubles, unusable: Mask, penalty: float) -> Doubles:
     columns = np.ascontiguousarray(x.T)
     share = unusable.mean()
     importance = np.where(unusable, 0.5 / share, 0.5 / (1 - share))
@@ -61,6 +66,7 @@ def fit_weights(x: Doubles, unusable: Mask, penalty: float, start: Doubles) -> D
         correct, gradient = expected_correct(columns, unusable, importance, weights)
         return penalty * float(weights @ weights) - correct, 2 * penalty * weights - gradient
 
+    start = np.ones(x.shape[1])
     result = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxiter": _MOST_STEPS, "ftol": 1e-4})
     return np.asarray(np.abs(result.x))
 

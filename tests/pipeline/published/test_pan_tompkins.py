@@ -32,6 +32,12 @@ def test_thresholds_follow_a_fading_signal():
     assert len(detected_s(beats_at(TIMES, 20, 250, np.geomspace(1, 0.25, len(TIMES))))) == len(TIMES)
 
 
+def test_the_detector_recovers_from_a_huge_artefact():
+    times = np.arange(0.4, 40, 0.8)
+    found = detected_s(beats_at(times, 40, 250, np.where(abs(times - 5) < 1, 30, 1)))
+    assert found[found > 19] == pytest.approx(times[times > 19], abs=0.01)
+
+
 def test_tall_t_waves_are_not_beats():
     assert len(detected_s(beats_at(TIMES, 20, 250, t_wave=0.75))) == len(TIMES)
 
