@@ -8,13 +8,15 @@ OUT gets the results of `holterqc screen` and `holterqc compare`, comparison.htm
 import argparse
 import subprocess
 import sys
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import numpy as np
 
+from holterqc.comparison.statistics import holm, rank_test
+from holterqc.comparison.study import run_study
 from holterqc.reference.datasets import ctu
-from holterqc_storage.tables import read_csv, write_csv
+from holterqc_storage.tables import write_csv
 
 CLEAN, UNREADABLE = 1, 4  # the annotator's grades
 
@@ -32,33 +34,36 @@ paths = [record.path for record in records]
 subprocess.run([*holterqc, "screen", *paths, "--out", args.out, "--manifest", manifest, "--fs", "500"], check=True)
 subprocess.run([*holterqc, "compare", args.out, "--by", "electrode", "--pair-by", "subject"], check=True)
 
-figures = {
-    (row["measure"], row["group"]): float(row["estimate"])
-    for row in read_csv(str(args.out / "comparison.csv"))
-    if row["kind"] == "group"
-}
+groups = run_study(str(args.out), "electrode", "subject").comparison.groups
 
 
-def labelled_share(electrode, worst):
-    """As compare has it: the median over subjects of the mean over their recordings, in 10 s segments."""
-    by_subject = {}
+def graded(group, measure):
+    return [group.values[measure][group.subjects.index(subject)] for subject in groups[0].subjects]
+
+
+def labelled(electrode, worst):
+    """As compare has it: for each subject, the mean over their recordings of the share of 10 s segments."""
+    by_subject = {subject: [] for subject in groups[0].subjects}
     for record in records:
         if record.electrode == electrode:
-            by_subject.setdefault(record.subject, []).append(np.mean(record.grades.max(axis=1) <= worst))
-    return np.median([np.mean(shares) for shares in by_subject.values()])
+            by_subject[record.subject].append(np.mean(record.grades.max(axis=1) <= worst))
+    return [np.mean(shares) for shares in by_subject.values()]
 
 
-electrodes = sorted({record.electrode for record in records})
+electrodes = [group.name for group in groups]
 measures = {
-    "holterqc: analysable": [figures["analysable_share", electrode] for electrode in electrodes],
-    "labels: no part unreadable": [labelled_share(electrode, UNREADABLE - 1) for electrode in electrodes],
-    "holterqc: good": [figures["good_share", electrode] for electrode in electrodes],
-    "labels: clean throughout": [labelled_share(electrode, CLEAN) for electrode in electrodes],
+    "holterqc: analysable": [graded(group, "analysable_share") for group in groups],
+    "labels: no part unreadable": [labelled(electrode, UNREADABLE - 1) for electrode in electrodes],
+    "holterqc: good": [graded(group, "good_share") for group in groups],
+    "labels: clean throughout": [labelled(electrode, CLEAN) for electrode in electrodes],
 }
-print(f"\n| share of time | {' | '.join(electrodes)} | ranking |\n" + "| --- " * (len(electrodes) + 2) + "|")
+print(f"\n| mean (median) over subjects | {' | '.join(electrodes)} | ranking by mean | least corrected p |")
+print("| --- " * (len(electrodes) + 3) + "|")
 for name, shares in measures.items():
-    ranked = sorted(zip(np.round(shares, 3), electrodes, strict=True), key=lambda pair: -pair[0])
+    ranked = sorted(zip(np.mean(shares, axis=1).round(3), electrodes, strict=True), key=lambda pair: -pair[0])
     ranking = ranked[0][1]
     for (above, _), (below, electrode) in pairwise(ranked):
         ranking += f" {'>' if above > below else '='} {electrode}"
-    print(f"| {name} | {' | '.join(f'{share:.1%}' for share in shares)} | {ranking} |")
+    least_p = min(holm([rank_test(a, b, paired=True) for a, b in combinations(np.array(shares), 2)]))
+    cells = " | ".join(f"{np.mean(own):.1%} ({np.median(own):.1%})" for own in shares)
+    print(f"| {name} | {cells} | {ranking} | {least_p:.2f} |")

@@ -21,6 +21,7 @@ UNNAMED_SUSPICION = 128
 """Stands in for `review_reasons` where a segment is marked for review and no rhythm is named."""
 
 _MAX_BRIDGE_SEGMENTS = 6
+_NOT_WORN, _NO_ECG = int(Reason.NOT_WORN), int(Reason.NO_ECG)
 
 
 @dataclass(frozen=True)
@@ -162,12 +163,12 @@ class Timeline:
 def seconds_by_cause(reasons: NDArray[np.uint16], lengths_s: Seconds) -> dict[str, float]:
     """Time per reason, most first. A segment with several reasons is shared equally, so the times add up.
 
-    Not being worn explains whatever else is wrong with a segment.
+    Not being worn explains whatever else is wrong with a segment, and any noise explains why no ECG is found in it.
     """
     by_flags = np.bincount(reasons, lengths_s)
     totals: dict[str, float] = {}
     for flags in np.flatnonzero(by_flags).tolist():
-        names = reason_names(flags & Reason.NOT_WORN or flags) or ("other",)
+        names = reason_names(flags & _NOT_WORN or flags & ~_NO_ECG or flags) or ("other",)
         for name in names:
             totals[name] = totals.get(name, 0.0) + float(by_flags[flags]) / len(names)
     return dict(sorted(totals.items(), key=lambda item: -item[1]))

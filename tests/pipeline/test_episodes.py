@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.scripted import HOUR, Script
 
 from holterqc.episodes import Timeline, find_runs, seconds_by_cause
 from holterqc.variables import Grade, Reason
+from support.scripted import HOUR, Script
 
 
 def skipped(script, shortest_s=0):
@@ -41,7 +41,9 @@ def test_nothing_marked_for_review_is_ever_advised_to_be_skipped(seed):
 
 
 def test_times_by_cause_add_up():
-    reasons = np.array([Reason.MOTION, Reason.MOTION | Reason.MAINS, Reason.FLAT | Reason.NOT_WORN, 0], np.uint16)
+    reasons = np.array(
+        [Reason.MOTION | Reason.NO_ECG, Reason.MOTION | Reason.MAINS, Reason.FLAT | Reason.NOT_WORN, 0], np.uint16
+    )
     found = seconds_by_cause(reasons, np.array([10, 10, 10, 3.0]))
     assert list(found.items()) == [("motion", 15), ("not_worn", 10), ("mains", 5), ("other", 3)]
 

@@ -120,7 +120,7 @@ def _twelve_leads() -> DemoRecording:
 
 
 def _study() -> list[DemoRecording]:
-    recordings = []
+    recordings: list[DemoRecording] = []
     restlessness = np.random.default_rng(10).lognormal(0, 0.45, _STUDY_SUBJECTS).tolist()
     for number, restless in enumerate(restlessness, 1):
         for device, proneness in (("gel", 0.025), ("dry", 0.09)):

@@ -155,7 +155,7 @@ class Simulation:
             for waves in (normal, _VENTRICULAR)
         ]
         views = [_LEAD_VECTORS.get(name, _PATCH_VECTORS[k % len(_PATCH_VECTORS)]) for k, name in enumerate(self.leads)]
-        shapes: Signal = np.einsum("la,kat->lkt", views, heart).astype(np.float32)
+        shapes: Signal = np.einsum("la,kat->lkt", views, np.array(heart)).astype(np.float32)
         shapes[..., [0, -1]] = 0
         return shapes
 

@@ -69,7 +69,7 @@ def findings(comparison: Comparison) -> list[str]:
         return ["There are too few subjects to test any difference."]
     if len(sentences) < len(tests):
         other = "other " if sentences else ""
-        sentences.append(f"No {other}difference in analysable share is shown. That is no proof of equality.")
+        sentences.append(f"There is no evidence of any {other}difference in analysable share, nor proof of equality.")
     return sentences
 
 
@@ -79,6 +79,8 @@ def amount(measure: str, value: float) -> str:
 
 def change(measure: str, value: float) -> str:
     """In percentage points, or as a time."""
+    if measure == "wear_h":
+        value = round(value * HOUR_S) / HOUR_S
     sign = "+" if value > 0 else "\N{MINUS SIGN}" if value < 0 else ""
     return sign + (wording.duration(abs(value) * HOUR_S) if measure == "wear_h" else f"{100 * abs(value):.1f}")
 

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from holterqc.comparison.groups import COURSE_MEASURES, Comparison, Group, shared_subjects
 from holterqc_flows.pages.figures import GROUP_COLOURS, plot_style, svg_uri
@@ -63,11 +64,16 @@ def plot_courses(comparison: Comparison) -> str:
             axes.set_ylabel(TITLES[measure])
             axes.set_ylim(max(min(axes.get_ylim()[0], 0.9), -0.03), None)
             axes.set_ylim(None, 1 + 0.05 * (1 - axes.get_ylim()[0]))
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            _in_percent(axes.yaxis)
         grid[2, 0].set(ylabel="Subjects", ylim=(0, 1.25 * max(len(group.subjects) for group in groups)))
         grid[2, 0].yaxis.set_major_locator(MaxNLocator(3, integer=True))
         figure.legend(grid[0, 0].lines, [_label(group) for group in groups], loc="outside upper left", ncols=6)
         return svg_uri(figure)
+
+
+def _in_percent(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(6, steps=(1, 2, 5, 10)))
+    axis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
 
 
 def _label(group: Group) -> str:
@@ -104,7 +110,7 @@ def _distributions(axes: Axes, comparison: Comparison, measure: str) -> None:
         least = min(0.95, *(own.min() for own in values))
         axes.set_title(TITLES[measure])
         axes.set_xlim(least - 0.04 * (1 - least), 1 + 0.04 * (1 - least))
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        _in_percent(axes.xaxis)
 
 
 def _course(column: list[Axes], group: Group, course: str, index: int) -> None:

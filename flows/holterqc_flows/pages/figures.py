@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -17,7 +18,7 @@ GROUP_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9
 @contextmanager
 def plot_style() -> Iterator[None]:
     """Make and save figures within this. Labels stay text: a dollar sign starts no formula."""
-    style = {
+    style: dict[Any, object] = {
         "text.parse_math": False,
         "svg.fonttype": "none",
         "svg.hashsalt": "holterqc",

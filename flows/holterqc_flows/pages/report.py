@@ -46,6 +46,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         recording_id=recording_id,
         facts=quality.attrs,
         analysable_share=share(timeline.analysable_s.sum(), timeline.wear_s.sum()),
+        p_noisy=min(max(quality.attrs["p_noisy"], 0.001), 0.999),  # a model is never certain
         clock=clock,
         causes=wording.causes,
         leads=_lead_rows(timeline),
@@ -180,18 +181,24 @@ def _longest_episodes(timeline: Timeline) -> list[Row]:
     rows = []
     for first, stop, worst in ranked[:_LONGEST_EPISODES]:
         leads = found[first, stop, worst]
-        every = len(leads) == len(timeline.leads) > 1
         start_s, stop_s = timeline.edges_s[[first, stop]].tolist()
         rows.append(
             {
                 "start": start_s,
                 "stop": stop_s,
-                "leads": "All" if every else ", ".join(timeline.leads[lead] for lead in leads),
+                "leads": _name_leads(timeline.leads, leads),
                 "grade": Grade(worst),
                 "cause": _main_cause(timeline.reasons[first:stop, leads[0]], timeline.lengths_s[first:stop]),
             }
         )
     return rows
+
+
+def _name_leads(names: tuple[str, ...], chosen: list[int]) -> str:
+    others = [name for lead, name in enumerate(names) if lead not in chosen]
+    if len(chosen) <= len(others) + 1:
+        return ", ".join(names[lead] for lead in chosen)
+    return f"All but {', '.join(others)}" if others else "All"
 
 
 def _feature_charts(quality: xr.Dataset, timeline: Timeline) -> list[Row]:
@@ -218,7 +225,7 @@ def _feature_charts(quality: xr.Dataset, timeline: Timeline) -> list[Row]:
             {
                 "title": _FEATURE_TITLES.get(variable.name, variable.name),
                 "meaning": variable.long_name,
-                "above": share(np.count_nonzero(values > threshold), count.sum()),
+                "above": share((values > threshold).sum(), count.sum()),
                 "data": {
                     "threshold": threshold,
                     "columnS": minutes_per_column * MINUTE_S,

@@ -13,7 +13,7 @@ _CAUSES = {
     "motion": "Electrode motion",
     "mains": "Mains interference",
     "low_amplitude": "Very small signal",
-    "no_ecg": "No heartbeats found",
+    "no_ecg": "No recognisable ECG",
 }
 _SUSPICIONS = {"ventricular": "VT or VF", "pause": "pause or asystole", "rhythm": "dangerous rhythm"}
 _UNITS = (
@@ -29,7 +29,7 @@ def cause(name: str) -> str:
 
 
 def causes(flags: int) -> str:
-    return ", ".join(cause(name) for name in reason_names(flags)).capitalize()
+    return "; ".join(map(cause, reason_names(flags)))
 
 
 def suspicion(flags: int) -> str:
@@ -74,7 +74,7 @@ class Clock:
         n_days = max(math.ceil((self.offset_s + timeline.duration_s) / DAY_S), 1)
         date = timeline.start_date
         if not self.known:
-            self.days = [f"{24 * day} to {24 * day + 24} h" for day in range(n_days)]
+            self.days = [f"{24 * day} to {24 * day + 24} h" for day in range(n_days)] if n_days > 1 else ["All"]
         elif date is None or date.toordinal() + n_days > dt.date.max.toordinal():
             self.days = [f"Day {day + 1}" for day in range(n_days)]
         else:

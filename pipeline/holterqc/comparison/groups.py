@@ -1,5 +1,6 @@
 """From recordings to subjects, from subjects to groups, and the differences between groups."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -161,6 +162,9 @@ def _warnings(groups: Sequence[Group], differences: Sequence[Difference], paired
             "The intervals are wide, and the tests can miss even a large difference."
         )
     tested = {(each.first, each.second) for each in differences}
+    arrangements = [2**d.n_first if paired else math.comb(d.n_first + d.n_second, d.n_first) for d in differences]
+    if tested and 2 * len(tested) / max(arrangements) >= ALPHA:
+        warnings.append(f"With so few subjects no rank test can reach the {ALPHA:.0%} level, whatever the data.")
     for first, second in combinations(groups, 2):
         names, n_shared = f"{first.name} and {second.name}", len(shared_subjects(first, second)[0])
         if (first.name, second.name) not in tested:

@@ -104,7 +104,7 @@ def _ranked_sums(rows: Values, columns: Values, skipped: NDArray[np.int64], rank
         middle = (low + high) / 2
         at_most = np.maximum(columns.searchsorted(middle[:, None] - rows, side="right") - skipped, 0).sum(axis=1)
         low, high = np.where(at_most > ranks, low, middle), np.where(at_most > ranks, middle, high)
-    return np.round(high, _DIGITS) + 0.0  # no negative zero
+    return np.asarray(np.round(high, _DIGITS) + 0.0, np.float64)  # no negative zero
 
 
 @cache

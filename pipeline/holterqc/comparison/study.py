@@ -92,7 +92,7 @@ def _usable_rows(rows: Sequence[Row], by: str, unit: str | None) -> tuple[list[R
     warnings = []
     for column in filter(None, (by, unit)):
         if blank := [row["recording"] for row in rows if row["status"] == "ok" and not row[column]]:
-            warnings.append(f"Left out, for want of a {column}: {_some(blank)}.")
+            warnings.append(f"Left out, with no {column} in the manifest: {_some(blank)}.")
             rows = [row for row in rows if row[column] or row["status"] != "ok"]
     # A device whose files fail more often would otherwise look better than it is.
     if failed := Counter(row[by] for row in rows if row["status"] != "ok" and row[by]):

@@ -1,7 +1,7 @@
 import pytest
-from support.browser import chromium, find_chromium, in_ci
 
 from holterqc_flows.pages.recording import write_recording_outputs
+from support.browser import chromium, find_chromium, in_ci
 
 
 @pytest.fixture(scope="module")  # Playwright holds the thread's event loop, which later tests of flows need

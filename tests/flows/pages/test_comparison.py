@@ -3,11 +3,11 @@ from xml.etree import ElementTree
 
 import pytest
 import typer
-from support.scripted import DAY, Script, store_study
 
 from holterqc_flows.cli.compare import compare
 from holterqc_storage import files
 from holterqc_storage.tables import read_csv
+from support.scripted import DAY, Script, store_study
 
 ATTACK = "=$x^$ <img src=x> 心\x1b"
 

@@ -10,13 +10,13 @@ import pytest
 import wfdb
 import xarray as xr
 from matplotlib.figure import Figure
-from support.scripted import DAY, HOUR, TWELVE_LEADS, Script
 
 from holterqc.variables import Grade, Reason, Suspicion
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_storage import files
 from holterqc_storage.exports import WFDB_NOISE, write_edf_annotations, write_wfdb_annotations
 from holterqc_storage.quality_store import write_quality
+from support.scripted import DAY, HOUR, TWELVE_LEADS, Script
 
 GRADES = ("good", "fair", "unusable", "absent")
 

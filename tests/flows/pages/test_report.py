@@ -6,13 +6,13 @@ import sys
 import numpy as np
 import pytest
 from PIL import Image
-from support.scripted import COUNTS_PER_MV, DAY, HOUR, TWELVE_LEADS, LoopSource, Script, fortnight
 
 from holterqc.episodes import Timeline
 from holterqc.variables import Grade, Reason, Suspicion
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.report import write_report
 from holterqc_flows.pages.strips import MAX_REVIEW_STRIPS
+from support.scripted import COUNTS_PER_MV, DAY, HOUR, TWELVE_LEADS, LoopSource, Script, fortnight
 
 UNUSABLE, REVIEW = (0xA8, 0x32, 0x0E), (0x4B, 0x13, 0x80)
 ATTACK = "</script><img src=x onerror=alert(1)>\"'"
@@ -50,8 +50,8 @@ def test_the_first_screen_answers_the_four_questions(report):
     page = report(script.spoil(3 * DAY, 4 * DAY, Grade.ABSENT, Reason.FLAT).mark(HOUR, HOUR + 20))
     assert "Yes: clean 70 h can be analysed, 97% of the time worn. Worn for only 3 d of 4 d" in text(page, ".answers")
     assert text(page, "#answer-lead .answer") == "ECG2"
-    assert "Tue 4 Mar, 09:30 to 11:30 electrode motion" in text(page, "#answer-skip")
-    assert "Thu 6 Mar, 09:30 to Fri 7 Mar, 09:30 not worn" in text(page, "#answer-skip")
+    assert "Tue 4 Mar, 09:30 to 11:30 Electrode motion" in text(page, "#answer-skip")
+    assert "Thu 6 Mar, 09:30 to Fri 7 Mar, 09:30 Not worn" in text(page, "#answer-skip")
     assert "1 episode Mon 3 Mar, 10:30:00 Possible VT or VF" in text(page, "#answer-review")
     box = page.locator(".answers").bounding_box()
     assert box["y"] + box["height"] < 600

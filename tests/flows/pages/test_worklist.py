@@ -1,9 +1,9 @@
 import pytest
-from support.scripted import HOUR, Script
 
 from holterqc.variables import Grade
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_flows.pages.worklist import write_worklist
+from support.scripted import HOUR, Script
 
 ATTACK = "<img src=x onerror=alert(1)>#?%20\"'"
 

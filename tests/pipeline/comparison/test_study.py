@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from support.scripted import DAY, HOUR, Script, store_study
 
 from holterqc.comparison.groups import PRIMARY, compare_groups
 from holterqc.comparison.profiles import profile_recording
@@ -8,6 +7,7 @@ from holterqc.comparison.study import run_study
 from holterqc.variables import Grade, Reason
 from holterqc_storage import files
 from holterqc_storage.errors import InputError
+from support.scripted import DAY, HOUR, Script, store_study
 
 
 def losing(seconds):
@@ -64,8 +64,9 @@ def test_pairing_finds_what_the_spread_between_subjects_hides(study):
 def test_small_groups_and_recordings_left_out_are_reported(study):
     warnings = " ".join(run_study(study, "device", pair_by="subject").warnings)
     assert "fewer than 10 subjects: A (6), B (6)" in warnings
+    assert "no rank test can reach" not in warnings
     assert "failed or were skipped: 1 of B" in warnings
-    assert "for want of a device: r13" in warnings
+    assert "no device in the manifest: r13" in warnings
 
 
 def test_repeating_a_subjects_recordings_adds_no_evidence():
@@ -75,6 +76,7 @@ def test_repeating_a_subjects_recordings_adds_no_evidence():
     assert (many.groups[0].n_recordings, len(many.groups[0].subjects)) == (60, 3)
     assert [each.p for each in many.differences] == pytest.approx([each.p for each in few.differences])
     assert primary(many)[0].p == pytest.approx(0.1)
+    assert any("no rank test can reach the 5% level" in warning for warning in many.warnings)
 
 
 def test_three_groups_are_corrected_for_three_tests():

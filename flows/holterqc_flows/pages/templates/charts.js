@@ -1,5 +1,5 @@
 function drawFeatureChart(svg) {
-  const [width, height, left, top, bottom] = [380, 112, 40, 8, 92];
+  const [width, height, left, top, bottom] = [380, 112, 50, 8, 92];
   const { threshold, columnS, values } = JSON.parse(svg.dataset.chart);
   const numbers = new Float32Array(bytesOf(values).buffer);
   const n = numbers.length / 3;

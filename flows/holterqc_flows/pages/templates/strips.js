@@ -22,11 +22,12 @@ function drawStrip(svg) {
   const height = Math.max(LEAST_HEIGHT, 5 * Math.ceil((needed + 1.9) / 5));
   const baseline = (height - needed) / 2 + above;
 
+  const mmPerPoint = svg.dataset.step * MM_PER_S;
   let trace = calibrated ? `M0 ${baseline}h.5v${-gain}h3.5v${gain}h.5` : "";
   points.forEach((point, k) => {
     if (point === MISSING) return;
-    const [x, y] = [LEAD_IN + k * svg.dataset.step * MM_PER_S, baseline - point * mmPerUnit];
-    trace += `${k && points[k - 1] !== MISSING ? "L" : "M"}${x.toFixed(2)} ${y.toFixed(2)}`;
+    const [x, y] = [LEAD_IN + k * mmPerPoint, baseline - point * mmPerUnit];
+    trace += `${k && points[k - 1] !== MISSING ? "L" : "M"}${Math.round(100 * x) / 100} ${Math.round(100 * y) / 100}`;
   });
   svg.setAttribute("viewBox", `0 0 ${PAPER_WIDTH} ${height}`);
   addShape(svg, "path", { class: "fine", d: gridLines(height, 1) });

@@ -1,6 +1,6 @@
 // Two views of the same lanes: one row a day, and a zoomable stretch with every lead. Both are lists of bands.
 const byId = (id) => document.getElementById(id);
-const [GUTTER, RIGHT, MARKER, AXIS, COLUMN] = [88, 20, 10, 20, 2];
+const [GUTTER, RIGHT, MARKER, AXIS, COLUMN] = [100, 20, 10, 20, 2];
 const NARROWEST = Math.min(MINUTE, DATA.durationS);
 const BY_DAY = DATA.durationS > 6 * HOUR;
 const view = { from: 0, to: DATA.durationS, dayLane: 0, reviewed: -1 };
@@ -51,8 +51,11 @@ function drawBand(context, band) {
     if (band.marked && suspicion.subarray(first, stop).some(Boolean)) drawMarker(context, left + width / 2, band.y, MARKER);
     first = stop;
   }
+  // Long lead names tend to differ at the end, so the middle goes.
   let label = band.label;
-  while (context.measureText(label).width > GUTTER - 8) label = `${label.slice(0, -2)}…`;
+  for (let kept = 16; context.measureText(label).width > GUTTER - 8; kept--) {
+    label = `${band.label.slice(0, kept >> 1)}…${band.label.slice(-((kept + 1) >> 1))}`;
+  }
   context.fillStyle = COLOUR.ink;
   context.textAlign = "left";
   context.fillText(label, 0, band.y + band.height / 2 + 1);

@@ -11,7 +11,7 @@ let filter = "";
 let page = 0;
 
 function drawSmallTimeline(cell) {
-  const [margin, width, top, height] = [6, 240, 8, 20];
+  const [margin, width, top, height] = [6, 180, 8, 20];
   const context = freshContext(cell.appendChild(document.createElement("canvas")), width + 2 * margin, 30);
   const columns = cell.dataset.timeline.match(/.{5}/g) ?? [];
   const edge = (index) => margin + Math.round((index * width) / columns.length);
