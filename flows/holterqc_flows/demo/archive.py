@@ -10,7 +10,6 @@ import numpy as np
 
 from holterqc.episodes import DAY_S, HOUR_S
 from holterqc_flows.demo.simulate import TWELVE_LEADS, Event, Simulation
-from holterqc_storage import files
 from holterqc_storage.tables import write_csv
 
 _PATCH_HZ = 128
@@ -36,7 +35,7 @@ def write_recording(folder: Path, recording: DemoRecording) -> None:
     """A finished file is kept, so that a second run has nothing to redo."""
     path = folder / f"{recording.name}.edf"
     if not path.exists():
-        partial = folder / f".{recording.name}{files.PARTIAL_SUFFIX}"
+        partial = folder / f".{recording.name}.partial"
         recording.simulation.write_edf(partial)
         partial.replace(path)
 
