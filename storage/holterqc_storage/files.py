@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, cast
 from holterqc_storage.errors import InputError
 
 PARTIAL_SUFFIX = ".partial"
+_READ_AHEAD_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,15 @@ def list_folder(path: str) -> Listing:
     return Listing([n for n in names if kinds[n]], [n for n in names if not kinds[n]])
 
 
-def open_binary(path: str) -> BinaryIO:
-    """Open for reading, without read-ahead on object stores: callers read what they need in large pieces."""
+def open_binary(path: str, *, read_ahead: bool = False) -> BinaryIO:
+    """Open for reading. Each read is a request to an object store, unless `read_ahead` gathers the small ones."""
     if is_url(path):
-        return cast(BinaryIO, filesystem(path).open(path, "rb", cache_type="none"))
+        return cast(
+            BinaryIO,
+            filesystem(path).open(
+                path, "rb", block_size=_READ_AHEAD_BYTES, cache_type="readahead" if read_ahead else "none"
+            ),
+        )
     return open(path, "rb")
 
 

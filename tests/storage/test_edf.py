@@ -217,6 +217,11 @@ def test_a_lead_that_is_off_stays_calibrated(tmp_path, counts):
     assert open_bytes(tmp_path, edf_bytes([edf_signal(counts)])).recording.leads[0].calibrated
 
 
+def test_a_lead_that_swings_between_wide_rails_stays_calibrated(tmp_path):
+    swinging = edf_signal(np.arange(1000) // 30 % 2 * 4095 - 2048, unit="mV", physical_min=-160, physical_max=160)
+    assert open_bytes(tmp_path, edf_bytes([swinging])).recording.leads[0].calibrated
+
+
 def test_duplicate_labels_and_a_second_annotation_signal(tmp_path):
     first_annotations = np.frombuffer(b"".join(f"+{k}\x14\x14".encode().ljust(8, b"\0") for k in range(10)), "<i2")
     signals = [ECG, edf_signal(first_annotations, 4, label="EDF Annotations"), edf_signal(-COUNTS)]

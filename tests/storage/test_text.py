@@ -267,6 +267,7 @@ def test_a_cell_without_a_number_is_a_missing_sample(tmp_path, cell, row):
             lines("time,ECG\n", "{:.3f},{}", TIMES, [*MICROVOLTS[:900], *["off"] * 200, *MICROVOLTS[1100:]]),
             "200 of 2500, the first being data row 901",
         ),
+        (lines("time,ECG\n", "{},({})", TIMES, MICROVOLTS), "ECG column does not hold plain numbers"),
         ("time,ECG\n", "a header and no samples"),
         (",".join(map(str, MICROVOLTS)), "samples go in rows"),
         (PLAIN * 5 + "1" * 300_000, "line is longer"),

@@ -32,7 +32,7 @@ def assert_equals_wfdb(record, positions):
     return source
 
 
-@pytest.mark.parametrize("fmt", ["16", "24", "32", "80", "212", "516"])
+@pytest.mark.parametrize("fmt", ["16", "24", "32", "80", "212", "508", "516", "524"])
 def test_what_the_library_writes(tmp_path, fmt):
     values = np.array([beats(999, seed) / 400 for seed in range(3)]).T
     values[100:130, 1] = np.nan
@@ -41,6 +41,13 @@ def test_what_the_library_writes(tmp_path, fmt):
     source = assert_equals_wfdb(tmp_path / "r", [0, 2])
     assert [lead.name for lead in source.recording.leads] == ["V1", "I"]
     assert read_all(source)[0].missing.sum() == 30
+
+
+def test_a_cut_flac_file_is_refused_and_never_padded(tmp_path):
+    wfdb.wrsamp("r", 100, ["mV"], ["II"], beats(90_000)[:, None] / 200, fmt=["516"], write_dir=str(tmp_path))
+    (tmp_path / "r.dat").write_bytes((tmp_path / "r.dat").read_bytes()[:-3000])
+    with pytest.raises(RecordingError, match=r"r\.dat is damaged"):
+        read_all(open_recording(str(tmp_path / "r.hea")))
 
 
 def test_the_difference_format_is_right_in_any_block(tmp_path):

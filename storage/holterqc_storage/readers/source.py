@@ -18,7 +18,7 @@ _PROBE_S = 3
 # A wrong unit is off by a factor of 1000, and real ECG spans about 0.2 to 5 mV.
 _TOO_LARGE_MV = 100.0
 _TOO_SMALL_MV = 0.03
-_SMALLEST_ADC_RANGE_MV = 1.0
+_ADC_RANGE_MV = (1.0, 1000.0)
 _LARGEST_SCALE = 1e18
 """Beyond it, counts times gain would leave the range of the floats that the analysis uses."""
 
@@ -94,8 +94,11 @@ def _implausible_span(lead: Lead, traces: Sequence[Trace]) -> float | None:
     if not spans:
         return None
     typical = float(np.median(spans))
-    # A lead that has come off is tiny too. With a wrong unit, so is the whole range of the converter.
     first = lead.calibrations[0]
-    adc_range = (first.adc_limits[1] - first.adc_limits[0]) * abs(first.gain) if first.adc_limits else 0
-    too_small = (typical if first.adc_limits else max(spans)) < _TOO_SMALL_MV and adc_range < _SMALLEST_ADC_RANGE_MV
-    return typical if too_small or typical > _TOO_LARGE_MV else None
+    if first.adc_limits is None:
+        return typical if max(spans) < _TOO_SMALL_MV or typical > _TOO_LARGE_MV else None
+    # A lead that has come off is tiny too, or swings from rail to rail. A wrong unit also shows in the rails.
+    adc_range = (first.adc_limits[1] - first.adc_limits[0]) * abs(first.gain)
+    too_small = typical < _TOO_SMALL_MV and adc_range < _ADC_RANGE_MV[0]
+    too_large = typical > _TOO_LARGE_MV and adc_range > _ADC_RANGE_MV[1]
+    return typical if too_small or too_large else None

@@ -109,6 +109,8 @@ def read_layout(path: str) -> Layout:
     signals = [
         c for c in columns if c not in times and c.kind is not Kind.TEXT and (c.label or c.first_cell or c.values)
     ]
+    if not signals and times and is_ecg_header(header.names):
+        raise UnreadableSignalError("the ECG column does not hold plain numbers")
     if not signals:
         raise RecordingError("not a recording: apart from the time, no column holds plain numbers")
     preamble = read_preamble(lines[: first if header.line is None else header.line])

@@ -1,11 +1,9 @@
-"""WFDB records: ordinary, multi-frequency and multi-segment. The wfdb library decodes the samples."""
+"""WFDB records: ordinary, multi-frequency and multi-segment."""
 
 import bisect
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -25,15 +23,10 @@ from holterqc_storage.readers.channels import (
 )
 from holterqc_storage.readers.source import SampleReader
 from holterqc_storage.readers.wfdb_header import NO_FILE, WfdbHeader, WfdbSignal, read_header
+from holterqc_storage.readers.wfdb_samples import FORMATS, count_frames, read_signal_file
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
 
-# Importing wfdb trips deprecation warnings in pandas, which our users can do nothing about.
-with warnings.catch_warnings(action="ignore"):
-    from wfdb.io import _signal as codec
-
 _DEFAULT_GAIN = 200.0
-_DIFFERENCE_FORMAT = "8"
-_PIECE_FRAMES = 2**20
 _SMALL_SKEW = 1000
 
 
@@ -67,10 +60,15 @@ class _WfdbReader:
             present = {lead: position for lead, position in enumerate(segment.positions) if position is not None}
             if low >= high:
                 continue
-            decoded = self._decode(segment, [*present.values()], low - segment.first_frame, high - segment.first_frame)
-            for (lead, position), values in zip(present.items(), decoded, strict=True):
+            decoded: dict[int, NDArray[Any]] = {}
+            for lead, position in present.items():
+                if position not in decoded:
+                    decoded |= self._decode_file(
+                        segment, position, low - segment.first_frame, high - segment.first_frame
+                    )
+                values = decoded[position]
                 span = slice((low - first) * self.widths[lead], (high - first) * self.widths[lead])
-                invalid = codec.INVALID_SAMPLE_VALUE[segment.signals[position].format]
+                invalid = FORMATS[segment.signals[position].format].invalid
                 counts[lead][span] = values
                 missing[lead][span] = False if invalid is None else values == invalid
         traces = []
@@ -79,42 +77,14 @@ class _WfdbReader:
             traces.append(Trace(low, values[span], absent[span] if absent[span].any() else None))
         return traces
 
-    def _decode(self, segment: _Segment, positions: list[int], first: int, stop: int) -> list[NDArray[Any]]:
-        initial = [signal.initial_value for signal in segment.signals]
-        differenced = [p for p in positions if segment.signals[p].format == _DIFFERENCE_FORMAT]
-        # This format stores differences, and the library sums them from wherever it is told to start.
-        for start in range(0, first if differenced else 0, _PIECE_FRAMES):
-            pieces = self._call_library(segment, differenced, start, min(start + _PIECE_FRAMES, first), initial)
-            for position, values in zip(differenced, pieces, strict=True):
-                initial[position] = int(values[-1])
-        return self._call_library(segment, positions, first, stop, initial)
-
-    def _call_library(
-        self, segment: _Segment, positions: list[int], first: int, stop: int, initial: list[int]
-    ) -> list[NDArray[Any]]:
-        # rdrecord would parse the header again for each block, and cannot read part of a record of unstated length.
-        signals = segment.signals
-        try:
-            return list(
-                codec._rd_segment(
-                    file_name=[signal.file for signal in signals],
-                    dir_name=self.folder,
-                    pn_dir=None,
-                    fmt=[signal.format for signal in signals],
-                    n_sig=len(signals),
-                    sig_len=segment.n_frames,
-                    byte_offset=[signal.byte_offset for signal in signals],
-                    samps_per_frame=[signal.samples_per_frame for signal in signals],
-                    skew=[signal.skew for signal in signals],
-                    init_value=initial,
-                    sampfrom=first,
-                    sampto=stop,
-                    channels=positions,
-                    ignore_skew=False,
-                )
-            )
-        except (ValueError, RuntimeError, IndexError, OverflowError) as error:
-            raise RecordingError("a signal file is damaged, or does not match its header") from error
+    def _decode_file(self, segment: _Segment, position: int, first: int, stop: int) -> dict[int, NDArray[Any]]:
+        """All signals that share a file with this one, by their positions."""
+        name = segment.signals[position].file
+        sharing = {place: signal for place, signal in enumerate(segment.signals) if signal.file == name}
+        path = files.join(self.folder, name)
+        return dict(
+            zip(sharing, read_signal_file(path, [*sharing.values()], segment.n_frames, first, stop), strict=True)
+        )
 
 
 def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
@@ -155,7 +125,7 @@ def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
         )
     note_unknown_units(without_unit, notes)
     formats = {s.signals[p].format for s in segments for p in s.positions if p is not None}
-    wide = any(codec.BIT_RES[name] > 16 or name == _DIFFERENCE_FORMAT for name in formats)
+    wide = any(FORMATS[name].highest >= 2**15 for name in formats)
     recording = Recording("WFDB", tuple(leads), header.start_date, header.start_time, tuple(notes))
     return recording, _WfdbReader(folder, tuple(segments), tuple(widths), "int32" if wide else "int16")
 
@@ -214,10 +184,10 @@ def _fit_to_files(folder: str, segment: _Segment, notes: list[str]) -> _Segment:
         signals = [segment.signals[place] for place in places]
         if places[-1] - places[0] >= len(places) or len({signal.format for signal in signals}) > 1:
             raise RecordingError(f"the signals of {name} are not listed together with one format")
-        if signals[0].format not in codec.DAT_FMTS:
+        if signals[0].format not in FORMATS:
             raise RecordingError(f"{name} has signal format {signals[0].format}, which WFDB does not define")
         try:
-            held[name] = _frames_in_file(files.join(folder, name), signals)
+            held[name] = count_frames(files.join(folder, name), signals)
         except FileNotFoundError:
             raise RecordingError(f"the signal file {name} is missing") from None
     name = min(held, key=held.__getitem__)
@@ -230,23 +200,6 @@ def _fit_to_files(folder: str, segment: _Segment, notes: list[str]) -> _Segment:
     elif held[name] < segment.n_frames:
         notes.append(f"A signal file is cut short; its {held[name]} whole frames of {segment.n_frames} are kept.")
     return dataclasses.replace(segment, n_frames=min(held[name], segment.n_frames or held[name]))
-
-
-def _frames_in_file(path: str, signals: list[WfdbSignal]) -> int:
-    first = signals[0]
-    if files.is_special(path) or files.is_folder(path):
-        raise RecordingError(f"the signal file {first.file} is not a regular file")
-    if first.format not in codec.COMPRESSED_FMTS:
-        sample_bytes = Fraction(codec.BYTES_PER_SAMPLE[first.format]).limit_denominator(3)
-        frame_bytes = sample_bytes * sum(signal.samples_per_frame for signal in signals)
-        return max(files.stat(path).size - first.byte_offset, 0) // frame_bytes
-    import soundfile
-
-    with files.open_binary(path) as file:
-        try:
-            return max(int(soundfile.info(file).frames) - first.byte_offset, 0) // first.samples_per_frame
-        except RuntimeError:
-            raise RecordingError(f"the signal file {first.file} is not readable as FLAC") from None
 
 
 def _calibrations(parts: list[tuple[int, WfdbSignal]], options: ReadOptions) -> tuple[Calibration, ...]:
@@ -262,11 +215,11 @@ def _calibrations(parts: list[tuple[int, WfdbSignal]], options: ReadOptions) -> 
 
 
 def _adc_limits(signal: WfdbSignal) -> tuple[int, int] | None:
-    if signal.format not in codec.SAMPLE_VALUE_RANGE:
+    if signal.format not in FORMATS:
         return None
-    lowest, highest = codec.SAMPLE_VALUE_RANGE[signal.format]
     # The format's lowest value marks an invalid sample, so no signal reaches it.
-    lowest += 1
+    highest = FORMATS[signal.format].highest
+    lowest = -highest
     half = 2 ** ((signal.bits or 64) - 1)
     low, high = max(signal.adc_zero - half, lowest), min(signal.adc_zero + half - 1, highest)
     return (low, high) if low < high else None
