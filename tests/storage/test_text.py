@@ -153,6 +153,20 @@ def test_stamps_across_midnight(tmp_path, template, date):
     assert start(source) == (date, START.time())
 
 
+def test_stamps_that_a_spreadsheet_cut_to_minutes_give_no_rate(tmp_path):
+    moments = [START + dt.timedelta(seconds=k / 50) for k in range(12_000)]
+    content = lines("time;ECG\n", "{:%d/%m/%Y %H:%M};{}", moments, beats(12_000))
+    with pytest.raises(RecordingError, match="--fs"):
+        open_csv(tmp_path, content)
+    assert "gaps cannot be seen" in notes(open_csv(tmp_path, content, fs=50))
+
+
+def test_stamps_that_a_spreadsheet_shows_in_tenths(tmp_path):
+    stamps = [f"{moment:%M:%S.%f}"[:7] for moment in MOMENTS]
+    (lead,) = open_csv(tmp_path, lines("time,ECG\n", "{},{}", stamps, MICROVOLTS)).recording.leads
+    assert (lead.fs, lead.n_samples) == (250, N)
+
+
 def test_a_date_that_reads_two_ways_is_unknown(tmp_path):
     moments = [moment - dt.timedelta(days=25) for moment in MOMENTS]
     source = open_csv(tmp_path, lines("", "{:%d/%m/%Y %H:%M:%S.%f};{}", moments, MICROVOLTS), unit="uV")

@@ -71,9 +71,10 @@ class Clock:
             return
         if np.isnan(self._origin) and np.isfinite(stamps).any():
             self._origin = stamps[np.isfinite(stamps)][0]
-        joined = np.concatenate([self._stamps, stamps - self._origin])
+        joined = np.concatenate([self._stamps[-1:], stamps - self._origin])
         known = np.isfinite(joined)
-        self._stamps = np.where(known, joined, 0)[np.maximum.accumulate(np.where(known, np.arange(len(joined)), 0))]
+        filled = np.where(known, joined, 0)[np.maximum.accumulate(np.where(known, np.arange(len(joined)), 0))]
+        self._stamps = np.concatenate([self._stamps[:-1], filled])
         if len(self._stamps) >= 2 * _BATCH:
             self._judge(len(self._stamps) - _BATCH // 2)
 

@@ -139,7 +139,8 @@ def _first_lines(path: str) -> tuple[str, list[int], list[str]]:
         text = data[offset : len(data) - len(data) % len("\n".encode(encoding))].decode(encoding, errors)
     except UnicodeDecodeError:
         raise RecordingError(f"the text is not valid {encoding.upper()}") from None
-    offsets, lines = [], []
+    offsets: list[int] = []
+    lines: list[str] = []
     for match in _LINE.finditer(text.rstrip("\0")):
         if len(match[0]) > limits.MAX_LINE_BYTES:
             raise RecordingError(

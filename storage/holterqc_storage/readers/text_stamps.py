@@ -62,7 +62,8 @@ class StampReader:
 
     def _other_seconds(self, cell: str) -> float:
         parts = _STAMP.fullmatch(cell)
-        if parts is None or not parts["second"]:
+        # Spreadsheets cut stamps to 15:04. Read as minutes and seconds, that would give 60 times the rate.
+        if parts is None or not (parts["hour"] or parts["fraction"]):
             return math.nan
         seconds = _time_of_day(parts)
         if not parts["date"]:
