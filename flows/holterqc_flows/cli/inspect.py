@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from holterqc_flows.cli.console import console, plain, progress_bar, say
+from holterqc_flows.cli.console import console, plain, progress_bar, say, split_names
 from holterqc_storage.errors import InputError, NoEcgError
 
 if TYPE_CHECKING:
@@ -28,8 +28,7 @@ def inspect(
     from holterqc_storage.discovery import find_recordings
     from holterqc_storage.readers import ReadOptions, open_recording
 
-    names = tuple(name.strip() for group in leads or () for name in group.split(",") if name.strip())
-    options = ReadOptions(names, fs, unit)
+    options = ReadOptions(tuple(split_names(leads)), fs, unit)
     if files.is_folder(file):
         raise InputError(f"{file} is a folder; name one recording")
     path = find_recordings([file])[0].path
