@@ -28,7 +28,7 @@ def inspect(
     from holterqc_storage.discovery import find_recordings
     from holterqc_storage.readers import ReadOptions, open_recording
 
-    options = ReadOptions(tuple(split_names(leads)), fs, unit)
+    options = ReadOptions(split_names(leads), fs, unit)
     if files.is_folder(file):
         raise InputError(f"{file} is a folder; name one recording")
     path = find_recordings([file])[0].path
