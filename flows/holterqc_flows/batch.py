@@ -39,9 +39,7 @@ def run_batch(settings: "Settings", observer: "Observer | None" = None) -> "Repo
         if server:
             server.wait_until_ready()
             stack.enter_context(_connected_to(server))
-        report = continue_in_flow(run)
-        _deliver_history()
-        return report
+        return continue_in_flow(run, see_recorded=server is not None)
 
 
 @contextlib.contextmanager
@@ -79,12 +77,3 @@ def _check_server(api_url: str) -> None:
     except Exception as error:
         cause = str(error).partition("\n")[0] or type(error).__name__
         raise InputError(f"The Prefect server at {api_url} (PREFECT_API_URL) cannot be used: {cause}") from error
-
-
-def _deliver_history() -> None:
-    """Prefect sends task states and logs in the background, and would otherwise finish when the server is gone."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    for worker in (EventsWorker, APILogWorker):
-        worker.drain_all(timeout=_ANSWER_LIMIT_S, at_exit=False)

@@ -12,6 +12,7 @@ from holterqc_flows.prefect_server import NO_USAGE_REPORTS
 os.environ.update(NO_USAGE_REPORTS)
 
 import contextlib
+import time
 import traceback
 from collections import Counter
 from collections.abc import Iterator
@@ -19,9 +20,11 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-from prefect import State, flow, task
+from prefect import State, flow, get_client, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
 from prefect.states import Completed, Failed
 
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome
@@ -36,6 +39,7 @@ __all__ = ["analyse_archive", "ingest_archive", "screen_archive"]
 
 CONFIG_VARIABLE = "HOLTERQC_CONFIG"
 _MAX_LISTED = 200
+_RECORDING_LIMIT_S = 30
 
 
 @flow(name="holterqc-screen", persist_result=False, log_prints=False)
@@ -68,18 +72,39 @@ class Handover:
 _handover: ContextVar[Handover] = ContextVar("handover")
 
 
-def continue_in_flow(run: Run) -> Report:
+def continue_in_flow(run: Run, see_recorded: bool) -> Report:
+    """With `see_recorded`, return only when the server has the whole history, so that it can be stopped."""
     handover = Handover(run)
     token = _handover.set(handover)
     try:
         state = screen_archive(return_state=True)
+    except Exception as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise HolterQCError(f"The Prefect server failed during the run: {cause}") from error
     finally:
         _handover.reset(token)
+    if see_recorded:
+        with contextlib.suppress(Exception):  # the results matter more than their history
+            _wait_until_recorded(state, 0 if handover.error else len(run.jobs))
     if handover.error:
         raise handover.error
     if handover.report is None:
         raise HolterQCError(f"The Prefect flow ended early: {state.message}")
     return handover.report
+
+
+def _wait_until_recorded(flow_state: State[Any], tasks: int) -> None:
+    """Prefect sends task states and logs in the background, and its server stores them later still."""
+    for worker in (EventsWorker, APILogWorker):
+        worker.drain_all(timeout=_RECORDING_LIMIT_S, at_exit=False)
+    ended = {
+        "flow_runs": {"id": {"any_": [str(flow_state.state_details.flow_run_id)]}},
+        "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED"]}}},
+    }
+    deadline = time.monotonic() + _RECORDING_LIMIT_S
+    with get_client(sync_client=True) as client:
+        while client.request("POST", "/task_runs/count", json=ended).json() < tasks and time.monotonic() < deadline:
+            time.sleep(0.1)
 
 
 @contextlib.contextmanager

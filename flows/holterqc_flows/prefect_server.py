@@ -29,6 +29,15 @@ NO_USAGE_REPORTS = {
 
 START_LIMIT_S = 600
 _STOP_LIMIT_S = 5
+_LEAN = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+}
+"""The server shares its cores with the work, and has only to record it."""
 _UNFINISHED = "holterqc-unfinished-database"
 
 
@@ -81,8 +90,7 @@ def embedded_server() -> Iterator[EmbeddedServer]:
             **isolated_environment(home),
             "PREFECT_SERVER_API_AUTH_STRING": auth_string,
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
-            "PREFECT_SERVER_UI_ENABLED": "false",
-            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+            **_LEAN,
         }
         with open(home / "server.log", "wb") as log:
             process = subprocess.Popen(

@@ -61,8 +61,8 @@ class Settings:
 
 
 def load_settings(config: str | None = None, **flags: Any) -> Settings:
-    """Flags that are None or empty lists were not given."""
-    given = {key: value for key, value in flags.items() if value is not None and value != []}
+    """Flags that are None or empty were not given."""
+    given = {key: value for key, value in flags.items() if value not in (None, [], ())}
     given.update({key: tuple(given[key]) for key in _LISTS if key in given})
     return dataclasses.replace(_read_file(config) if config else Settings(), **given)
 

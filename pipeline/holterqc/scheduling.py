@@ -7,6 +7,7 @@ import functools
 import itertools
 import threading
 import time
+import traceback
 import uuid
 import warnings
 from abc import ABC, abstractmethod
@@ -160,7 +161,10 @@ class RemoteCluster(Cluster):
                 warnings.simplefilter("default", VersionMismatchWarning)
                 self._client = Client(address, timeout=CONNECT_TIMEOUT_S, security=security, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise InputError(f"{self._name} cannot be reached: {error.__cause__ or error}") from error
+            cause = error.__cause__ or error
+            if address.startswith("tls://") and not tls and not isinstance(error, OSError):
+                cause = ValueError("set tls_ca_file, tls_cert and tls_key in the settings file")
+            raise InputError(f"{self._name} cannot be reached: {cause}") from error
         try:
             self._count_slots()
             self._raise_if_lost()
@@ -176,14 +180,21 @@ class RemoteCluster(Cluster):
         return cast(Whole, self._wait(lambda: [self._submit("open", 1, task)]))
 
     def check_workers(self, check: Callable[[], None]) -> None:
-        faults: dict[str, list[str]] = {}
-        for worker in self._client.nthreads():
+        def find_fault(worker: str) -> str:
             try:
                 self._client.run(_on_worker, version.__version__, check, workers=[worker])
-            except ImportError as error:
-                faults.setdefault(f"has no holterqc {version.__version__} ({error})", []).append(worker)
-            except Exception as error:
-                faults.setdefault(str(error), []).append(worker)
+            except OSError as error:
+                return str(error)
+            except Exception as error:  # it could not even load the call
+                return f"it cannot import holterqc {version.__version__}: {error}"
+            return ""
+
+        faults: dict[str, list[str]] = {}
+        addresses = list(self._client.nthreads())
+        with ThreadPoolExecutor(64) as pool:
+            for worker, fault in zip(addresses, pool.map(find_fault, addresses), strict=True):
+                if fault:
+                    faults.setdefault(fault, []).append(worker)
         if faults:
             raise InputError(
                 " ".join(f"Dask worker {', '.join(workers)}: {fault}." for fault, workers in faults.items())
@@ -214,8 +225,7 @@ class RemoteCluster(Cluster):
 
     def _submit(self, kind: str, priority: int, task: Callable[..., Any], *parts: object) -> "Future[Any]":
         key = f"{kind}-{uuid.uuid4().hex}"
-        future = self._client.submit(_on_worker, version.__version__, task, *parts, key=key, priority=priority)
-        return cast("Future[Any]", future)
+        return self._client.submit(_on_worker, version.__version__, task, *parts, key=key, priority=priority)
 
     def _wait(self, submit: Callable[[], list["Future[Any]"]]) -> Any:
         """The result of the last future."""
@@ -265,7 +275,13 @@ def _on_worker(expected_version: str, task: Callable[..., Whole], *parts: Any) -
     if version.__version__ != expected_version:
         raise WorkerError(f"it runs holterqc {version.__version__}, and this run needs {expected_version}")
     _use_one_thread_per_task()
-    return task(*parts)
+    try:
+        return task(*parts)
+    except Exception as error:
+        # As text: a traceback too deep to pickle never reaches the client, which would wait for ever.
+        error.add_note("".join(traceback.format_tb(error.__traceback__, limit=-20)))
+        error.__context__ = None
+        raise error.with_traceback(None) from None
 
 
 @functools.cache

@@ -43,7 +43,7 @@ def diagnose(error: Exception, origin: Origin) -> tuple[Outcome, Problem]:
         return Outcome.PASSING_FAULT, Problem("failed", _describe(error))
     if isinstance(error, HolterQCError):
         return Outcome.FAULT, Problem("failed", str(error))
-    frames = "".join(traceback.format_tb(error.__traceback__))
+    frames = "".join(traceback.format_exception(error, limit=-20))
     return Outcome.FAULT, Problem("failed", f"Internal error, {type(error).__name__}: {error}", traceback=frames)
 
 

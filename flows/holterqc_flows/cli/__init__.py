@@ -1,12 +1,11 @@
 """The `holterqc` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
-import importlib
-import importlib.util
 import sys
 from typing import Annotated
 
 import typer
 
+from holterqc_flows.cli import compare, demo, evaluate, inspect, screen, train
 from holterqc_flows.cli.console import say, warn
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.version import __version__
@@ -19,18 +18,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module, _name in [
-    ("screen", "screen"),
-    ("screen", "batch"),
-    ("demo", "demo"),
-    ("inspect", "inspect"),
-    ("compare", "compare"),
-    ("evaluate", "evaluate"),
-]:
-    if importlib.util.find_spec(f"{__name__}.{_module}"):
-        app.command()(getattr(importlib.import_module(f"{__name__}.{_module}"), _name))
-if importlib.util.find_spec(f"{__name__}.train"):
-    app.add_typer(importlib.import_module(f"{__name__}.train").app, name="train")
+for _command in (screen.screen, screen.batch, demo.demo, inspect.inspect, compare.compare, evaluate.evaluate):
+    app.command()(_command)
+app.add_typer(train.app, name="train")
 
 
 def _show_version(asked: bool) -> None:

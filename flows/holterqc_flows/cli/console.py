@@ -41,3 +41,8 @@ def progress_bar() -> Progress:
         refresh_per_second=4,
         disable=not stderr.is_terminal,
     )
+
+
+def split_names(values: list[str] | None) -> tuple[str, ...]:
+    """An option may be repeated, or list several names with commas."""
+    return tuple(name for value in values or () for part in value.split(",") if (name := part.strip()))

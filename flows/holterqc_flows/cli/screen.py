@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from holterqc_flows.cli.console import warn
+from holterqc_flows.cli.console import split_names, warn
 
 if TYPE_CHECKING:
     from holterqc_flows.archive.observer import Observer
@@ -59,10 +59,10 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             paths=paths,
             out=out,
             manifest=manifest,
-            leads=_split(leads),
+            leads=split_names(leads),
             fs=fs,
             unit=unit,
-            methods=_split(method),
+            methods=split_names(method),
             segment_model=segment_model,
             verdict_model=verdict_model,
             results_only=results_only,
@@ -89,10 +89,6 @@ def _run_batch(settings: "Settings", observer: "Observer") -> "Report":
     from holterqc_flows.batch import run_batch
 
     return run_batch(settings, observer)
-
-
-def _split(values: list[str] | None) -> list[str]:
-    return [name for value in values or () for part in value.split(",") if (name := part.strip())]
 
 
 class _Terminated(KeyboardInterrupt):

@@ -1,0 +1,23 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t holterqc .
+FROM python:3.11-slim AS build
+WORKDIR /source
+COPY pyproject.toml README.md ./
+COPY storage storage
+COPY pipeline pipeline
+COPY flows flows
+RUN python -m venv /opt/holterqc && /opt/holterqc/bin/pip install --no-cache-dir ".[s3]"
+
+FROM python:3.11-slim
+COPY --from=build /opt/holterqc /opt/holterqc
+COPY deploy/nightly.py /opt/holterqc/nightly.py
+# Everything that is written at run time goes to /tmp, so the image runs under any user id.
+ENV PATH=/opt/holterqc/bin:$PATH \
+    HOME=/tmp \
+    NUMBA_CACHE_DIR=/tmp/numba \
+    PREFECT_UI_STATIC_DIRECTORY=/tmp/prefect-ui \
+    PREFECT_SERVER_ANALYTICS_ENABLED=false \
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY=false \
+    DO_NOT_TRACK=1
+WORKDIR /tmp
+USER 1000:1000
+CMD ["holterqc", "--help"]

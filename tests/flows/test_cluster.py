@@ -1,0 +1,154 @@
+"""Against real `dask scheduler` and `dask worker` processes on loopback."""
+
+import contextlib
+
+import pytest
+from distributed import Client, Security
+
+from support.archives import HOUR_S, assert_same_results, edf_bytes, put, screen, staged_chunks, summary
+from support.processes import HOLTERQC, closed_port, dask_scheduler, dask_worker, holterqc, started, wait_for
+
+# Run by each worker: notes the blocks that it is given, and has a bug on recordings of 77 s.
+NOTE_BLOCKS = """
+import os
+from holterqc_flows.archive import steps
+from holterqc.blocks import analyse_block as analyse
+def noted(recording, *arguments):
+    with open({folder!r} + f"/blocks-{{os.getpid()}}", "a") as file:
+        print("long" if recording.duration_s > 3600 else "short", file=file)
+    return recurse() if recording.duration_s == 77 else analyse(recording, *arguments)
+def recurse():
+    return recurse()
+steps.analyse_block = noted
+"""
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("in")
+    put(folder / "long.edf", edf_bytes(40 * HOUR_S))
+    for number in range(30):
+        put(folder / f"short-{number}.edf", edf_bytes(seed=number % 3))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def on_threads(archive, tmp_path_factory):
+    out = tmp_path_factory.mktemp("threads")
+    screen(archive, out)
+    return out
+
+
+@pytest.fixture
+def address(tmp_path):
+    with dask_scheduler(tmp_path) as (address, _):
+        yield address
+
+
+@contextlib.contextmanager
+def worker_with(address, folder, name, code, *options):
+    (folder / f"{name}.py").write_text(code)
+    with dask_worker(address, folder / f"{name}.log", "--preload", folder / f"{name}.py", *options) as process:
+        yield process
+
+
+def test_work_spreads_is_bounded_and_survives_a_killed_worker(archive, on_threads, address, tmp_path):
+    code = NOTE_BLOCKS.format(folder=str(tmp_path))
+    with (
+        worker_with(address, tmp_path, "first", code) as first,
+        worker_with(address, tmp_path, "second", code) as second,
+        Client(address, set_as_default=False) as client,
+    ):
+        out, in_flight = tmp_path / "out", [0]
+        with started(*HOLTERQC, "screen", archive, "--out", out, "--scheduler", address) as process:
+
+            def has_ended():
+                in_flight.append(len(list(out.glob(".holterqc/staging/*/signal.zarr"))))
+                return process.poll() is not None
+
+            wait_for(has_ended, "the run")
+        assert process.returncode == 0
+        assert_same_results(out, on_threads)
+        assert 2 <= max(in_flight) <= 6  # 4, and the listing is not an instant
+        for worker in (first, second):
+            assert set((tmp_path / f"blocks-{worker.pid}").read_text().split()) == {"long", "short"}
+        assert not any(client.run(lambda: "prefect" in __import__("sys").modules).values())
+
+        (failed,) = screen(put(tmp_path / "bug.edf", edf_bytes(77)), tmp_path / "bug", scheduler=address).failed
+        assert "RecursionError" in failed["message"]
+
+        out = tmp_path / "disturbed"
+        with started(*HOLTERQC, "screen", archive, "--out", out, "--scheduler", address) as process:
+            wait_for(lambda: staged_chunks(out) > 8, "the first chunks", 0.005)
+            first.kill()
+            assert not (out / "recordings/long").exists()
+            assert process.wait(300) == 0
+        assert_same_results(out, on_threads)
+        wait_for(lambda: not client.who_has(), "the cluster to forget the run")
+
+
+def test_unfit_workers_are_named_at_the_start(archive, address, tmp_path):
+    older = "from holterqc_storage import version\nversion.__version__ = '0.0.1'"
+    blind = f"from holterqc_storage import files\nfiles.exists = lambda path: {str(archive)!r} not in path"
+    bare = "import sys\nsys.modules['holterqc'] = None"
+    with (
+        worker_with(address, tmp_path, "older", older),
+        worker_with(address, tmp_path, "blind", blind),
+        worker_with(address, tmp_path, "bare", bare),
+    ):
+        result = holterqc("screen", archive, "--out", tmp_path / "out", "--scheduler", address)
+    assert result.returncode == 2
+    assert result.stderr.count("Dask worker tcp://127.0.0.1:") == 3
+    for fault in ("runs holterqc 0.0.1", f"cannot see {archive}", "cannot import holterqc"):
+        assert fault in result.stderr
+    assert not (tmp_path / "out/recordings").exists()
+
+
+def test_a_cluster_without_workers_is_named(archive, address, tmp_path):
+    (tmp_path / "site.toml").write_text(f'scheduler = "{address}"\nwait_for_workers_s = 0.5')
+    result = holterqc("screen", archive, "--out", tmp_path / "out", "--config", tmp_path / "site.toml")
+    assert result.returncode == 2
+    assert f"{address} has had no worker" in result.stderr
+
+
+def test_an_unreachable_scheduler_is_named(archive, tmp_path):
+    with closed_port() as port:
+        result = holterqc("screen", archive, "--out", tmp_path / "out", "--scheduler", f"tcp://127.0.0.1:{port}")
+    assert result.returncode == 2
+    assert f"127.0.0.1:{port} cannot be reached" in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_a_lost_scheduler_ends_the_run_and_blames_no_recording(archive, on_threads, tmp_path):
+    out, log = tmp_path / "out", tmp_path / "log"
+    with (
+        dask_scheduler(tmp_path) as (address, scheduler),
+        dask_worker(address, tmp_path / "worker.log"),
+        started(*HOLTERQC, "screen", archive, "--out", out, "--scheduler", address, log=log) as process,
+    ):
+        wait_for(lambda: staged_chunks(out) > 2, "the first chunks", 0.005)
+        scheduler.kill()
+        assert process.wait(300) == 1
+    assert f"{address} was lost" in log.read_text()
+    assert "failed" not in log.read_text()
+    screen(archive, out)
+    assert_same_results(out, on_threads)
+
+
+def test_tls(archive, tmp_path):
+    keys = Security.temporary()
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    certificate.write_text(keys.tls_client_cert)
+    key.write_text(keys.tls_client_key)
+    (tmp_path / "site.toml").write_text('tls_ca_file="certificate.pem"\ntls_cert="certificate.pem"\ntls_key="key.pem"')
+    tls = ("--tls-ca-file", certificate, "--tls-cert", certificate, "--tls-key", key)
+    with (
+        dask_scheduler(tmp_path, *tls, protocol="tls") as (address, _),
+        dask_worker(address, tmp_path / "worker.log", "--protocol", "tls", *tls),
+    ):
+        command = ("screen", archive / "short-0.edf", "--out", tmp_path / "out", "--scheduler", address)
+        without_keys = holterqc(*command)
+        assert holterqc(*command, "--config", tmp_path / "site.toml").returncode == 0
+    assert without_keys.returncode == 2
+    assert "tls_ca_file" in without_keys.stderr
+    assert summary(tmp_path / "out")["short-0"]["status"] == "ok"
