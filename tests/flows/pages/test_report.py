@@ -2,6 +2,8 @@ import io
 import re
 import subprocess
 import sys
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -128,6 +130,20 @@ def test_strips_are_true_to_their_stated_scale_and_keep_a_one_sample_spike(repor
     assert f"{mm_per_mv} mm/mV" in text(page, ".strip .scale")
     page.emulate_media(media="print")
     assert page.locator(".strip svg").bounding_box()["width"] == pytest.approx(255 / 25.4 * 96, abs=1)
+
+
+def test_a_gap_is_left_blank_and_never_drawn_as_a_flat_line(report):
+    script = Script(20, ("II",)).spoil(10, 20, Grade.ABSENT, Reason.GAP)
+    whole = script.source()
+
+    def read(start_s, stop_s):
+        (samples,) = whole.read(start_s, stop_s)
+        return [replace(samples, missing=np.arange(250 * start_s, 250 * stop_s) >= 250 * 8)]
+
+    page = report(script, source=SimpleNamespace(recording=script.recording, read=read))
+    assert np.ptp(trace(page)[:, 0]) == pytest.approx(8 * 25, abs=0.2)
+    assert "L" not in page.locator(".strip .trace").last.get_attribute("d")
+    assert text(page, "#strips").count("Nothing was recorded") == 1
 
 
 def test_three_uncalibrated_seconds_from_the_year_2704(report):
