@@ -10,6 +10,7 @@ import numpy as np
 
 import holterqc
 from holterqc.array_source import ArraySource
+from holterqc.published import rules16
 from holterqc.published.pan_tompkins import count_matches, detect_beats
 from holterqc.reference import datasets
 from holterqc.training.evaluation import evaluate_segments
@@ -56,6 +57,17 @@ def cinc2011(data):
     for selection in SELECTORS:
         result = pooled([outcome for _, outcome in nested(examples, selection)])
         row(f"features43, lead II, selection {selection}", result.total, *result.metrics.values())
+
+
+def rules16_means(data):
+    """Class means of the features, to set beside the report's Table V."""
+    classes = defaultdict(list)
+    for record in datasets.cinc2011(data):
+        quality = holterqc.assess(record.signal, record.fs, leads=record.leads, methods=["rules16"])
+        classes[record.label].append(quality["rules16_features"].values[0])
+    row("feature", *classes)
+    for k, name in enumerate(rules16.FEATURES):
+        row(name, *(float(np.nanmean(np.array(rows)[:, k])) for rows in classes.values()))
 
 
 def ctu(data):
@@ -139,7 +151,7 @@ def heart_rate(data):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__.replace("_", "-"): study for study in (cinc2011, ctu, beats, heart_rate)}
+    studies = {study.__name__.replace("_", "-"): study for study in (cinc2011, rules16_means, ctu, beats, heart_rate)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     arguments = parser.parse_args()

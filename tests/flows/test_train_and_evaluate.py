@@ -30,7 +30,13 @@ def site(tmp_path_factory):
         simulation(k).write_edf(site / f"Smith{k}.edf")
         intervals += [f"Smith{k},0,40,usable,MRN{k}", f"Smith{k},40,80,unusable,MRN{k}"]
         verdicts.append(f"Smith{k},{'noisy' if k % 2 else 'clean'}")
-    for name, lines in {"intervals": intervals, "verdicts": verdicts, "few": verdicts[:5]}.items():
+    reversed_verdicts = ["file,label", *(f"Smith{k},{'clean' if k % 2 else 'noisy'}" for k in range(PEOPLE))]
+    for name, lines in {
+        "reversed": reversed_verdicts,
+        "intervals": intervals,
+        "verdicts": verdicts,
+        "few": verdicts[:5],
+    }.items():
         (site / f"{name}.csv").write_text("\n".join(lines))
     return site
 
@@ -83,6 +89,7 @@ def test_a_segment_model_from_labels_to_results(run, tmp_path):
 def test_a_verdict_model_from_labels_to_results(run, tmp_path, features, thresholds):
     output = run(f"train verdict --out m --features {features} --thresholds {thresholds}", "verdicts")
     assert "fill in the subject column" in output
+    assert "Do not rely" not in output
     report, model = ((tmp_path / "m" / name).read_text() for name in ("verdict-report.html", "verdict-model.json"))
     assert all(row in text for row in ("Fold 1", "Fold 5", "Average") for text in (report, output))
     assert "Smith" not in report + model
@@ -112,6 +119,12 @@ def test_a_verdict_model_from_labels_to_results(run, tmp_path, features, thresho
 )
 def test_wrong_use_gets_one_clear_line(run, command, labels, message):
     assert message in run(command, labels, status=2)
+
+
+def test_a_model_that_learns_nothing_says_so(run, tmp_path):
+    output = run("train verdict --out m", "reversed")
+    assert "Do not rely on this model" in output
+    assert "Do not rely on this model" in (tmp_path / "m/verdict-report.html").read_text()
 
 
 def test_evaluate_does_not_write_over_another_file(run, tmp_path):

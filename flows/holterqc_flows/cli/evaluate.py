@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from holterqc_flows.cli.console import say, warn
+from holterqc_flows.cli.console import say, split_names, warn
 from holterqc_flows.cli.train import LabelTable, Leads, Paths, Rate, Unit, load_labels, print_metrics, showing_progress
 from holterqc_storage.errors import InputError
 
@@ -20,7 +20,7 @@ def evaluate(
     segment_model: Models = None,
     verdict_model: Models = None,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="Also write the table, with counts, as CSV.")] = None,
-    leads: Leads = "",
+    leads: Leads = None,
     fs: Rate = None,
     unit: Unit = None,
 ) -> None:
@@ -32,7 +32,7 @@ def evaluate(
     from holterqc.verdict import VerdictModel
     from holterqc_storage.tables import write_csv
 
-    methods = [name.strip() for names in method or () for name in names.split(",")]
+    methods = split_names(method)
     graders = [load_segment_model(path) for path in segment_model or ()]
     judges = [VerdictModel.load(path) for path in verdict_model or ()]
     if methods and judges:

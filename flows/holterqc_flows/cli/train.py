@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from rich.table import Table
 
-from holterqc_flows.cli.console import console, plain, printable, progress_bar, say, warn
+from holterqc_flows.cli.console import console, plain, printable, progress_bar, say, split_names, warn
 from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ Paths = Annotated[list[str], typer.Argument(metavar="PATH", help="Recordings, or
 LabelTable = Annotated[
     str, typer.Option(metavar="FILE", help="CSV or xlsx: file, label, and optionally start_s, stop_s, lead, subject.")
 ]
-Leads = Annotated[str, typer.Option(metavar="NAMES", help="Leads to read, separated by commas.", show_default=False)]
+Leads = Annotated[list[str] | None, typer.Option(metavar="NAMES", help="Channels to read, with commas between.")]
 Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Sampling rate, for files that state none.")]
 Unit = Annotated[str | None, typer.Option(help="V, mV or uV, for files that state no unit.")]
 Out = Annotated[str, typer.Option(metavar="DIR", help="Folder for the model and its report.")]
@@ -29,6 +29,7 @@ Name = Annotated[str, typer.Option(help="The model's name in results.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Decides the folds and every other random choice.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a model that is already in the folder.")]
 
+_NEAR_CHANCE = 0.65
 _NO_SUBJECTS = (
     "Each recording without a subject counts as a person of its own. "
     "If someone has several, the figures are too good: fill in the subject column."
@@ -49,7 +50,7 @@ def segments(
     ] = 20_000,
     name: Name = "site",
     seed: Seed = 0,
-    leads: Leads = "",
+    leads: Leads = None,
     fs: Rate = None,
     unit: Unit = None,
     overwrite: Overwrite = False,
@@ -69,6 +70,7 @@ def segments(
             notes.append(f"A random {max_segments:,} of the {available:,} labelled segments were used.")
             warn(notes[-1])
         outcome = train_segments(examples, selection=selection, name=name, seed=seed, progress=progress)
+    notes += _doubt(outcome.test_confusion.balanced_accuracy)
     outcome.model.save(model_path)
     write_segment_report(report_path, outcome, notes)
     winner, test = outcome.leaderboard[0], outcome.test
@@ -94,7 +96,7 @@ def verdict(
     ] = None,
     name: Name = "site",
     seed: Seed = 0,
-    leads: Leads = "",
+    leads: Leads = None,
     fs: Rate = None,
     unit: Unit = None,
     overwrite: Overwrite = False,
@@ -112,18 +114,18 @@ def verdict(
         datasets = assess_recordings(labelled, load_options((), segment_model), progress)
         subjects = [each.subject for each in labelled.recordings]
         outcome = train_verdict(datasets, labelled.noisy(), subjects, features, thresholds, name, seed, progress)
+    notes += _doubt(outcome.balanced_accuracy)
     outcome.model.save(model_path)
     write_verdict_report(report_path, outcome, thresholds, notes)
     _print_table(outcome.columns, ((fold, [*map(figure, values)]) for fold, values in outcome.table))
     _say_written(model_path, outcome.model.identity, report_path)
 
 
-def load_labels(table: str, paths: list[str], leads: str, fs: float | None, unit: str | None) -> "Labels":
+def load_labels(table: str, paths: list[str], leads: Leads, fs: float | None, unit: str | None) -> "Labels":
     from holterqc.training.labels import read_labels
     from holterqc_storage.readers import ReadOptions
 
-    chosen = tuple(lead.strip() for lead in leads.split(",") if lead.strip())
-    labelled = read_labels(table, paths, ReadOptions(chosen, fs, unit))
+    labelled = read_labels(table, paths, ReadOptions(split_names(leads), fs, unit))
     for note in labelled.notes:
         warn(note)
     return labelled
@@ -179,6 +181,16 @@ def _training_notes(labelled: "Labels") -> list[str]:
         return []
     warn(_NO_SUBJECTS)
     return [_NO_SUBJECTS]
+
+
+def _doubt(balanced_accuracy: float) -> list[str]:
+    if balanced_accuracy >= _NEAR_CHANCE:
+        return []
+    note = (
+        f"Do not rely on this model: its balanced accuracy in the test is {balanced_accuracy:.2f}, and chance is 0.5."
+    )
+    warn(note)
+    return [note]
 
 
 def _say_written(model_path: str, identity: str, report_path: str) -> None:

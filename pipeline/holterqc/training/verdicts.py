@@ -1,7 +1,7 @@
 """Fit the Bayes verdict to recordings labelled clean or noisy, and cross-validate it as its paper does."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -31,6 +31,11 @@ class VerdictOutcome:
     n_clean: int
     n_noisy: int
     columns: ClassVar = tuple(f"{part} {metric}" for part in ("training", "test") for metric in _METRICS)
+
+    @property
+    def balanced_accuracy(self) -> float:
+        """Over the test recordings of all folds."""
+        return Confusion(*np.sum([astuple(test) for _, test in self.folds], axis=0)).balanced_accuracy
 
     @property
     def table(self) -> list[tuple[str, list[float]]]:
