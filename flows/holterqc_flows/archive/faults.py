@@ -1,6 +1,8 @@
 """What an exception means for a recording: the one place for error policy."""
 
+import contextlib
 import traceback
+from collections.abc import Iterator
 from enum import Enum
 
 from holterqc_flows.archive.state import Origin, Problem
@@ -31,6 +33,21 @@ class Outcome(Enum):
 CHANGING = Problem("skipped", "The file is still being copied or written; it is left for the next run.")
 
 
+def is_storage_fault(error: Exception) -> bool:
+    return isinstance(error, OSError) or type(error).__module__.partition(".")[0] in _NETWORK_LIBRARIES
+
+
+@contextlib.contextmanager
+def naming_storage_faults(kind: type[HolterQCError], what: str) -> Iterator[None]:
+    """For faults that end the whole run."""
+    try:
+        yield
+    except Exception as error:
+        if is_storage_fault(error):
+            raise kind(f"{what}: {_cause(error)}") from error
+        raise
+
+
 def diagnose(error: Exception, origin: Origin) -> tuple[Outcome, Problem]:
     if isinstance(error, NoEcgError):
         return Outcome.NO_ECG, Problem("skipped", str(error), origin, __version__)
@@ -38,8 +55,7 @@ def diagnose(error: Exception, origin: Origin) -> tuple[Outcome, Problem]:
         return Outcome.BAD_FILE, Problem("failed", str(error), origin, __version__)
     if isinstance(error, PermissionError):
         return Outcome.FAULT, Problem("failed", _describe(error))
-    library = type(error).__module__.partition(".")[0]
-    if isinstance(error, OSError | MemoryError | StoreError) or library in _NETWORK_LIBRARIES:
+    if is_storage_fault(error) or isinstance(error, MemoryError | StoreError):
         return Outcome.PASSING_FAULT, Problem("failed", _describe(error))
     if isinstance(error, HolterQCError):
         return Outcome.FAULT, Problem("failed", str(error))
@@ -48,7 +64,11 @@ def diagnose(error: Exception, origin: Origin) -> tuple[Outcome, Problem]:
 
 
 def _describe(error: Exception) -> str:
+    return f"{_cause(error)}. The next run tries again."
+
+
+def _cause(error: Exception) -> str:
     cause = "Out of memory" if isinstance(error, MemoryError) else str(error) or type(error).__name__
     if isinstance(error, OSError) and error.strerror:
         cause = f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    return f"{cause[0].upper()}{cause[1:].rstrip('.')}. The next run tries again."
+    return f"{cause[0].upper()}{cause[1:].rstrip('.')}"

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from holterqc_flows.archive.faults import naming_storage_faults
 from holterqc_flows.archive.lock import acquire_lock
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State, decode, encode
 from holterqc_flows.archive.summary import SUMMARY
@@ -43,12 +44,10 @@ class OutputFolder:
         self._private = files.join(path, ".holterqc")
         self._states = files.join(self._private, "state")
         self._staging = files.join(self._private, "staging")
-        try:
+        with naming_storage_faults(InputError, f"{path} cannot be used as the output folder"):
             self._refuse_to_overwrite_strangers()
             files.make_folder(files.join(self._private, "lock"))
             self._lock = acquire_lock(files.join(self._private, "lock"), path)
-        except OSError as error:
-            raise InputError(f"{path} cannot be used as the output folder: {error.strerror or error}") from error
 
     def close(self) -> None:
         self._lock.release()
@@ -66,6 +65,9 @@ class OutputFolder:
 
     def save(self, state: State) -> None:
         files.write_bytes(files.join(self._states, f"{state.recording}.json"), encode(state))
+
+    def forget(self, recording: str) -> None:
+        files.remove(files.join(self._states, f"{recording}.json"))
 
     def holds(self, recording: str, names: Iterable[str]) -> bool:
         """Whether these outputs are still there: people delete things."""

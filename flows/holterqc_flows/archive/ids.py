@@ -4,14 +4,14 @@ import hashlib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePosixPath
 
 _MAX_BYTES = 100
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
-def assign_ids(new_sources: Sequence[str], known: Mapping[str, str]) -> dict[str, str]:
+def assign_ids(new_sources: Sequence[str], known: Mapping[str, str], reserved: Iterable[str] = ()) -> dict[str, str]:
     """An id for each new source. `known` maps earlier sources to their ids, which never change.
 
     The id is the file's name without its ending. Where two sources share that, it gains the folder's name, the
@@ -20,7 +20,7 @@ def assign_ids(new_sources: Sequence[str], known: Mapping[str, str]) -> dict[str
     """
     candidates = {source: _candidates(source) for source in [*known, *new_sources]}
     claims = Counter(name for names in candidates.values() for name in {name.casefold() for name in names})
-    taken = {name.casefold() for name in known.values()}
+    taken = {name.casefold() for name in [*known.values(), *reserved]}
     return {
         source: next(
             (name for name in candidates[source] if claims[name.casefold()] == 1 and name.casefold() not in taken),

@@ -9,6 +9,7 @@ from holterqc_storage import files
 
 SETTLE_S = 2.0
 """A source must have been still for this long before its result is kept."""
+_SAMPLE_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -19,11 +20,23 @@ class Look:
     """By `time.monotonic`: when the source, if it still looks the same, has been still for long enough."""
 
 
+def _sample(path: str, size: int) -> bytes:
+    """A recorder without a clock gives every patient's file the same name, size and time."""
+    pieces = []
+    with files.open_binary(path) as file:
+        for quarter in range(5):
+            file.seek(max(size - _SAMPLE_BYTES, 0) * quarter // 4)
+            pieces.append(file.read(_SAMPLE_BYTES))
+    return b"".join(pieces)
+
+
 def look_at(paths: Sequence[str]) -> Look:
     digest, newest = hashlib.sha256(), 0.0
     for path in paths:
         try:
             info = files.stat(path)
+            if not (info.etag or files.is_special(path)):
+                digest.update(_sample(path, info.size))
         except OSError:
             digest.update(b"unreachable")
         else:

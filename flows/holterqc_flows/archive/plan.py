@@ -45,7 +45,9 @@ class Goal:
     keep_signal: bool
 
 
-def identify(found: Sequence[Found], looks: Sequence[Look], states: Mapping[str, State]) -> list[State]:
+def identify(
+    folder: OutputFolder, found: Sequence[Found], looks: Sequence[Look], states: Mapping[str, State]
+) -> list[State]:
     """The state of each source: its own, the one from before it was moved, or a new one."""
     by_source = {state.source: state for state in states.values()}
     present = {source.path for source in found}
@@ -61,7 +63,10 @@ def identify(found: Sequence[Found], looks: Sequence[Look], states: Mapping[str,
                 twins.remove(moved)
                 by_source[source.path] = replace(by_source.pop(moved.source), source=source.path)
     new = [source.path for source in found if source.path not in by_source]
-    ids = assign_ids(new, {source: state.recording for source, state in by_source.items()})
+    # The user's own recordings can be in a folder called recordings too.
+    inside = folder.recording("")
+    theirs = {path.removeprefix(inside).partition("/")[0] for path in present if path.startswith(inside)}
+    ids = assign_ids(new, {source: state.recording for source, state in by_source.items()}, theirs)
     return [by_source.get(source.path) or State(ids[source.path], source.path) for source in found]
 
 
@@ -81,8 +86,23 @@ def plan_stored(folder: OutputFolder, goal: Goal, state: State) -> Job | None:
     return Job(state.recording, state.signal, from_store=True)
 
 
-def is_bad_file(state: State, look: Look, goal: Goal) -> bool:
-    return _is_known_bad(state, Origin(look.fingerprint, goal.reading))
+def tidy(folder: OutputFolder, goal: Goal, state: State, look: Look) -> State:
+    """For a recording that needs no work. If its result is up to date, what went wrong since no longer matters."""
+    if _is_known_bad(state, Origin(look.fingerprint, goal.reading)):
+        return state
+    state = replace(state, problem=None)
+    if state.signal and not goal.keep_signal:
+        state = replace(state, signal=None)
+        folder.commit(folder.new_staging(), state, staged=[], dropped=[SIGNAL])
+    return state
+
+
+def has_left(state: State) -> bool:
+    """Whether a source that had a problem is no longer there to have one."""
+    try:
+        return state.problem is not None and not files.exists(state.source)
+    except Exception:  # on a store that this run was not set up for
+        return False
 
 
 def _is_known_bad(state: State, origin: Origin) -> bool:

@@ -15,18 +15,18 @@ from holterqc.options import load_options
 from holterqc.scheduling import Cluster, LocalThreads, RemoteCluster
 from holterqc_flows.archive import plan, steps
 from holterqc_flows.archive.attempt import Workshop
-from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome
+from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
 from holterqc_flows.archive.folder import OutputFolder, for_each
 from holterqc_flows.archive.looks import Look, look_at
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.plan import Goal, Job, Scope
-from holterqc_flows.archive.state import SIGNAL, State
+from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary import SUMMARY, Row, summary_row, write_summary
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.discovery import Found, find_recordings
-from holterqc_storage.errors import InputError
+from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.tables import Table, read_table
 
@@ -64,6 +64,7 @@ class Run:
         self._head_start_over = threading.Event()
         self._summed_up = False
 
+    @naming_storage_faults(InputError, "The run cannot start")
     def __enter__(self) -> Self:
         settings = self.settings
         if not settings.out:
@@ -139,10 +140,11 @@ class Run:
             self._observer.finished(summary_row(self.states[job.recording]))
 
         self._dispatch((partial(handle_and_tell, job) for job in self.jobs), self._stopped)
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(Exception):  # the next run recovers too
             self._folder.check_lock()
             self.states.update({state.recording: state for state in self._folder.recover()})
-        self._write_summary()
+        with naming_storage_faults(HolterQCError, f"The summary cannot be written in {self._folder.path}"):
+            self._write_summary()
         self._summed_up = True
         rows = [summary_row(self.states[recording]) for recording in self._wanted]
         return Report(rows, len(rows) - len(self.jobs), files.join(self._folder.path, WORKLIST))
@@ -227,15 +229,21 @@ class Run:
                 raise InputError(f"Nothing to analyse: {folder.path} holds no stored signal.")
             jobs = for_each(partial(plan.plan_stored, folder, goal), states, folder.remote)
         else:
-            states = plan.identify(found, looks, self.states)
+            states = plan.identify(folder, found, looks, self.states)
             sources = list(zip(states, found, looks, strict=True))
             jobs = for_each(lambda source: plan.plan_source(folder, goal, *source), sources, folder.remote)
             for index, (state, look, job) in enumerate(zip(states, looks, jobs, strict=True)):
-                if job is None and not plan.is_bad_file(state, look, goal):
-                    states[index] = self._tidy(state, goal)
+                if job is None:
+                    states[index] = plan.tidy(folder, goal, state, look)
         self.jobs = [job for job in jobs if job]
         self._wanted = [state.recording for state in states]
         self.states.update(zip(self._wanted, states, strict=True))
+        for name in self.states.keys() - self._wanted:
+            if plan.has_left(state := self.states[name]):
+                self.states[name] = replace(state, problem=None)
+                if not state.outputs:
+                    folder.forget(name)
+                    del self.states[name], before[name]
         if manifest:
             cells, remarks = plan.match_manifest(manifest, self.states, self._wanted)
             self.states.update({name: replace(self.states[name], manifest=row) for name, row in cells.items()})
@@ -243,14 +251,6 @@ class Run:
                 self._observer.remark(remark)
         changed = [self.states[name] for name, state in before.items() if self.states[name] != state]
         for_each(folder.save, changed, folder.remote)
-
-    def _tidy(self, state: State, goal: Goal) -> State:
-        """For a recording whose result is up to date, whatever went wrong since it was made."""
-        state = replace(state, problem=None)
-        if state.signal and not goal.keep_signal:
-            state = replace(state, signal=None)
-            self._folder.commit(self._folder.new_staging(), state, staged=[], dropped=[SIGNAL])
-        return state
 
 
 def _canonical(path: str) -> str:

@@ -15,7 +15,7 @@ class Origin:
     """The samples that something was made from."""
 
     fingerprint: str
-    """Of the names, sizes and modification times of the source's files."""
+    """Of the names, sizes, modification times and some of the bytes of the source's files."""
     reading: dict[str, Any]
     """The settings that decide what is read."""
 

@@ -1,5 +1,6 @@
 """`holterqc screen` and `holterqc batch`: the same flags, the same results."""
 
+import gc
 import os
 import signal
 import sys
@@ -80,8 +81,12 @@ batch = _command("batch", "Screen an archive as a Prefect flow, on an embedded s
 
 
 def _run_screen(settings: "Settings", observer: "Observer") -> "Report":
+    # Imports make many objects and no garbage; searching them for it, now and at exit, is a tenth of the start-up.
+    gc.disable()
     from holterqc_flows.archive.run import run_screen
 
+    gc.freeze()
+    gc.enable()
     return run_screen(settings, observer)
 
 

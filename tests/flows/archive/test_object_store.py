@@ -13,7 +13,7 @@ from holterqc_flows.archive.lock import LEASE_S, LockLostError, acquire_lock
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
 from support.archives import assert_same_results, contents, edf_bytes, put, quality, screen, summary
-from support.processes import HOLTERQC, free_port, is_listening, started, wait_for
+from support.processes import HOLTERQC, closed_port, environment, free_port, holterqc, is_listening, started, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +60,15 @@ def test_sources_and_output_on_s3_give_what_local_disk_gives(s3, bucket, tmp_pat
     assert not s3.find(f"{bucket}/out/.holterqc/staging")
     assert screen(f"{bucket}/in", f"{bucket}/out", results_only=True).up_to_date == 1
     assert not s3.find(f"{bucket}/out/recordings/a_1/signal.zarr")
+
+
+def test_an_unreachable_store_is_named(s3, tmp_path):
+    with closed_port() as port:
+        endpoint = f"http://127.0.0.1:{port}"
+        env = environment(AWS_ENDPOINT_URL=endpoint, AWS_ENDPOINT_URL_S3=endpoint, AWS_MAX_ATTEMPTS=1)
+        result = holterqc("screen", put(tmp_path / "a.edf"), "--out", "s3://bucket/out", env=env)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert endpoint in result.stderr
 
 
 class Killed(BaseException):

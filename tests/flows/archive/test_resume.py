@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import os
 import shutil
 import threading
 import time
@@ -139,6 +140,27 @@ def test_a_moved_or_linked_archive_is_recognised(archive, out, tmp_path):
     assert [row["source"] for row in summary(out).values()] == [str(moved / "a.edf"), str(moved / "b.edf")]
 
 
+@pytest.mark.parametrize("folder", ["first", "second"])
+def test_another_patients_file_of_the_same_name_size_and_time_is_screened(tmp_path, out, folder):
+    first = put(tmp_path / "first/ecg.edf")
+    os.utime(first, (0, 0))
+    screen(first, out)
+    first.unlink()
+    second = put(tmp_path / folder / "ecg.edf", edf_bytes(seed=1))
+    os.utime(second, (0, 0))
+    assert screen(second, out).up_to_date == 0
+
+
+def test_a_bad_file_that_is_removed_leaves_the_summary(archive, out):
+    bad = put(archive / "bad.edf", b"")
+    screen(archive, out)
+    screen(archive / "a.edf", out)
+    assert set(summary(out)) == {"a", "b", "bad"}
+    bad.unlink()
+    screen(archive, out)
+    assert set(summary(out)) == {"a", "b"}
+
+
 def test_results_only_drops_the_signal_and_changes_no_result(archive, out, tmp_path):
     screen(archive, tmp_path / "lean", results_only=True)
     screen(archive, out)
@@ -217,7 +239,7 @@ def test_a_strangers_page_is_not_overwritten(archive, out, name):
 
 
 def test_the_output_folder_may_be_the_archive_itself(tmp_path):
-    put(tmp_path / "recordings/a.edf")
+    put(tmp_path / "recordings/a/a.edf")
     screen(tmp_path, tmp_path)
     assert screen(tmp_path, tmp_path).up_to_date == 1
-    assert set(summary(tmp_path)) == {"a"}
+    assert set(summary(tmp_path)) == {"a-a"}
