@@ -182,7 +182,7 @@ class RemoteCluster(Cluster):
     def check_workers(self, check: Callable[[], None]) -> None:
         def find_fault(worker: str) -> str:
             try:
-                self._client.run(_on_worker, version.__version__, check, workers=[worker])
+                self._client.run(_Shipped.run, _Shipped(check), workers=[worker])
             except OSError as error:
                 return str(error)
             except Exception as error:  # it could not even load the call
@@ -211,9 +211,8 @@ class RemoteCluster(Cluster):
         def submit() -> list["Future[Any]"]:
             priority, name = -next(self._order), uuid.uuid4().hex
             parts = self._client.map(
-                _on_worker,
-                [version.__version__] * len(tasks),
-                tasks,
+                _Shipped.run,
+                [*map(_Shipped, tasks)],
                 key=[f"block-{name}-{index}" for index in range(len(tasks))],
                 priority=priority,
             )
@@ -225,7 +224,7 @@ class RemoteCluster(Cluster):
 
     def _submit(self, kind: str, priority: int, task: Callable[..., Any], *parts: object) -> "Future[Any]":
         key = f"{kind}-{uuid.uuid4().hex}"
-        return self._client.submit(_on_worker, version.__version__, task, *parts, key=key, priority=priority)
+        return self._client.submit(_Shipped.run, _Shipped(task), *parts, key=key, priority=priority)
 
     def _wait(self, submit: Callable[[], list["Future[Any]"]]) -> Any:
         """The result of the last future."""
@@ -270,18 +269,28 @@ class RemoteCluster(Cluster):
             self.slots = slots
 
 
-def _on_worker(expected_version: str, task: Callable[..., Whole], *parts: Any) -> Whole:
-    """Every task checks the version, since workers can join after the start."""
-    if version.__version__ != expected_version:
-        raise WorkerError(f"it runs holterqc {version.__version__}, and this run needs {expected_version}")
-    _use_one_thread_per_task()
-    try:
-        return task(*parts)
-    except Exception as error:
-        # As text: a traceback too deep to pickle never reaches the client, which would wait for ever.
-        error.add_note("".join(traceback.format_tb(error.__traceback__, limit=-20)))
-        error.__context__ = None
-        raise error.with_traceback(None) from None
+class _Shipped:
+    """A task as it travels to a worker."""
+
+    def __init__(self, task: Callable[..., Any]) -> None:
+        self._task, self._version, self._token = task, version.__version__, uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        """Spares Dask from hashing every task's recording and models, which was most of a run's own CPU time."""
+        return self._token
+
+    def run(self, *parts: Any) -> Any:
+        # Checked by every task, since workers can join after the start.
+        if version.__version__ != self._version:
+            raise WorkerError(f"it runs holterqc {version.__version__}, and this run needs {self._version}")
+        _use_one_thread_per_task()
+        try:
+            return self._task(*parts)
+        except Exception as error:
+            # As text: a traceback too deep to pickle never reaches the client, which would wait for ever.
+            error.add_note("".join(traceback.format_tb(error.__traceback__, limit=-20)))
+            error.__context__ = None
+            raise error.with_traceback(None) from None
 
 
 @functools.cache
