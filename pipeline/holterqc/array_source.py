@@ -50,7 +50,9 @@ class ArraySource:
 
 def _samples(signal: ArrayLike) -> NDArray[Any]:
     try:
-        samples = np.asarray(signal.astype(float).filled(np.nan) if isinstance(signal, np.ma.MaskedArray) else signal)
+        samples = np.asarray(
+            np.ma.filled(signal.astype(float), np.nan) if isinstance(signal, np.ma.MaskedArray) else signal
+        )
     except ValueError as error:
         raise InputError("signal must be an array of numbers, with the same length in every lead") from error
     if samples.dtype.kind not in "iuf":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from holterqc import grading, indices, safeguards
+from holterqc import grading, indices, safeguards, twelve_leads
 from holterqc.grader import Grader, Opinions
 from holterqc.kernels.minute import calibrate
 from holterqc.kernels.segment import Measurements, measure
@@ -73,7 +73,7 @@ def analyse_block(recording: Recording, block: Block, traces: list[Trace], optio
         max(block.start_s - MARGIN_S, 0), min(block.stop_s + MARGIN_S, segment_count(recording) * SEGMENT_S)
     )
     own = slice((block.start_s - context.start_s) // SEGMENT_S, (block.stop_s - context.start_s) // SEGMENT_S)
-    minutes = int(min(block.stop_s, recording.duration_s) - block.start_s) // MINUTE_S
+    minutes = (min(block.stop_s, int(recording.duration_s)) - block.start_s) // MINUTE_S
     methods = options.methods_for(recording)
     # One lead at a time, unless something needs them all at once: twelve in floats would triple the block's memory.
     signals: Iterable[LeadSignal] = _each_signal(recording, context, traces)
@@ -87,7 +87,7 @@ def analyse_block(recording: Recording, block: Block, traces: list[Trace], optio
     for lead, signal in zip(recording.leads, signals, strict=True):
         per_lead.append(measure(signal.values, signal.bounds, float(lead.fs)))
         published.append(indices.published_minutes(without_margins(signal), lead, minutes))
-    measured = Measurements(*(np.stack(parts, axis=1) for parts in zip(*per_lead, strict=True)))
+    measured = Measurements.of_leads(per_lead)
     calibrated = np.array([lead.calibrated for lead in recording.leads])
     stored = indices.lead_indices(measured, calibrated)
 
@@ -103,7 +103,7 @@ def analyse_block(recording: Recording, block: Block, traces: list[Trace], optio
     arrays = {
         name: values[own].copy() for name, values in (stored | decide(measured, opinions, calibrated, grader)).items()
     }
-    arrays |= indices.minute_features(np.stack(published, axis=1), Measurements(*(part[own] for part in measured)))
+    arrays |= indices.minute_features(np.stack(published, axis=1), Measurements._make(part[own] for part in measured))
     for method in methods:
         arrays |= method.run([without_margins(signal) for signal in signals])
     return arrays
@@ -117,21 +117,21 @@ def _log_odds(p: NDArray[Any]) -> Floats:
 def decide(measured: Measurements, opinions: Opinions, calibrated: Mask, grader: Grader) -> Arrays:
     """Grades with the safeguards applied, and what follows from them."""
     grade = grading.grade_leads(measured, opinions, calibrated)
-    paused, showing_pause = safeguards.pauses(grade, measured)
+    paused, showing_pause = safeguards.pauses(grade, measured, opinions)
     ventricular, showing_ventricular = safeguards.ventricular(grade, opinions)
-    diagnostic = None
-    if grade.shape[1] == 12:
-        diagnostic = grader.twelve_leads.log_odds(grading.twelve_lead_features(grade, measured, opinions))[:, 0] < 0
     protected = showing_ventricular | showing_pause
     grade[protected] = np.minimum(grade[protected], Grade.FAIR)
 
-    readable, present = (grade <= Grade.FAIR).any(axis=1), grade < Grade.ABSENT
+    acceptable, present = (grade <= Grade.FAIR).any(axis=1), grade < Grade.ABSENT
+    if grade.shape[1] == 12:
+        features = twelve_leads.describe(measured, opinions, calibrated)
+        acceptable &= twelve_leads.is_diagnostic(grader.twelve_leads, grade, features)
     heartbeat = (probability(opinions.heartbeat) * present).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
     return {
         "grade": grade,
         "noise": grading.noise_scores(grade, opinions),
         "reasons": grading.find_reasons(grade, measured, opinions, calibrated),
-        "acceptable": readable if diagnostic is None else readable & diagnostic,
+        "acceptable": acceptable,
         "review": ventricular | paused,
         "review_reasons": ventricular * np.uint8(Suspicion.VENTRICULAR) | paused * np.uint8(Suspicion.PAUSE),
         "lead_agreement": indices.lead_agreement(measured.beats, present),

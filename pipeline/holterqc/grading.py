@@ -29,7 +29,7 @@ _SOFTNESS = 3.0
 
 
 def _steps(share: Floats, limits: tuple[float, ...]) -> Grades:
-    return np.asarray(np.searchsorted(np.float32(limits), share, side="right"), dtype=np.int8)
+    return np.asarray(np.searchsorted(np.array(limits, np.float32), share, side="right"), dtype=np.int8)
 
 
 def _is_calibration(measured: Measurements) -> Mask:
@@ -51,7 +51,11 @@ def grade_leads(measured: Measurements, opinions: Opinions, calibrated: Mask) ->
         | (column("baseline_range") > np.log(_WANDER_FAIR))
         | (calibrated & (height < _LOW_AMPLITUDE_FAIR_MV))
     )
-    unusable = (opinions.unusable > 0) | (column("mains_peak") - column("mains") > _MAINS_BURST * height)
+    # What has no beats to read is noise or fibrillation. Doubt between the two must not pass for readable.
+    unreadable = (probability(opinions.unusable) + probability(opinions.ventricular) > 0.5) & (
+        opinions.ventricular <= 0
+    )
+    unusable = (opinions.unusable > 0) | unreadable | (column("mains_peak") - column("mains") > _MAINS_BURST * height)
     absent = (
         _is_calibration(measured)
         | _is_quiet(measured, opinions, calibrated)
@@ -97,21 +101,3 @@ def find_reasons(grade: Grades, measured: Measurements, opinions: Opinions, cali
         reasons |= applies * np.uint16(reason)
     likeliest = np.where(opinions.muscle > opinions.motion, np.uint16(Reason.MUSCLE_NOISE), np.uint16(Reason.MOTION))
     return np.asarray(np.where(reasons, reasons, likeliest) * (grade > Grade.GOOD), dtype=np.uint16)
-
-
-def twelve_lead_features(grade: Grades, measured: Measurements, opinions: Opinions) -> Floats:
-    """(segment, feature): how bad the worst few leads are, whichever they are."""
-    absent = grade == Grade.ABSENT
-    height = np.log(measured.column("qrs_height") + 1e-20)
-    relative_height = np.where(absent, 0, height - np.median(height, axis=1, keepdims=True))
-    per_lead = (
-        (absent, (1, 2)),
-        (np.where(absent, 1, probability(opinions.unusable / _SOFTNESS)), (1, 2, 3, 6)),
-        (np.where(absent, 1, probability(opinions.degraded / _SOFTNESS)), (2, 6)),
-        (np.where(absent, 1, probability(-opinions.heartbeat / _SOFTNESS)), (1, 2)),
-        (np.sqrt(measured.column("clipped_share")), (1, 3)),
-        (np.clip(relative_height + measured.column("baseline_range"), 0, 5), (1, 3)),
-        (np.clip(relative_height + measured.column("piece_height_100"), 0, 5), (1, 3)),
-    )
-    worst = [np.sort(values, axis=1)[:, [-rank for rank in ranks]] for values, ranks in per_lead]
-    return np.concatenate(worst, axis=1, dtype=np.float32)

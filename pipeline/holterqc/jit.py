@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -16,7 +16,7 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache: in the user's cache folder if the package is read-only."""
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no writable folder at all
@@ -25,7 +25,7 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel that never meets NaN, which lets minima and maxima vectorise."""
-    compiler = numba.njit(fastmath={*_FAST_MATH, "nnan"}, error_model="numpy", no_cfunc_wrapper=True)
+    compiler = numba.njit(fastmath={*_FAST_MATH, "nnan"}, error_model="numpy")
     return cast(Function, compiler(function))
 
 

@@ -41,7 +41,7 @@ def wear_seconds(quality: xr.Dataset) -> Doubles:
 
 def time_share(mask: Mask, seconds: Doubles) -> Doubles:
     """Per lead, from a (segment, lead) mask."""
-    return np.array([seconds[column].sum() for column in mask.T]) / (seconds.sum() or math.nan)
+    return np.array([seconds[column].sum() for column in mask.T]) / float(seconds.sum() or math.nan)
 
 
 def dead_leads(quality: xr.Dataset) -> Mask:
@@ -51,7 +51,7 @@ def dead_leads(quality: xr.Dataset) -> Mask:
 
 
 def deciding_lead(shares: Doubles, dead: Mask) -> int:
-    """The worst lead that is not dead; of twelve, the third worst, so that more leads do not make a recording noisier."""
+    """The worst lead that is not dead; of twelve the third worst, or more leads would mean a noisier verdict."""
     live = np.flatnonzero(~dead) if not dead.all() else np.arange(dead.size)
     rank = min(math.ceil(dead.size / 4), live.size)
     return int(live[np.argsort(-shares[live], kind="stable")[rank - 1]])

@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from holterqc.episodes import seconds_by_cause
+from holterqc.kernels.segment import SHORTEST_S
 from holterqc.recording_features import (
     DEFAULT_FEATURES,
     PUBLISHED_FEATURES,
@@ -26,6 +28,7 @@ _CAUSES = {
     Reason.BASELINE_WANDER: "baseline wander",
     Reason.LOW_AMPLITUDE: "low amplitude",
     Reason.NO_ECG: "no recognisable heartbeat",
+    Reason.NOT_WORN: "not being worn",
 }
 _SIGNS = {
     "f1": "the signal is often at the recorder's limits",
@@ -46,51 +49,52 @@ def summarise(quality: xr.Dataset, model: VerdictModel) -> dict[str, object]:
     cause = _main_cause(quality, deciding)
     dead_names = [name for name, is_dead in zip(names, dead, strict=True) if is_dead]
 
-    if not features["wear_s"]:
+    # An unusable second costs three times what a fair one does; the noise score settles ties.
+    cost = np.nan_to_num(degraded + 2 * lost) + 1e-6 * quality.variables["noise"].values.mean(axis=0)
+    best = int(cost.argmin())
+    evidence = model.evidence(features)
+
+    if quality.variables["duration_s"].values.sum() < SHORTEST_S:
+        sentence, cause = "The recording is too short to grade", None
+    elif not features["wear_s"]:
         sentence = "No ECG was found in this recording"
     elif not features["analysable_s"]:
         sentence = "No lead can be read at any time"
     else:
-        sentence = (
-            f"Lead {names[deciding]} is noisy for {_percent(degraded[deciding])} of the wear time"
-            + (f", mostly from {_CAUSES[cause]}" if cause else "")
-            if degraded[deciding]
-            else "No noise of note was found"
-            if len(names) > 4
-            else "No noise was found in the wear time"
-        )
-        evidence = model.evidence(features)
-        strongest = max(evidence, key=evidence.__getitem__)
-        if p_noisy >= 0.5 and strongest in _SIGNS:
+        sentence = "No noise of note was found"
+        if cause:
+            sentence = f"Lead {names[deciding]} is noisy for {_percent(degraded[deciding])} of the wear time"
+            sentence += f", mostly from {_CAUSES[cause]}"
+        if p_noisy >= 0.5 and (strongest := max(evidence, key=evidence.__getitem__)) in _SIGNS:
             sentence += f", and {_SIGNS[strongest]}"
-        sentence += f"; {_percent(features['analysable_s'] / features['wear_s'])} can be analysed"
+        if p_noisy >= 0.5 and degraded[best] < degraded[deciding] / 2:
+            sentence += f"; lead {names[best]} is better, and"
+        else:
+            sentence += ";"
+        sentence += f" {_percent(features['analysable_s'] / features['wear_s'])} can be analysed"
         if dead_names:
             sentence += f", with no signal on {', '.join(dead_names)}"
 
-    # An unusable second costs three times what a fair one does; the noise score settles ties.
-    cost = np.nan_to_num(degraded + 2 * lost) + 1e-6 * quality.variables["noise"].values.mean(axis=0)
     return {
         "verdict": "noisy" if p_noisy >= 0.5 else "clean",
         "p_noisy": p_noisy,
         "verdict_reason": sentence + ".",
         **{name: features[name] for name in ("wear_s", "analysable_s", *PUBLISHED_FEATURES)},
         "n_leads": len(names),
-        "best_lead": names[int(cost.argmin())],
+        "best_lead": names[best],
         "dead_leads": dead_names,
         "main_cause": str(cause.name).lower() if cause else "",
         "review_segments": int(quality.variables["review"].values.sum()),
-        "verdict_features": {name: features[name] for name in model.evidence(features)},
+        "verdict_features": {name: features[name] for name in evidence},
         "verdict_thresholds": dict(model.thresholds),
     }
 
 
 def _main_cause(quality: xr.Dataset, lead: int) -> Reason | None:
     reasons, worn = quality.variables["reasons"].values[:, lead], quality.variables["worn"].values
-    if worn.any():
-        reasons = reasons[worn]
-    counts = {reason: np.count_nonzero(reasons & np.uint16(reason)) for reason in _CAUSES}
-    cause = max(counts, key=counts.__getitem__)
-    return cause if counts[cause] else None
+    counted = (reasons != 0) & (worn | ~worn.any())
+    causes = seconds_by_cause(reasons[counted], quality.variables["duration_s"].values[counted])
+    return Reason[next(iter(causes)).upper()] if causes else None
 
 
 def _percent(share: float) -> str:

@@ -32,7 +32,9 @@ _FORMAT_VERSION = 1
 _LARGEST_FILE = 65_536
 _FEATURES = {"default": DEFAULT_FEATURES, "published": PUBLISHED_FEATURES}
 # A feature that is always 0 in one class has no variance, and one clipped sample would then decide.
-_LEAST_DEVIATION = {"default": 0.08, "published": 0.005}
+# The amplitude and peak shares vary with the person and the recorder far more than a few noisy records show;
+# their wide floors let them tip a close verdict, but not overrule the grades.
+_LEAST_DEVIATION = {"default": (0.08, 0.5, 0.5, 0.08), "published": (0.005, 0.005, 0.005)}
 _ROC_CANDIDATES = np.linspace(0.5, 0.995, 40)
 
 
@@ -158,4 +160,6 @@ def _threshold_by_roc(datasets: Sequence[xr.Dataset], noisy: NDArray[np.bool_], 
         values = np.nan_to_num([recording_features(quality, limits)[feature] for quality in datasets])
         return float(np.sign(values[noisy, np.newaxis] - values[~noisy]).mean())
 
-    return max(np.unique(np.nanquantile(minutes.astype(float), _ROC_CANDIDATES)).tolist(), key=area)  # type: ignore[no-any-return]
+    candidates = np.unique(np.nanquantile(minutes.astype(float), _ROC_CANDIDATES))
+    areas = np.array([area(threshold) for threshold in candidates])
+    return float(np.median(candidates[areas == areas.max()]))  # of equally good ones, the furthest from both classes

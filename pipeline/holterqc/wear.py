@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from holterqc.episodes import find_runs
 from holterqc.grading import Grades
-from holterqc.signals import Floats, Indices, Mask
+from holterqc.signals import Floats, Mask
 from holterqc.variables import MINUTE_S, SEGMENT_S, Grade
 
 _LONG_ABSENCE = 5 * MINUTE_S // SEGMENT_S
@@ -12,13 +13,10 @@ _NEIGHBOURS = MINUTE_S // SEGMENT_S
 _SUSTAINED = 0.4
 
 
-def _runs(mask: Mask) -> Indices:
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def _long_runs(mask: Mask, length: int) -> Mask:
-    runs, long = _runs(mask), np.zeros_like(mask)
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= length]:
+    runs, long = find_runs(mask), np.zeros_like(mask)
+    runs = runs.where(runs.stop - runs.first >= length)
+    for start, stop in zip(runs.first, runs.stop, strict=True):
         long[start:stop] = True
     return long
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from holterqc.jit import step
-from holterqc.kernels.arrays import extremes, height, level, quantile, sort_into
+from holterqc.kernels.arrays import extremes, height, larger, level, quantile, smaller, sort_into
 from holterqc.kernels.bands import BASELINE, ENVELOPE, HIGH, QRS, SHARP, SLOW, inner
 from holterqc.kernels.beats import AT, LIKENESS, REPEATED
 from holterqc.kernels.grid import CELL, CELLS, CELLS_PER_MOMENT, MOMENTS, PAD, PIECES, RATE, SAMPLES
@@ -64,7 +64,7 @@ def _describe_band(x: Floats, reference: float, scratch: Floats, out: Floats) ->
     for k in range(MOMENTS):
         lowest = second = np.float32(np.inf)
         for value in cells[k * CELLS_PER_MOMENT : (k + 1) * CELLS_PER_MOMENT]:
-            lowest, second = min(lowest, value), min(second, max(lowest, value))
+            lowest, second = smaller(lowest, value), smaller(second, larger(lowest, value))
         floors[k] = (lowest + second) / 2
     _moment_levels(floors, reference, scratch[1], out[len(_CELL_SHARES) :])
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.jit import kernel_of_steps
-from holterqc.kernels.arrays import quantile, sort_into
+from holterqc.kernels.arrays import larger, quantile, sort_into
 from holterqc.signals import Floats, Indices
 
 _WINDOWS = 30
@@ -27,32 +27,26 @@ def published_features(values: Floats, bounds: Indices, limits: Floats, zeros: F
     Missing samples are left out. A minute without any, or without any amplitude, has NaN for its scaled amplitude.
     """
     maxima, ordered = np.empty(_WINDOWS, np.float32), np.empty(_WINDOWS, np.float32)
-    sizes = np.empty((bounds[1:] - bounds[:-1]).max() // _WINDOWS + 1, np.float32)
-    bits = sizes.view(np.int32)
     for minute in range(bounds.size - 1):
         x = values[bounds[minute] : bounds[minute + 1]]
         low, high, zero = limits[minute, 0], limits[minute, 1], zeros[minute]
         total, present, saturated, windows = 0.0, 0, 0, 0
         for k in range(_WINDOWS):
             window = x[-(-k * x.size // _WINDOWS) : -(-(k + 1) * x.size // _WINDOWS)]
-            size_sum, valid, at_limit, largest = np.float32(0), np.int32(0), np.int32(0), np.int32(0)
+            size_sum, largest, valid, at_limit = np.float32(0), np.float32(0), np.int32(0), np.int32(0)
             for i in range(window.size):
                 value = window[i]
-                sizes[i] = abs(value - zero) if value == value else np.float32(0)
-                size_sum += sizes[i]
+                size = abs(value - zero) if value == value else np.float32(0)
+                size_sum += size
+                largest = larger(largest, size)
                 valid = np.int32(valid + np.int32(value == value))
                 at_limit = np.int32(at_limit + np.int32((value == low) | (value == high)))
-            for i in range(window.size):  # positive floats order like their bits, and integer maxima vectorise
-                largest = max(largest, bits[i])
             if valid:
-                bits[0] = largest
-                maxima[windows] = sizes[0]
-                total, present, saturated, windows = (
-                    total + size_sum,
-                    present + valid,
-                    saturated + at_limit,
-                    windows + 1,
-                )
+                maxima[windows] = largest
+                windows += 1
+            total += float(size_sum)
+            present += int(valid)
+            saturated += int(at_limit)
         scale = quantile(sort_into(maxima[:windows], ordered), 0.5)
         out[minute, 0] = saturated / max(x.size, 1)
         out[minute, 1] = total / present / scale if scale > 0 else np.nan

@@ -7,10 +7,10 @@ import numpy as np
 
 from holterqc.jit import kernel_of_steps, step
 from holterqc.kernels import bands, beats, levels, waveform
-from holterqc.kernels.arrays import height
+from holterqc.kernels.arrays import extremes, height
 from holterqc.kernels.bands import ENVELOPE, SHARP, WHOLE, inner, resample, split
 from holterqc.kernels.beats import AT, MOST_BEATS, SHAPE, describe_beats, typical_height
-from holterqc.kernels.grid import CELL, CELLS, PADDED
+from holterqc.kernels.grid import CELL, CELLS, EDGE, PADDED, RATE
 from holterqc.kernels.levels import describe_levels
 from holterqc.kernels.raw import centre, flat_and_clipped, mains, mains_waves
 from holterqc.kernels.waveform import describe_waveform
@@ -41,6 +41,7 @@ _LEVELS = _WAVEFORM + len(waveform.NAMES)
 _FACTS = len(FEATURES)
 _BAND_ROWS, _BEAT_ROWS = bands.ROWS, beats.ROWS
 _SCRATCH = 512
+_ACTIVITY_PER_SPAN = 0.2
 
 
 class Measurements(NamedTuple):
@@ -52,6 +53,10 @@ class Measurements(NamedTuple):
     """(segment, cell): size of the QRS band, comparable with `beat_size`; NaN where nothing was recorded."""
     beats: Mask
     """(segment, cell)"""
+
+    @classmethod
+    def of_leads(cls, leads: list["Measurements"]) -> "Measurements":
+        return cls._make(np.stack(parts, axis=1) for parts in zip(*leads, strict=True))
 
     def column(self, name: str) -> Floats:
         return self.table[..., COLUMNS[name]]
@@ -103,6 +108,10 @@ def _measure_one(
         beat_cells[int(table[AT, i]) // CELL] = True
     for cell in range(CELLS):
         activity[cell] = scale * math.sqrt(height(inner(signals, ENVELOPE)[cell * CELL : (cell + 1) * CELL]))
+    # The resampled signal lacks its ends, and a beat missed there would make a pause of a slow rhythm.
+    edge = math.ceil(fs * (EDGE + CELL / 2) / RATE)
+    for cell, ends in ((0, extremes(raw[:edge])), (CELLS - 1, extremes(raw[raw.size - edge :]))):
+        activity[cell] = max(activity[cell], _ACTIVITY_PER_SPAN * (ends[1] - ends[0] - 2 * facts[3]))
     skewness, power, pulse_rate = describe_waveform(signals, qrs_height, beat_size, scratch, out[_WAVEFORM:])
     describe_levels(signals, qrs_height, beat_size, table, count, scratch, out[_LEVELS:])
     facts[5], facts[6], facts[7] = scale * qrs_height, scale * beat_size, skewness

@@ -46,6 +46,8 @@ NAMES = (
     "dominant_share",
     "spectral_spread",
     "two_levels",
+    "pinned_less",
+    "pinned_more",
 )
 
 
@@ -155,6 +157,18 @@ def _two_levels(x: Floats) -> float:
 
 
 @step
+def _pinned(x: Floats) -> tuple[float, float]:
+    """The shares of time near either extreme: an amplifier that saturates before the ADC leaves a noisy rail."""
+    low, high = extremes(x)
+    near_low, near_high = np.float32(low + 0.04 * (high - low)), np.float32(high - 0.04 * (high - low))
+    at_low = at_high = np.float32(0)
+    for i in range(x.size):
+        at_low += np.float32(x[i] < near_low)
+        at_high += np.float32(x[i] > near_high)
+    return math.sqrt(min(at_low, at_high) / x.size), math.sqrt(max(at_low, at_high) / x.size)
+
+
+@step
 def _pulse_rate(x: Floats) -> float:
     """Pulses a second, if they rise within a few samples and at even intervals; otherwise 0."""
     low, high = extremes(x)
@@ -185,4 +199,5 @@ def describe_waveform(
     _describe_pieces(bands, scratch, out[7:])
     _describe_periodicity(bands, qrs_height, beat_size, scratch, out[16:])
     out[31] = _two_levels(inner(bands, WHOLE))
+    out[32], out[33] = _pinned(inner(bands, WHOLE))
     return skewness, power / SAMPLES, _pulse_rate(inner(bands, WHOLE)) if out[31] > 0.6 else 0.0

@@ -8,19 +8,21 @@ from sklearn.linear_model import LogisticRegression
 
 from holterqc.array_source import ArraySource
 from holterqc.grader import Grader
-from holterqc.grading import grade_leads, twelve_lead_features
+from holterqc.grading import grade_leads
 from holterqc.kernels.segment import Measurements
 from holterqc.network import Network, standardise
 from holterqc.options import Options
 from holterqc.quality import assess_source
 from holterqc.recording_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
-from holterqc.reference.corpus import Corpus, PublicData, measure_record
-from holterqc.reference.datasets import AnnotatedRecord, LabelledRecord, Record
+from holterqc.reference.corpus import Corpus
+from holterqc.reference.datasets import AnnotatedRecord, LabelledRecord, PublicData, Record
 from holterqc.reference.fitting import Settings, fit_network
+from holterqc.reference.stock import measure_record
+from holterqc.twelve_leads import describe, has_every_lead
 from holterqc.verdict import VerdictModel, fit_verdict
 
 SEED = 0
-SYNTHETIC_EXAMPLES = 200_000
+SYNTHETIC_EXAMPLES = 160_000
 
 _CLEAN_UP_TO, _NOISY_FROM = 0.02, 0.10
 _UNDECIDED = VerdictModel(
@@ -53,13 +55,17 @@ def fit_models(
 def _fit_twelve_leads(records: list[LabelledRecord], segments: Network) -> Network:
     measured = Measurements(*map(np.concatenate, zip(*map(measure_record, records), strict=True)))
     opinions = Grader(segments, segments).opinions(measured.features)
-    features = twelve_lead_features(grade_leads(measured, opinions, np.ones(12, bool)), measured, opinions)
+    calibrated = np.ones(12, bool)
+    complete = has_every_lead(grade_leads(measured, opinions, calibrated))
+    features = describe(measured, opinions, calibrated)[complete]
     centre, spread = features.mean(axis=0), features.std(axis=0) + np.float32(1e-6)
-    model = LogisticRegression(C=0.1).fit(
-        standardise(features, centre, spread), [r.label != "acceptable" for r in records]
-    )
+    unacceptable = np.array([record.label != "acceptable" for record in records])[complete]
+    model = LogisticRegression(C=0.1).fit(standardise(features, centre, spread), unacceptable)
     return Network(
-        centre, spread, (np.float32(model.coef_.T[np.newaxis]),), (np.float32(model.intercept_[np.newaxis]),)
+        centre,
+        spread,
+        (model.coef_.T[np.newaxis].astype(np.float32),),
+        (model.intercept_[np.newaxis].astype(np.float32),),
     )
 
 

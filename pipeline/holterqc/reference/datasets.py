@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ _ODD_BEATS = tuple("VFE/f")
 _VENTRICULAR_RHYTHMS = ("(VT", "(VFL", "(VF", "(VFIB")
 _OTHER_ARRHYTHMIAS = ("(AFIB", "(AFL", "(SVTA", "(B", "(T", "(IVR")
 _SAME_SUBJECT = {"mitdb/202": "mitdb/201"}
+_HOLTER_SETS = ("mitdb", "svdb")
+_VENTRICULAR_SETS = ("vfdb", "cudb")
 _CTU_RATE = 500
 _CTU_GRADES_PER_SEGMENT = 5
 
@@ -65,9 +68,16 @@ class AnnotatedRecord(Record):
     unreadable: Mask
     ventricular: Mask
     """Ventricular tachycardia, flutter or fibrillation."""
+    ventricular_runs: Mask
+    """Three or more ventricular beats in a row, which svdb does not mark as a rhythm."""
     asystole: Mask
     arrhythmia: Mask
     """Any marked arrhythmia, ventricular or paced beat, or more than 2 s between beats."""
+
+    @property
+    def is_holter(self) -> bool:
+        """Only there is noise marked lead by lead, and however mild."""
+        return self.name.startswith(_HOLTER_SETS)
 
 
 @dataclass(frozen=True)
@@ -136,6 +146,10 @@ def read_annotated(path: Path) -> AnnotatedRecord:
     arrhythmia = in_rhythm(*_OTHER_ARRHYTHMIAS, "(VT", "(VFL")
     arrhythmia[at[np.isin(symbol, _ODD_BEATS)]] = True
     arrhythmia[[after for before, after in pairwise(beats) if after - before > 2 * fields["fs"]]] = True
+    runs = np.zeros(n_samples, bool)
+    is_ventricular = symbol[np.isin(symbol, _BEATS)] == "V"
+    for first in np.flatnonzero(is_ventricular[:-2] & is_ventricular[1:-1] & is_ventricular[2:]):
+        runs[beats[first] : beats[first + 2]] = True
     return AnnotatedRecord(
         **fields,
         beats=beats,
@@ -143,6 +157,7 @@ def read_annotated(path: Path) -> AnnotatedRecord:
         noisy=noisy | in_rhythm("(NOISE") | np.isnan(fields["signal"]),
         unreadable=unreadable,
         ventricular=in_rhythm(*_VENTRICULAR_RHYTHMS) | held(np.isin(symbol, ("[", "]")), symbol == "["),
+        ventricular_runs=runs,
         asystole=in_rhythm("(ASYS"),
         arrhythmia=arrhythmia,
     )
@@ -179,3 +194,24 @@ def ctu(data: Path) -> Iterator[WearableRecord]:
             activity=activity,
             grades=grades[: segments * _CTU_GRADES_PER_SEGMENT].reshape(segments, -1),
         )
+
+
+@dataclass(frozen=True)
+class PublicData:
+    folder: Path
+
+    @cached_property
+    def holter(self) -> list[AnnotatedRecord]:
+        return [record for name in _HOLTER_SETS for record in annotated(self.folder, name)]
+
+    @cached_property
+    def ventricular(self) -> list[AnnotatedRecord]:
+        return [record for name in _VENTRICULAR_SETS for record in annotated(self.folder, name)]
+
+    @cached_property
+    def handheld(self) -> list[LabelledRecord]:
+        return list(cinc2017(self.folder))
+
+    @cached_property
+    def twelve_lead(self) -> list[LabelledRecord]:
+        return list(cinc2011(self.folder))

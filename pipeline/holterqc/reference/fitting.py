@@ -24,9 +24,9 @@ PER_BATCH = {
     "holter": 70,
     "holter noise": 16,
     "ventricular": 24,
-    "resuscitation": 12,
+    "near arrest": 12,
     "twelve-lead": 10,
-    "no ecg": 24,
+    "no ecg": 36,
 }
 """Examples of each source in one step. Their proportions set where the even odds of each output fall."""
 _BAGS_PER_BATCH = {0.0: 40, 1.0: 4}
@@ -36,11 +36,11 @@ _BAGS_PER_BATCH = {0.0: 40, 1.0: 4}
 class Settings:
     members: int = 4
     hidden: tuple[int, ...] = (96, 48)
-    steps: int = 6000
+    steps: int = 8000
     learning_rate: float = 4e-3
-    weight_decay: float = 0.1
-    input_noise: float = 0.15
-    handheld_weight: float = 4.0
+    weight_decay: float = 0.3
+    input_noise: float = 0.2
+    handheld_weight: float = 2.5
     output_weights: tuple[float, ...] = (1.0, 1.0, 1.5, 0.5, 0.3, 0.3)
 
 
@@ -73,7 +73,7 @@ def _loss_gradient(log_odds: Floats, labels: Floats, settings: Settings) -> Floa
     error = probability((bags * shares).sum(axis=1)) - labels[singles::_BAG, unusable]
     gradient[singles:] /= _BAG
     gradient[singles:, unusable] = settings.handheld_weight * (error[:, np.newaxis] * shares).ravel()
-    return np.asarray(gradient * np.float32(settings.output_weights) / len(labels), dtype=np.float32)
+    return np.asarray(gradient * np.array(settings.output_weights, np.float32) / len(labels), dtype=np.float32)
 
 
 def _fit_member(inputs: Floats, corpus: Corpus, settings: Settings, rng: Random) -> list[Floats]:

@@ -14,10 +14,14 @@ from holterqc.signals import Floats
 from holterqc.variables import SEGMENT_S
 
 _QRS_BAND, _SLOW_BAND, _ECG_BAND = (5, 25), (1, 5), (1, 40)
-_SWAMPED = 0.7
+_SWAMPED = 0.6
 """A second cannot be read when the noise reaches this share of the QRS, in the QRS band or below it."""
+_DROWNED = 2.0
+"""From this share on, nothing shows any more that there is an ECG."""
 _DISTURBED = 0.045
 """Waves cannot be measured when the noise's root mean square reaches this share of the QRS."""
+_LOST = 0.15
+"""A second cannot be read either when noise holds the amplifier at its rails for this share of it."""
 _SECONDS = 2.7
 """How many such seconds decide a segment."""
 _RATES = (100, 125, 128, 200, 250, 250, 256, 360, 500)
@@ -27,6 +31,7 @@ class Mixture(NamedTuple):
     signal: Doubles
     degraded: float
     unusable: float
+    heartbeat: float
     muscle: float
     motion: float
     """Labels are probabilities, so that a level near a limit teaches doubt. NaN is no label."""
@@ -57,6 +62,15 @@ def _coverage(rng: Random) -> Doubles:
     return np.asarray(np.max(bursts, axis=0))
 
 
+def _saturate(rng: Random, ecg: Doubles, noise: Doubles) -> tuple[Doubles, Doubles]:
+    """The sum through an amplifier with little headroom, and the share of each second that this costs."""
+    span, ecg = qrs_span(ecg), ecg - np.median(ecg)
+    low, high = -span * log_uniform(rng, 0.5, 2.5), span * log_uniform(rng, 0.5, 2.5)
+    lost = (np.clip(ecg + noise, low, high) != ecg + noise) & (np.clip(ecg, low, high) == ecg)
+    hiss = span * log_uniform(rng, 0.0005, 0.01) * rng.normal(size=LENGTH)
+    return np.clip(ecg + noise, low, high) + hiss, lost.reshape(SEGMENT_S, RATE).mean(axis=1)
+
+
 def add_noise(rng: Random, ecg: Doubles, library: NoiseLibrary, strongest: float = 8.0) -> Mixture:
     ecg_bands = in_bands(ecg, _QRS_BAND, _ECG_BAND)
     parts = {"muscle": np.zeros(LENGTH), "motion": np.zeros(LENGTH)}
@@ -73,6 +87,10 @@ def add_noise(rng: Random, ecg: Doubles, library: NoiseLibrary, strongest: float
         wander = library.wander(rng)
         total = total + wander / np.ptp(wander) * qrs_span(ecg) * log_uniform(rng, 0.2, strongest)
     peaks, levels = _severity(ecg_bands, total)
+    mixed = ecg + total
+    if strongest > 1 and rng.random() < 0.2:
+        mixed, lost = _saturate(rng, ecg, total)
+        peaks = np.maximum(peaks, _SWAMPED * lost / _LOST)
     causes = {
         kind: np.quantile(_severity(ecg_bands, part)[1], 0.85) if part.any() else 0 for kind, part in parts.items()
     }
@@ -86,7 +104,8 @@ def add_noise(rng: Random, ecg: Doubles, library: NoiseLibrary, strongest: float
         for kind, level in causes.items()
     }
     unusable = _lasts(peaks, _SWAMPED, 0.13)
-    return Mixture(ecg + total, max(_lasts(levels, _DISTURBED, 0.2), unusable), unusable, **named)
+    heartbeat = 1.0 if np.quantile(peaks, 0.3) < _DROWNED else np.nan
+    return Mixture(mixed, max(_lasts(levels, _DISTURBED, 0.2), unusable), unusable, heartbeat, **named)
 
 
 def clip(rng: Random, x: Doubles) -> Doubles:
@@ -115,4 +134,4 @@ def through_recorder(rng: Random, x: Doubles) -> Floats:
         resolution = span / log_uniform(rng, 20, 300)
         x = np.round(x / resolution) * resolution
     kept = round(x.size * rng.uniform(0.8, 1)) if rng.random() < 0.03 else x.size
-    return measure(x.astype(np.float32), np.array([0, kept]), fs).features[0]
+    return measure(x.astype(np.float32), np.array([0, kept]), fs).features.ravel()

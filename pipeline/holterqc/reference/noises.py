@@ -22,7 +22,7 @@ class NoiseLibrary:
             self._stretches[name] = [channels[:, a * 60 * RATE : b * 60 * RATE] for a, b in _TRAINING_MINUTES]
 
     def _recorded(self, rng: Random, name: str) -> Doubles:
-        channels = self._stretches[name][max(rng.integers(-1, len(_TRAINING_MINUTES)), 0)]
+        channels = self._stretches[name][max(int(rng.integers(-1, len(_TRAINING_MINUTES))), 0)]
         length = round(LENGTH * log_uniform(rng, 0.7, 1.6)) if rng.random() < 0.5 else LENGTH
         start = rng.integers(channels.shape[1] - length)
         weights = np.eye(2)[rng.integers(2)] if rng.random() < 0.6 else rng.normal(size=2)
@@ -40,19 +40,21 @@ class NoiseLibrary:
         return _coloured(rng, log_uniform(rng, 3, 30), log_uniform(rng, 30, 120), rng.uniform(0, 0.5)) * _swell(rng)
 
     def motion(self, rng: Random) -> Doubles:
+        return _footsteps(rng) if rng.random() < 0.18 else self._poor_contact(rng)
+
+    def _poor_contact(self, rng: Random) -> Doubles:
         choice = rng.random()
         if choice < 0.6:
             return self._recorded(rng, "em")
         if choice < 0.75:
-            return _coloured(rng, log_uniform(rng, 0.3, 2), log_uniform(rng, 8, 30), rng.uniform(0.6, 1.2)) * _swell(
-                rng
-            )
-        return _pops(rng) if choice < 0.9 else _footsteps(rng)
+            low, high = log_uniform(rng, 0.3, 3), log_uniform(rng, 10, 30)
+            return _coloured(rng, low, high, rng.uniform(0.4, 1.1)) * _swell(rng)
+        return _pops(rng) if choice < 0.93 else _glitches(rng)
 
     def without_ecg(self, rng: Random) -> Doubles:
         """What a recorder picks up off the body, or is fed on a test bench."""
         white = rng.normal(size=LENGTH)
-        match rng.integers(11):
+        match rng.integers(14):
             case 0 | 1:
                 x = _coloured(rng, log_uniform(rng, 0.05, 3), log_uniform(rng, 20, 200), rng.uniform(0, 1.3))
             case 2:
@@ -65,10 +67,12 @@ class NoiseLibrary:
                 x = _sine(rng, log_uniform(rng, 0.05, 1.2) if rng.random() < 0.5 else rng.uniform(14, 62))
             case 6:
                 x = self.wander(rng)
-            case 7:
+            case 7 | 8:
                 x = self.muscle(rng)
+            case 9 | 10:  # a dangling cable: as slow as fibrillation, but broader in band and far less steady
+                x = _coloured(rng, rng.uniform(0.5, 3), rng.uniform(7, 16), rng.uniform(0, 0.6)) * _swell(rng) ** 2
             case _:
-                x = self.motion(rng)
+                x = self._poor_contact(rng)  # footsteps alone would look too much like ventricular flutter
         x = x / (x.std() + 1e-9)
         if rng.random() < 0.25:
             x = x * (window(rng, rng.uniform(1, 8)) + log_uniform(rng, 0.003, 0.5))
@@ -98,10 +102,16 @@ def _pops(rng: Random) -> Doubles:
     return x
 
 
+def _glitches(rng: Random) -> Doubles:
+    """Samples that a faulty link has thrown far off, in clusters."""
+    hit = rng.random(LENGTH) < log_uniform(rng, 0.004, 0.03) * _swell(rng) ** 2
+    return np.convolve(hit * rng.normal(1, rng.random(), LENGTH), np.ones(rng.integers(1, 4)), "same")
+
+
 def _footsteps(rng: Random) -> Doubles:
     phase = np.cumsum(rng.uniform(0.8, 3) * (1 + 0.12 * stretch(rng.normal(size=20)))) / RATE
     steps = sum(rng.random() / k * _swell(rng) * np.sin(2 * np.pi * (k * phase + rng.random())) for k in range(1, 7))
-    rough = _coloured(rng, 1, 25, 0.7)
+    rough = _coloured(rng, rng.uniform(1, 5), 25, 0.6)
     return np.asarray(steps + rng.uniform(0.15, 0.5) * rough / rough.std())
 
 

@@ -1,9 +1,11 @@
 """Rhythms that the public sets have too few of, stitched together from real beats."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
-from holterqc.reference.datasets import Doubles, Indices
+from holterqc.reference.datasets import Doubles
 from holterqc.reference.waves import LENGTH, RATE, TIME, Random, in_bands, log_uniform, qrs_span
+from holterqc.signals import Indices
 
 _BEFORE, _QRS_END, _AFTER = -0.26, 0.08, 0.48
 _OFFSETS = np.arange(round(_BEFORE * RATE), round(_AFTER * RATE) + 1)
@@ -38,8 +40,8 @@ def restitch(
 
 
 def with_pause(rng: Random, x: Doubles) -> Doubles:
-    """2 to 6 s in which only the baseline goes on."""
-    seconds = rng.uniform(2, 6)
+    """2 to 8.5 s in which only the baseline goes on."""
+    seconds = rng.uniform(2, 8.5)
     start = rng.uniform(0, 10 - seconds)
     kept = 1 - np.clip((TIME - start) / 0.1, 0, 1) * np.clip((start + seconds - TIME) / 0.1, 0, 1)
     baseline = in_bands(x, (0.001, 0.4))[0] + x.mean()
@@ -54,3 +56,20 @@ def with_pacing_spikes(rng: Random, x: Doubles, beats: Indices) -> Doubles:
         at = at[(at >= 0) & (at < LENGTH)]
         spiked[at] += size * rng.uniform(0.6, 1, at.size)
     return spiked
+
+
+def fibrillation(rng: Random) -> Doubles:
+    """Wholly synthetic: one wave with a few harmonics, whose rate, size and shape keep drifting."""
+
+    def drift(turns: int) -> Doubles:
+        knots = np.arange(turns + 1) * 10 / turns
+        return np.asarray(CubicSpline(knots, rng.normal(size=knots.size))(TIME))
+
+    hertz, disorder = log_uniform(rng, 2.3, 7.5), rng.uniform(0.3, 1)
+    turns = round(hertz * rng.uniform(2, 8))
+    phase = 2 * np.pi * np.cumsum(hertz * np.exp(0.22 * disorder * drift(turns))) / RATE
+    x = np.zeros(LENGTH)
+    for harmonic, size in enumerate((1, rng.uniform(0.1, 0.6), rng.uniform(0, 0.25), rng.uniform(0, 0.08)), start=1):
+        shift = 2 * np.pi * rng.random() + (harmonic > 1) * disorder * drift(turns)
+        x += size * np.exp(0.4 * disorder * drift(turns)) * np.sin(harmonic * phase + shift)
+    return np.asarray(x + log_uniform(rng, 0.003, 0.08) * rng.normal(size=LENGTH))

@@ -4,6 +4,7 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+from scipy import fft
 from scipy import signal as dsp
 
 from holterqc.reference.datasets import Doubles
@@ -17,7 +18,7 @@ Random = np.random.Generator
 
 
 def log_uniform(rng: Random, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+    return float(low * (high / low) ** rng.random())
 
 
 def to_rate(x: Doubles, fs: float) -> Doubles:
@@ -31,14 +32,14 @@ def stretch(x: Doubles, length: int = LENGTH) -> Doubles:
 
 @cache
 def _band_gain(low: float, high: float) -> Doubles:
-    hz = np.fft.rfftfreq(2 * LENGTH, 1 / RATE)
+    hz = np.arange(LENGTH) / (2 * SEGMENT_S)
     return np.asarray(hz**4 / (hz**4 + low**4) / (1 + (hz / high) ** 4))
 
 
 def in_bands(x: Doubles, *bands: tuple[float, float]) -> Doubles:
     """(band, sample): zero-phase band-passes, with limits in Hz."""
-    spectrum = np.fft.rfft(np.concatenate([x, x[::-1]]))
-    return np.fft.irfft(spectrum * np.array([_band_gain(*band) for band in bands]))[:, :LENGTH]
+    spectrum = fft.dct(x)  # the cosine transform mirrors the ends instead of joining them
+    return np.asarray(fft.idct(spectrum * np.array([_band_gain(*band) for band in bands])))
 
 
 def qrs_span(x: Doubles) -> float:

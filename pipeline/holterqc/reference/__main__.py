@@ -1,0 +1,36 @@
+"""Rebuild the shipped models, seeded, from the public records."""
+
+import argparse
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from holterqc.reference.build import SEED, SYNTHETIC_EXAMPLES, fit_models
+from holterqc.reference.corpus import build_corpus
+from holterqc.reference.datasets import PublicData
+from holterqc.reference.fitting import Settings
+from holterqc_storage.errors import InputError
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m holterqc.reference", description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of public records")
+    parser.add_argument("out", type=Path, help="where to write grader.npz and verdict.json")
+    arguments = parser.parse_args()
+    data, settings = PublicData(arguments.data), Settings()
+    try:
+        with threadpool_limits(1):  # with more, BLAS rounds differently from machine to machine
+            print(f"Making {SYNTHETIC_EXAMPLES:,} synthetic examples; this takes some minutes.", flush=True)
+            corpus = build_corpus(data, SYNTHETIC_EXAMPLES, SEED)
+            print(f"Fitting to {len(corpus.labels):,} examples.", flush=True)
+            options = fit_models(data, corpus, settings)
+    except InputError as error:
+        parser.error(str(error))
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    options.grading_model.save(arguments.out / "grader.npz")
+    options.judging_model.save(str(arguments.out / "verdict.json"))
+    print(f"Wrote {options.grading_model.identity} and {options.judging_model.identity} to {arguments.out}.")
+
+
+if __name__ == "__main__":
+    main()
