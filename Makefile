@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint install models accuracy benchmark constraints needs-data
+
+demo: install
+	$(BIN)/holterqc demo
+
+test: $(VENV)/.with-dev
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(VENV)/.installed
+
+models: needs-data install
+	$(BIN)/python -m holterqc.reference "$(HOLTERQC_DATA)" pipeline/holterqc/models
+
+accuracy: needs-data $(VENV)/.with-benchmark
+	$(BIN)/python benchmarks/accuracy.py "$(HOLTERQC_DATA)"
+
+benchmark: needs-data $(VENV)/.with-benchmark
+	$(BIN)/python benchmarks/speed.py "$(HOLTERQC_DATA)"
+
+# Pins the newest versions that work together, for every supported Python. Needs uv.
+constraints:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
+		--no-header --no-annotate --quiet --output-file constraints.txt
+
+needs-data:
+	@test -d "$(HOLTERQC_DATA)" || { echo "Set HOLTERQC_DATA to the public records: see docs/accuracy.md."; exit 2; }
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "holterqc needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.with-%: $(VENV)/.installed
+	$(INSTALL) --editable ".[$*]"
+	@touch $@
