@@ -23,7 +23,7 @@ from holterqc_storage import version
 from holterqc_storage.errors import HolterQCError, InputError
 
 if TYPE_CHECKING:
-    from distributed import Future
+    from distributed import Future, Security
 
 Part = TypeVar("Part")
 Whole = TypeVar("Whole")
@@ -143,7 +143,7 @@ class RemoteCluster(Cluster):
 
     def __init__(self, address: str, patience_s: float, tls: tuple[str, str, str] | None = None) -> None:
         """`patience_s` is how long the cluster may have no worker. `tls` is the CA file, certificate and key."""
-        from distributed import Client, Security
+        from distributed import Client
         from distributed.versions import VersionMismatchWarning
 
         super().__init__(1)
@@ -152,19 +152,12 @@ class RemoteCluster(Cluster):
         self._order = itertools.count()
         self._closed = threading.Event()
         try:
-            security = None
-            if tls:
-                security = Security(
-                    tls_ca_file=tls[0], tls_client_cert=tls[1], tls_client_key=tls[2], require_encryption=True
-                )
+            security = _security_for(address, tls)
             with warnings.catch_warnings():
                 warnings.simplefilter("default", VersionMismatchWarning)
                 self._client = Client(address, timeout=CONNECT_TIMEOUT_S, security=security, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            cause = error.__cause__ or error
-            if address.startswith("tls://") and not tls and not isinstance(error, OSError):
-                cause = ValueError("set tls_ca_file, tls_cert and tls_key in the settings file")
-            raise InputError(f"{self._name} cannot be reached: {cause}") from error
+            raise InputError(f"{self._name} cannot be reached: {error.__cause__ or error}") from error
         try:
             self._count_slots()
             self._raise_if_lost()
@@ -267,6 +260,27 @@ class RemoteCluster(Cluster):
             self._lose(f"{self._name} was lost.")
         else:
             self.slots = slots
+
+
+def _security_for(address: str, tls: tuple[str, str, str] | None) -> "Security":
+    """Refuses a bad address or key now: a Client that fails on one takes 20 s to give up."""
+    from distributed import Security
+    from distributed.comm.addressing import get_address_host_port, parse_address
+
+    get_address_host_port(address)
+    protocol, _ = parse_address(address)
+    security = Security()
+    if tls:
+        if protocol == "tcp":
+            raise ValueError("with the tls settings, its address must begin with tls://")
+        security = Security(tls_ca_file=tls[0], tls_client_cert=tls[1], tls_client_key=tls[2], require_encryption=True)
+    try:
+        context = security.get_connection_args("client")["ssl_context"]
+    except OSError as error:
+        raise ValueError(f"tls_ca_file, tls_cert or tls_key cannot be loaded: {error}") from None
+    if protocol == "tls" and context is None:
+        raise ValueError("set tls_ca_file, tls_cert and tls_key in the settings file")
+    return security
 
 
 class _Shipped:

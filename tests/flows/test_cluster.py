@@ -1,6 +1,7 @@
 """Against real `dask scheduler` and `dask worker` processes on loopback."""
 
 import contextlib
+import glob
 
 import pytest
 from distributed import Client, Security
@@ -63,7 +64,7 @@ def test_work_spreads_is_bounded_and_survives_a_killed_worker(archive, on_thread
         with started(*HOLTERQC, "screen", archive, "--out", out, "--scheduler", address) as process:
 
             def has_ended():
-                in_flight.append(len(list(out.glob(".holterqc/staging/*/signal.zarr"))))
+                in_flight.append(len(glob.glob(".holterqc/staging/*/signal.zarr", root_dir=out)))
                 return process.poll() is not None
 
             wait_for(has_ended, "the run")
@@ -151,4 +152,5 @@ def test_tls(archive, tmp_path):
         assert holterqc(*command, "--config", tmp_path / "site.toml").returncode == 0
     assert without_keys.returncode == 2
     assert "tls_ca_file" in without_keys.stderr
+    assert "Traceback" not in without_keys.stderr
     assert summary(tmp_path / "out")["short-0"]["status"] == "ok"

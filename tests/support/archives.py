@@ -20,6 +20,10 @@ _EDF_HEADER_BYTES = 768
 _EDF_RECORD_COUNT = slice(236, 244)
 
 
+class Killed(BaseException):
+    """Stands for the death of the process: no `except Exception` tidies up after it."""
+
+
 @functools.cache
 def edf_bytes(seconds=60, seed=0):
     """Two leads at 128 Hz with a burst of motion. Beyond an hour, the first hour repeats."""

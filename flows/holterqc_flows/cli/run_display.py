@@ -74,7 +74,9 @@ class RunDisplay(Observer):
 
 
 def print_report(report: "Report") -> None:
-    rows = sorted(report.rows, key=lambda row: (list(_STYLES).index(_result(row)), row["recording"]))
+    rows = sorted(
+        report.rows, key=lambda row: (not row["review_segments"], row["verdict"] != "noisy", row["recording"])
+    )
     screened = [row for row in rows if row["status"] == "ok"]
     if screened:
         console.print(_table(screened[:_MAX_ROWS]))

@@ -8,7 +8,7 @@ import pytest
 from holterqc_flows.archive import folder, run, steps
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from support.archives import assert_same_results, contents, edf_bytes, put, quality, screen, summary
+from support.archives import Killed, assert_same_results, contents, edf_bytes, put, quality, screen, summary
 
 
 @pytest.fixture(autouse=True)
@@ -109,10 +109,6 @@ def test_a_source_that_changes_during_its_run_gives_no_result(tmp_path, monkeypa
     before(monkeypatch, steps, "analyse_block", lambda _: put(source, edf_bytes(seed=1)))
     assert [row["status"] for row in screen(source, out).rows] == ["skipped"]
     assert not (out / "recordings").exists()
-
-
-class Killed(BaseException):
-    pass
 
 
 def test_a_commit_cut_off_at_any_step_is_completed_by_the_next_run(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from s3fs import S3FileSystem
 from holterqc_flows.archive.lock import LEASE_S, LockLostError, acquire_lock
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
-from support.archives import assert_same_results, contents, edf_bytes, put, quality, screen, summary
+from support.archives import Killed, assert_same_results, contents, edf_bytes, put, quality, screen, summary
 from support.processes import HOLTERQC, closed_port, environment, free_port, holterqc, is_listening, started, wait_for
 
 
@@ -69,10 +69,6 @@ def test_an_unreachable_store_is_named(s3, tmp_path):
         result = holterqc("screen", put(tmp_path / "a.edf"), "--out", "s3://bucket/out", env=env)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
     assert endpoint in result.stderr
-
-
-class Killed(BaseException):
-    pass
 
 
 def test_a_half_copied_result_does_not_open_and_the_next_run_completes_it(s3, bucket, tmp_path, monkeypatch):
