@@ -12,7 +12,8 @@ from holterqc.options import Options
 from holterqc.published import METHOD_NAMES, eigen, features43, load_method
 from holterqc.published.entropy import approximate_entropy
 from holterqc.variables import SEGMENT_S
-from holterqc_flows.demo.simulate import TWELVE_LEADS, Simulation
+from holterqc_flows.demo.simulate import Simulation
+from holterqc_storage.lead_names import TWELVE_LEADS
 
 FS, SECONDS = 512, 1800
 SEGMENTS = SECONDS // SEGMENT_S

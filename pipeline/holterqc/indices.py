@@ -5,10 +5,8 @@ import numpy as np
 from holterqc.kernels.minute import published_features
 from holterqc.kernels.segment import Measurements
 from holterqc.signals import Floats, LeadSignal, Mask
-from holterqc.variables import MINUTE_S, SEGMENT_S
+from holterqc.variables import SEGMENTS_PER_MINUTE
 from holterqc_storage.recording import Lead
-
-SEGMENTS_PER_MINUTE = MINUTE_S // SEGMENT_S
 
 
 def lead_indices(measured: Measurements, calibrated: Mask) -> dict[str, Floats]:

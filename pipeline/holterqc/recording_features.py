@@ -5,13 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from holterqc.indices import SEGMENTS_PER_MINUTE
-from holterqc.signals import Mask
-from holterqc.variables import Grade
-
-Doubles = NDArray[np.float64]
+from holterqc.signals import Doubles, Mask
+from holterqc.variables import SEGMENTS_PER_MINUTE, Grade
 
 PUBLISHED_FEATURES = ("f1", "f2", "f3")
 DEFAULT_FEATURES = ("clipping_share", "amplitude_share", "peak_share", "degraded_share")
@@ -39,9 +35,15 @@ def wear_seconds(quality: xr.Dataset) -> Doubles:
     return np.asarray(quality.variables["duration_s"].values * quality.variables["worn"].values)
 
 
+def worn_minutes(quality: xr.Dataset) -> Mask:
+    worn = quality.variables["worn"].values[: quality.sizes["minute"] * SEGMENTS_PER_MINUTE]
+    return np.asarray(worn.reshape(-1, SEGMENTS_PER_MINUTE).all(axis=1))
+
+
 def time_share(mask: Mask, seconds: Doubles) -> Doubles:
     """Per lead, from a (segment, lead) mask."""
-    return np.array([seconds[column].sum() for column in mask.T]) / float(seconds.sum() or math.nan)
+    total = float(seconds.sum()) or math.nan
+    return np.array([seconds[column].sum() / total for column in mask.T])
 
 
 def dead_leads(quality: xr.Dataset) -> Mask:
@@ -60,8 +62,7 @@ def deciding_lead(shares: Doubles, dead: Mask) -> int:
 def recording_features(quality: xr.Dataset, thresholds: Mapping[str, float]) -> dict[str, float]:
     """Both feature sets, with wear time and analysable time. Features of minutes are NaN without a whole worn one."""
     variables, seconds, dead = quality.variables, wear_seconds(quality), dead_leads(quality)
-    grade, minutes = variables["grade"].values, quality.sizes["minute"]
-    worn = variables["worn"].values[: minutes * SEGMENTS_PER_MINUTE].reshape(minutes, SEGMENTS_PER_MINUTE).all(axis=1)
+    grade, worn = variables["grade"].values, worn_minutes(quality)
     per_minute = {"f1": variables["saturation"].values, "clipping_share": variables["clipping"].values}
     per_minute |= {feature: variables[name].values > thresholds[name] for feature, name in THRESHOLDED.items()}
     per_lead = {

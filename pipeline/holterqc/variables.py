@@ -6,6 +6,7 @@ from enum import IntEnum, IntFlag
 
 SEGMENT_S = 10
 MINUTE_S = 60
+SEGMENTS_PER_MINUTE = MINUTE_S // SEGMENT_S
 
 PER_SEGMENT = ("segment",)
 PER_SEGMENT_AND_LEAD = ("segment", "lead")

@@ -21,11 +21,11 @@ from holterqc.recording_features import (
     THRESHOLDED,
     recording_features,
 )
+from holterqc.signals import Doubles
 from holterqc_storage import files
 from holterqc_storage.errors import InputError
 
 FeatureSet = Literal["default", "published"]
-Doubles = NDArray[np.float64]
 
 _KIND = "holterqc verdict model"
 _FORMAT_VERSION = 1

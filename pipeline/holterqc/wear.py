@@ -5,11 +5,11 @@ import numpy as np
 from holterqc.episodes import find_runs
 from holterqc.grading import Grades
 from holterqc.signals import Floats, Mask
-from holterqc.variables import MINUTE_S, SEGMENT_S, Grade
+from holterqc.variables import SEGMENTS_PER_MINUTE, Grade
 
-_LONG_ABSENCE = 5 * MINUTE_S // SEGMENT_S
-_LONG_WITHOUT_ECG = 30 * MINUTE_S // SEGMENT_S  # in the middle of a recording; anything shorter is charged as noise
-_NEIGHBOURS = MINUTE_S // SEGMENT_S
+_LONG_ABSENCE = 5 * SEGMENTS_PER_MINUTE
+_LONG_WITHOUT_ECG = 30 * SEGMENTS_PER_MINUTE  # in the middle of a recording; anything shorter is charged as noise
+_NEIGHBOURS = SEGMENTS_PER_MINUTE
 _SUSTAINED = 0.4
 
 

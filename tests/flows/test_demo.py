@@ -6,8 +6,9 @@ from holterqc import open_quality
 from holterqc.variables import Suspicion
 from holterqc_flows.archive.run import run_screen
 from holterqc_flows.cli.demo import demo
-from holterqc_flows.demo.simulate import COUNTS_PER_MV, TWELVE_LEADS, Event, Simulation
+from holterqc_flows.demo.simulate import COUNTS_PER_MV, Event, Simulation
 from holterqc_storage.errors import InputError
+from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.tables import read_csv
 
 

@@ -13,8 +13,9 @@ from holterqc.quality import QualityBuilder
 from holterqc.recording_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc.variables import MINUTE_FEATURES, Grade, Reason, Suspicion
 from holterqc.verdict import VerdictModel
-from holterqc_flows.demo.simulate import TWELVE_LEADS, Simulation
+from holterqc_flows.demo.simulate import Simulation
 from holterqc_storage import files
+from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.quality_store import write_quality
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
 from holterqc_storage.tables import write_csv

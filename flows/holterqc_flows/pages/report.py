@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from holterqc.episodes import DAY_S, HOUR_S, Runs, Timeline, seconds_by_cause
+from holterqc.recording_features import worn_minutes
 from holterqc.signals import Mask
 from holterqc.variables import MINUTE_FEATURES, MINUTE_S, SEGMENT_S, Grade, Reason
 from holterqc_flows.pages import exports, wording
@@ -59,7 +60,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         reduced=_reduced_by_cause(timeline),
         longest=_longest_episodes(timeline),
         typical=typical_strips(timeline, source, best),
-        features=_feature_charts(quality, timeline),
+        features=_feature_charts(quality),
         inputs={name: value for name, value in quality.attrs["verdict_features"].items() if np.isfinite(value)},
         exports=exports,
         data=_timeline_data(timeline, clock),
@@ -201,12 +202,9 @@ def _name_leads(names: tuple[str, ...], chosen: list[int]) -> str:
     return f"All but {', '.join(others)}" if others else "All"
 
 
-def _feature_charts(quality: xr.Dataset, timeline: Timeline) -> list[Row]:
+def _feature_charts(quality: xr.Dataset) -> list[Row]:
     """Per-minute features over wear time: their mean and range in each of a few hundred columns."""
-    n_minutes, per_minute = quality.sizes["minute"], MINUTE_S // SEGMENT_S
-    whole = min(n_minutes, len(timeline.worn) // per_minute)
-    worn = np.zeros(n_minutes, bool)
-    worn[:whole] = timeline.worn[: whole * per_minute].reshape(whole, per_minute).all(axis=1)
+    n_minutes, worn = quality.sizes["minute"], worn_minutes(quality)
     if not worn.any():
         return []
     thresholds: Mapping[str, float] = quality.attrs["verdict_thresholds"]

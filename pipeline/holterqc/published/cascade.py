@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from holterqc.jit import kernel
-from holterqc.published.segments import Doubles, batches, segment_count
-from holterqc.signals import LeadSignal, Mask
+from holterqc.published.segments import batches, segment_count
+from holterqc.signals import Doubles, LeadSignal, Mask
 from holterqc.variables import PER_SEGMENT, PER_SEGMENT_AND_LEAD, Variable
 from holterqc_storage.recording import Recording
 

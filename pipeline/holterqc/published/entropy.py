@@ -12,8 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from holterqc.jit import kernel
-from holterqc.published.segments import Doubles
-from holterqc.signals import Indices
+from holterqc.signals import Doubles, Indices
 
 TOLERANCE_SD = 0.2
 _ORDER = 2  # the kernel is written out for this template length

@@ -15,8 +15,8 @@ from scipy import fft, signal
 
 from holterqc.published.entropy import approximate_entropy
 from holterqc.published.moments import standard_moment
-from holterqc.published.segments import Doubles, batches, segment_count
-from holterqc.signals import Floats, LeadSignal, Mask
+from holterqc.published.segments import batches, segment_count
+from holterqc.signals import Doubles, Floats, LeadSignal, Mask
 from holterqc.variables import PER_SEGMENT_AND_LEAD, Variable
 from holterqc_storage.recording import Recording
 

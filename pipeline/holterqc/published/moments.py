@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from holterqc.published.segments import Doubles
+from holterqc.signals import Doubles
 
 
 def ratio(numerator: Doubles, denominator: Doubles) -> Doubles:

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from holterqc.jit import kernel
-from holterqc.published.segments import Doubles
-from holterqc.signals import Indices
+from holterqc.signals import Doubles, Indices
 
 BAND_HZ = (5.0, 15.0)
 INTEGRATION_S = 0.15

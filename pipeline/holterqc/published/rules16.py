@@ -14,8 +14,8 @@ from scipy import fft, ndimage, signal
 
 from holterqc.published.moments import ratio, standard_moment
 from holterqc.published.pan_tompkins import detect_beats
-from holterqc.published.segments import Doubles, batches, segment_count
-from holterqc.signals import LeadSignal, Mask
+from holterqc.published.segments import batches, segment_count
+from holterqc.signals import Doubles, LeadSignal, Mask
 from holterqc.variables import PER_SEGMENT, SEGMENT_S, Variable
 from holterqc_storage.recording import Recording
 

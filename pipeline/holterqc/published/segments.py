@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
-from holterqc.signals import Indices, LeadSignal, Mask
+from holterqc.signals import Doubles, Indices, LeadSignal, Mask
 from holterqc.variables import SEGMENT_S
-
-Doubles = NDArray[np.float64]
 
 SHORTEST_S = 3
 """A shorter tail is not judged."""

@@ -1,6 +1,8 @@
 """Rebuild the shipped models, seeded, from the public records."""
 
 import argparse
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -12,10 +14,16 @@ from holterqc.reference.fitting import Settings
 from holterqc_storage.errors import InputError
 
 
+def _by_set(names: list[str]) -> str:
+    """A line for each set."""
+    sets = groupby(sorted(name.split("/") for name in names), key=itemgetter(0))
+    return "".join(f"{folder}: {' '.join(name for _, name in records)}\n" for folder, records in sets)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m holterqc.reference", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public records")
-    parser.add_argument("out", type=Path, help="where to write grader.npz and verdict.json")
+    parser.add_argument("out", type=Path, help="where to write the models")
     arguments = parser.parse_args()
     data, settings = PublicData(arguments.data), Settings()
     try:
@@ -29,6 +37,8 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     options.grading_model.save(arguments.out / "grader.npz")
     options.judging_model.save(str(arguments.out / "verdict.json"))
+    trained_on = data.holter + data.ventricular + data.handheld + data.twelve_lead
+    (arguments.out / "records.txt").write_text(_by_set([record.name for record in trained_on]))
     print(f"Wrote {options.grading_model.identity} and {options.judging_model.identity} to {arguments.out}.")
 
 

@@ -12,11 +12,9 @@ import numpy as np
 import wfdb
 from numpy.typing import NDArray
 
-from holterqc.signals import Indices, Mask
+from holterqc.signals import Doubles, Indices, Mask
 from holterqc.variables import SEGMENT_S
 from holterqc_storage.errors import InputError
-
-Doubles = NDArray[np.float64]
 
 _BEATS = tuple("NLRAaJSVFejE/fQ")
 _ODD_BEATS = tuple("VFE/f")

@@ -7,10 +7,9 @@ from scipy import signal as dsp
 
 from holterqc.kernels.segment import measure
 from holterqc.network import probability
-from holterqc.reference.datasets import Doubles
 from holterqc.reference.noises import NoiseLibrary
 from holterqc.reference.waves import LENGTH, RATE, TIME, Random, in_bands, log_uniform, qrs_span, stretch, window
-from holterqc.signals import Floats
+from holterqc.signals import Doubles, Floats
 from holterqc.variables import SEGMENT_S
 
 _QRS_BAND, _SLOW_BAND, _ECG_BAND = (5, 25), (1, 5), (1, 40)

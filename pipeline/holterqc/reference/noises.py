@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 from scipy import signal as dsp
 
-from holterqc.reference.datasets import Doubles, noise_record
+from holterqc.reference.datasets import noise_record
 from holterqc.reference.waves import LENGTH, RATE, TIME, Random, log_uniform, stretch, to_rate, window
+from holterqc.signals import Doubles
 
 _HERTZ = np.fft.rfftfreq(LENGTH, 1 / RATE)
 # The noise stress records take their noise from minutes 5-7, 9-11 and so on. Training has only the other minutes.
-_TRAINING_MINUTES = ((0, 5), *((start, start + 2) for start in range(7, 28, 4)))
+TRAINING_MINUTES = ((0, 5), *((start, start + 2) for start in range(7, 28, 4)))
 
 
 class NoiseLibrary:
@@ -19,10 +20,10 @@ class NoiseLibrary:
         for name in ("bw", "em", "ma"):
             record = noise_record(data, name)
             channels = to_rate(record.signal, record.fs)
-            self._stretches[name] = [channels[:, a * 60 * RATE : b * 60 * RATE] for a, b in _TRAINING_MINUTES]
+            self._stretches[name] = [channels[:, a * 60 * RATE : b * 60 * RATE] for a, b in TRAINING_MINUTES]
 
     def _recorded(self, rng: Random, name: str) -> Doubles:
-        channels = self._stretches[name][max(int(rng.integers(-1, len(_TRAINING_MINUTES))), 0)]
+        channels = self._stretches[name][max(int(rng.integers(-1, len(TRAINING_MINUTES))), 0)]
         length = round(LENGTH * log_uniform(rng, 0.7, 1.6)) if rng.random() < 0.5 else LENGTH
         start = rng.integers(channels.shape[1] - length)
         weights = np.eye(2)[rng.integers(2)] if rng.random() < 0.6 else rng.normal(size=2)

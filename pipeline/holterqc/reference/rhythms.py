@@ -3,9 +3,8 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from holterqc.reference.datasets import Doubles
 from holterqc.reference.waves import LENGTH, RATE, TIME, Random, in_bands, log_uniform, qrs_span
-from holterqc.signals import Indices
+from holterqc.signals import Doubles, Indices
 
 _BEFORE, _QRS_END, _AFTER = -0.26, 0.08, 0.48
 _OFFSETS = np.arange(round(_BEFORE * RATE), round(_AFTER * RATE) + 1)

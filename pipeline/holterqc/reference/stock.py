@@ -7,9 +7,9 @@ import numpy as np
 
 from holterqc.kernels.segment import COLUMNS, Measurements, measure
 from holterqc.reference import rhythms
-from holterqc.reference.datasets import AnnotatedRecord, Doubles, PublicData, Record
+from holterqc.reference.datasets import AnnotatedRecord, PublicData, Record
 from holterqc.reference.waves import LENGTH, RATE, Random, log_uniform, qrs_span, stretch, to_rate
-from holterqc.signals import Floats, Indices, Mask
+from holterqc.signals import Doubles, Floats, Indices, Mask
 from holterqc.variables import SEGMENT_S
 
 Labels = dict[str, float]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy import signal as dsp
 
-from holterqc.reference.datasets import Doubles
+from holterqc.signals import Doubles
 from holterqc.variables import SEGMENT_S
 
 RATE = 250

@@ -14,8 +14,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.class_weight import compute_sample_weight
 
-from holterqc.published.segments import Doubles
-from holterqc.signals import Mask
+from holterqc.signals import Doubles, Mask
 from holterqc.training.predictors import Forest, KernelMachine, Neighbours, Predictor
 
 BOX_CONSTRAINT = 1.0

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 from sklearn.svm import LinearSVC
 
-from holterqc.published.segments import Doubles
-from holterqc.signals import Indices, Mask
+from holterqc.signals import Doubles, Indices, Mask
 from holterqc.training.folds import Fold, tuning_folds
 from holterqc.training.metrics import Confusion
 

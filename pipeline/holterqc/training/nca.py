@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from holterqc.jit import kernel
-from holterqc.published.segments import Doubles
-from holterqc.signals import Indices, Mask
+from holterqc.signals import Doubles, Indices, Mask
 from holterqc.training.folds import tuning_folds
 from holterqc.training.metrics import Confusion
 from holterqc.training.predictors import Neighbours

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.jit import kernel
-from holterqc.published.segments import Doubles
-from holterqc.signals import Indices, Mask
+from holterqc.signals import Doubles, Indices, Mask
 
 MOST_LEARNERS = 1000
 _CHUNK_VALUES = 1 << 20

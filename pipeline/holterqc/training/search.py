@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.metrics import auc, roc_curve
 
-from holterqc.published.segments import Doubles
-from holterqc.signals import Indices, Mask
+from holterqc.signals import Doubles, Indices, Mask
 from holterqc.training.classifiers import CLASSIFIERS
 from holterqc.training.folds import Fold, has_both, hold_out, trainable_folds
 from holterqc.training.hybrid import select_hybrid

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from holterqc.published.segments import Doubles
-from holterqc.signals import LeadSignal
+from holterqc.signals import Doubles, LeadSignal
 from holterqc.training.model_file import not_a_model, read_model_file, write_model_file
 from holterqc.training.predictors import Forest, KernelMachine, Neighbours, Predictor, Scaling, require, score_segments
 from holterqc.variables import INDICES, PER_SEGMENT_AND_LEAD

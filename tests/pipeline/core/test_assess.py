@@ -12,7 +12,8 @@ from holterqc.array_source import ArraySource
 from holterqc.options import Options
 from holterqc.quality import assess_source
 from holterqc.variables import Grade, Reason
-from holterqc_flows.demo.simulate import TWELVE_LEADS, Event
+from holterqc_flows.demo.simulate import Event
+from holterqc_storage.lead_names import TWELVE_LEADS
 from support.ecg import has, simulated
 
 EVENTS = (Event("motion", 50, 75, 1.0), Event("pause", 115, 140), Event("flat", 170, 260), Event("muscle", 280, 300))

@@ -1,0 +1,37 @@
+import re
+import zipfile
+from pathlib import Path
+
+from hatchling.builders.wheel import WheelBuilder
+
+import holterqc
+from holterqc.variables import DECISIONS, INDICES, MINUTE_FEATURES, Reason
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_wheel_holds_models_and_templates_but_no_compiled_cache(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    sources = [(folder, path) for folder in ("storage", "pipeline", "flows") for path in (ROOT / folder).rglob("*.*")]
+    assert packed == {p.relative_to(ROOT / folder).as_posix() for folder, p in sources if "__pycache__" not in p.parts}
+    assert {"holterqc/models/grader.npz", "holterqc_flows/pages/templates/report.html"} <= packed
+
+
+def test_the_manual_names_every_public_name_variable_and_reason():
+    manual = (ROOT / "docs/python-api.md").read_text()
+    variables = [variable.name for variable in (*DECISIONS, *INDICES, *MINUTE_FEATURES)]
+    attributes = holterqc.assess([0.0] * 3000, 250).attrs
+    for name in (*holterqc.__all__, *variables, *attributes, *(reason.name.lower() for reason in Reason)):
+        assert re.search(rf"`(holterqc\.)?{name}\b", manual), name
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings], anchor
