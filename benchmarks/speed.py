@@ -94,6 +94,7 @@ class Runs:
     def best(self, command: str, path: Path, *flags: object) -> Cost:
         costs = []
         for _ in range(REPEATS):
+            os.sync()  # or this run pays for writing out the last one's gigabytes
             with tempfile.TemporaryDirectory(dir=self.scratch) as out:
                 costs.append(measure(self.scratch, command, path, "--out", out, *flags))
                 self.stored_bytes = sum(f.stat().st_size for f in Path(out).glob("**/signal.zarr/**/*") if f.is_file())

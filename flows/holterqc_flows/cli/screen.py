@@ -40,7 +40,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
         fs: Annotated[float | None, _option("HZ", "Sampling rate, for files that do not state it.")] = None,
         unit: Annotated[str | None, _option("UNIT", "mV, uV or V, for files that do not state it.", "--unit")] = None,
         method: Annotated[
-            list[str] | None, _option("NAME", "Also run a published method: eigen, cascade or rules16. Repeatable.")
+            list[str] | None, _option("NAME", "Also run a published method: eigen, cascade, rules16, features43.")
         ] = None,
         segment_model: Annotated[str | None, _option("FILE", "A model from `holterqc train segments`.")] = None,
         verdict_model: Annotated[str | None, _option("FILE", "A model from `holterqc train verdict`.")] = None,

@@ -25,6 +25,7 @@ ROWS = 11
 _CUTOFF_HZ = 42.0  # the stop band starts just under 50 Hz, so no index sees mains
 _KAISER_BETA = 5.7
 _PHASES = 64
+_VECTOR = 32  # filters are filled up with zeros to a multiple of this, which spares each sum a slow remainder loop
 
 
 @lru_cache(maxsize=16)
@@ -34,16 +35,17 @@ def resampling_filters(fs: float) -> Floats:
     offsets = np.arange(2 * half) - (half - 1) - np.arange(_PHASES)[:, np.newaxis] / _PHASES
     window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (offsets / half) ** 2, 0)))
     taps = window * np.sinc(2 * min(_CUTOFF_HZ, 0.45 * fs) / fs * offsets)
-    return np.asarray(taps / taps.sum(axis=1, keepdims=True), dtype=np.float32)
+    taps /= taps.sum(axis=1, keepdims=True)
+    return np.pad(taps, ((0, 0), (0, -taps.shape[1] % _VECTOR))).astype(np.float32)
 
 
 @step
 def resample(raw: Floats, fs: float, filters: Floats, out: Floats) -> None:
-    phases, taps = filters.shape
+    half, taps = int(EDGE / RATE * fs), filters.shape[1]
     for i in range(SAMPLES):
-        position = int((i + EDGE) * (fs * phases / RATE) + 0.5)
-        first = min(max(position // _PHASES - (taps // 2 - 1), 0), raw.size - taps)
-        out[i] = dot(filters[position % _PHASES], raw[first : first + taps])
+        position = int((i + EDGE) * (fs * _PHASES / RATE) + 0.5)
+        first = min(max(position // _PHASES - (half - 1), 0), raw.size - 2 * half)
+        out[i] = dot(raw[first : first + taps], filters[position % _PHASES])
 
 
 @step
