@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from holterqc.kernels.raw import CLIP_HOLD_S
 from holterqc_storage.errors import InputError
 from holterqc_storage.lead_names import standard_lead_name, unique_names
 from holterqc_storage.limits import MAX_LEADS, MAX_RATE_HZ, MIN_RATE_HZ
@@ -36,9 +37,11 @@ class ArraySource:
             raise InputError(f'unit must be "mV", "uV", "V" or None, not {unit!r}')
         if adc_limits is not None and not (len(adc_limits) == 2 and adc_limits[0] < adc_limits[1]):
             raise InputError(f"adc_limits must be (lowest, highest), not {adc_limits!r}")
-        rate, calibrations = _rate(fs), (Calibration(_MILLIVOLTS[unit], adc_limits=adc_limits),)
+        rate, gain = _rate(fs), _MILLIVOLTS[unit]
+        calibrations = [Calibration(gain, adc_limits=adc_limits or _rails(row, rate)) for row in samples]
         described = [
-            Lead(name, rate, samples.shape[1], calibrations, unit is not None) for name in _names(leads, len(samples))
+            Lead(name, rate, samples.shape[1], (calibration,), unit is not None)
+            for name, calibration in zip(_names(leads, len(samples)), calibrations, strict=True)
         ]
         return cls(Recording("array", tuple(described)), samples)
 
@@ -66,6 +69,17 @@ def _samples(signal: ArrayLike) -> NDArray[Any]:
         hint = "; if it is (sample, lead), transpose it" if samples.shape[1] <= MAX_LEADS else ""
         raise InputError(f"signal must be (lead, sample) with at most {MAX_LEADS} leads, not {samples.shape}{hint}")
     return samples
+
+
+def _rails(samples: NDArray[Any], fs: Fraction) -> tuple[float, float] | None:
+    """The lead's lowest and highest value, if it is ever held at both. An array declares no ADC limits."""
+    hold = max(round(CLIP_HOLD_S * float(fs)), 3)
+    low, high = np.fmin.reduce(samples), np.fmax.reduce(samples)
+    for extreme in (low, high):
+        at = np.flatnonzero(samples == extreme)
+        if at.size < hold or not (at[hold - 1 :] - at[: at.size - hold + 1] == hold - 1).any():
+            return None
+    return (float(low), float(high)) if 0 < float(high) - float(low) < 1e12 and abs(float(low)) < 1e12 else None
 
 
 def _rate(fs: float) -> Fraction:

@@ -83,9 +83,10 @@ def find_reasons(grade: Grades, measured: Measurements, opinions: Opinions, cali
     column, height = measured.column, measured.column("qrs_height")
     calibration, present = _is_calibration(measured), grade < Grade.ABSENT
     recorded = column("missing_share") < _MISSING[-1]
+    flat = column("flat_share") - column("missing_share")  # a gap is bridged by a line, which may be level
     found = {
         Reason.GAP: column("missing_share") >= _MISSING[0],
-        Reason.FLAT: recorded & ((column("flat_share") >= _FLAT[0]) | _is_quiet(measured, opinions, calibrated)),
+        Reason.FLAT: recorded & ((flat >= _FLAT[0]) | _is_quiet(measured, opinions, calibrated)),
         Reason.CALIBRATION: calibration,
         Reason.SATURATION: ~calibration & (column("clipped_share") > 0),
         Reason.MAINS: present

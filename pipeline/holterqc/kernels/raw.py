@@ -13,7 +13,7 @@ MAINS_HZ = (50, 60)
 _MAINS_WINDOWS = 20
 _SLICES = 40
 _FLAT_SLICES = 8  # 2 s: a coarse recorder can be still for the whole rest between two slow beats
-_CLIP_HOLD_S = 0.012
+CLIP_HOLD_S = 0.012
 _CLIP_TOLERANCE = 1e-5
 _ISOELECTRIC_SHARE = 0.25
 
@@ -57,7 +57,7 @@ def flat_and_clipped(raw: Floats, fs: float, scratch: Floats) -> tuple[float, fl
     low, high = extremes(lows)[0], extremes(highs)[1]
     if low == high:
         return 1.0, 0.0
-    hold, tolerance = max(round(_CLIP_HOLD_S * fs), 2), _CLIP_TOLERANCE * (high - low)
+    hold, tolerance = max(round(CLIP_HOLD_S * fs), 2), _CLIP_TOLERANCE * (high - low)
     at_low, low_throughout = _held_at(raw, lows, low, tolerance, hold)
     at_high, high_throughout = _held_at(raw, highs, high, tolerance, hold)
     # One extreme that the signal rests at between all its beats is the baseline of a noiseless ECG, not a rail.

@@ -14,6 +14,7 @@ from holterqc.quality import assess_source
 from holterqc.variables import Grade, Reason
 from holterqc_flows.demo.simulate import Event
 from holterqc_storage.lead_names import TWELVE_LEADS
+from holterqc_storage.readers import open_recording
 from support.ecg import has, simulated
 
 EVENTS = (Event("motion", 50, 75, 1.0), Event("pause", 115, 140), Event("flat", 170, 260), Event("muscle", 280, 300))
@@ -159,3 +160,20 @@ def test_assess_needs_neither_prefect_nor_the_slow_imports():
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
     assert "holterqc.blocks" in loaded
     assert not {"prefect", "distributed", "sklearn", "scipy.signal", "matplotlib"} & set(loaded)
+
+
+def test_a_gap_is_not_also_called_flat():
+    signal = simulated(20)
+    signal[:, :1000] = np.nan
+    quality = holterqc.assess(signal, 250)
+    assert has(quality, Reason.GAP)[0].all()
+    assert not has(quality, Reason.FLAT).any()
+
+
+def test_a_recording_that_reaches_both_rails_gives_what_its_file_gives(data):
+    source = open_recording(str(data / "formats/edf/vitalsqi_2ch_patch.edf"))
+    scales = [lead.calibrations[0] for lead in source.recording.leads]
+    signal = [trace.counts * c.gain + c.offset for trace, c in zip(source.read(0, 2000), scales, strict=True)]
+    from_file, from_array = assess_source(source, Options()), holterqc.assess(signal, 256)
+    assert from_array.attrs["f1"] == from_file.attrs["f1"] > 0
+    np.testing.assert_array_equal(from_array["noise"], from_file["noise"])
