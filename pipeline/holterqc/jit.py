@@ -24,8 +24,12 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """A part of a kernel that never meets NaN, which lets minima and maxima vectorise."""
-    compiler = numba.njit(fastmath={*_FAST_MATH, "nnan"}, error_model="numpy")
+    """A part of a kernel that never meets NaN, which lets minima and maxima vectorise.
+
+    It is always inlined. A call would reach differently optimised copies in the process that compiles and in one that
+    loads the cache, and their results would differ in the last bit.
+    """
+    compiler = numba.njit(fastmath={*_FAST_MATH, "nnan"}, error_model="numpy", forceinline=True)
     return cast(Function, compiler(function))
 
 
