@@ -1,25 +1,18 @@
-import json
-import os
-import zipfile
-
 import pytest
 
-from support.releases import RELEASE
+from support.releases import FOLDERS, recorded_by, unpack
 
 
-@pytest.fixture(scope="session")
-def recorded():
-    return json.loads((RELEASE / "recorded.json").read_text())
+@pytest.fixture(params=FOLDERS)
+def release(request):
+    return request.param
 
 
 @pytest.fixture
-def site(tmp_path, recorded):
-    """archive/, manifest.csv and quality/, as if the release had screened them in this very folder."""
-    site = tmp_path.resolve() / "site"
-    with zipfile.ZipFile(RELEASE / "screened.zip") as packed:
-        packed.extractall(site)
-    for source in (site / "archive").iterdir():
-        os.utime(source, (recorded["sources_modified"],) * 2)
-    for path in (site / "quality/summary.csv", *(site / "quality/.holterqc/state").iterdir()):
-        path.write_bytes(path.read_bytes().replace(recorded["made_in"].encode(), site.as_posix().encode()))
-    return site
+def recorded(release):
+    return recorded_by(release)
+
+
+@pytest.fixture
+def site(tmp_path, release):
+    return unpack(release, tmp_path.resolve() / "site")

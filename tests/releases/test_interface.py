@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from support.processes import environment, run
-from support.releases import RELEASE, broken_promises
+from support.releases import FOLDERS, broken_promises
 
-PROMISED = json.loads((RELEASE / "interface.json").read_text())
+PROMISED = {release: json.loads((folder / "interface.json").read_text()) for release, folder in FOLDERS.items()}
 
 
 @pytest.fixture(scope="module")
@@ -19,9 +19,9 @@ def offered(tmp_path_factory):
     return json.loads((folder / "interface.json").read_text())
 
 
-@pytest.mark.parametrize("part", PROMISED)
-def test_all_that_the_release_offered_is_still_there(offered, part):
-    assert broken_promises(PROMISED[part], offered[part]) == []
+@pytest.mark.parametrize(("release", "part"), [(release, part) for release in PROMISED for part in PROMISED[release]])
+def test_all_that_the_release_offered_is_still_there(offered, release, part):
+    assert broken_promises(PROMISED[release][part], offered[part]) == []
 
 
 def test_an_addition_breaks_no_promise_but_a_loss_or_a_change_does():

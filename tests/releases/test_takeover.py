@@ -1,4 +1,4 @@
-"""The first run over a folder of release 0.1.0, which knew no digests and kept no inventory."""
+"""The first run over a folder of each release. Release 0.1.0 knew no digests and kept no inventory."""
 
 import os
 import shutil
@@ -36,20 +36,22 @@ def test_without_stored_signals_a_touched_source_is_still_told_from_a_replaced_o
     assert set(summary(out)) == {*ids, "pause-2"}
 
 
-def test_damage_from_before_is_found_and_not_taken_over_as_sound(site):
+def test_damage_from_before_is_found_and_not_taken_over_as_sound(site, release):
     out = site / "quality"
     assert command("verify", out).exit_code == 0
     chunks = [out / "recordings" / name / "signal.zarr/gain/c.0" for name in ("gap", "pause")]
     sound = [chunk.read_bytes() for chunk in chunks]
     os.truncate(chunks[0], 9)
-    assert "gap: signal.zarr is damaged: gain/c.0" in command("verify", out).output
+    fault = "gap: signal.zarr is damaged: gain/c.0" if release == "0.1.0" else "gap: signal.zarr/gain/c.0 has 9 bytes"
+    assert fault in command("verify", out).output
     os.truncate(chunks[1], 9)
     screen(site / "archive", out)
     assert [chunk.read_bytes() for chunk in chunks] == sound
 
 
 def test_a_recording_can_be_forgotten_before_any_run(site):
+    ids = set(summary(site / "quality"))
     assert command("forget", site / "quality", "pause", "--yes").exit_code == 0
     (site / "archive/pause.edf").rename(site / "archive/renamed.edf")
     screen(site / "archive", site / "quality")
-    assert set(summary(site / "quality")) == {"breathing", "broken", "gap", "loose-lead", "motion"}
+    assert set(summary(site / "quality")) == ids - {"pause"}

@@ -18,7 +18,7 @@ from holterqc_flows.station.access import SECRET_HEADER, USER_HEADER, ByProxy
 from holterqc_flows.station.publisher import publish
 from holterqc_storage import files
 from support.archives import command, edf_bytes, put, screen
-from support.releases import RELEASE
+from support.releases import FOLDERS
 from support.scripted import COUNTS_PER_MV, LoopSource, Script
 from support.station import client, decide, key_of, logged, put_result, station_in_thread
 
@@ -179,7 +179,7 @@ def test_on_an_object_store_it_shows_decisions_and_takes_none_and_forget_erases_
 
 
 def test_a_folder_of_release_0_1_0_opens_and_takes_decisions(tmp_path):
-    with zipfile.ZipFile(RELEASE / "screened.zip") as packed:
+    with zipfile.ZipFile(FOLDERS["0.1.0"] / "screened.zip") as packed:
         packed.extractall(tmp_path)
     out = tmp_path / "quality"
     key = key_of(out, "pause")
