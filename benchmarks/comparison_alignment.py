@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import holterqc
 from holterqc.comparison.alignment import Status, align
 from holterqc.comparison.rhythm import Rhythm
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
 from support.scripted import DAY, HOUR
 from support.together import heartbeats, recorded

@@ -13,7 +13,7 @@ from wfdb.processing import compare_annotations
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from holterqc.judging.timeline import open_timeline
+from holterqc.summarising.timeline import open_timeline
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_flows.cli.compare import compare
 from holterqc_storage.tables import read_csv

@@ -18,8 +18,8 @@ import numpy as np
 import psutil
 
 from costs.timing import heading, row
-from holterqc.judging.standing import Standing
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.standing import Standing
+from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.decisions import as_owner
 from holterqc_flows.archive.documents import write_document
 from holterqc_flows.archive.folder import OutputFolder

@@ -21,7 +21,7 @@ def main() -> None:
     except InputError as error:
         parser.error(str(error))
     save_models(arguments.out, options, data)
-    print(f"Wrote {options.grading_model.identity} and {options.judging_model.identity} to {arguments.out}.")
+    print(f"Wrote {options.grading_model.identity} and {options.verdict_classifier.identity} to {arguments.out}.")
 
 
 if __name__ == "__main__":

@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from holterqc.array_types import Doubles, Floats, Mask
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, TICK_RATE, TICKS, WAVE
+from holterqc.measuring.kernels.network_input import network_input, without_baseline
 from holterqc.measuring.kernels.resampling import resample_segments
-from holterqc.measuring.kernels.wave import network_input, without_baseline
 from holterqc_model_building.examples.ecg import Ecg
 from holterqc_model_building.examples.mixing import bandwidth, coverage
 from holterqc_model_building.examples.noises import NoiseLibrary

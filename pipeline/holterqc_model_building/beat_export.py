@@ -10,7 +10,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from holterqc.array_types import Floats
 from holterqc.measuring.beat_network import BeatNetwork, runtime
-from holterqc.measuring.kernels.wave import PHASES
+from holterqc.measuring.kernels.network_input import PHASES
 from holterqc_model_building.beat_fitting import LAYERS, Parameters
 
 _LARGEST_LOG_ODDS = 8.0

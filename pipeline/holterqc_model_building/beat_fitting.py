@@ -10,7 +10,7 @@ from torch.nn import functional
 
 from holterqc.array_types import Floats
 from holterqc.measuring.beat_network import NOISE_FLOOR, NOISE_SCALE, OUTPUTS
-from holterqc.measuring.kernels.wave import PHASES
+from holterqc.measuring.kernels.network_input import PHASES
 from holterqc_model_building.beat_examples import Banks, Batch
 
 

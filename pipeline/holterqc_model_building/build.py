@@ -13,9 +13,9 @@ from holterqc.grading.default_model import Grader
 from holterqc.grading.grades import grade_leads
 from holterqc.grading.perceptron import Network, standardise
 from holterqc.grading.twelve_leads import describe, has_every_lead
-from holterqc.judging.verdict import VerdictModel, fit_verdict
-from holterqc.judging.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc.measuring.measurements import Measurements
+from holterqc.summarising.verdict import VerdictModel, fit_verdict
+from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc_model_building.assessing import assess_record
 from holterqc_model_building.beat_examples import Banks
 from holterqc_model_building.beat_export import in_eight_bits
@@ -74,9 +74,9 @@ def build_models(data: PublicData, effort: Effort, report: Callable[[str], None]
 def fit_twelve_leads(records: list[LabelledRecord], grader: Grader) -> Network:
     of_records = (measure_leads(record.signal, record.fs, grader.beats) for record in records)
     measured = Measurements(*map(np.concatenate, zip(*of_records, strict=True)))
-    opinions, calibrated = grader.opinions(measured.features), np.ones(12, bool)
-    complete = has_every_lead(grade_leads(measured, opinions, calibrated))
-    features = describe(measured, opinions, calibrated)[complete]
+    log_odds, calibrated = grader.segment_log_odds(measured.features), np.ones(12, bool)
+    complete = has_every_lead(grade_leads(measured, log_odds, calibrated))
+    features = describe(measured, log_odds, calibrated)[complete]
     centre, spread = features.mean(axis=0), features.std(axis=0) + np.float32(1e-6)
     unacceptable = np.array([record.label != "acceptable" for record in records])[complete]
     model = LogisticRegression(C=0.1).fit(standardise(features, centre, spread), unacceptable)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from holterqc.analysis.options import Options
 from holterqc.grading.default_model import Grader
-from holterqc.judging.verdict import VerdictModel
+from holterqc.summarising.verdict import VerdictModel
 from holterqc_model_building.public_data import PublicData
 
 _VERDICT, RECORDS = "verdict.json", "records.txt"
@@ -16,7 +16,7 @@ def save_models(folder: Path, options: Options, trained_on: PublicData) -> None:
     """The list of records is written last."""
     folder.mkdir(parents=True, exist_ok=True)
     options.grading_model.save(folder)
-    options.judging_model.save(str(folder / _VERDICT))
+    options.verdict_classifier.save(str(folder / _VERDICT))
     names = sorted(record.name.split("/") for records in trained_on.training_sets for record in records)
     lines = (f"{name}: {' '.join(map(itemgetter(1), records))}\n" for name, records in groupby(names, itemgetter(0)))
     (folder / RECORDS).write_text("".join(lines))

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from holterqc.array_types import Floats, Indices
-from holterqc.grading.default_model import Opinions
+from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.perceptron import Network, standardise
 from holterqc_model_building.examples.waves import Random
 from holterqc_model_building.segment_examples import Corpus
@@ -29,7 +29,7 @@ _PER_BATCH = {
 _BAGS_PER_BATCH = {0.0: 40, 1.0: 4}
 _BAG_WEIGHTS = (0.25, 0.5, 0.25)  # by rank: a hand-held record is noisy when most of it is
 _HANDHELD_WEIGHT = 2.5
-_OUTPUT_WEIGHTS = Opinions(*np.array([1, 1, 1.5, 0.5, 0.3, 0.3], np.float32))
+_OUTPUT_WEIGHTS = SegmentLogOdds(*np.array([1, 1, 1.5, 0.5, 0.3, 0.3], np.float32))
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def _fit(
 
 def fit_segment_model(corpus: Corpus, steps: int, rng: Random) -> Network:
     """Most examples have labels for only some outputs, and a hand-held record has one label for all its segments."""
-    shape, unusable = Shape(members=4, hidden=(96, 48), input_noise=0.2), Opinions._fields.index("unusable")
+    shape, unusable = Shape(members=4, hidden=(96, 48), input_noise=0.2), SegmentLogOdds._fields.index("unusable")
     pools = {source: rows for source in _PER_BATCH if (rows := np.flatnonzero(corpus.source == source)).size}
     bags, bag, singles = {}, len(_BAG_WEIGHTS), sum(_PER_BATCH[source] for source in pools)
     for label in _BAGS_PER_BATCH:
@@ -114,7 +114,7 @@ def fit_segment_model(corpus: Corpus, steps: int, rng: Random) -> Network:
             total + _HANDHELD_WEIGHT * entropy(of_records, truth[:, singles::bag, unusable], reduction="sum")
         ) / rows.shape[1]
 
-    return _fit(corpus.features, len(Opinions._fields), shape, steps, draw, loss, int(rng.integers(2**31)))
+    return _fit(corpus.features, len(SegmentLogOdds._fields), shape, steps, draw, loss, int(rng.integers(2**31)))
 
 
 def fit_run_model(evidence: Floats, true: Floats, odds: Floats, steps: int, rng: Random) -> Network:

@@ -43,7 +43,7 @@ class RunExample(NamedTuple):
 
 def _examples(measured: Measurements, run: Floats, grader: Grader, source: str, record: int) -> Iterator[RunExample]:
     leads = Leads.of(measured, measured.column("flat_share") >= 0.8)
-    for suspect, evidence in find_candidates(leads, grader.opinions(measured.features).ventricular):
+    for suspect, evidence in find_candidates(leads, grader.segment_log_odds(measured.features).ventricular):
         truth = run[suspect.first : suspect.stop]
         if evidence and truth.size and ((truth == 1).mean() > 0.4 or (truth == 0).all()):
             yield RunExample(evidence, bool((truth == 1).any()), source, record)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles, Floats, Indices, Mask
-from holterqc.grading.default_model import Opinions
+from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.measuring.beat_network import BeatNetwork
 from holterqc.measuring.kernels.grid import FRAMES
 from holterqc.measuring.measurements import COLUMNS, Measurements, measure
@@ -50,7 +50,7 @@ class Corpus(NamedTuple):
     @classmethod
     def of(cls, examples: Iterable[Example]) -> "Corpus":
         features, sources, labels, records = zip(*examples, strict=True)
-        table = [[row.get(name, np.nan) for name in Opinions._fields] for row in labels]
+        table = [[row.get(name, np.nan) for name in SegmentLogOdds._fields] for row in labels]
         return cls(np.array(features), np.array(sources), np.array(records), np.array(table, np.float32))
 
 
@@ -69,7 +69,7 @@ def _source(labels: Labels, is_holter: bool) -> str:
 
 def _plainly_readable(features: Floats) -> Mask:
     """For a set whose labels do not say which lead is the clean one."""
-    return np.asarray((features[..., COLUMNS["repeated_share"]] >= 0.7) & (features[..., COLUMNS["sureness"]] > 0.8))
+    return np.asarray((features[..., COLUMNS["repeated_share"]] >= 0.7) & (features[..., COLUMNS["confidence"]] > 0.8))
 
 
 def _real_examples(data: PublicData, stock: Stock, network: BeatNetwork) -> Iterator[Example]:

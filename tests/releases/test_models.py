@@ -3,7 +3,7 @@ import pytest
 
 import holterqc
 from holterqc.grading.site_model.model import load_segment_model
-from holterqc.judging.verdict import VerdictModel
+from holterqc.summarising.verdict import VerdictModel
 from holterqc_flows.demo.simulate import Simulation
 from support.releases import RELEASE
 

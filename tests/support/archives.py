@@ -10,7 +10,7 @@ from pathlib import Path
 import xarray as xr
 from typer.testing import CliRunner
 
-from holterqc.judging.verdict import shipped_verdict_model
+from holterqc.summarising.verdict import shipped_verdict_model
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.run import run_screen
 from holterqc_flows.cli import app

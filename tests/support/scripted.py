@@ -10,10 +10,10 @@ import numpy as np
 
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import QualityBuilder
-from holterqc.judging.marks import STRETCH
-from holterqc.judging.verdict import VerdictModel
-from holterqc.judging.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc.measuring.blocks import plan_blocks
+from holterqc.summarising.episode_variables import STRETCH
+from holterqc.summarising.verdict import VerdictModel
+from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc.variables import MINUTE_FEATURES, Grade, Reason, Suspicion
 from holterqc_flows.demo.simulate import Simulation
 from holterqc_storage import files

@@ -9,8 +9,8 @@ from collections.abc import Collection, Iterator, MutableMapping
 from dataclasses import replace
 from typing import Any
 
-from holterqc.judging.standing import Standing
-from holterqc.judging.timeline import Timeline, open_timeline
+from holterqc.summarising.standing import Standing
+from holterqc.summarising.timeline import Timeline, open_timeline
 from holterqc_flows.archive.folder import OutputFolder
 from holterqc_flows.archive.ledger import TOMBSTONE, Ledger
 from holterqc_flows.archive.state import QUALITY, Result, State

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from holterqc.judging.timeline import DAY_S
+from holterqc.summarising.timeline import DAY_S
 from holterqc_flows.archive.decisions import Decisions
 from holterqc_flows.archive.faults import naming_storage_faults
 from holterqc_flows.archive.folder import OutputFolder

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import asdict
 
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.folder import RESULT_NAMES
 from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Problem, Result, State

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from holterqc.judging.standing import NEW
+from holterqc.summarising.standing import NEW
 from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.state import MISSING, REPLACED, State
 from holterqc_flows.archive.unread import load_unread

@@ -28,7 +28,7 @@ def evaluate(
     from dataclasses import asdict
 
     from holterqc.grading.site_model.model import load_segment_model
-    from holterqc.judging.verdict import VerdictModel
+    from holterqc.summarising.verdict import VerdictModel
     from holterqc.training.evaluation import evaluate_segments, evaluate_verdicts
     from holterqc_storage.tables import write_csv
 

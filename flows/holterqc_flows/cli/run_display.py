@@ -79,7 +79,7 @@ class RunDisplay(Observer):
 
 
 def print_report(report: "RunResult") -> None:
-    from holterqc.judging.doubts import DOUBT
+    from holterqc.summarising.doubts import DOUBT
     from holterqc_storage.discovery import describe_unread
 
     rows = sorted(

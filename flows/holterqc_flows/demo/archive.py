@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from holterqc.judging.timeline import DAY_S, HOUR_S
+from holterqc.summarising.timeline import DAY_S, HOUR_S
 from holterqc_flows.demo.recorder import Bout, Recorder
 from holterqc_flows.demo.simulate import Event, Simulation
 from holterqc_storage.lead_names import TWELVE_LEADS

@@ -8,8 +8,8 @@ from holterqc.comparison.pairs import ALL
 from holterqc.comparison.statistics import CONFIDENCE
 from holterqc.comparison.study import Study
 from holterqc.comparison.together import WHY_NOT, NonInferiority, Together
-from holterqc.judging import movement
-from holterqc.judging.timeline import HOUR_S
+from holterqc.summarising import movement
+from holterqc.summarising.timeline import HOUR_S
 from holterqc_flows.pages import comparison_files, comparison_plots, wording
 from holterqc_flows.pages.comparison_files import PAGE, PLOTS, remove_plots
 from holterqc_flows.pages.comparison_pair import pair_plot

@@ -11,8 +11,8 @@ import numpy as np
 
 from holterqc.array_types import Doubles, Mask
 from holterqc.comparison.pairs import Pair, Side, Wearing
-from holterqc.judging.movement import Movement
-from holterqc.judging.review_episodes import gravest_first
+from holterqc.summarising.movement import Movement
+from holterqc.summarising.review_episodes import gravest_first
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.comparison_files import PLOTS

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from holterqc.judging.standing import ARTEFACT, CALLS, CONFIRMED, STATE, UNSURE, Standing
+from holterqc.summarising.standing import ARTEFACT, CALLS, CONFIRMED, STATE, UNSURE, Standing
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.recording import describe_gravest
 from holterqc_flows.pages.rendering import render_page

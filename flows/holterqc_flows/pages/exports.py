@@ -8,9 +8,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from holterqc.judging.movement import Movement
-from holterqc.judging.timeline import Timeline, reason_names, suspicion_names
 from holterqc.runs import Runs
+from holterqc.summarising.movement import Movement
+from holterqc.summarising.timeline import Timeline, reason_names, suspicion_names
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_storage import files
 from holterqc_storage.exports import (

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from holterqc.judging.review_episodes import ReviewEpisode, gravest_first
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.review_episodes import ReviewEpisode, gravest_first
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.exports import write_exports

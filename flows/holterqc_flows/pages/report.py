@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from holterqc.array_types import Mask
-from holterqc.judging.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
-from holterqc.judging.verdict_features import worn_minutes
 from holterqc.runs import Runs
+from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
+from holterqc.summarising.verdict_features import worn_minutes
 from holterqc.variables import MINUTE_FEATURES, MINUTE_S, Grade
 from holterqc_flows.pages import exports, wording
 from holterqc_flows.pages.rendering import to_base64, write_page

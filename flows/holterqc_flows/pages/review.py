@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from holterqc.judging.review_episodes import ReviewEpisode, gravest_first
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.review_episodes import ReviewEpisode, gravest_first
+from holterqc.summarising.timeline import Timeline
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.strips import Strip, episode_strips
 from holterqc_storage.recording import Source

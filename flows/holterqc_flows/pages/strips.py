@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from holterqc.array_types import Floats
-from holterqc.judging.review_episodes import ReviewEpisode
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.review_episodes import ReviewEpisode
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_flows.pages.rendering import to_base64
 from holterqc_storage.recording import Source

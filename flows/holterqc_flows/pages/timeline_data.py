@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from holterqc.judging.movement import LIGHT_FROM_G, VIGOROUS_FROM_G
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.movement import LIGHT_FROM_G, VIGOROUS_FROM_G
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S, Reason
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.rendering import to_base64

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from holterqc.judging.verdict_features import DEFAULT_FEATURES, PUBLISHED_FEATURES, THRESHOLDED
+from holterqc.summarising.verdict_features import DEFAULT_FEATURES, PUBLISHED_FEATURES, THRESHOLDED
 from holterqc_flows.pages.rendering import write_page
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 from typing import Any
 from urllib.parse import quote
 
-from holterqc.judging.doubts import DOUBT
-from holterqc.judging.standing import FINISHED, NEW
+from holterqc.summarising.doubts import DOUBT
+from holterqc.summarising.standing import FINISHED, NEW
 from holterqc_flows.pages.rendering import write_page
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.wording import share

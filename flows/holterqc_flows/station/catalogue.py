@@ -7,7 +7,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
-from holterqc.judging.timeline import Timeline, open_timeline
+from holterqc.summarising.timeline import Timeline, open_timeline
 from holterqc_flows.archive.decisions import Decisions
 from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder import for_each

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from holterqc.judging.standing import CALL, CORRECTION, GRADE, STATE, UNDO, Standing, in_force, span_of
+from holterqc.summarising.standing import CALL, CORRECTION, GRADE, STATE, UNDO, Standing, in_force, span_of
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.decisions import as_owner
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from holterqc.array_types import Floats
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.sources import snapshot_at

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from holterqc.judging.review_episodes import ReviewEpisode
-from holterqc.judging.standing import Standing, in_force, span_of
+from holterqc.summarising.review_episodes import ReviewEpisode
+from holterqc.summarising.standing import Standing, in_force, span_of
 from holterqc_flows.archive.summary import summary_row, summary_rows, worklist_glances
 from holterqc_flows.archive.unread import load_unread
 from holterqc_flows.pages import wording

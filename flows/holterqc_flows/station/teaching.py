@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from holterqc.judging.standing import GRADE, TEACH, TEST, Standing
+from holterqc.summarising.standing import GRADE, TEACH, TEST, Standing
 from holterqc.training.choosing import CANDIDATES, OFFERS, RECORDINGS, most_instructive, spread_over_scale
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_flows.archive.sources import snapshot_at

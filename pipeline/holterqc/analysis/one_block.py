@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.analysis.options import Options
-from holterqc.grading.decisions import Decisions, decide, deciding_log_odds
+from holterqc.grading.block import GradedBlock, deciding_log_odds, grade_block
 from holterqc.grading.review.safeguards import REACH_S
-from holterqc.judging.marks import STRETCH
 from holterqc.measuring import indices
 from holterqc.measuring.blocks import Block, LeadSignal, each_signal, segment_count
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.measuring.measurements import Measurements, measure
+from holterqc.summarising.episode_variables import STRETCH
 from holterqc.variables import MINUTE_S, SEGMENT_S
 from holterqc_storage.recording import Recording, Trace
 
@@ -50,10 +50,10 @@ def analyse_block(recording: Recording, block: Block, traces: list[Trace], optio
     measured = Measurements.of_leads(per_lead)
     del per_lead
     calibrated = np.array([lead.calibrated for lead in recording.leads])
-    decisions = decide(measured, calibrated, grader, by_site_model if options.segment_model else None)
+    graded = grade_block(measured, calibrated, grader, by_site_model if options.segment_model else None)
 
-    arrays = {name: values[own].copy() for name, values in decisions.by_segment.items()}
-    arrays |= _lists(decisions, block, context.start_s)
+    arrays = {name: values[own].copy() for name, values in graded.by_segment.items()}
+    arrays |= _lists(graded, block, context.start_s)
     arrays |= indices.minute_features(np.stack(published, axis=1), Measurements._make(part[own] for part in measured))
     for method in methods:
         arrays |= method.run([without_margins(signal) for signal in signals])
@@ -76,13 +76,13 @@ def _with_margins(recording: Recording, block: Block) -> tuple[Block, slice]:
     return context, slice((block.start_s - context.start_s) // SEGMENT_S, (block.stop_s - context.start_s) // SEGMENT_S)
 
 
-def _lists(decisions: Decisions, block: Block, measured_from_s: int) -> Arrays:
+def _lists(graded: GradedBlock, block: Block, measured_from_s: int) -> Arrays:
     """The beats and marks that begin within the block, in the recording's time."""
     origin = measured_from_s * FRAME_RATE
     first, stop = block.start_s * FRAME_RATE - origin, block.stop_s * FRAME_RATE - origin
     marked = [
         ((m.first + origin) / FRAME_RATE, (m.stop + origin) / FRAME_RATE, m.reason, m.likelihood, m.beats, m.per_minute)
-        for m in decisions.marks
+        for m in graded.marks
         if first <= m.first < stop
     ]
-    return {"beat_s": decisions.beats.between(first, stop).seconds(-origin), "marked": np.array(marked, STRETCH)}
+    return {"beat_s": graded.beats.between(first, stop).seconds(-origin), "marked": np.array(marked, STRETCH)}

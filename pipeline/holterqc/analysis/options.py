@@ -8,9 +8,9 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from holterqc.grading.default_model import Grader, shipped_grader
-from holterqc.judging.verdict import VerdictModel, shipped_verdict_model
 from holterqc.measuring.blocks import LeadSignal
 from holterqc.published import METHOD_NAMES, Method, load_method
+from holterqc.summarising.verdict import VerdictModel, shipped_verdict_model
 from holterqc_storage.errors import InputError
 from holterqc_storage.recording import Recording
 from holterqc_storage.version import __version__
@@ -42,7 +42,7 @@ class Options:
         return self.grader or shipped_grader()
 
     @property
-    def judging_model(self) -> VerdictModel:
+    def verdict_classifier(self) -> VerdictModel:
         return self.verdict_model or shipped_verdict_model()
 
     @property
@@ -53,7 +53,7 @@ class Options:
             "holterqc_version": __version__,
             "methods": ",".join(self.methods),
             "segment_model": own + self.grading_model.identity,
-            "verdict_model": self.judging_model.identity,
+            "verdict_model": self.verdict_classifier.identity,
         }
 
     def methods_for(self, recording: Recording) -> list[Method]:

@@ -11,12 +11,12 @@ import xarray as xr
 from holterqc.analysis.one_block import LISTS, MARGIN_S, Arrays, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.array_types import Doubles, Floats
-from holterqc.judging.conclusions import summarise
-from holterqc.judging.doubts import Doubts, find_doubts
-from holterqc.judging.marks import review_variables
-from holterqc.judging.wear import find_wear
 from holterqc.measuring.blocks import Block, plan_blocks, segment_count
 from holterqc.measuring.kernels.segment import SHORTEST_S
+from holterqc.summarising.conclusions import summarise
+from holterqc.summarising.doubts import Doubts, find_doubts
+from holterqc.summarising.episode_variables import review_variables
+from holterqc.summarising.wear import find_wear
 from holterqc.variables import ACTIVITY, DECISIONS, EVENTS, INDICES, MINUTE_FEATURES, MINUTE_S, SEGMENT_S, Grade, Reason
 from holterqc_storage.recording import BLOCK_S, Calibration, Lead, Recording, Source, Trace, read_activity
 
@@ -78,7 +78,7 @@ class QualityBuilder:
         )
         doubts = find_doubts(source, quality, self._analyse_stretch) if source else Doubts()
         quality.attrs = {
-            **summarise(quality, self._options.judging_model, doubts.reason),
+            **summarise(quality, self._options.verdict_classifier, doubts.reason),
             "duration_s": float(recording.duration_s),
             "start_date": recording.start_date.isoformat() if recording.start_date else "",
             "start_time": "" if recording.start_time is None else recording.start_time.isoformat(),

@@ -11,8 +11,8 @@ from holterqc.comparison.alignment import Alignment, Fit, Status, align
 from holterqc.comparison.pairs import Pair, Tally, Wearing
 from holterqc.comparison.profiles import Profile, profile_recording
 from holterqc.comparison.statistics import Moments
-from holterqc.judging.review_episodes import EPISODE_VARIABLES
-from holterqc.judging.timeline import DAY_S, TIMELINE_VARIABLES, Timeline, open_timeline
+from holterqc.summarising.review_episodes import EPISODE_VARIABLES
+from holterqc.summarising.timeline import DAY_S, TIMELINE_VARIABLES, Timeline, open_timeline
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 from holterqc_storage.quality_store import open_quality

@@ -10,9 +10,9 @@ from holterqc.array_types import Doubles, Floats, Indices, Mask
 from holterqc.comparison.alignment import Alignment
 from holterqc.comparison.beats import match_beats
 from holterqc.comparison.rhythm import Rhythm
-from holterqc.judging.movement import Movement, classify_movement
-from holterqc.judging.review_episodes import ReviewEpisode
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.movement import Movement, classify_movement
+from holterqc.summarising.review_episodes import ReviewEpisode
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S, Grade
 
 ALL = "all"

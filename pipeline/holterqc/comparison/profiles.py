@@ -7,7 +7,7 @@ import xarray as xr
 
 from holterqc.array_types import Indices
 from holterqc.comparison.statistics import Values
-from holterqc.judging.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
+from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
 from holterqc.variables import Grade
 
 COURSES = ("day_of_wear", "hour_of_wear", "hour_of_day")

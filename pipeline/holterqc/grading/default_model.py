@@ -18,7 +18,7 @@ _BEATS, _PERCEPTRONS = "beats.onnx", "grader.npz"
 _NAMES = ("segments", "runs", "twelve_leads")
 
 
-class Opinions(NamedTuple):
+class SegmentLogOdds(NamedTuple):
     """The log-odds that the segment network gives."""
 
     degraded: Floats
@@ -39,10 +39,10 @@ class Grader:
     twelve_leads: Network
     """Log-odds that a 12-lead segment is not of diagnostic quality."""
 
-    def opinions(self, features: Floats) -> Opinions:
+    def segment_log_odds(self, features: Floats) -> SegmentLogOdds:
         """From features along the last axis."""
         log_odds = self.segments.log_odds(features.reshape(-1, features.shape[-1]))
-        return Opinions(*log_odds.T.reshape(len(Opinions._fields), *features.shape[:-1]))
+        return SegmentLogOdds(*log_odds.T.reshape(len(SegmentLogOdds._fields), *features.shape[:-1]))
 
     @cached_property
     def identity(self) -> str:

@@ -1,10 +1,10 @@
-"""From measurements and the model's opinions to grades, noise scores and reasons. Arrays are (segment, lead)."""
+"""From measurements and the model's log_odds to grades, noise scores and reasons. Arrays are (segment, lead)."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Mask
-from holterqc.grading.default_model import Opinions
+from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.perceptron import probability
 from holterqc.measuring.measurements import Measurements
 from holterqc.variables import Grade, Reason
@@ -39,25 +39,25 @@ def _is_calibration(measured: Measurements) -> Mask:
     return (rate > 0) & (rate < _FASTEST_CALIBRATION_HZ)
 
 
-def _is_quiet(measured: Measurements, opinions: Opinions, calibrated: Mask) -> Mask:
-    return calibrated & (measured.column("power") < _QUIET_MV**2) & (opinions.unusable > 0)
+def _is_quiet(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Mask:
+    return calibrated & (measured.column("power") < _QUIET_MV**2) & (log_odds.unusable > 0)
 
 
-def grade_leads(measured: Measurements, opinions: Opinions, calibrated: Mask) -> Grades:
+def grade_leads(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Grades:
     """The worst of what the model and each rule say, before the arrhythmia safeguards."""
     column, height = measured.column, measured.column("qrs_height")
-    spotless = (column("residue_100") < _SPOTLESS) & (column("heard_noise_80") < _SPOTLESS)
+    spotless = (column("residue_100") < _SPOTLESS) & (column("predicted_noise_80") < _SPOTLESS)
     fair = (
-        ((opinions.degraded > 0) & ~spotless)
+        ((log_odds.degraded > 0) & ~spotless)
         | (column("clipped_share") >= _CLIPPED_FAIR)
         | (column("mains") > _MAINS_FAIR * height)
         | (column("baseline_range") > np.log(_WANDER_FAIR))
         | (calibrated & (height < _LOW_AMPLITUDE_FAIR_MV))
     )
-    unusable = (opinions.unusable > 0) | (column("mains_peak") - column("mains") > _MAINS_BURST * height)
+    unusable = (log_odds.unusable > 0) | (column("mains_peak") - column("mains") > _MAINS_BURST * height)
     absent = (
         _is_calibration(measured)
-        | _is_quiet(measured, opinions, calibrated)
+        | _is_quiet(measured, log_odds, calibrated)
         | (unusable & (column("clipped_share") >= _CLIPPED_ABSENT))
     )
     by_model = np.select([absent, unusable, fair], [Grade.ABSENT, Grade.UNUSABLE, Grade.FAIR]).astype(np.int8)
@@ -66,9 +66,9 @@ def grade_leads(measured: Measurements, opinions: Opinions, calibrated: Mask) ->
     )
 
 
-def noise_scores(grade: Grades, opinions: Opinions) -> Floats:
+def noise_scores(grade: Grades, log_odds: SegmentLogOdds) -> Floats:
     """A third of the scale each for good, fair and unusable, ordered within by the model; absent is 1."""
-    degraded, unusable = probability(opinions.degraded / _SOFTNESS), probability(opinions.unusable / _SOFTNESS)
+    degraded, unusable = probability(log_odds.degraded / _SOFTNESS), probability(log_odds.unusable / _SOFTNESS)
     within = np.select(
         [grade == Grade.GOOD, grade == Grade.FAIR],
         [1.5 * degraded + 0.5 * unusable, 0.25 * degraded + 1.5 * unusable],
@@ -77,7 +77,9 @@ def noise_scores(grade: Grades, opinions: Opinions) -> Floats:
     return np.asarray(np.minimum((grade + np.clip(within, 0, 0.999)) / 3, 1), dtype=np.float32)
 
 
-def find_reasons(grade: Grades, measured: Measurements, opinions: Opinions, calibrated: Mask) -> NDArray[np.uint16]:
+def find_reasons(
+    grade: Grades, measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask
+) -> NDArray[np.uint16]:
     """At least one for every grade worse than good, and none for good."""
     column, height = measured.column, measured.column("qrs_height")
     # Where most of a segment is flat or missing, the usual height is not that of a QRS, and nothing is held against it.
@@ -86,19 +88,19 @@ def find_reasons(grade: Grades, measured: Measurements, opinions: Opinions, cali
     flat = column("flat_share") - column("missing_share")  # a gap is bridged by a line, which may be level
     found = {
         Reason.GAP: column("missing_share") >= _MISSING[0],
-        Reason.FLAT: recorded & ((flat >= _FLAT[0]) | _is_quiet(measured, opinions, calibrated)),
+        Reason.FLAT: recorded & ((flat >= _FLAT[0]) | _is_quiet(measured, log_odds, calibrated)),
         Reason.CALIBRATION: calibration,
         Reason.SATURATION: ~calibration & (column("clipped_share") > 0),
         Reason.MAINS: present
         & ((column("mains") > _MAINS_NAMED * height) | (column("mains_peak") > 10 * _MAINS_NAMED * height)),
         Reason.BASELINE_WANDER: present & (column("baseline_range") > np.log(_WANDER_NAMED)),
-        Reason.MUSCLE_NOISE: present & (opinions.muscle > 0),
-        Reason.MOTION: present & (opinions.motion > 0),
+        Reason.MUSCLE_NOISE: present & (log_odds.muscle > 0),
+        Reason.MOTION: present & (log_odds.motion > 0),
         Reason.LOW_AMPLITUDE: present & calibrated & (height < _LOW_AMPLITUDE_NAMED_MV),
-        Reason.NO_ECG: present & (grade == Grade.UNUSABLE) & (opinions.heartbeat < 0),
+        Reason.NO_ECG: present & (grade == Grade.UNUSABLE) & (log_odds.heartbeat < 0),
     }
     reasons = np.zeros(grade.shape, np.uint16)
     for reason, applies in found.items():
         reasons |= applies * np.uint16(reason)
-    likeliest = np.where(opinions.muscle > opinions.motion, np.uint16(Reason.MUSCLE_NOISE), np.uint16(Reason.MOTION))
+    likeliest = np.where(log_odds.muscle > log_odds.motion, np.uint16(Reason.MUSCLE_NOISE), np.uint16(Reason.MOTION))
     return np.asarray(np.where(reasons, reasons, likeliest) * (grade > Grade.GOOD), dtype=np.uint16)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from holterqc.array_types import Doubles, Floats, Indices, Mask
 from holterqc.grading.rhythm import follow_rhythm
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE, SLICES, TICK_RATE, TICKS
-from holterqc.measuring.kernels.heart import find_beats
+from holterqc.measuring.kernels.network_features import find_beats
 from holterqc.measuring.measurements import Measurements
 
 _BEAT, _DOUBTFUL_BEAT, _FAINT_BEAT = 0.4, 0.3, 0.1
@@ -24,14 +24,14 @@ class Beats(NamedTuple):
 
     tick: Indices
     offset: Floats
-    sureness: Floats
+    confidence: Floats
 
     @classmethod
     def find(cls, mass: Floats, least: float) -> "Beats":
         return cls(*find_beats(np.ascontiguousarray(mass, np.float32), least))
 
     def where(self, chosen: Mask | Indices | slice) -> "Beats":
-        return Beats(self.tick[chosen], self.offset[chosen], self.sureness[chosen])
+        return Beats(self.tick[chosen], self.offset[chosen], self.confidence[chosen])
 
     def between(self, first_frame: int, stop_frame: int) -> "Beats":
         return self.where(slice(*self.tick.searchsorted((2 * first_frame, 2 * stop_frame)).tolist()))
@@ -79,11 +79,11 @@ class Leads:
             along_time(mask).repeat(FRAMES // SLICES, axis=1) for mask in (measured.missing, measured.still)
         )
         flat = (measured.column("flat_share") > 0).T.repeat(FRAMES, axis=1)
-        heard = (
+        output = (
             along_time(part)
             for part in (measured.wave, measured.beat, measured.ventricular, measured.run, measured.noise)
         )
-        return cls(*heard, missing, still, ~(missing | (still & flat) | absent.T.repeat(FRAMES, axis=1)))  # type: ignore[call-arg]
+        return cls(*output, missing, still, ~(missing | (still & flat) | absent.T.repeat(FRAMES, axis=1)))  # type: ignore[call-arg]
 
     @property
     def frames(self) -> int:
@@ -106,14 +106,14 @@ class Leads:
     @cached_property
     def beats(self) -> Beats:
         """As the leads hear them. The review goes by these, since it looks for what breaks the rhythm."""
-        return self._possible_beats.where(self._possible_beats.sureness >= _BEAT)
+        return self._possible_beats.where(self._possible_beats.confidence >= _BEAT)
 
     @cached_property
     def heartbeats(self) -> Beats:
         """Where every lead is noisy and none suspects a run, the rhythm has a say."""
         found = self._possible_beats
         in_noise = (((self.noise > _HIDES_BEATS) & (self.run < 0.5)) | ~self.live).all(axis=0)
-        return found.where(follow_rhythm(*found, found.sureness >= _BEAT, np.asarray(in_noise)[found.frame]))
+        return found.where(follow_rhythm(*found, found.confidence >= _BEAT, np.asarray(in_noise)[found.frame]))
 
     @cached_property
     def beats_by_lead(self) -> list[Beats]:
@@ -124,7 +124,7 @@ class Leads:
     def own_beats(self, lead: int, first: int, stop: int, least: float = 0) -> Beats:
         """Of one lead, within these frames."""
         beats = self.beats_by_lead[lead].between(first, stop)
-        return beats.where(beats.sureness >= least) if least else beats
+        return beats.where(beats.confidence >= least) if least else beats
 
     def heart_rates(self) -> Floats:
         """Per segment, from its mean interval; NaN without any. An interval over lost data does not count."""

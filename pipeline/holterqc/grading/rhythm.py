@@ -25,17 +25,17 @@ _BONUS = 1.2
 """Added to each beat's log-odds. Without it, the cost of the intervals would favour fewer beats."""
 
 
-def follow_rhythm(ticks: Indices, offsets: Floats, sureness: Floats, believed: Mask, in_doubt: Mask) -> Mask:
+def follow_rhythm(ticks: Indices, offsets: Floats, confidence: Floats, believed: Mask, in_doubt: Mask) -> Mask:
     """`believed`, with the beats that are `in_doubt` decided anew."""
     kept, starts = believed.copy(), TICKS * np.unique(ticks[in_doubt] // TICKS)
     reaches = [-_USUAL_WITHIN, -_CHOSEN_WITHIN, 0, TICKS, TICKS + _CHOSEN_WITHIN, TICKS + _USUAL_WITHIN]
-    _decide(ticks, offsets, sureness, believed, in_doubt, np.searchsorted(ticks, np.add.outer(starts, reaches)), kept)
+    _decide(ticks, offsets, confidence, believed, in_doubt, np.searchsorted(ticks, np.add.outer(starts, reaches)), kept)
     return kept
 
 
 @kernel
 def _decide(
-    ticks: Indices, offsets: Floats, sureness: Floats, believed: Mask, in_doubt: Mask, windows: Indices, kept: Mask
+    ticks: Indices, offsets: Floats, confidence: Floats, believed: Mask, in_doubt: Mask, windows: Indices, kept: Mask
 ) -> None:
     intervals, weights, scores = np.empty(ticks.size), np.empty(ticks.size), np.empty(ticks.size)
     previous = np.empty(ticks.size, np.int64)
@@ -45,7 +45,7 @@ def _decide(
         for i in range(window[0], window[5]):
             if believed[i] and last >= 0:
                 intervals[count] = ticks[i] - ticks[last] + offsets[i] - offsets[last]
-                weights[count] = (sureness[i] * sureness[last]) ** 2
+                weights[count] = (confidence[i] * confidence[last]) ** 2
                 total, count = total + weights[count], count + 1
             last = i if believed[i] else last
         for i in range(count):
@@ -69,7 +69,7 @@ def _decide(
                 score = scores[j] + _SAY * math.log(steady + _UNSTEADY_SHARE * unsteady + 1e-4)
                 if score > scores[i]:
                     scores[i], previous[i] = score, j
-            scores[i] += math.log((sureness[i] + 0.01) / (1.01 - sureness[i])) + _BONUS
+            scores[i] += math.log((confidence[i] + 0.01) / (1.01 - confidence[i])) + _BONUS
             certain = certain if in_doubt[i] else i
             best = i if best < 0 or certain == i or scores[i] > scores[best] else best
         for i in range(window[4] - 1, window[2] - 1, -1):

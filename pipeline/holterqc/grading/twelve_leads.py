@@ -3,7 +3,7 @@
 import numpy as np
 
 from holterqc.array_types import Floats, Mask
-from holterqc.grading.default_model import Opinions
+from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.grades import Grades
 from holterqc.grading.perceptron import Network, probability
 from holterqc.measuring.measurements import Measurements
@@ -12,7 +12,7 @@ from holterqc.variables import Grade
 _USUAL_QRS_MV = 0.6
 
 
-def describe(measured: Measurements, opinions: Opinions, calibrated: Mask) -> Floats:
+def describe(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Floats:
     """(segment, feature): how bad the worst few leads are, whichever they are.
 
     Those who judge a 12-lead ECG see it on paper at a fixed scale, so here sizes in mV count.
@@ -22,8 +22,8 @@ def describe(measured: Measurements, opinions: Opinions, calibrated: Mask) -> Fl
     to_millivolts = np.where(calibrated, 0, np.log(_USUAL_QRS_MV) - np.median(height, axis=1, keepdims=True))
     swing = np.log(column("power") / (1.0001 - column("baseline_power_ratio")) + 1e-30) / 2
     per_lead = (
-        (probability((opinions.unusable - 2) / 1.5), (1, 2, 3, 6)),
-        (probability((opinions.degraded - 3) / 2), (1, 3, 6)),
+        (probability((log_odds.unusable - 2) / 1.5), (1, 2, 3, 6)),
+        (probability((log_odds.degraded - 3) / 2), (1, 3, 6)),
         (probability((swing + to_millivolts - np.log(1.6)) / 0.35), (1, 2, 3)),
         (probability((np.log(0.13) - height - to_millivolts) / 0.3), (1, 3, 6)),
         (np.sqrt(column("clipped_share") + column("flat_share")), (1, 2)),

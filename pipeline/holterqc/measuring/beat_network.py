@@ -11,7 +11,7 @@ import numpy as np
 
 from holterqc.array_types import Floats
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE, TICKS
-from holterqc.measuring.kernels.wave import PHASES, cut_upright, network_input
+from holterqc.measuring.kernels.network_input import PHASES, cut_upright, network_input
 from holterqc.variables import MINUTE_S
 
 OUTPUTS = ("beat_early", "beat_late", "ventricular", "run", "noise")
@@ -24,7 +24,7 @@ _BATCH = 20
 _STEP_RATE = RATE // PHASES
 
 
-class Heard(NamedTuple):
+class NetworkOutput(NamedTuple):
     """Segment first, or (segment, lead) first for several leads."""
 
     beat: Floats
@@ -41,7 +41,7 @@ class Heard(NamedTuple):
 class BeatNetwork:
     onnx: bytes
 
-    def listen(self, wave: Floats) -> Heard:
+    def predict(self, wave: Floats) -> NetworkOutput:
         """`wave` is (segment, sample) and starts on a whole minute.
 
         Each minute is a window of its own, so that no result depends on where a block begins.
@@ -51,12 +51,12 @@ class BeatNetwork:
             while batch := [(each.first, *each.judged) for each in islice(alike, _BATCH)]:
                 inputs = np.empty((len(batch), 1, length, 2 * PHASES), np.float32)
                 cut_upright(steps.ravel(), np.array(batch, np.int64), inputs.reshape(len(batch), -1))
-                (heard,) = session.run(None, {"wave": inputs})
-                own = heard[:, 0, skipped : skipped + MINUTE_S * FRAME_RATE, : len(OUTPUTS)]
+                (output,) = session.run(None, {"wave": inputs})
+                own = output[:, 0, skipped : skipped + MINUTE_S * FRAME_RATE, : len(OUTPUTS)]
                 minutes.append(own.transpose(2, 0, 1).reshape(len(OUTPUTS), -1))
         out = np.concatenate(minutes, axis=1, out=np.empty((len(OUTPUTS), len(wave) * FRAMES), np.float32))
         named = dict(zip(OUTPUTS, out.reshape(len(OUTPUTS), -1, FRAMES), strict=True))
-        return Heard(
+        return NetworkOutput(
             beat=np.stack([named["beat_early"], named["beat_late"]], axis=-1).reshape(-1, TICKS),
             ventricular=named["ventricular"],
             run=named["run"],

@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from holterqc.array_types import Floats, Indices, Mask
-from holterqc.measuring.beat_network import BeatNetwork, Heard
-from holterqc.measuring.kernels import beats, heart, levels, segment, waveform
+from holterqc.measuring.beat_network import BeatNetwork, NetworkOutput
+from holterqc.measuring.kernels import levels, network_features, peak_detectors, segment, signal_statistics
 from holterqc.measuring.kernels.columns import column_names, row_type
 from holterqc.measuring.kernels.grid import CELLS, SLICES, WAVE
+from holterqc.measuring.kernels.network_input import without_baseline
 from holterqc.measuring.kernels.raw import mains_waves
 from holterqc.measuring.kernels.resampling import bridge_gaps, resample_segments
 from holterqc.measuring.kernels.segment import SHORTEST_S
-from holterqc.measuring.kernels.wave import without_baseline
 from holterqc.variables import SEGMENT_S
 
-_FEATURES = {**beats.FIELDS, **waveform.FIELDS, **levels.FIELDS, **heart.FIELDS}
-_FIELDS = {**_FEATURES, **segment.FACTS, **heart.FACTS}
+_FEATURES = {**peak_detectors.FIELDS, **signal_statistics.FIELDS, **levels.FIELDS, **network_features.FIELDS}
+_FIELDS = {**_FEATURES, **segment.FACTS, **network_features.FACTS}
 _ROW = row_type(_FIELDS)
 FEATURES = column_names(_FEATURES)
 """What the models see. None depends on gain, offset or polarity, nor on anything above 50 Hz."""
@@ -40,7 +40,7 @@ class Measurements(NamedTuple):
     ventricular: Floats
     run: Floats
     noise: Floats
-    """These four are those of `Heard`."""
+    """These four are those of `NetworkOutput`."""
 
     @classmethod
     def of_leads(cls, leads: list["Measurements"]) -> "Measurements":
@@ -63,12 +63,12 @@ def measure(values: Floats, bounds: Indices, fs: float, network: BeatNetwork) ->
     segment.describe_samples(values, bounds, fs, mains_waves(fs), rows, still, missing)
     resampled = resample_segments(values, bounds, fs)
     wave = without_baseline(resampled)
-    heard = network.listen(wave)
+    output = network.predict(wave)
     lengths_s = np.where(np.diff(bounds) >= int(SEGMENT_S * fs), SEGMENT_S, np.diff(bounds) / fs)
-    filled = Heard._make(_filled(part, lengths_s) for part in heard)
-    heart.describe_hearts(_filled(wave, lengths_s), *filled, rows)
+    filled = NetworkOutput._make(_filled(part, lengths_s) for part in output)
+    network_features.describe_network_output(_filled(wave, lengths_s), *filled, rows)
     segment.describe_waves(_filled(resampled, lengths_s), rows, peaks)
-    return Measurements(table, peaks, still, missing, wave, *heard)
+    return Measurements(table, peaks, still, missing, wave, *output)
 
 
 def compile_slowest() -> None:

@@ -10,8 +10,8 @@ import xarray as xr
 from holterqc.analysis.options import Options, SegmentModel
 from holterqc.analysis.whole_recording import assess_source
 from holterqc.array_types import Mask
-from holterqc.judging.verdict import VerdictModel
 from holterqc.published import load_method
+from holterqc.summarising.verdict import VerdictModel
 from holterqc.training.labels import LEFT_OUT, UNUSABLE, Labels
 from holterqc.training.metrics import Confusion
 from holterqc.training.progress import Progress, no_progress
@@ -83,7 +83,7 @@ def evaluate_verdicts(
 ) -> Evaluation:
     """Each verdict model, on the default grades and on those of each segment model."""
     noisy = labels.noisy()
-    judges = {DEFAULT: Options().judging_model} | {model.identity: model for model in verdict_models}
+    judges = {DEFAULT: Options().verdict_classifier} | {model.identity: model for model in verdict_models}
     graders = {"": None} | {f" on {model.identity}": model for model in segment_models}
     called: defaultdict[str, list[bool]] = defaultdict(list)
     for done, each in enumerate(labels.recordings):

@@ -7,7 +7,7 @@ import numpy as np
 from holterqc.analysis.one_block import MARGIN_S, analyse_block, default_log_odds
 from holterqc.analysis.options import Options
 from holterqc.array_types import Doubles, Floats, Indices, Mask
-from holterqc.grading.decisions import DEFAULT_LOG_ODDS
+from holterqc.grading.block import DEFAULT_LOG_ODDS
 from holterqc.grading.site_model.model import feature_names
 from holterqc.measuring.blocks import Block, lead_signals, plan_blocks
 from holterqc.published import features43

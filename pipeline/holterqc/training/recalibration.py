@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqc.array_types import Indices, Mask
-from holterqc.grading.decisions import DEFAULT_LOG_ODDS
+from holterqc.grading.block import DEFAULT_LOG_ODDS
 from holterqc.grading.default_model import shipped_grader
 from holterqc.grading.site_model.model import Recalibration
 from holterqc.training.examples import collect_examples, everyday_log_odds

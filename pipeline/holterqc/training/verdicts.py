@@ -10,7 +10,7 @@ import xarray as xr
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
 from holterqc.array_types import Indices, Mask
-from holterqc.judging.verdict import FeatureSet, VerdictModel, fit_verdict
+from holterqc.summarising.verdict import FeatureSet, VerdictModel, fit_verdict
 from holterqc.training.folds import FOLDS, trainable_folds
 from holterqc.training.labels import Labels
 from holterqc.training.metrics import Confusion

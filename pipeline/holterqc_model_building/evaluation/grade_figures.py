@@ -38,14 +38,14 @@ def handheld(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 def wearable(data: PublicData, judge: Judge) -> Iterator[Figure]:
     """Unreadable is 4 s or more marked so; segments with just 2 s are left out."""
-    scores, decisions = [], []
+    scores, graded = [], []
     for record in data.wearable:
         outcome, pieces = judge(record), (record.grades == 4).sum(axis=1)
         clear = pieces != 1
         scores.append((record.subject, pieces[clear] > 0, outcome.noise[clear]))
-        decisions.append((record.subject, pieces[clear] > 0, outcome.rejected[clear]))
+        graded.append((record.subject, pieces[clear] > 0, outcome.rejected[clear]))
     yield Figure("Unseen wearable AUROC", roc_auc_score, scores)
-    yield Figure("Unseen wearable balanced accuracy", _balanced_accuracy, decisions)
+    yield Figure("Unseen wearable balanced accuracy", _balanced_accuracy, graded)
 
 
 def holter(data: PublicData, judge: Judge) -> Iterator[Figure]:

@@ -7,7 +7,7 @@ import numpy as np
 from holterqc.array_types import Doubles, Floats, Mask
 
 Labels = dict[str, float]
-"""By the names in Opinions; what is left out is unknown."""
+"""By the names in SegmentLogOdds; what is left out is unknown."""
 
 READABLE = {"unusable": 0.0, "ventricular": 0.0, "heartbeat": 1.0}
 _SUSTAINED_SHARE = 0.45  # an episode of 10 s fills at least half of some segment

@@ -1,6 +1,6 @@
 import pytest
 
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.timeline import Timeline
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_flows.pages.report import write_report
 

@@ -2,7 +2,7 @@ import csv
 
 import numpy as np
 
-from holterqc.judging.movement import LIGHT_FROM_G, VIGOROUS_FROM_G, Movement, classify_movement
+from holterqc.summarising.movement import LIGHT_FROM_G, VIGOROUS_FROM_G, Movement, classify_movement
 from support.scripted import Script
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from holterqc.judging.review_episodes import ReviewEpisode
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.review_episodes import ReviewEpisode
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade, Reason, Suspicion
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.review import MAX_DRAWN

@@ -10,7 +10,19 @@ from scipy import signal as dsp
 
 from holterqc.grading.default_model import shipped_grader
 from holterqc.grading.perceptron import INPUT_LIMIT, Network
-from holterqc.measuring.kernels import arrays, bands, beats, grid, heart, levels, matrix, raw, shapes, wave, waveform
+from holterqc.measuring.kernels import (
+    arrays,
+    bands,
+    grid,
+    levels,
+    matrix,
+    network_features,
+    network_input,
+    peak_detectors,
+    raw,
+    shapes,
+    signal_statistics,
+)
 from holterqc.measuring.kernels.columns import column_names, row_type
 from holterqc.measuring.kernels.minute import PUBLISHED_ROW, calibrate, published_features
 from holterqc.measuring.kernels.resampling import resample_segments
@@ -43,7 +55,9 @@ def test_sorting_by_rank_handles_ties(rng):
 
 def test_moments_equal_scipys(rng):
     x = np.float32(rng.gamma(2, size=1000))
-    assert compiled(waveform.moments)(x) == pytest.approx((stats.skew(x), stats.kurtosis(x, fisher=False)), rel=1e-4)
+    assert compiled(signal_statistics.moments)(x) == pytest.approx(
+        (stats.skew(x), stats.kurtosis(x, fisher=False)), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("spacing", [1, 4, 32])
@@ -71,20 +85,22 @@ def test_the_baseline_is_six_octaves_of_smoothing_across_segments(rng):
         taps = np.zeros(4 * 2**octave + 1)
         taps[:: 2**octave] = np.array([1, 4, 6, 4, 1]) / 16
         baseline = np.convolve(baseline, taps, "same")
-    np.testing.assert_allclose(wave.without_baseline(x.reshape(3, -1))[1], (x - baseline).reshape(3, -1)[1], atol=1e-3)
+    np.testing.assert_allclose(
+        network_input.without_baseline(x.reshape(3, -1))[1], (x - baseline).reshape(3, -1)[1], atol=1e-3
+    )
 
 
 def test_the_network_sees_the_wave_and_its_slope_over_their_median_spans(rng):
     x = np.float32(rng.normal(size=grid.WAVE))
     scaled = [part / np.median(np.ptp(part.reshape(5, -1), axis=1)) for part in (x, np.diff(x, prepend=x[0]))]
     expected = np.hstack([(part / (0.75 + np.abs(part))).reshape(-1, wave.PHASES) for part in scaled])
-    np.testing.assert_allclose(wave.network_input(x), expected, atol=1e-5)
+    np.testing.assert_allclose(network_input.network_input(x), expected, atol=1e-5)
 
 
 def test_windows_are_turned_so_that_the_wave_skews_upwards(rng):
     steps, out = np.float32(rng.normal(size=(100, 2 * wave.PHASES))), np.empty((16, 20 * 2 * wave.PHASES), np.float32)
     firsts = 5 * np.arange(16)
-    wave.cut_upright(steps.ravel(), firsts[:, np.newaxis] + [0, 5, 15], out)
+    network_input.cut_upright(steps.ravel(), firsts[:, np.newaxis] + [0, 5, 15], out)
     for first, window in zip(firsts, out, strict=True):
         sign = np.sign((steps[first + 5 : first + 15, : wave.PHASES] ** 3).sum())
         np.testing.assert_array_equal(window, sign * steps[first : first + 20].ravel())
@@ -117,9 +133,9 @@ def test_spans_and_likeness_of_beats_hold_the_ends_of_the_wave(rng):
 def test_a_beat_is_the_centre_and_sum_of_three_ticks():
     mass = np.zeros(40, np.float32)
     mass[[5, 6, 15, 16, 17, 30]] = 0.25, 0.75, 0.1, 0.4, 0.1, 0.3
-    ticks, offsets, sureness = heart.find_beats(mass, 0.5)
+    ticks, offsets, confidence = network_features.find_beats(mass, 0.5)
     np.testing.assert_allclose(ticks + offsets, [6.25, 16.5])
-    np.testing.assert_allclose(sureness, [1, 0.6])
+    np.testing.assert_allclose(confidence, [1, 0.6])
 
 
 def test_the_residue_is_the_noise_between_beats_that_repeat(rng):
@@ -156,8 +172,8 @@ def test_significant_peaks_are_local_extremes_above_a_floor(rng):
 def test_peaks_are_found_between_samples():
     true = np.array([100.3, 290.75, 700.5, 1100.0])
     x = np.float32(np.exp(-((np.arange(grid.SAMPLES)[:, np.newaxis] - true) ** 2) / 30) @ [1, -2, 1, 0.2])
-    at, sizes = np.empty((2, beats.MOST_BEATS), np.float32)
-    count = compiled(beats.find_peaks)(x, 0.5, at, sizes)
+    at, sizes = np.empty((2, peak_detectors.MOST_BEATS), np.float32)
+    count = compiled(peak_detectors.find_peaks)(x, 0.5, at, sizes)
     np.testing.assert_allclose(at[:count], true[:3], atol=0.05)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from holterqc.measuring.beat_network import BeatNetwork
-from holterqc.measuring.kernels.wave import without_baseline
+from holterqc.measuring.kernels.network_input import without_baseline
 from holterqc.models import SHIPPED
 from holterqc_model_building import datasets
 from holterqc_model_building.assessing import assess_record
@@ -68,9 +68,9 @@ def test_eight_bits_hear_what_floats_hear(torch, few):
     banks = Banks(Stock(few), NoiseLibrary(few.folder), 200, np.random.default_rng(0))
     parameters = fit_beat_network(banks, 200, 0)
     wave = without_baseline(np.float32(simulated(30, 128)[0]).reshape(3, -1))
-    exact = BeatNetwork(in_floats(parameters).SerializeToString()).listen(wave)
+    exact = BeatNetwork(in_floats(parameters).SerializeToString()).predict(wave)
     assert exact.beat.std() > 0.05
-    rounded = in_eight_bits(parameters, banks.batch(64).inputs).listen(wave)
+    rounded = in_eight_bits(parameters, banks.batch(64).inputs).predict(wave)
     np.testing.assert_allclose(rounded.beat, exact.beat, atol=0.08)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from holterqc.array_types import Doubles, Indices, Mask
 from holterqc.grading.leads import Beats, Leads
-from holterqc.grading.review.suspects import Suspect
+from holterqc.grading.review.candidate import Suspect
 from holterqc.measuring.kernels.grid import FRAME_RATE, RATE
 from holterqc.measuring.kernels.shapes import qrs_spans
 from holterqc.variables import LONGEST_PAUSE_S, Suspicion
@@ -37,7 +37,7 @@ class _Traces(NamedTuple):
 
 
 def find_pauses(leads: Leads) -> Iterator[Suspect]:
-    beats = leads.beats.where(leads.beats.sureness > 0.7)
+    beats = leads.beats.where(leads.beats.confidence > 0.7)
     edges = np.concatenate([[-1], beats.frame, [leads.frames]])
     holes = np.flatnonzero(np.diff(edges) >= _SHORTEST).tolist()
     traces = list(_traces_of_beats(leads)) if holes else []
@@ -49,10 +49,10 @@ def find_pauses(leads: Leads) -> Iterator[Suspect]:
 
 
 def _traces_of_beats(leads: Leads) -> Iterator[_Traces]:
-    agreed, ticks = np.zeros(2 * leads.frames + 2, bool), leads.beats.tick[leads.beats.sureness > 0.75]
+    agreed, ticks = np.zeros(2 * leads.frames + 2, bool), leads.beats.tick[leads.beats.confidence > 0.75]
     agreed[ticks] = agreed[ticks + 1] = agreed[ticks + 2] = True
     for wave, noise, beats in zip(leads.wave, leads.noise, leads.beats_by_lead, strict=True):
-        beats = beats.where((noise[beats.frame] <= _LEGIBLE) | (beats.sureness > 0.75))
+        beats = beats.where((noise[beats.frame] <= _LEGIBLE) | (beats.confidence > 0.75))
         spans, alone = np.full(beats.tick.size, np.inf), ~agreed[beats.tick + 1]
         spans[alone] = qrs_spans(wave, beats.where(alone).samples)
         yield _Traces(beats.frame, spans)
@@ -66,13 +66,13 @@ def _silences(leads: Leads, beats: Beats, traces: list[_Traces], at: int, direct
     if direction < 0:  # artefact between a silence and the first beats is an electrode going on
         legible &= leads.noise[:, at] < _PLAIN
     # The network is less sure of beats that stand alone, so two on a clean lead also show that there is a heart.
-    if not legible.any() or (known.sureness.max() < 0.9 and (noise[legible] < _CLEAN).sum(axis=1).max() < 2):
+    if not legible.any() or (known.confidence.max() < 0.9 and (noise[legible] < _CLEAN).sum(axis=1).max() < 2):
         return
     # Below the median, since artefacts that pass for beats are large.
     samples = known.samples
     spans = [np.sort(qrs_spans(wave, samples))[(samples.size - 1) // 3] + 1e-60 for wave in leads.wave]
     # With a beat on one side only, an electrode going on or coming off is likelier, and more is asked of that side.
-    plain = ((known.sureness > 0.8) & (noise < _PLAIN)).sum(axis=1) >= (min(samples.size, 2) if direction > 0 else 3)
+    plain = ((known.confidence > 0.8) & (noise < _PLAIN)).sum(axis=1) >= (min(samples.size, 2) if direction > 0 else 3)
     latest = min(at + _NEARBY, leads.frames - 1)
     while True:
         first, stop = (at + 1, min(at + _LONGEST, leads.frames)) if direction > 0 else (max(at - _LONGEST, 0), at)

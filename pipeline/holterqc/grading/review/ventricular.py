@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Mask
 from holterqc.grading.leads import Beats, Leads
-from holterqc.grading.review.suspects import Suspect
+from holterqc.grading.review.candidate import Suspect
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE
 from holterqc.measuring.kernels.shapes import likeness
 from holterqc.runs import Runs, find_runs
@@ -45,7 +45,7 @@ class Evidence(NamedTuple):
     seconds: float
     rate: float
     unevenness: float
-    sureness: float
+    confidence: float
     noise: float
     noise_nearby: float
     usual_known: float
@@ -78,7 +78,7 @@ def find_candidates(leads: Leads, sustained: Floats) -> Iterator[Candidate]:
         weights, belief = leads.weights[:, first:stop].mean(axis=1), leads.run[:, first:stop].mean(axis=1)
         best = int((weights * belief**2).argmax())
         beats = _run_beats(leads, best, first, stop)
-        countable = beats.tick.size >= 3 and beats.sureness.mean() > 0.8 and beats.intervals_s.max() < 1
+        countable = beats.tick.size >= 3 and beats.confidence.mean() > 0.8 and beats.intervals_s.max() < 1
         if not _is_fast(beats) and (countable or stop - first < _UNCOUNTABLE):
             continue
         per_minute = float(60 / beats.intervals_s.mean()) if countable else _cycles_per_minute(leads, best, first, stop)
@@ -156,7 +156,7 @@ def _is_ruled_out(leads: Leads, suspect: Suspect, best: int) -> bool:
     plain = 0
     for lead in np.flatnonzero(quiet & (leads.run[:, first:stop].mean(axis=1) < 0.15)).tolist():
         beats = leads.own_beats(lead, first - FRAME_RATE // 2, stop + FRAME_RATE // 2)
-        if lead == best or beats.tick.size < 2 or beats.sureness.mean() < 0.85:
+        if lead == best or beats.tick.size < 2 or beats.confidence.mean() < 0.85:
             continue
         nearby = leads.own_beats(lead, first - _NEARBY, stop + _NEARBY, 0.5).intervals_s
         interval, usual = _median(beats.intervals_s), _median(nearby) if nearby.size else math.inf
@@ -199,7 +199,7 @@ def _evidence(leads: Leads, run: Floats, suspect: Suspect, beats: Beats, best: i
     around = np.append(leads.noise[best, max(first - _NEARBY, 0) : first], leads.noise[best, stop : stop + _NEARBY])
     usual = leads.beats.between(first - _NEARBY, stop + _NEARBY)
     outside = (usual.frame < first - 1) | (usual.frame > stop)
-    usual = usual.where(outside & (run[usual.frame] < _POSSIBLE) & (usual.sureness > 0.7))
+    usual = usual.where(outside & (run[usual.frame] < _POSSIBLE) & (usual.confidence > 0.7))
     weights, noise = leads.weights[:, first:stop].mean(axis=1), leads.noise[:, first:stop].mean(axis=1)
     trusted = np.flatnonzero(weights >= weights.max() / 5)
     weights = weights[trusted] / weights[trusted].sum()
@@ -226,7 +226,7 @@ def _evidence(leads: Leads, run: Floats, suspect: Suspect, beats: Beats, best: i
         seconds=math.log(min(stop - first, FRAMES) / FRAME_RATE),
         rate=-math.log(interval),
         unevenness=math.log(float(np.abs(intervals / interval - 1).mean()) + 0.03) if intervals.size else 0.0,
-        sureness=float(beats.sureness.mean()) if beats.tick.size else 0.0,
+        confidence=float(beats.confidence.mean()) if beats.tick.size else 0.0,
         noise=float((noise[trusted] * weights).sum()),
         noise_nearby=_median(around) if around.size else float(noise[best]),
         usual_known=float(known),

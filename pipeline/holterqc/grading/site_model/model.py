@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles
-from holterqc.grading.decisions import DEFAULT_LOG_ODDS
+from holterqc.grading.block import DEFAULT_LOG_ODDS
 from holterqc.grading.default_model import shipped_grader
 from holterqc.grading.perceptron import probability
 from holterqc.grading.site_model.file_format import not_a_model, read_model_file, write_model_file

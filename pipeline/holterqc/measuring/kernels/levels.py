@@ -8,9 +8,9 @@ from holterqc.array_types import Floats
 from holterqc.jit import step
 from holterqc.measuring.kernels.arrays import extremes, height, level, quantile_levels, sort_into
 from holterqc.measuring.kernels.bands import BASELINE, ENVELOPE, HIGH, SHARP, inner
-from holterqc.measuring.kernels.beats import AT, LIKENESS, REPEATED
 from holterqc.measuring.kernels.columns import Fields, Row, single
 from holterqc.measuring.kernels.grid import MOMENTS, PAD, PIECES, RATE, SAMPLES
+from holterqc.measuring.kernels.peak_detectors import AT, LIKENESS, REPEATED
 
 _MOMENT_SHARES = (0.1, 0.5, 0.7, 0.85, 1.0)
 _PIECE_SHARES = (0.0, 0.25, 0.75, 1.0)

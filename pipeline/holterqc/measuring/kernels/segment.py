@@ -7,16 +7,16 @@ from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Indices, Mask
 from holterqc.jit import kernel_of_steps, step
-from holterqc.measuring.kernels import bands, beats
+from holterqc.measuring.kernels import bands, peak_detectors
 from holterqc.measuring.kernels.arrays import height, mean
 from holterqc.measuring.kernels.bands import SHARP, WHOLE, inner, split
-from holterqc.measuring.kernels.beats import AT, MOST_BEATS, SHAPE, describe_beats, typical_height
 from holterqc.measuring.kernels.columns import Row, single
 from holterqc.measuring.kernels.grid import CELL, EDGE, PADDED, SAMPLES, SLICES
 from holterqc.measuring.kernels.levels import describe_levels
+from holterqc.measuring.kernels.peak_detectors import AT, MOST_BEATS, SHAPE, describe_beats, typical_height
 from holterqc.measuring.kernels.raw import centre, flat_and_clipped, mains
 from holterqc.measuring.kernels.resampling import bridge_gaps
-from holterqc.measuring.kernels.waveform import describe_waveform
+from holterqc.measuring.kernels.signal_statistics import describe_statistics
 
 FACTS = single(
     "missing_share",
@@ -54,7 +54,7 @@ def _describe_wave(wave: Floats, work: _Work, out: Row, peaks: Mask) -> None:
     count, beat_size = describe_beats(signals, qrs_height, table, shapes, scratch, out)
     for i in range(count):
         peaks[int(table[AT, i]) // CELL] = True
-    out.skewness, power, out.pulse_rate = describe_waveform(signals, qrs_height, out)
+    out.skewness, power, out.pulse_rate = describe_statistics(signals, qrs_height, out)
     describe_levels(signals, qrs_height, beat_size, table, count, scratch, out)
     out.qrs_height, out.power = scale * qrs_height, scale * scale * power
 
@@ -68,7 +68,7 @@ def describe_each_wave(wave: Floats, work: _Work, rows: NDArray[np.void], peaks:
 
 def describe_waves(wave: Floats, rows: NDArray[np.void], peaks: Mask) -> None:
     """`peaks` is (segment, cell): where the energy detector found a beat."""
-    shapes = (bands.ROWS, PADDED), (beats.ROWS, MOST_BEATS), (MOST_BEATS, SHAPE), (4, _SCRATCH)
+    shapes = (bands.ROWS, PADDED), (peak_detectors.ROWS, MOST_BEATS), (MOST_BEATS, SHAPE), (4, _SCRATCH)
     describe_each_wave(wave, tuple(np.zeros(shape, np.float32) for shape in shapes), rows, peaks)
 
 

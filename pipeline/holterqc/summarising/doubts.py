@@ -16,7 +16,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles
-from holterqc.judging.typical_beat import Beat, typical_beat
+from holterqc.summarising.typical_beat import Beat, typical_beat
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_storage.limits import MAX_RATE_HZ, MIN_RATE_HZ
 from holterqc_storage.recording import Source

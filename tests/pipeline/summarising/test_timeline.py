@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from holterqc.judging.review_episodes import gravest_first
-from holterqc.judging.timeline import Timeline, seconds_by_cause
 from holterqc.runs import find_runs
+from holterqc.summarising.review_episodes import gravest_first
+from holterqc.summarising.timeline import Timeline, seconds_by_cause
 from holterqc.variables import Grade, Reason, Suspicion
 from support.scripted import HOUR, Script
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles
 from holterqc.grading.perceptron import probability
-from holterqc.judging.verdict_features import (
+from holterqc.models import SHIPPED
+from holterqc.summarising.verdict_features import (
     DEFAULT_FEATURES,
     FORMAT_1_FEATURES,
     MINUTE_THRESHOLDS,
@@ -22,7 +23,6 @@ from holterqc.judging.verdict_features import (
     THRESHOLDED,
     recording_features,
 )
-from holterqc.models import SHIPPED
 from holterqc_storage import files
 from holterqc_storage.errors import InputError
 

@@ -8,7 +8,7 @@ import holterqc
 from holterqc.analysis import whole_recording
 from holterqc.analysis.array_source import ArraySource
 from holterqc.analysis.options import Options
-from holterqc.judging.doubts import Doubts
+from holterqc.summarising.doubts import Doubts
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Guesses
 from support.ecg import simulated

@@ -89,7 +89,7 @@ def _pulse_rate(x: Floats) -> float:
 
 
 @step
-def describe_waveform(bands: Floats, qrs_height: float, out: Row) -> tuple[float, float, float]:
+def describe_statistics(bands: Floats, qrs_height: float, out: Row) -> tuple[float, float, float]:
     """Fill FIELDS. Returns the signed skewness, the mean power of the ECG band, and the rate of any square pulses."""
     ecg, qrs, high, baseline = inner(bands, ECG), inner(bands, QRS), inner(bands, HIGH), inner(bands, BASELINE)
     skewness, kurtosis = moments(ecg)

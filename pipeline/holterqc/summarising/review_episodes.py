@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles, Floats
-from holterqc.judging.movement import Movement, classify_movement
 from holterqc.runs import find_runs
+from holterqc.summarising.movement import Movement, classify_movement
 from holterqc.variables import SEGMENT_S
 
 EPISODE_VARIABLES = tuple(f"episode_{end}" for end in ("start_s", "duration_s", "reason", "beats", "rate", "priority"))

@@ -21,17 +21,17 @@ _LONGEST_REST = 48
 _NEIGHBOURS = 3
 
 FIELDS: Fields = {
-    "heard_noise": _SECOND_SHARES,
+    "predicted_noise": _SECOND_SHARES,
     "doubt": _SECOND_SHARES,
     "residue": _BEAT_SHARES,
-    **single("sure_beats", "sureness", "longest_silence", "ventricular_share", "run_share", "run_peak"),
+    **single("likely_beats", "confidence", "longest_silence", "ventricular_share", "run_share", "run_peak"),
 }
 FACTS = single("qrs_span")
 """The median over the beats, in the signal's own unit; 0 without any."""
 
 
 @step
-def _find_beats(mass: Floats, least: float, ticks: Indices, offsets: Floats, sureness: Floats) -> int:
+def _find_beats(mass: Floats, least: float, ticks: Indices, offsets: Floats, confidence: Floats) -> int:
     count = 0
     for i in range(mass.size):
         here = mass[i]
@@ -47,7 +47,7 @@ def _find_beats(mass: Floats, least: float, ticks: Indices, offsets: Floats, sur
             continue
         total = float(before) + float(here) + float(after)
         if total >= least:
-            ticks[count], offsets[count], sureness[count] = i, 0.5 + (after - before) / total, min(total, 1.0)
+            ticks[count], offsets[count], confidence[count] = i, 0.5 + (after - before) / total, min(total, 1.0)
             count += 1
     return count
 
@@ -56,9 +56,9 @@ def _find_beats(mass: Floats, least: float, ticks: Indices, offsets: Floats, sur
 def find_beats(mass: Floats, least: float) -> tuple[Indices, Floats, Floats]:
     """The peaks of `mass` that reach `least` with their two neighbours: the tick, how far into it, and that sum."""
     most = mass.size // 3 + 1
-    ticks, offsets, sureness = np.empty(most, np.int64), np.empty(most, np.float32), np.empty(most, np.float32)
-    count = _find_beats(mass, least, ticks, offsets, sureness)
-    return ticks[:count], offsets[:count], sureness[:count]
+    ticks, offsets, confidence = np.empty(most, np.int64), np.empty(most, np.float32), np.empty(most, np.float32)
+    count = _find_beats(mass, least, ticks, offsets, confidence)
+    return ticks[:count], offsets[:count], confidence[:count]
 
 
 @step
@@ -107,13 +107,13 @@ def _describe_residue(wave: Floats, times: Floats, rests: Floats, scratch: Float
 
 
 @kernel_of_steps
-def describe_hearts(
+def describe_network_output(
     wave: Floats, beat: Floats, ventricular: Floats, run: Floats, noise: Floats, rows: NDArray[np.void]
 ) -> None:
     """Fill FIELDS and FACTS. Every array is segment first."""
     most = TICKS // 3 + 2
     ticks, found = np.empty(most, np.int64), np.empty((3, most), np.float32)
-    offsets, sureness, times = found[0], found[1], found[2]
+    offsets, confidence, times = found[0], found[1], found[2]
     rests, scratch = np.empty((most, _LONGEST_REST), np.float32), np.empty((4, most), np.float32)
     for k in range(len(rows)):
         out: Row = rows[k]
@@ -122,19 +122,19 @@ def describe_hearts(
             seconds[second] = mean(noise[k, second * FRAME_RATE : (second + 1) * FRAME_RATE])
         ordered = sort_into(seconds, scratch[1])
         for i, share in enumerate(_SECOND_SHARES):
-            out.heard_noise[i] = quantile(ordered, share)
+            out.predicted_noise[i] = quantile(ordered, share)
 
-        count, sure, wide, last, silence = _find_beats(beat[k], _POSSIBLE, ticks, offsets, sureness), 0, 0.0, 0.0, 0.0
+        count, sure, wide, last, silence = _find_beats(beat[k], _POSSIBLE, ticks, offsets, confidence), 0, 0.0, 0.0, 0.0
         for second in range(10):
             seconds[second] = 0.01
         for i in range(count):
-            seconds[ticks[i] // TICK_RATE] += sureness[i] * (1 - sureness[i])
-            if sureness[i] >= SURE:
+            seconds[ticks[i] // TICK_RATE] += confidence[i] * (1 - confidence[i])
+            if confidence[i] >= SURE:
                 times[sure] = (ticks[i] + offsets[i]) / TICK_RATE
                 sure, wide = sure + 1, wide + ventricular[k, ticks[i] // 2]
                 last, silence = times[sure - 1], max(silence, times[sure - 1] - last)
         quantile_levels(sort_into(seconds, scratch[1]), _SECOND_SHARES, 1.0, out.doubt)
-        out.sure_beats, out.sureness = math.log1p(sure), mean(sureness[:count])
+        out.likely_beats, out.confidence = math.log1p(sure), mean(confidence[:count])
         out.longest_silence, out.ventricular_share = math.log(max(silence, 10 - last)), wide / max(sure, 1)
         out.run_share, out.run_peak = mean(run[k]), height(run[k])
         _describe_residue(wave[k], times[:sure], rests, scratch, out)

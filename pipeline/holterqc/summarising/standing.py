@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from holterqc.array_types import Doubles, Indices, Mask
-from holterqc.judging.review_episodes import ReviewEpisode, gravest_first
-from holterqc.judging.timeline import Timeline
 from holterqc.runs import find_runs
+from holterqc.summarising.review_episodes import ReviewEpisode, gravest_first
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
 from holterqc_storage.decision_log import Entry
 

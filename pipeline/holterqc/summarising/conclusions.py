@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from holterqc.judging.timeline import seconds_by_cause
-from holterqc.judging.verdict import VerdictModel
-from holterqc.judging.verdict_features import (
+from holterqc.measuring.kernels.segment import SHORTEST_S
+from holterqc.summarising.timeline import seconds_by_cause
+from holterqc.summarising.verdict import VerdictModel
+from holterqc.summarising.verdict_features import (
     DEFAULT_FEATURES,
     PUBLISHED_FEATURES,
     dead_leads,
@@ -15,7 +16,6 @@ from holterqc.judging.verdict_features import (
     time_share,
     wear_seconds,
 )
-from holterqc.measuring.kernels.segment import SHORTEST_S
 from holterqc.variables import Grade, Reason
 
 _CAUSES = {

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from holterqc import HolterQCError, assess
-from holterqc.judging.verdict import VerdictModel, shipped_verdict_model
-from holterqc.judging.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS, PUBLISHED_FEATURES
+from holterqc.summarising.verdict import VerdictModel, shipped_verdict_model
+from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS, PUBLISHED_FEATURES
 from holterqc.variables import Grade
 from holterqc_flows.demo.simulate import Event
 from holterqc_model_building.datasets import noise_record

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Indices, Mask
-from holterqc.judging.review_episodes import EPISODE_VARIABLES, ReviewEpisode, read_episodes
 from holterqc.runs import Runs, find_runs
+from holterqc.summarising.review_episodes import EPISODE_VARIABLES, ReviewEpisode, read_episodes
 from holterqc.variables import SEGMENT_S, Grade, Reason, Suspicion
 from holterqc_storage.quality_store import open_quality
 
