@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from holterqc.variables import SEGMENT_S
 from holterqc_model_building.datasets import Record
-from holterqc_model_building.evaluation import grade_figures, heart_figures
+from holterqc_model_building.evaluation import grade_figures, heart_figures, scene_figures
 from holterqc_model_building.evaluation.crossvalidation import FOLDS, assign_folds, judge_by, without_fold
 from holterqc_model_building.evaluation.figure import Figure, Outcome
 from holterqc_model_building.model_folder import RECORDS, load_models, save_models
@@ -72,7 +72,8 @@ def main() -> None:
         theirs = pool.submit(neurokit_column, arguments.data)
         list(built)
         judge = judge_by([load_models(models / str(fold)) for fold in range(FOLDS)], folds)
-        figures = [figure for check in heart_figures.CHECKS + grade_figures.CHECKS for figure in check(data, judge)]
+        checks = heart_figures.CHECKS + scene_figures.CHECKS + grade_figures.CHECKS
+        figures = [figure for check in checks for figure in check(data, judge)]
         print("| figure | cases | holterqc (95% interval) | NeuroKit2 |\n| --- | ---: | --- | --- |")
         for figure in figures:
             print(f"| {figure.name} | {figure.count:,} | {cell(figure)} | {theirs.result().get(figure.name, '')} |")

@@ -31,6 +31,15 @@ class Runs:
         return np.bitwise_or.reduceat(np.append(flags, flags[:1]), edges)[::2]
 
 
+def nearby_maximum(values: NDArray[Any], reach: int) -> NDArray[Any]:
+    """Over `reach` neighbours on either side, along the first axis."""
+    most = values.copy()
+    for shift in range(1, reach + 1):
+        np.maximum(most[shift:], values[:-shift], out=most[shift:])
+        np.maximum(most[:-shift], values[shift:], out=most[:-shift])
+    return most
+
+
 def find_runs(values: NDArray[Any]) -> Runs:
     """Stretches of one value other than zero."""
     edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))

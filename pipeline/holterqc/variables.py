@@ -9,6 +9,8 @@ MINUTE_S = 60
 SEGMENTS_PER_MINUTE = MINUTE_S // SEGMENT_S
 LONGEST_PAUSE_S = 30
 """Of a longer silence only this much at each end is marked: it cannot be told from a lead that came off quietly."""
+TRUSTED = 0.9
+"""The confidence from which a beat is trusted."""
 
 PER_SEGMENT = ("segment",)
 PER_SEGMENT_AND_LEAD = ("segment", "lead")
@@ -79,11 +81,13 @@ ACTIVITY = Variable("activity", PER_SEGMENT, "movement, as mean amplitude deviat
 
 EVENTS = (
     Variable("beat_s", ("beat",), "time of a heartbeat, from all leads together", "s", "float64"),
+    Variable("beat_confidence", ("beat",), "probability that the beat is real; trusted from 0.9"),
     Variable("episode_start_s", PER_EPISODE, "start of an episode that is marked for review", "s", "float64"),
     Variable("episode_duration_s", PER_EPISODE, "its length", "s"),
     Variable("episode_reason", PER_EPISODE, "the rhythm that is suspected", dtype="uint8", flags=Suspicion),
     Variable("episode_beats", PER_EPISODE, "its beats; 0 in a pause, or if they cannot be counted", dtype="int32"),
     Variable("episode_rate", PER_EPISODE, "its rate; NaN in a pause, or if unknown", "1/min"),
+    Variable("episode_covered_s", PER_EPISODE, "time of a pause in which noise could hide a beat; 0 in a run", "s"),
     Variable("episode_priority", PER_EPISODE, "up to 1; likelier and graver is higher"),
 )
 

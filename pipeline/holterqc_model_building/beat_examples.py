@@ -14,12 +14,12 @@ from holterqc_model_building.examples.mixing import bandwidth, coverage
 from holterqc_model_building.examples.noises import NoiseLibrary
 from holterqc_model_building.examples.scenes import Scenes
 from holterqc_model_building.examples.stock import Stock
-from holterqc_model_building.examples.waves import LENGTH, RATE, Random, choose, in_bands
+from holterqc_model_building.examples.waves import LENGTH, RATE, Random, choose, in_bands, log_uniform
 
 _SOURCES = {
-    "ordinary": 57,
+    "ordinary": 62,
     "poor lead": 5,
-    "ventricular": 17,
+    "ventricular": 18,
     "holter noise": 6,
     "doubtful": 4,
     "near arrest": 3,
@@ -122,11 +122,12 @@ class Banks:
 
     def _as_recorded(self, wave: Floats) -> Floats:
         rng = self._rng
-        clipped, coarse, uneven, inverted = rng.random(4) < (0.07, 0.08, 0.35, 0.5)
+        clipped, coarse, uneven, inverted = rng.random(4) < (0.12, 0.08, 0.35, 0.5)
         if clipped:
-            wave = wave.clip(*(np.median(wave) + _SIGNS * rng.uniform(0.4, 2, 2)))
+            rails = log_uniform(rng, 0.22, 1.6) * np.exp(rng.normal(0, 0.2, 2))
+            wave = wave.clip(*(np.median(wave) + _SIGNS * rails))
         if coarse:
-            wave = np.round(wave * rng.uniform(15, 80))
+            wave = np.round(wave * log_uniform(rng, 10, 80))
         inputs = network_input(without_baseline(wave.astype(np.float32)[np.newaxis])[0])
         if uneven:  # as if the neighbouring seconds, which set the scale, were larger or smaller
             first, last = np.exp(rng.normal(0, 0.55) + rng.normal(0, 0.3, 2))

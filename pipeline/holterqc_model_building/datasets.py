@@ -20,7 +20,7 @@ _BEATS = tuple("NLRAaJSVFejE/fQ")
 _ODD_BEATS = tuple("VFE/f")
 _VENTRICULAR_RHYTHMS = ("(VT", "(VFL", "(VF", "(VFIB")
 _OTHER_ARRHYTHMIAS = ("(AFIB", "(AFL", "(SVTA", "(B", "(T", "(IVR")
-_SAME_SUBJECT = {"mitdb/202": "mitdb/201"}
+_SAME_SUBJECT = {"mitdb/202": "mitdb/201", "qtdb/sele0122": "qtdb/sele0121"}
 _HOLTER_SETS = ("mitdb", "svdb")
 _UNCALIBRATED_SETS = ("zio", "sport", "cpsc2019")
 _REMARKED_NOISY = ("mitdb/105", "mitdb/108", "mitdb/200", "mitdb/203")
@@ -79,6 +79,10 @@ class AnnotatedRecord(Record):
     def is_holter(self) -> bool:
         """Only there is noise marked lead by lead, and however mild."""
         return self.name.startswith(_HOLTER_SETS)
+
+    @property
+    def has_classed_beats(self) -> bool:
+        return self.is_holter or self.name.startswith("qtdb")
 
     @property
     def is_noisy(self) -> bool | None:
@@ -181,6 +185,12 @@ def annotated(data: Path, database: str) -> Iterator[AnnotatedRecord]:
     """The records of a set that have a file of reference annotations."""
     for path in sorted(_folder(data, database).glob("*.atr")):
         yield read_annotated(path.with_suffix(""))
+
+
+def qtdb(data: Path) -> Iterator[Record]:
+    """Excerpts that were chosen for being clean. Most have reference beats."""
+    for path in _paths(data, "qtdb"):
+        yield read_annotated(path) if path.with_suffix(".atr").exists() else Record(**_fields(path))
 
 
 def read_annotated(path: Path) -> AnnotatedRecord:

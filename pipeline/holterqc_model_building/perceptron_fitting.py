@@ -1,4 +1,4 @@
-"""Fit ensembles of perceptrons with PyTorch: the segment model, and the model that judges ventricular runs."""
+"""Fit ensembles of perceptrons with PyTorch: the segment model, and the classifiers of beats, runs and pauses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,19 +17,20 @@ from holterqc_model_building.segment_examples import Corpus
 
 _PER_BATCH = {
     "mixture": 110,
-    "clean": 45,
+    "clean": 55,
     "holter": 70,
     "holter noise": 16,
     "ventricular": 30,
     "near arrest": 12,
     "twelve-lead": 10,
+    "excerpt": 14,
     "no ecg": 36,
 }
 """Examples of each source in one step. Their proportions set where the even odds of each output fall."""
 _BAGS_PER_BATCH = {0.0: 40, 1.0: 4}
 _BAG_WEIGHTS = (0.25, 0.5, 0.25)  # by rank: a hand-held record is noisy when most of it is
 _HANDHELD_WEIGHT = 2.5
-_OUTPUT_WEIGHTS = SegmentLogOdds(*np.array([1, 1, 1.5, 0.5, 0.3, 0.3], np.float32))
+_OUTPUT_WEIGHTS = SegmentLogOdds(*np.array([1, 1, 1.5, 0.5, 0.5, 0.5, 0.5], np.float32))
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Shape:
     members: int
     hidden: tuple[int, ...]
     input_noise: float
+    batch: int = 256
+
+
+BEATS = Shape(members=2, hidden=(32, 16), input_noise=0.05, batch=1024)
+"""Hardly any noise on its inputs, which would spoil the calibration."""
+RUNS = Shape(members=4, hidden=(16,), input_noise=0.25)
+PAUSES = Shape(members=4, hidden=(32,), input_noise=0.2)
 
 
 def _fit(
@@ -117,12 +125,12 @@ def fit_segment_model(corpus: Corpus, steps: int, rng: Random) -> Network:
     return _fit(corpus.features, len(SegmentLogOdds._fields), shape, steps, draw, loss, int(rng.integers(2**31)))
 
 
-def fit_run_model(evidence: Floats, true: Floats, odds: Floats, steps: int, rng: Random) -> Network:
+def fit_classifier(shape: Shape, evidence: Floats, true: Floats, odds: Floats, steps: int, rng: Random) -> Network:
     """`odds` say how often each example is drawn."""
-    shape, limits = Shape(members=4, hidden=(16,), input_noise=0.25), np.cumsum(odds, dtype=float)
+    limits = np.cumsum(odds, dtype=float)
 
     def draw() -> Indices:
-        return np.asarray(np.searchsorted(limits, rng.random((shape.members, 256)) * limits[-1]))
+        return np.asarray(np.searchsorted(limits, rng.random((shape.members, shape.batch)) * limits[-1]))
 
     def loss(log_odds: Tensor, rows: Indices) -> Tensor:
         return functional.binary_cross_entropy_with_logits(log_odds[..., 0], torch.from_numpy(true[rows]))

@@ -18,6 +18,7 @@ from holterqc_model_building.datasets import (
     cinc2015,
     cinc2017,
     ctu,
+    qtdb,
     unlabelled,
     zio,
 )
@@ -63,6 +64,10 @@ class PublicData:
     def resting(self) -> list[Record]:
         return self._admitted(unlabelled(self.folder, "ludb"), unlabelled(self.folder, "ptbxl100"))
 
+    @cached_property
+    def clean_excerpts(self) -> list[Record]:
+        return self._admitted(qtdb(self.folder))
+
     @property
     def training_sets(self) -> list[list[Any]]:
         """All others are for testing only."""
@@ -74,6 +79,7 @@ class PublicData:
             self.alarms,
             self.unmarked_holter,
             self.resting,
+            self.clean_excerpts,
         ]
 
     @cached_property

@@ -1,22 +1,23 @@
 """What the run model learns from: every stretch that the beat network takes for a ventricular run, true or not."""
 
-from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from holterqc.array_types import Floats
 from holterqc.grading.default_model import Grader
 from holterqc.grading.leads import Leads
-from holterqc.grading.review.ventricular import Evidence, find_candidates
+from holterqc.grading.review.run_evidence import RunEvidence
+from holterqc.grading.review.ventricular import find_ventricular_runs
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.measuring.measurements import Measurements
+from holterqc_model_building.candidate_examples import CandidateExample, drawing_odds, lead_choices
 from holterqc_model_building.examples.hearts import Heart
+from holterqc_model_building.examples.mixing import overdrive
 from holterqc_model_building.examples.noises import NoiseLibrary
 from holterqc_model_building.examples.recordings import cut_minutes, with_noise
 from holterqc_model_building.examples.stock import Stock
-from holterqc_model_building.examples.waves import RATE, Random, choose, log_uniform
+from holterqc_model_building.examples.waves import LENGTH, RATE, Random, choose, log_uniform, qrs_span
 from holterqc_model_building.public_data import PublicData
 from holterqc_model_building.segment_examples import Scene, measure_leads
 
@@ -34,31 +35,27 @@ _BELIEFS = {"core": 1, "throughout": 1, "least_lead": 1, "sustained": 2}
 _ALARM_FRAMES = 12 * FRAME_RATE
 
 
-class RunExample(NamedTuple):
-    evidence: Evidence
-    true: bool
-    source: str
-    record: int
-
-
-def _examples(measured: Measurements, run: Floats, grader: Grader, source: str, record: int) -> Iterator[RunExample]:
+def _examples(
+    measured: Measurements, run: Floats, grader: Grader, source: str, record: int
+) -> Iterator[CandidateExample]:
     leads = Leads.of(measured, measured.column("flat_share") >= 0.8)
-    for suspect, evidence in find_candidates(leads, grader.segment_log_odds(measured.features).ventricular):
-        truth = run[suspect.first : suspect.stop]
-        if evidence and truth.size and ((truth == 1).mean() > 0.4 or (truth == 0).all()):
-            yield RunExample(evidence, bool((truth == 1).any()), source, record)
+    for each in find_ventricular_runs(leads, grader.segment_log_odds(measured.features).ventricular):
+        truth = run[each.first : each.stop]
+        if each.evidence and truth.size and ((truth == 1).mean() > 0.4 or (truth == 0).all()):
+            yield CandidateExample(each.evidence, bool((truth == 1).any()), source, record)
 
 
-def _of_heart(heart: Heart, run: Floats, grader: Grader, record: int) -> Iterator[list[RunExample]]:
-    """With all its leads, and then with each alone, as a patch would have recorded it."""
-    measured = measure_leads(heart.signal, RATE, grader.beats)
-    alone = [slice(lead, lead + 1) for lead in range(len(heart.signal))]
-    for leads in [slice(None), *alone * (len(alone) > 1)]:
-        yield list(_examples(Measurements._make(part[:, leads] for part in measured), run, grader, "real", record))
+def _of_heart(heart: Heart, run: Floats, grader: Grader, record: int) -> Iterator[list[CandidateExample]]:
+    """For each choice of leads, and once more for one lead that clips."""
+    x = heart.signal[record % len(heart.signal)].astype(np.float64)
+    clipped = overdrive(np.random.default_rng(record), x, qrs_span(x[:LENGTH]))[np.newaxis]
+    views = list(lead_choices(measure_leads(heart.signal, RATE, grader.beats)))
+    for measured in views + [measure_leads(clipped, RATE, grader.beats)] * (x.size > 6 * LENGTH):
+        yield list(_examples(measured, run, grader, "real", record))
 
 
-def _real(data: PublicData, stock: Stock, grader: Grader) -> Iterator[RunExample]:
-    for number, heart in enumerate([*stock.holter, *stock.unmarked, *stock.handheld]):
+def _real(data: PublicData, stock: Stock, grader: Grader) -> Iterator[CandidateExample]:
+    for number, heart in enumerate([*stock.holter, *stock.excerpts, *stock.unmarked, *stock.handheld]):
         yield from (example for view in _of_heart(heart, heart.run, grader, number) for example in view)
     for number, heart in enumerate(stock.arrests, start=10_000):  # short runs are not marked in these
         yield from (example for view in _of_heart(heart, heart.run, grader, number) for example in view if example.true)
@@ -68,10 +65,14 @@ def _real(data: PublicData, stock: Stock, grader: Grader) -> Iterator[RunExample
             run[-_ALARM_FRAMES:] = 1
         for view in _of_heart(heart, run, grader, number):
             yield from (example for example in view if not example.true)
-            yield from sorted((example for example in view if example.true), key=lambda e: -e.evidence.core)[:1]
+            yield from sorted(
+                (example for example in view if example.true), key=lambda e: -RunEvidence(*e.evidence).core
+            )[:1]
 
 
-def _noise_added(stock: Stock, library: NoiseLibrary, grader: Grader, count: int, rng: Random) -> Iterator[RunExample]:
+def _noise_added(
+    stock: Stock, library: NoiseLibrary, grader: Grader, count: int, rng: Random
+) -> Iterator[CandidateExample]:
     """A minute of one lead, often played faster, as in sport, under one kind of noise that comes and goes."""
     hearts = [*stock.holter, *stock.unmarked, *stock.monitored[::4]]
     for number in range(count):
@@ -90,12 +91,12 @@ def collect_run_examples(
     grader: Grader,
     minutes: int,
     rng: Random,
-) -> list[RunExample]:
+) -> list[CandidateExample]:
     of_scenes = (e for number, scene in enumerate(scenes) for e in _examples(*scene, grader, "scene", number))
     return [*_real(data, stock, grader), *of_scenes, *_noise_added(stock, library, grader, minutes, rng)]
 
 
-def training_table(examples: list[RunExample], rng: Random) -> tuple[Floats, Floats, Floats]:
+def training_table(examples: list[CandidateExample], rng: Random) -> tuple[Floats, Floats, Floats]:
     """The evidence, the truth, and how often each row is drawn.
 
     The networks have been fitted to these very runs, and are less sure of a new patient's. So each true run comes
@@ -103,16 +104,6 @@ def training_table(examples: list[RunExample], rng: Random) -> tuple[Floats, Flo
     """
     evidence = np.tile(np.array([e.evidence for e in examples], np.float32), (_VERSIONS, 1))
     true = np.tile(np.array([e.true for e in examples], np.float32), _VERSIONS)
-    lowered = np.array([_BELIEFS.get(name, 0) for name in Evidence._fields])
+    lowered = np.array([_BELIEFS.get(name, 0) for name in RunEvidence._fields])
     evidence -= np.outer(rng.exponential(_DOUBT, true.size) * true, lowered).astype(np.float32)
-    return evidence, true, np.tile(_drawing_odds(examples), _VERSIONS)
-
-
-def _drawing_odds(examples: list[RunExample]) -> Floats:
-    """Each source gets its share, and within it a record the square root of its examples, so that none takes over."""
-    per_record = Counter((e.source, e.true, e.record) for e in examples)
-    odds = np.array([per_record[e.source, e.true, e.record] ** -0.5 for e in examples], np.float32)
-    for kind, share in _SHARES.items():
-        chosen = np.array([(e.source, e.true) == kind for e in examples])
-        odds[chosen] *= share / max(odds[chosen].sum(), 1)
-    return odds
+    return evidence, true, np.tile(drawing_odds(examples, _SHARES), _VERSIONS)

@@ -13,14 +13,15 @@ from holterqc.measuring.kernels.grid import FRAMES
 from holterqc.measuring.measurements import COLUMNS, Measurements, measure
 from holterqc.variables import SEGMENT_S
 from holterqc_model_building.examples.ecg import READABLE, Ecg, Labels, segment_labels
-from holterqc_model_building.examples.mixing import add_noise, clip, through_recorder
+from holterqc_model_building.examples.mixing import add_noise, clip, overdrive, through_recorder
 from holterqc_model_building.examples.noises import NoiseLibrary
 from holterqc_model_building.examples.scenes import Scenes
 from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import Random, choose, log_uniform, stretch
 from holterqc_model_building.public_data import PublicData
 
-_SYNTHETIC = {"mixture": 48, "clean": 20, "holter noise": 4, "near arrest": 2, "ventricular": 14, "no ecg": 12}
+_SYNTHETIC = {"mixture": 48, "clean": 24, "holter noise": 4, "near arrest": 2, "ventricular": 14, "no ecg": 12}
+_OVERDRIVEN = {"ventricular": 0.18, "clean": 0.04}
 _HANDHELD_VERSIONS = {False: 2, True: 24}
 _NO_ECG = {"degraded": 1.0, "unusable": 1.0, "ventricular": 0.0, "heartbeat": 0.0}
 
@@ -79,6 +80,12 @@ def _real_examples(data: PublicData, stock: Stock, network: BeatNetwork) -> Iter
             frames = slice(segment * FRAMES, (segment + 1) * FRAMES)
             if labels := segment_labels(heart.run[frames], heart.noisy[lead, frames], heart.is_holter):
                 yield Example(features[segment, lead], _source(labels, heart.is_holter), labels)
+    for excerpt, heart in zip(data.clean_excerpts, stock.excerpts, strict=True):
+        features = measure_leads(excerpt.signal, excerpt.fs, network).features
+        for segment, lead in np.ndindex(features.shape[:2]):
+            frames = slice(segment * FRAMES, (segment + 1) * FRAMES)
+            if (heart.run[frames] == 0).all() and not (heart.noisy[lead, frames] == 1).any():
+                yield Example(features[segment, lead], "excerpt", READABLE)
     for resting in [*data.resting, *(record for record in data.twelve_lead if record.label == "acceptable")]:
         features = measure_leads(resting.signal[::2], resting.fs, network).features[0]
         for row in features[_plainly_readable(features)]:
@@ -104,7 +111,7 @@ def _mixed(rng: Random, ecg: Ecg, library: NoiseLibrary, strongest: float) -> tu
         return ecg.signal, ecg.labels if ecg.longest_interval_s < 9 else {}
     mixture, labels = add_noise(rng, ecg.signal, library, strongest), dict(ecg.labels)
     if "unusable" in labels:
-        labels |= {"unusable": mixture.unusable, "muscle": mixture.muscle, "motion": mixture.motion}
+        labels |= {name: getattr(mixture, name) for name in ("unusable", "muscle", "motion", "wander")}
     if "heartbeat" in labels:
         labels["heartbeat"] = mixture.heartbeat
     if "degraded" in labels or mixture.degraded > 0.9:
@@ -122,6 +129,13 @@ def _synthetic(source: str, stock: Stock, library: NoiseLibrary, rng: Random) ->
         ecg = stock.cut(rng, source)
     else:
         ecg = scenes.ventricular() if source == "ventricular" else scenes.ordinary()
+    if (
+        source in _OVERDRIVEN
+        and rng.random() < _OVERDRIVEN[source]
+        and ecg.longest_interval_s < 4 + 9 * (source != "clean")
+    ):
+        labels = {name: value for name, value in ecg.labels.items() if name != "degraded"}
+        return overdrive(rng, ecg.signal, ecg.size), labels, ecg.run
     if source == "mixture" or (source == "ventricular" and rng.random() < 0.5):
         return *_mixed(rng, ecg, library, strongest=8.0 if source == "mixture" else 0.5), ecg.run
     return ecg.signal, ecg.labels if ecg.longest_interval_s < 9 or not ecg.beats_known.all() else {}, ecg.run

@@ -25,7 +25,7 @@ _EDF_YEARS = range(1985, 2085)
 _EDF_TICKS_PER_S = 10_000
 _EDFLIB = threading.Lock()  # the C library keeps its open files in one unguarded table
 
-_WFDB_BEAT, _WFDB_SKIP, _WFDB_SUBTYPE, _WFDB_AUX = 1, 59, 61, 63
+_WFDB_BEAT, _WFDB_UNCLASSIFIABLE_BEAT, _WFDB_SKIP, _WFDB_SUBTYPE, _WFDB_AUX = 1, 13, 59, 61, 63
 _WFDB_MAX_STEP, _WFDB_MAX_SKIP, _WFDB_TEXT_BYTES = 1023, 2**31 - 1, 255
 
 
@@ -86,14 +86,15 @@ def write_wfdb_annotations(path: str, annotations: Iterable[tuple[int, int, int,
     files.write_bytes(path, bytes(content + _word(0, 0)))
 
 
-def write_wfdb_beats(path: str, samples: NDArray[np.int64], fs: Fraction) -> None:
-    """Write an `N` at each sample, as WFDB's own QRS detectors do for a beat of any type."""
+def write_wfdb_beats(path: str, samples: NDArray[np.int64], doubtful: NDArray[np.bool_], fs: Fraction) -> None:
+    """Write an `N` at each sample, as WFDB's own QRS detectors do for a beat of any type; a `Q` if doubtful."""
     steps = np.diff(samples, prepend=0)
     if (steps < 0).any():
         raise ValueError("beats must be in time order, from sample 0 on")
     far = np.flatnonzero(steps > _WFDB_MAX_STEP)
-    words = (_WFDB_BEAT << 10 | steps).astype("<u2")
-    words[far] = _WFDB_BEAT << 10
+    codes = np.where(doubtful, _WFDB_UNCLASSIFIABLE_BEAT, _WFDB_BEAT) << 10
+    words = (codes | steps).astype("<u2")
+    words[far] = codes[far]
     # A step too long for its word goes before it: in as many full skips as it holds, and one for the rest.
     full, rest = np.divmod(steps[far], _WFDB_MAX_SKIP)
     before = np.repeat(far, full + 1)

@@ -11,7 +11,7 @@ import numpy as np
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import QualityBuilder
 from holterqc.measuring.blocks import plan_blocks
-from holterqc.summarising.episode_variables import STRETCH
+from holterqc.summarising.episode_variables import PART
 from holterqc.summarising.verdict import VerdictModel
 from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc.variables import MINUTE_FEATURES, Grade, Reason, Suspicion
@@ -25,7 +25,15 @@ from holterqc_storage.tables import write_csv
 HOUR, DAY = 3600, 86_400
 COUNTS_PER_MV = 200
 EPISODE = np.dtype(
-    [("start_s", "f8"), ("duration_s", "f4"), ("reason", "u1"), ("beats", "i4"), ("rate", "f4"), ("priority", "f4")]
+    [
+        ("start_s", "f8"),
+        ("duration_s", "f4"),
+        ("reason", "u1"),
+        ("beats", "i4"),
+        ("rate", "f4"),
+        ("priority", "f4"),
+        ("covered_s", "f4"),
+    ]
 )
 # Noisy from a quarter of the time degraded; the minute features have no say.
 _IDLE = [0.0] * (len(DEFAULT_FEATURES) - 1)
@@ -63,6 +71,7 @@ class Script:
         self.episodes = []
         self.heart_rate = np.full(self.grade.shape, 72, np.float32)
         self.beats_s = np.arange(0.4, duration_s, 60 / 72)
+        self.doubtful = []
         self.knows_beats = True
         self.activity = None
 
@@ -71,9 +80,9 @@ class Script:
         self.grade[where], self.reasons[where] = grade, reasons
         return self
 
-    def mark(self, start_s, stop_s, suspicion=Suspicion.VENTRICULAR, beats=0, rate=math.nan, priority=0.5):
+    def mark(self, start_s, stop_s, suspicion=Suspicion.VENTRICULAR, beats=0, rate=math.nan, priority=0.5, covered_s=0):
         self.suspicion[int(start_s // 10) : math.ceil(stop_s / 10)] |= np.uint8(suspicion)
-        self.episodes.append((start_s, stop_s - start_s, suspicion, beats, rate, priority))
+        self.episodes.append((start_s, stop_s - start_s, suspicion, beats, rate, priority, covered_s))
         return self
 
     def as_release_0_1_0(self):
@@ -101,7 +110,8 @@ class Script:
             "reasons": self.reasons,
             "heart_rate": self.heart_rate,
             "beat_s": np.empty(0),
-            "marked": np.empty(0, STRETCH),
+            "beat_confidence": np.empty(0),
+            "marked": np.empty(0, PART),
             "heartbeat": self.grade.min(axis=1) < Grade.ABSENT,
             **{variable.name: np.zeros(minutes) for variable in MINUTE_FEATURES},
         }
@@ -121,10 +131,14 @@ class Script:
     def _beat_variables(self):
         episodes = np.array(sorted(self.episodes), EPISODE)
         priority = np.zeros(len(self.grade), np.float32)
-        for start_s, duration_s, *_, value in sorted(self.episodes, key=lambda episode: episode[-1]):
+        for start_s, duration_s, *_, value, _ in sorted(self.episodes, key=lambda episode: episode[-2]):
             priority[int(start_s // 10) : math.ceil((start_s + duration_s) / 10)] = value
         return {
             "beat_s": ("beat", np.asarray(self.beats_s, np.float64)),
+            "beat_confidence": (
+                "beat",
+                np.where(np.isin(np.arange(len(self.beats_s)), self.doubtful), 0.6, 1).astype("f4"),
+            ),
             "review_priority": ("segment", priority * (self.suspicion > 0)),
             **{f"episode_{name}": ("episode", episodes[name].copy()) for name in EPISODE.names},
         }

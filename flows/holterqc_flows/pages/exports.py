@@ -11,7 +11,7 @@ import numpy as np
 from holterqc.runs import Runs
 from holterqc.summarising.movement import Movement
 from holterqc.summarising.timeline import Timeline, reason_names, suspicion_names
-from holterqc.variables import SEGMENT_S, Grade
+from holterqc.variables import SEGMENT_S, Grade, Suspicion
 from holterqc_storage import files
 from holterqc_storage.exports import (
     EDF_TEXT_BYTES,
@@ -37,6 +37,7 @@ _REVIEW_COLUMNS = (
     "start_time",
     "end_time",
     "movement",
+    "covered",
 )
 _GRADE_NAMES = tuple(grade.name.lower() for grade in Grade)
 _GRADE_LETTERS = np.frombuffer(b"gfua", np.uint8)
@@ -56,7 +57,8 @@ def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -
     marks = heapq.merge(_wfdb_noise(timeline, fs), _wfdb_review(timeline, fs), key=itemgetter(0))
     write_wfdb_annotations(files.join(folder, WFDB_ANNOTATIONS), marks, fs)
     assert timeline.beats_s is not None  # only results of release 0.1.0 lack them, and those keep their own exports
-    write_wfdb_beats(files.join(folder, WFDB_BEATS), np.rint(timeline.beats_s * float(fs)).astype(np.int64), fs)
+    samples = np.rint(timeline.beats_s * float(fs)).astype(np.int64)
+    write_wfdb_beats(files.join(folder, WFDB_BEATS), samples, timeline.doubtful_beats, fs)
 
 
 def _episode_table(timeline: Timeline) -> list[np.ndarray]:
@@ -102,7 +104,8 @@ def _review_rows(timeline: Timeline) -> Iterator[dict[str, object]]:
         seconds = (_decimal(value, 3) for value in (episode.start_s, episode.stop_s, episode.duration_s))
         figures = episode.beats, _decimal(episode.rate, 1), _decimal(episode.priority, 4)
         movement = "" if episode.movement is Movement.UNKNOWN else episode.movement.name.lower()
-        cells = *seconds, " ".join(suspicion_names(episode.reason)), *figures, *times, movement
+        covered = _decimal(episode.covered_s, 1) if episode.reason == Suspicion.PAUSE else ""
+        cells = *seconds, " ".join(suspicion_names(episode.reason)), *figures, *times, movement, covered
         yield dict(zip(_REVIEW_COLUMNS, cells, strict=True))
 
 

@@ -24,6 +24,7 @@ _CAUSES = {
     "no_ecg": "No recognisable ECG",
 }
 _SUSPICIONS = {"ventricular": "VT or VF", "pause": "pause or asystole", "rhythm": "dangerous rhythm"}
+_COVERED_TO_MENTION_S = 0.75  # less is a single flicker
 _UNITS = (
     (3 * DAY_S, (DAY_S, "d"), (HOUR_S, "h")),
     (HOUR_S, (HOUR_S, "h"), (60, "min")),
@@ -80,6 +81,15 @@ def count_vigorous(episodes: Sequence[ReviewEpisode]) -> int:
     return sum(episode.movement is Movement.VIGOROUS for episode in episodes)
 
 
+def _covered(pauses: Sequence[ReviewEpisode]) -> str:
+    covered = [pause.covered_s for pause in pauses if pause.covered_s >= _COVERED_TO_MENTION_S]
+    if not covered:
+        return ""
+    if len(pauses) == 1:
+        return f", of which {covered[0]:.0f}\xa0s covered by noise"
+    return f", {'all' if len(covered) == len(pauses) else f'{len(covered):,}'} partly covered by noise"
+
+
 def _rhythm_figures(episodes: Sequence[ReviewEpisode]) -> str:
     """Length, beats and rate of one episode, or their ranges over like ones: 1.4 to 2.0 s, 4 beats, 120 to 170/min."""
     lengths = [round(episode.duration_s, 1) for episode in episodes]
@@ -87,7 +97,7 @@ def _rhythm_figures(episodes: Sequence[ReviewEpisode]) -> str:
         return f"{_range(lengths, duration)} marked"
     length = _range(lengths, duration) if max(lengths) >= 60 else _range(lengths, "{:.1f}".format) + "\xa0s"
     if episodes[0].reason == Suspicion.PAUSE:
-        return length + (" or more" if max(lengths) >= LONGEST_PAUSE_S else "")
+        return length + (" or more" if max(lengths) >= LONGEST_PAUSE_S else "") + _covered(episodes)
     beats = [episode.beats for episode in episodes if episode.beats]
     rates = [episode.rate for episode in episodes if episode.rate]
     parts = [length]

@@ -64,7 +64,9 @@ class Ecg:
             from_s = float(first / lead.fs)
             traces.append({"lead": position, "calibrated": lead.calibrated, "from_s": from_s, **asdict(points)})
         beats = np.empty(0) if self._timeline.beats_s is None else self._timeline.beats_s
-        return {"traces": traces, "beats": beats[slice(*np.searchsorted(beats, (start_s, stop_s)))].round(3).tolist()}
+        shown = slice(*np.searchsorted(beats, (start_s, stop_s)))
+        times, doubtful = beats[shown].round(3), self._timeline.doubtful_beats[shown]
+        return {"traces": traces, "beats": times.tolist(), "doubtful": times[doubtful].tolist()}
 
     @cached_property
     def _stand_in_gains(self) -> list[float]:

@@ -46,7 +46,6 @@ def compile_kernels(with_helper: bool) -> None:
 
 def _use_every_kernel() -> None:
     wave, beats = np.zeros(_RATE, np.float32), np.zeros(1, np.int64)
-    shapes.qrs_spans(wave, beats)
     shapes.likeness(wave, beats, beats)
     nothing = wave[:0]
     follow_rhythm(beats[:0], nothing, nothing, nothing > 0, nothing > 0)

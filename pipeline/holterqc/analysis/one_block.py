@@ -8,20 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.analysis.options import Options
-from holterqc.grading.block import GradedBlock, deciding_log_odds, grade_block
-from holterqc.grading.review.safeguards import REACH_S
+from holterqc.grading.block import REACH_S, GradedBlock, deciding_log_odds, grade_block
+from holterqc.grading.perceptron import probability
 from holterqc.measuring import indices
 from holterqc.measuring.blocks import Block, LeadSignal, each_signal, segment_count
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.measuring.measurements import Measurements, measure
-from holterqc.summarising.episode_variables import STRETCH
+from holterqc.summarising.episode_variables import PART
 from holterqc.variables import MINUTE_S, SEGMENT_S
 from holterqc_storage.recording import Recording, Trace
 
 Arrays = dict[str, NDArray[Any]]
 
 MARGIN_S = REACH_S
-LISTS = ("beat_s", "marked")
+LISTS = ("beat_s", "beat_confidence", "marked")
 """Arrays of a block that have no fixed length."""
 
 
@@ -77,12 +77,16 @@ def _with_margins(recording: Recording, block: Block) -> tuple[Block, slice]:
 
 
 def _lists(graded: GradedBlock, block: Block, measured_from_s: int) -> Arrays:
-    """The beats and marks that begin within the block, in the recording's time."""
+    """The beats and episodes that begin within the block, in the recording's time."""
     origin = measured_from_s * FRAME_RATE
     first, stop = block.start_s * FRAME_RATE - origin, block.stop_s * FRAME_RATE - origin
     marked = [
-        ((m.first + origin) / FRAME_RATE, (m.stop + origin) / FRAME_RATE, m.reason, m.likelihood, m.beats, m.per_minute)
-        for m in graded.marks
-        if first <= m.first < stop
+        (
+            *((frame + origin) / FRAME_RATE for frame in (each.first, each.stop)),
+            *(each.reason, probability(np.array(each.log_odds)), each.beats, each.per_minute, each.covered_s),
+        )
+        for each in graded.episodes
+        if first <= each.first < stop
     ]
-    return {"beat_s": graded.beats.between(first, stop).seconds(-origin), "marked": np.array(marked, STRETCH)}
+    beats = graded.beats.between(first, stop)
+    return {"beat_s": beats.seconds(-origin), "beat_confidence": beats.confidence, "marked": np.array(marked, PART)}

@@ -11,6 +11,7 @@ import xarray as xr
 from holterqc.analysis.one_block import LISTS, MARGIN_S, Arrays, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.array_types import Doubles, Floats
+from holterqc.grading.resolution import COARSE_STEPS
 from holterqc.measuring.blocks import Block, plan_blocks, segment_count
 from holterqc.measuring.kernels.segment import SHORTEST_S
 from holterqc.summarising.conclusions import summarise
@@ -41,6 +42,8 @@ class QualityBuilder:
         }
         self._arrays = {v.name: np.zeros([self._sizes[dim] for dim in v.dims], v.dtype) for v in self._variables}
         self._arrays["heartbeat"] = np.zeros(self._sizes["segment"], np.float32)
+        self._arrays["height"] = np.zeros(self._arrays["grade"].shape, np.float32)
+        self._arrays["coarse"] = np.zeros(self._arrays["grade"].shape, bool)
         self._lists: dict[int, Arrays] = {}
         self._added = np.zeros(self._sizes["segment"], bool)
 
@@ -59,16 +62,17 @@ class QualityBuilder:
         if not self._added.all():
             raise RuntimeError("a block of the recording was never analysed")
         arrays, recording = self._arrays, self._recording
-        arrays["worn"], off_body = find_wear(arrays["grade"], arrays["heartbeat"])
+        arrays["worn"], off_body = find_wear(arrays["grade"], arrays["heartbeat"], arrays["height"])
         arrays["grade"][off_body], arrays["noise"][off_body] = Grade.ABSENT, 1
         arrays["reasons"][off_body] |= np.uint16(Reason.NOT_WORN)
         blocks = [lists for _, lists in sorted(self._lists.items())]
-        beat_s, marked = (np.concatenate([lists[name] for lists in blocks]) for name in LISTS)
-        beat_s = beat_s[(beat_s >= 0) & (beat_s < float(recording.duration_s))]
-        arrays["beat_s"] = beat_s[arrays["worn"][(beat_s // SEGMENT_S).astype(np.int64)]]
+        beat_s, confidence, marked = (np.concatenate([lists[name] for lists in blocks]) for name in LISTS)
+        worn = arrays["worn"].take((beat_s // SEGMENT_S).astype(np.int64), mode="clip")
+        kept = worn & (beat_s >= 0) & (beat_s < float(recording.duration_s))
+        arrays["beat_s"], arrays["beat_confidence"] = beat_s[kept], confidence[kept]
         arrays |= review_variables(marked, self._sizes["segment"], float(recording.duration_s))
 
-        all_notes = [*recording.notes, *notes, *self._options.notes_for(recording)]
+        all_notes = [*recording.notes, *notes, *self._options.notes_for(recording), *_note_coarse(arrays, recording)]
         if recording.has_activity:
             all_notes += _note_lost_activity(arrays, recording.duration_s)
         if recording.duration_s < SHORTEST_S:
@@ -109,6 +113,17 @@ class QualityBuilder:
             clock = np.datetime64(dt.datetime.combine(date, time), "ns") + segments * np.timedelta64(SEGMENT_S, "s")
             coordinates["time"] = ("segment", clock, {"long_name": "the recorder's clock time"})
         return coordinates
+
+
+def _note_coarse(arrays: Arrays, recording: Recording) -> list[str]:
+    readable = arrays["grade"] <= Grade.FAIR
+    mostly = 2 * (arrays["coarse"] & readable).sum(axis=0) > readable.sum(axis=0)
+    names = ", ".join(lead.name for lead, coarse in zip(recording.leads, mostly, strict=True) if coarse)
+    note = (
+        f"The resolution of {names} is coarse: a QRS spans {COARSE_STEPS} steps or fewer. Small waves may not show, "
+        "and a pause cannot be told from lost data."
+    )
+    return [note] if names else []
 
 
 def _note_lost_activity(arrays: Arrays, duration_s: Fraction) -> list[str]:

@@ -1,4 +1,4 @@
-"""Everything that is decided about a block, in order."""
+"""A block's beats, episodes and grades, in the order in which they are found."""
 
 import threading
 from collections.abc import Callable
@@ -10,49 +10,76 @@ from numpy.typing import NDArray
 from holterqc.array_types import Floats, Mask
 from holterqc.grading import grades, twelve_leads
 from holterqc.grading.default_model import Grader, SegmentLogOdds
+from holterqc.grading.heartbeats import REAL, classify_beats, heart_rates, untrusted_seconds
 from holterqc.grading.leads import Beats, Leads
 from holterqc.grading.perceptron import probability
-from holterqc.grading.review.candidate import Suspect
-from holterqc.grading.review.safeguards import review
+from holterqc.grading.resolution import find_coarse, with_stillness_as_signal
+from holterqc.grading.review.candidate import Candidate
+from holterqc.grading.review.pauses import find_pauses
+from holterqc.grading.review.safeguards import classify, protect
+from holterqc.grading.review.ventricular import find_ventricular_runs
+from holterqc.grading.usual_beat import UsualBeat
 from holterqc.measuring import indices
 from holterqc.measuring.measurements import Measurements
-from holterqc.variables import Grade
+from holterqc.variables import Grade, Suspicion
 
 Arrays = dict[str, NDArray[Any]]
 
+REACH_S = 120
+"""No result depends on a sample further than this from its segment: a pause, the beats beside it, their usual beat."""
 DEFAULT_LOG_ODDS = "default_log_odds"
-"""Given to a site's model beside the indices: the default model's own opinion that a segment is unusable."""
+"""Given to a site's model beside the indices: the default model's own log-odds that a segment is unusable."""
 
 _SLIGHT_NOISE, _PLAIN_NOISE = np.log([0.05, 0.1])
 _IN_TURN = threading.Lock()
 """The review makes thousands of tiny calls. Two at once would hand the GIL to and fro at each, which is slower."""
 
 
+class Context(NamedTuple):
+    """What the classifiers of beats, runs and pauses all start from."""
+
+    measured: Measurements
+    coarse: Mask
+    log_odds: SegmentLogOdds
+    leads: Leads
+    usual: UsualBeat
+
+    @classmethod
+    def of(cls, measured: Measurements, calibrated: Mask, grader: Grader) -> "Context":
+        coarse = find_coarse(measured, calibrated)
+        measured, log_odds = with_stillness_as_signal(measured, coarse), grader.segment_log_odds(measured.features)
+        leads = Leads.of(measured, grades.find_absent(measured, log_odds, calibrated))
+        return cls(measured, coarse, log_odds, leads, UsualBeat.of(leads))
+
+
 class GradedBlock(NamedTuple):
     by_segment: Arrays
     beats: Beats
-    marks: list[Suspect]
+    episodes: list[Candidate]
+    """Those that are marked."""
 
 
 def grade_block(
     measured: Measurements, calibrated: Mask, grader: Grader, site_model: Callable[[Arrays], NDArray[Any]] | None = None
 ) -> GradedBlock:
     """`site_model` turns the stored indices into the probability that each segment and lead is unusable."""
-    log_odds = grader.segment_log_odds(measured.features)
-    grade = grades.grade_leads(measured, log_odds, calibrated)
-    leads = Leads.of(measured, grade == Grade.ABSENT)
     stored = indices.lead_indices(measured, calibrated)
-    stored["heart_rate"] = np.where(grade <= Grade.FAIR, leads.heart_rates()[:, np.newaxis], stored["heart_rate"])
+    context = Context.of(measured, calibrated, grader)
+    measured, leads = context.measured, context.leads
+    beats, candidates, log_odds = _find_rhythm(context, grader)
+    grade = grades.grade_leads(measured, log_odds, calibrated)
+    own_rates, rates = stored["heart_rate"], heart_rates(beats, leads)[:, np.newaxis]
     if site_model:
+        stored["heart_rate"] = np.where(grade <= Grade.FAIR, rates, own_rates)
         p_unusable = site_model(stored | {DEFAULT_LOG_ODDS: log_odds.unusable})
         log_odds = log_odds._replace(unusable=_unless_plain(p_unusable, measured, log_odds))
         grade = grades.grade_leads(measured, log_odds, calibrated)
-    with _IN_TURN:
-        marks = review(grade, leads, measured, log_odds, grader)
+    protect(grade, candidates, leads, measured, log_odds)
+    stored["heart_rate"] = np.where(grade <= Grade.FAIR, rates, own_rates)
 
     acceptable, present = np.asarray((grade <= Grade.FAIR).any(axis=1)), grade < Grade.ABSENT
     if grade.shape[1] == 12:
-        features = twelve_leads.describe(measured, log_odds, calibrated)
+        features = twelve_leads.describe(measured, context.log_odds, calibrated)
         acceptable &= twelve_leads.is_diagnostic(grader.twelve_leads, grade, features)
     by_segment: Arrays = {
         **stored,
@@ -62,15 +89,34 @@ def grade_block(
         "acceptable": acceptable,
         "lead_agreement": indices.lead_agreement(measured.peaks, present),
         "heartbeat": (probability(log_odds.heartbeat) * present).max(axis=1).astype(np.float32),
+        "height": measured.column("qrs_height") * (measured.column("clipped_share") < grades.CLIPPED_FAIR),
+        "coarse": context.coarse,
     }
-    return GradedBlock(by_segment, leads.heartbeats, marks)
+    return GradedBlock(by_segment, beats, [each for each in candidates if each.log_odds > 0])
+
+
+def _find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate], SegmentLogOdds]:
+    """The beats and the classified candidates; and the log-odds, raised where the beats cannot be followed."""
+    _, _, log_odds, leads, usual = context
+    beats = classify_beats(leads, usual, log_odds, grader.heartbeats)
+    with _IN_TURN:
+        found = [*find_ventricular_runs(leads, log_odds.ventricular), *find_pauses(leads, usual, beats)]
+        candidates = classify(found, grader)
+    real, untrusted_s = beats.confidence >= REAL, untrusted_seconds(beats, len(log_odds.unusable))
+    for each in candidates:
+        if each.log_odds > 0:
+            untrusted_s[each.segments] = 0
+            if each.reason == Suspicion.PAUSE:
+                real[slice(*beats.frame.searchsorted((each.first + 1, each.stop)).tolist())] = False
+    return beats.where(real), candidates, grades.with_beats_followed(log_odds, untrusted_s, grader.longest_untrusted_s)
 
 
 def deciding_log_odds(measured: Measurements, calibrated: Mask, grader: Grader) -> Floats:
     """That each segment and lead is unusable. NaN where a rule says so, whatever a model thinks."""
-    log_odds = grader.segment_log_odds(measured.features)
+    context = Context.of(measured, calibrated, grader)
+    _, _, log_odds = _find_rhythm(context, grader)
     lenient = log_odds._replace(unusable=np.minimum(log_odds.unusable, 0))
-    return np.where(grades.grade_leads(measured, lenient, calibrated) <= Grade.FAIR, log_odds.unusable, np.nan)
+    return np.where(grades.grade_leads(context.measured, lenient, calibrated) <= Grade.FAIR, log_odds.unusable, np.nan)
 
 
 def _unless_plain(p_unusable: NDArray[Any], measured: Measurements, log_odds: SegmentLogOdds) -> Floats:

@@ -13,9 +13,9 @@ from holterqc.grading.perceptron import Network
 from holterqc.measuring.beat_network import BeatNetwork
 from holterqc.models import SHIPPED
 
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 _BEATS, _PERCEPTRONS = "beats.onnx", "grader.npz"
-_NAMES = ("segments", "runs", "twelve_leads")
+_NAMES = ("segments", "heartbeats", "runs", "pauses", "twelve_leads")
 
 
 class SegmentLogOdds(NamedTuple):
@@ -28,16 +28,22 @@ class SegmentLogOdds(NamedTuple):
     """There is an ECG, however noisy."""
     muscle: Floats
     motion: Floats
+    wander: Floats
+    """These three: that kind of noise is what spoils the signal."""
 
 
 @dataclass(frozen=True)
 class Grader:
     beats: BeatNetwork
     segments: Network
+    heartbeats: Network
     runs: Network
-    """Log-odds that a possible ventricular run is one."""
+    pauses: Network
+    """These three give the log-odds that a candidate is real."""
     twelve_leads: Network
     """Log-odds that a 12-lead segment is not of diagnostic quality."""
+    longest_untrusted_s: float
+    """A noisy segment is unusable if it goes for longer without a trusted beat."""
 
     def segment_log_odds(self, features: Floats) -> SegmentLogOdds:
         """From features along the last axis."""
@@ -50,7 +56,8 @@ class Grader:
         return f"default@{digest.hexdigest()[:12]}"
 
     def _arrays(self) -> dict[str, Any]:
-        return {key: array for name in _NAMES for key, array in getattr(self, name).to_arrays(name).items()}
+        networks = {key: array for name in _NAMES for key, array in getattr(self, name).to_arrays(name).items()}
+        return networks | {"longest_untrusted_s": np.float64(self.longest_untrusted_s)}
 
     def save(self, folder: Path) -> None:
         (folder / _BEATS).write_bytes(self.beats.onnx)
@@ -59,9 +66,9 @@ class Grader:
     @classmethod
     def load(cls, folder: Path) -> "Grader":
         with np.load(folder / _PERCEPTRONS, allow_pickle=False) as arrays:
-            return cls(
-                BeatNetwork((folder / _BEATS).read_bytes()), *(Network.from_arrays(arrays, name) for name in _NAMES)
-            )
+            networks = {name: Network.from_arrays(arrays, name) for name in _NAMES}
+            beats, longest_s = BeatNetwork((folder / _BEATS).read_bytes()), float(arrays["longest_untrusted_s"])
+            return cls(beats, **networks, longest_untrusted_s=longest_s)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""From measurements and the model's log_odds to grades, noise scores and reasons. Arrays are (segment, lead)."""
+"""From measurements and the model's log-odds to grades, noise scores and reasons. Arrays are (segment, lead)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +14,12 @@ Grades = NDArray[np.int8]
 # Shares of a segment from which it is fair, unusable and absent.
 _MISSING = (0.02, 0.3, 0.5)
 _FLAT = (0.1, 0.3, 0.8)
-_CLIPPED_FAIR, _CLIPPED_ABSENT = 0.01, 0.5
+CLIPPED_FAIR, _CLIPPED_ABSENT = 0.01, 0.5
 
 # Amplitudes, in QRS heights.
 _MAINS_NAMED, _MAINS_FAIR = 0.1, 0.25
 _MAINS_BURST = 10.0  # a notch filter takes out a steady hum, but rings on a burst
-_WANDER_NAMED, _WANDER_FAIR = 0.7, 3.0
+_WANDER_FAIR = 3.0
 _SPOTLESS = np.log(0.03)
 """Well under the noise that the model is taught to call fair. An unfamiliar shape of beat alone must not sway it."""
 
@@ -27,6 +27,10 @@ _LOW_AMPLITUDE_NAMED_MV, _LOW_AMPLITUDE_FAIR_MV = 0.2, 0.06
 _QUIET_MV = 0.01
 """Root mean square of an input with nothing on it."""
 _FASTEST_CALIBRATION_HZ = 2.6  # faster square waves may be ventricular flutter that clips
+_RUN_SHARE = 0.25
+"""A lead that clips is not absent if the network takes this much of it for VT or VF."""
+_MOST_RAISE = np.float32(4)
+"""In log-odds. A lead that the segment model finds plainly readable stays so, whatever its beats."""
 _SOFTNESS = 3.0
 
 
@@ -43,23 +47,37 @@ def _is_quiet(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask
     return calibrated & (measured.column("power") < _QUIET_MV**2) & (log_odds.unusable > 0)
 
 
+def find_absent(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Mask:
+    column = measured.column
+    return np.asarray(
+        _is_calibration(measured)
+        | _is_quiet(measured, log_odds, calibrated)
+        | ((column("clipped_share") >= _CLIPPED_ABSENT) & (log_odds.unusable > 0) & (column("run_share") < _RUN_SHARE))
+        | (column("missing_share") >= _MISSING[-1])
+        | (column("flat_share") >= _FLAT[-1])
+    )
+
+
+def with_beats_followed(log_odds: SegmentLogOdds, untrusted_s: Floats, longest_s: float) -> SegmentLogOdds:
+    """A lead that is noisy is also unusable where the beats cannot be followed. `untrusted_s` is per segment."""
+    lost = np.minimum(untrusted_s[:, np.newaxis] - np.float32(longest_s), log_odds.unusable + _MOST_RAISE)
+    lost = np.minimum(lost, np.minimum(log_odds.degraded, -log_odds.ventricular))
+    return log_odds._replace(unusable=np.maximum(log_odds.unusable, lost))
+
+
 def grade_leads(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Grades:
     """The worst of what the model and each rule say, before the arrhythmia safeguards."""
     column, height = measured.column, measured.column("qrs_height")
     spotless = (column("residue_100") < _SPOTLESS) & (column("predicted_noise_80") < _SPOTLESS)
     fair = (
         ((log_odds.degraded > 0) & ~spotless)
-        | (column("clipped_share") >= _CLIPPED_FAIR)
+        | (column("clipped_share") >= CLIPPED_FAIR)
         | (column("mains") > _MAINS_FAIR * height)
         | (column("baseline_range") > np.log(_WANDER_FAIR))
         | (calibrated & (height < _LOW_AMPLITUDE_FAIR_MV))
     )
     unusable = (log_odds.unusable > 0) | (column("mains_peak") - column("mains") > _MAINS_BURST * height)
-    absent = (
-        _is_calibration(measured)
-        | _is_quiet(measured, log_odds, calibrated)
-        | (unusable & (column("clipped_share") >= _CLIPPED_ABSENT))
-    )
+    absent = find_absent(measured, log_odds, calibrated)
     by_model = np.select([absent, unusable, fair], [Grade.ABSENT, Grade.UNUSABLE, Grade.FAIR]).astype(np.int8)
     return np.maximum(
         by_model, np.maximum(_steps(column("missing_share"), _MISSING), _steps(column("flat_share"), _FLAT))
@@ -93,7 +111,7 @@ def find_reasons(
         Reason.SATURATION: ~calibration & (column("clipped_share") > 0),
         Reason.MAINS: present
         & ((column("mains") > _MAINS_NAMED * height) | (column("mains_peak") > 10 * _MAINS_NAMED * height)),
-        Reason.BASELINE_WANDER: present & (column("baseline_range") > np.log(_WANDER_NAMED)),
+        Reason.BASELINE_WANDER: present & (log_odds.wander > 0),
         Reason.MUSCLE_NOISE: present & (log_odds.muscle > 0),
         Reason.MOTION: present & (log_odds.motion > 0),
         Reason.LOW_AMPLITUDE: present & calibrated & (height < _LOW_AMPLITUDE_NAMED_MV),
@@ -102,5 +120,6 @@ def find_reasons(
     reasons = np.zeros(grade.shape, np.uint16)
     for reason, applies in found.items():
         reasons |= applies * np.uint16(reason)
-    likeliest = np.where(log_odds.muscle > log_odds.motion, np.uint16(Reason.MUSCLE_NOISE), np.uint16(Reason.MOTION))
+    kinds = np.array([Reason.MUSCLE_NOISE, Reason.MOTION, Reason.BASELINE_WANDER], np.uint16)
+    likeliest = kinds[np.argmax([log_odds.muscle, log_odds.motion, log_odds.wander], axis=0)]
     return np.asarray(np.where(reasons, reasons, likeliest) * (grade > Grade.GOOD), dtype=np.uint16)

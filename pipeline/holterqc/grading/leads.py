@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles, Floats, Indices, Mask
-from holterqc.grading.rhythm import follow_rhythm
-from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE, SLICES, TICK_RATE, TICKS
+from holterqc.measuring.kernels.grid import FRAMES, RATE, SLICES, TICK_RATE
 from holterqc.measuring.kernels.network_features import find_beats
 from holterqc.measuring.measurements import Measurements
 
-_BEAT, _DOUBTFUL_BEAT, _FAINT_BEAT = 0.4, 0.3, 0.1
-_HIDES_BEATS = np.log(0.12)
+LIKELY_BEAT, _DOUBTFUL_BEAT, _FAINT_BEAT = 0.4, 0.3, 0.1
+"""By the network's output alone."""
 _QUIET = np.float32(np.log(0.04))
 """Of two leads with less noise than this, neither is to be preferred."""
 
@@ -68,8 +67,8 @@ class Leads:
     ventricular: Floats
     run: Floats
     noise: Floats
-    missing: Mask
-    still: Mask
+    lost: Mask
+    """Missing, constant or a straight line. A real baseline has noise in it."""
     live: Mask
     """There is a signal, however poor."""
 
@@ -83,7 +82,7 @@ class Leads:
             along_time(part)
             for part in (measured.wave, measured.beat, measured.ventricular, measured.run, measured.noise)
         )
-        return cls(*output, missing, still, ~(missing | (still & flat) | absent.T.repeat(FRAMES, axis=1)))  # type: ignore[call-arg]
+        return cls(*output, missing | still, ~(missing | (still & flat) | absent.T.repeat(FRAMES, axis=1)))  # type: ignore[call-arg]
 
     @property
     def frames(self) -> int:
@@ -91,13 +90,13 @@ class Leads:
 
     @cached_property
     def weights(self) -> Floats:
-        return np.asarray(np.exp(-2 * np.maximum(self.noise, _QUIET)) * self.live)
+        return np.asarray(np.exp(-2 * np.maximum(self.noise - _QUIET, 0)) * self.live)
 
     def together(self, values: Floats) -> Floats:
         return _weighted(values, self.weights)
 
     @cached_property
-    def _possible_beats(self) -> Beats:
+    def possible_beats(self) -> Beats:
         # A lead that sees a ventricular run where another sees none is more often the one that is wrong.
         weights = self.weights * (np.float32(1.2) - self.run)
         halves = [_weighted(self.beat[:, half::2], weights) for half in range(2)]
@@ -105,19 +104,12 @@ class Leads:
 
     @cached_property
     def beats(self) -> Beats:
-        """As the leads hear them. The review goes by these, since it looks for what breaks the rhythm."""
-        return self._possible_beats.where(self._possible_beats.confidence >= _BEAT)
-
-    @cached_property
-    def heartbeats(self) -> Beats:
-        """Where every lead is noisy and none suspects a run, the rhythm has a say."""
-        found = self._possible_beats
-        in_noise = (((self.noise > _HIDES_BEATS) & (self.run < 0.5)) | ~self.live).all(axis=0)
-        return found.where(follow_rhythm(*found, found.confidence >= _BEAT, np.asarray(in_noise)[found.frame]))
+        """By the network alone. The search for runs goes by these, since it looks for what breaks the rhythm."""
+        return self.possible_beats.where(self.possible_beats.confidence >= LIKELY_BEAT)
 
     @cached_property
     def beats_by_lead(self) -> list[Beats]:
-        """What each lead hears by itself, doubtful beats included."""
+        """What the network finds on each lead by itself, doubtful beats included."""
         found = (Beats.find(mass, _DOUBTFUL_BEAT) for mass in self.beat)
         return [beats.where(live[beats.frame]) for beats, live in zip(found, self.live, strict=True)]
 
@@ -125,15 +117,6 @@ class Leads:
         """Of one lead, within these frames."""
         beats = self.beats_by_lead[lead].between(first, stop)
         return beats.where(beats.confidence >= least) if least else beats
-
-    def heart_rates(self) -> Floats:
-        """Per segment, from its mean interval; NaN without any. An interval over lost data does not count."""
-        beats, segments = self.heartbeats, self.frames // FRAMES
-        lost_before = np.cumsum(~self.live.any(axis=0))[beats.frame]
-        segment = beats.tick // TICKS
-        whole = (np.diff(segment) == 0) & (np.diff(lost_before) < FRAME_RATE // 2)
-        count, seconds = (np.bincount(segment[1:], part * whole, segments) for part in (1, beats.intervals_s))
-        return np.asarray(60 * count / np.where(count > 0, seconds, np.nan), np.float32)
 
 
 def _weighted(values: Floats, weights: Floats) -> Floats:

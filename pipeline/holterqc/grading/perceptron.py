@@ -74,3 +74,13 @@ def standardise(features: Floats, centre: Floats, spread: Floats) -> Floats:
 
 def probability(log_odds: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(0.5 + 0.5 * np.tanh(0.5 * log_odds))
+
+
+def log_odds_of(p: Any) -> Any:
+    """Bounded, so that a certainty is no outlier."""
+    return np.log((p + 0.01) / (1.01 - p))
+
+
+def log_ratio(ratio: Any) -> Any:
+    """Bounded likewise."""
+    return np.log(np.minimum(ratio, 50) + 0.02)

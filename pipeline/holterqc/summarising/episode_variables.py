@@ -1,4 +1,4 @@
-"""The review episodes of a recording: the stretches that its blocks marked, joined and ranked."""
+"""The review episodes of a recording: the parts that its blocks marked, joined and ranked."""
 
 import math
 from collections.abc import Iterator
@@ -9,16 +9,19 @@ from numpy.typing import NDArray
 
 from holterqc.variables import SEGMENT_S, Suspicion
 
-STRETCH = np.dtype(
-    [("start_s", "f8"), ("stop_s", "f8"), ("reason", "u1"), ("likelihood", "f8"), ("beats", "i4"), ("rate", "f8")]
+PART = np.dtype(
+    [
+        *(("start_s", "f8"), ("stop_s", "f8"), ("reason", "u1"), ("likelihood", "f8")),
+        *(("beats", "i4"), ("rate", "f8"), ("covered_s", "f8")),
+    ]
 )
-Stretches = NDArray[np.void]
+Parts = NDArray[np.void]
 _BEAT_S = 0.5
 """A pause is timed from beat to beat. A segment that holds no more of it than this shows only the beat."""
 
 
-def review_variables(stretches: Stretches, segments: int, duration_s: float) -> dict[str, NDArray[Any]]:
-    episodes = np.sort(np.array([*map(_joined, _touching(stretches))], STRETCH), order=["start_s", "reason"])
+def review_variables(parts: Parts, segments: int, duration_s: float) -> dict[str, NDArray[Any]]:
+    episodes = np.sort(np.array([*map(_joined, _touching(parts))], PART), order=["start_s", "reason"])
     seconds = np.minimum(episodes["stop_s"], duration_s) - episodes["start_s"]
     priority = np.array([e["likelihood"] * _gravity(e) for e in episodes], np.float32)
     reasons, by_segment = np.zeros(segments, np.uint8), np.zeros(segments, np.float32)
@@ -37,20 +40,21 @@ def review_variables(stretches: Stretches, segments: int, duration_s: float) -> 
         "episode_reason": episodes["reason"].copy(),
         "episode_beats": episodes["beats"].copy(),
         "episode_rate": episodes["rate"].astype(np.float32),
+        "episode_covered_s": episodes["covered_s"].astype(np.float32),
         "episode_priority": priority,
     }
 
 
-def _touching(stretches: Stretches) -> Iterator[Stretches]:
+def _touching(parts: Parts) -> Iterator[Parts]:
     for reason in Suspicion:
-        alike = np.sort(stretches[stretches["reason"] == reason], order=["start_s", "stop_s", "likelihood"])
+        alike = np.sort(parts[parts["reason"] == reason], order=["start_s", "stop_s", "likelihood"])
         reached, starts = np.maximum.accumulate(alike["stop_s"][:-1]), alike["start_s"][1:]
         # Two pauses that touch have a beat between them.
         apart = starts >= reached if reason == Suspicion.PAUSE else starts > reached
         yield from np.split(alike, np.flatnonzero(apart) + 1) if alike.size else ()
 
 
-def _joined(parts: Stretches) -> tuple[float, float, int, float, int, float]:
+def _joined(parts: Parts) -> tuple[float, float, int, float, int, float, float]:
     timed = parts[np.isfinite(parts["rate"])]
     rate = (
         np.average(timed["rate"], weights=timed["stop_s"] - timed["start_s"])
@@ -58,7 +62,10 @@ def _joined(parts: Stretches) -> tuple[float, float, int, float, int, float]:
         else math.nan
     )
     beats = parts["beats"].sum() * parts["beats"].all()
-    return parts["start_s"][0], parts["stop_s"].max(), parts["reason"][0], parts["likelihood"].max(), beats, rate
+    start_s, stop_s = parts["start_s"][0], parts["stop_s"].max()
+    # The two ends of a long pause overlap.
+    covered_s = parts["covered_s"].sum() * (stop_s - start_s) / (parts["stop_s"] - parts["start_s"]).sum()
+    return start_s, stop_s, parts["reason"][0], parts["likelihood"].max(), beats, rate, covered_s
 
 
 def _gravity(episode: np.void) -> float:

@@ -13,7 +13,9 @@ from holterqc.runs import find_runs
 from holterqc.summarising.movement import Movement, classify_movement
 from holterqc.variables import SEGMENT_S
 
-EPISODE_VARIABLES = tuple(f"episode_{end}" for end in ("start_s", "duration_s", "reason", "beats", "rate", "priority"))
+_ALWAYS = tuple(f"episode_{end}" for end in ("start_s", "duration_s", "reason", "beats", "rate", "priority"))
+_COVERED = "episode_covered_s"  # not in a result of release 0.2.0
+EPISODE_VARIABLES = (*_ALWAYS, _COVERED)
 
 
 class ReviewEpisode(NamedTuple):
@@ -25,6 +27,8 @@ class ReviewEpisode(NamedTuple):
     rate: float | None = None
     priority: float | None = None
     movement: Movement = Movement.UNKNOWN
+    covered_s: float = 0.0
+    """Of a pause: the time in which noise could hide a beat."""
 
     @property
     def stop_s(self) -> float:
@@ -42,11 +46,14 @@ def read_episodes(quality: xr.Dataset, suspicion: NDArray[np.uint8], edges_s: Do
         runs = find_runs(suspicion != 0)
         columns = edges_s[runs.first], edges_s[runs.stop] - edges_s[runs.first], runs.union(suspicion)
         return [ReviewEpisode(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-    rows = zip(*(quality.variables[name].values.tolist() for name in EPISODE_VARIABLES), strict=True)
+    rows = zip(*(quality.variables[name].values.tolist() for name in _ALWAYS), strict=True)
     episodes = [
         ReviewEpisode(start_s, duration_s, reason, beats or None, rate if math.isfinite(rate) else None, priority)
         for start_s, duration_s, reason, beats, rate, priority in rows
     ]
+    if _COVERED in quality.variables:
+        covered = quality.variables[_COVERED].values.tolist()
+        episodes = [episode._replace(covered_s=each) for episode, each in zip(episodes, covered, strict=True)]
     if "activity" not in quality.variables:
         return episodes
     activity = quality.variables["activity"].values

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from holterqc.array_types import Floats, Indices, Mask
 from holterqc.runs import Runs, find_runs
 from holterqc.summarising.review_episodes import EPISODE_VARIABLES, ReviewEpisode, read_episodes
-from holterqc.variables import SEGMENT_S, Grade, Reason, Suspicion
+from holterqc.variables import SEGMENT_S, TRUSTED, Grade, Reason, Suspicion
 from holterqc_storage.quality_store import open_quality
 
 Seconds = NDArray[np.float64]
@@ -23,6 +23,7 @@ TIMELINE_VARIABLES = ("grade", "noise", "reasons", "review", "review_reasons", "
 UNNAMED_SUSPICION = 128
 """Stands in for `review_reasons` where a segment is marked for review and no rhythm is named."""
 
+_OPTIONAL = ("activity", "beat_confidence")
 _MAX_BRIDGE_SEGMENTS = 6
 _NOT_WORN, _NO_ECG = int(Reason.NOT_WORN), int(Reason.NO_ECG)
 
@@ -60,6 +61,8 @@ class Timeline:
     """None there too: its rates were often wrong even on a good lead."""
     activity: Floats | None = None
     """In g; None without an accelerometer."""
+    beat_confidence: Floats | None = None
+    """None in a result of release 0.2.0 or earlier."""
 
     @classmethod
     def from_quality(cls, quality: xr.Dataset) -> Self:
@@ -69,6 +72,7 @@ class Timeline:
         edges_s = np.append(starts, starts[-1] + values["duration_s"][-1])
         suspicion = np.where(values["review"], named, 0).astype(np.uint8)
         knows_beats = "beat_s" in quality.variables and "heart_rate" in quality.variables
+        optional = {name: quality.variables[name].values for name in _OPTIONAL if name in quality.variables}
         date, time = quality.attrs["start_date"], quality.attrs["start_time"]
         return cls(
             leads=tuple(map(str, values["lead"])),
@@ -83,7 +87,7 @@ class Timeline:
             review_episodes=read_episodes(quality, suspicion, edges_s),
             beats_s=quality.variables["beat_s"].values if knows_beats else None,
             lead_heart_rate=quality.variables["heart_rate"].values if knows_beats else None,
-            activity=quality.variables["activity"].values if "activity" in quality.variables else None,
+            **optional,
         )
 
     @property
@@ -95,6 +99,13 @@ class Timeline:
         """Seconds from midnight to the first sample."""
         time = self.start_time
         return None if time is None else time.hour * HOUR_S + time.minute * 60 + time.second + time.microsecond / 1e6
+
+    @cached_property
+    def doubtful_beats(self) -> Mask:
+        """For each of `beats_s`. A result without their confidence doubts none."""
+        if self.beat_confidence is None:
+            return np.zeros(0 if self.beats_s is None else len(self.beats_s), bool)
+        return self.beat_confidence < TRUSTED
 
     @cached_property
     def lengths_s(self) -> Seconds:
@@ -158,7 +169,7 @@ class Timeline:
 
 def open_timeline(path: str) -> Timeline:
     """From a quality store, of which it loads no more than it needs."""
-    wanted = (*TIMELINE_VARIABLES, *EPISODE_VARIABLES, "beat_s", "heart_rate", "activity")
+    wanted = (*TIMELINE_VARIABLES, *EPISODE_VARIABLES, "beat_s", "heart_rate", *_OPTIONAL)
     return Timeline.from_quality(open_quality(path, wanted))
 
 

@@ -11,6 +11,7 @@ _LONG_ABSENCE = 5 * SEGMENTS_PER_MINUTE
 _LONG_WITHOUT_ECG = 30 * SEGMENTS_PER_MINUTE  # in the middle of a recording; anything shorter is charged as noise
 _NEIGHBOURS = SEGMENTS_PER_MINUTE
 _SUSTAINED = 0.6  # hiss could hide an ECG, and so comes near one half
+_BURYING = 1.5  # QRS heights; under smaller artefact the segment model still finds a heartbeat
 
 
 def _long_runs(mask: Mask, length: int) -> Mask:
@@ -25,15 +26,24 @@ def _nearby_sum(values: Floats | Mask) -> Floats:
     return np.convolve(values, np.ones(2 * _NEIGHBOURS + 1, np.float32))[_NEIGHBOURS:-_NEIGHBOURS].astype(np.float32)
 
 
-def find_wear(grade: Grades, heartbeat: Floats) -> tuple[Mask, Mask]:
+def _could_hide_the_ecg(grade: Grades, height: Floats) -> Mask:
+    """Per segment: every lead that ever showed the patient's QRS, and has a signal now, has far larger peaks."""
+    shown = (grade <= Grade.FAIR) & (height > 0)
+    usual = np.array([np.median(lead[at]) if at.any() else 0 for lead, at in zip(height.T, shown.T, strict=True)])
+    counts = (grade < Grade.ABSENT) & (usual > 0)
+    return np.asarray(counts.any(axis=1) & ((height > _BURYING * usual) | ~counts).all(axis=1))
+
+
+def find_wear(grade: Grades, heartbeat: Floats, height: Floats) -> tuple[Mask, Mask]:
     """Per segment: whether it is wear time, and whether the recorder was off for long enough to call it absent.
 
     `heartbeat` is the probability of an ECG under the noise. It keeps a noisy last day in the wear time, where it
-    counts against the recording, and leaves out the noise of a patch that lies in a drawer.
+    counts against the recording, and leaves out the noise of a patch that lies in a drawer. So does artefact that is
+    too large to see through, by the `height` of each lead's peaks, which is 0 where they clip.
     """
     best = grade.min(axis=1)
     readable, present = best <= Grade.FAIR, best < Grade.ABSENT
-    evidence = np.where(readable, np.float32(1), heartbeat * present)
+    evidence = np.where(readable | _could_hide_the_ecg(grade, height), np.float32(1), heartbeat * present)
     sustained = _nearby_sum(evidence) > _SUSTAINED * _nearby_sum(present)
     ecg = (best == Grade.GOOD) | ((evidence > 0.5) & sustained)
     between_first_and_last = np.logical_or.accumulate(ecg) & np.logical_or.accumulate(ecg[::-1])[::-1]

@@ -89,6 +89,9 @@ def clean_hearts(data: PublicData, judge: Judge) -> Iterator[Figure]:
         rows = [(r.subject, judge(r).good[_noiseless(r)]) for r in records]
         yield Figure(f"Noiseless {name} segments graded good", np.mean, rows)
     verdicts = [(r.subject, judge(r).noisy) for r in data.patch]
+    yield Figure(
+        "QT database segments rejected", np.mean, [(r.subject, judge(r).rejected) for r in data.clean_excerpts]
+    )
     yield Figure("Pieces of a readable patch recording called noisy", np.mean, verdicts)
 
 

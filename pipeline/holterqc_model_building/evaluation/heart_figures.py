@@ -8,7 +8,7 @@ from wfdb.processing import compare_annotations
 
 from holterqc.array_types import Doubles, Mask
 from holterqc.runs import find_runs
-from holterqc.variables import SEGMENT_S, Suspicion
+from holterqc.variables import SEGMENT_S, TRUSTED, Suspicion
 from holterqc_model_building.datasets import AnnotatedRecord, Record
 from holterqc_model_building.evaluation.figure import Column, Figure, Judge, Outcome
 from holterqc_model_building.public_data import PublicData
@@ -139,4 +139,27 @@ def beats(data: PublicData, judge: Judge) -> Iterator[Figure]:
         yield Figure(f"Heart rate within 10% on readable leads, {name}", np.mean, rows)
 
 
-CHECKS = (patch_strips, alarms, long_episodes, false_marks, beats)
+def _are_real(record: AnnotatedRecord, outcome: Outcome) -> tuple[Column, Mask]:
+    """For each beat found: its confidence, and whether an annotated one lies within 150 ms."""
+    true, found = record.beats / record.fs, outcome.values("beat_s")
+    nearest = true[np.searchsorted((true[1:] + true[:-1]) / 2, found)]
+    annotated = (found > true[0]) & (found < true[-1])
+    return outcome.values("beat_confidence")[annotated], (np.abs(nearest - found) <= 0.15)[annotated]
+
+
+def trusted_beats(data: PublicData, judge: Judge) -> Iterator[Figure]:
+    for name, records in (("Holter", data.holter), ("noise stress test", data.noise_stress), ("patch", data.patch)):
+        judged = [(r, *_are_real(r, judge(r))) for r in records]
+        rows = [(r.subject, real[confidence >= TRUSTED]) for r, confidence, real in judged]
+        yield Figure(f"Trusted beats that are real, {name}", np.mean, rows)
+        rows = [
+            (r.subject, np.arange(r.beats.size) < real[confidence >= TRUSTED].sum()) for r, confidence, real in judged
+        ]
+        yield Figure(f"Real beats that are trusted, {name}", np.mean, rows)
+    judged = [(r, *_are_real(r, judge(r))) for r in [*data.holter, *data.noise_stress]]
+    for low, high in ((0.5, 0.7), (0.7, 0.9), (0.9, 0.99)):
+        rows = [(r.subject, real[(low <= confidence) & (confidence < high)]) for r, confidence, real in judged]
+        yield Figure(f"Beats with a confidence of {low} to {high} that are real", np.mean, rows)
+
+
+CHECKS = (patch_strips, alarms, long_episodes, false_marks, beats, trusted_beats)

@@ -67,7 +67,7 @@ def annotated_heart(record: AnnotatedRecord) -> Heart:
     at = ((np.arange(_frame_count(signal)) + 0.5) * record.fs / FRAME_RATE).astype(int)
     beats, symbols = np.round(record.beats * RATE / record.fs).astype(np.int64), record.beat_symbols
     marked, noisy = record.ventricular[at], record.noisy[:, at].astype(np.float32)
-    if not record.is_holter:  # these sets do not class their beats, or have none
+    if not record.has_classed_beats:  # these sets do not class their beats, or have none
         run = np.where(marked, 1, np.where(ndimage.binary_dilation(marked, iterations=2 * FRAME_RATE), np.nan, 0))
         noisy[:, record.asystole[at]] = np.nan
         unknown = np.zeros(at.size, bool)
@@ -77,7 +77,7 @@ def annotated_heart(record: AnnotatedRecord) -> Heart:
     flutter = marked & (np.diff(beats)[gaps - 1] > 1.5 * RATE)
     run = np.maximum(flutter, run_frames(beats / RATE, ventricular, at.size)).astype(np.float32)
     known = ~flutter & ~record.unreadable[at]
-    return Heart(record.subject, signal, beats, ventricular.astype(np.float32), known, run, noisy, is_holter=True)
+    return Heart(record.subject, signal, beats, ventricular.astype(np.float32), known, run, noisy, record.is_holter)
 
 
 def run_frames(seconds: Doubles, ventricular: Doubles, frames: int) -> Mask:

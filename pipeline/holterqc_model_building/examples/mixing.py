@@ -28,6 +28,8 @@ _DROWNED = 5.0
 """From this share on, nothing shows any more that there is an ECG."""
 _DISTURBED = 0.045
 """Waves cannot be measured when the noise's root mean square reaches this share of the QRS."""
+_WANDERING = 2.0
+"""Or when the baseline ranges over this many times the QRS."""
 _LOST = 0.15
 """A second cannot be read either when noise holds the amplifier at its rails for this share of it."""
 _SECONDS = 2.7
@@ -42,6 +44,7 @@ class Mixture(NamedTuple):
     heartbeat: float
     muscle: float
     motion: float
+    wander: float
     """Labels are probabilities, so that a level near a limit teaches doubt. NaN is no label."""
 
 
@@ -90,27 +93,23 @@ def add_noise(rng: Random, ecg: Doubles, library: NoiseLibrary, strongest: float
             else log_uniform(rng, strongest / 4, 3 * strongest)
         )
         parts[kind] = noise * covered * level / np.quantile(_severity(ecg_bands, noise)[0], 0.6)
-    total = parts["muscle"] + parts["motion"]
-    if rng.random() < 0.35:
+    parts["wander"] = np.zeros(LENGTH)
+    if rng.random() < 0.35 or not (parts["muscle"].any() or parts["motion"].any()):
         wander = library.wander(rng)
-        total = total + wander / np.ptp(wander) * qrs_span(ecg) * log_uniform(rng, 0.2, strongest)
+        parts["wander"] = wander / np.ptp(wander) * qrs_span(ecg) * log_uniform(rng, 0.2, 1.5 * strongest)
+    total = parts["muscle"] + parts["motion"] + parts["wander"]
     peaks, levels = _severity(ecg_bands, total)
     mixed = ecg + total
     if strongest > 1 and rng.random() < 0.2:
         mixed, lost = _saturate(rng, ecg, total)
         peaks = np.maximum(peaks, _SWAMPED * lost / _LOST)
-    causes = {
-        kind: np.quantile(_severity(ecg_bands, part)[1], 0.85) if part.any() else 0 for kind, part in parts.items()
+    harm = {
+        kind: np.quantile(_severity(ecg_bands, x)[1], 0.85) / _DISTURBED if x.any() else 0 for kind, x in parts.items()
     }
-    # A cause is named if it matters by itself and is not dwarfed by the other.
-    named = {
-        kind: 1.0
-        if level > max(0.03, 0.5 * max(causes.values()))
-        else 0.0
-        if level <= 0.15 * max(causes.values())
-        else np.nan
-        for kind, level in causes.items()
-    }
+    harm["wander"] = max(harm["wander"], np.ptp(parts["wander"]) / qrs_span(ecg) / _WANDERING)
+    # A cause is named if it matters by itself and does about as much harm as any other.
+    most = max(*harm.values(), 1)
+    named = {kind: 1.0 if each > 0.7 * most else 0.0 if each < 0.45 * most else np.nan for kind, each in harm.items()}
     unusable = _lasts(peaks, _SWAMPED, 0.13)
     heartbeat = 1.0 if np.quantile(peaks, 0.3) < _DROWNED else np.nan
     return Mixture(mixed, max(_lasts(levels, _DISTURBED, 0.2), unusable), unusable, heartbeat, **named)
@@ -120,6 +119,12 @@ def clip(rng: Random, x: Doubles) -> Doubles:
     """Cut off the tips of the largest waves."""
     low, high = np.quantile(x, [log_uniform(rng, 0.001, 0.05), 1 - log_uniform(rng, 0.001, 0.05)])
     return np.asarray(np.clip(x, low if rng.random() < 0.6 else None, high))
+
+
+def overdrive(rng: Random, x: Doubles, size: float) -> Doubles:
+    """Through an amplifier that a usual QRS of this span only just fits, or does not."""
+    x = in_bands(x, (0.5, 100))[0]
+    return np.asarray(np.clip(x, *(size * log_uniform(rng, 0.25, 1) * np.exp(rng.normal(0, 0.15, 2)) * (-1, 1))))
 
 
 def bandwidth(rng: Random, x: Doubles) -> Doubles:

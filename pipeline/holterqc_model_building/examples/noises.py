@@ -22,18 +22,19 @@ from holterqc_model_building.examples.waves import (
 _HERTZ = np.fft.rfftfreq(LENGTH, 1 / RATE)
 # The noise stress records take their noise from minutes 5-7, 9-11 and so on. Training has only the other minutes.
 TRAINING_MINUTES = ((0, 5), *((start, start + 2) for start in range(7, 28, 4)))
+TEST_MINUTES = tuple((start, start + 2) for start in range(5, 28, 4))
 
 
 class NoiseLibrary:
-    def __init__(self, data: Path) -> None:
+    def __init__(self, data: Path, minutes: tuple[tuple[int, int], ...] = TRAINING_MINUTES) -> None:
         self._stretches = {}
         for name in ("bw", "em", "ma"):
             record = noise_record(data, name)
             channels = to_rate(record.signal, record.fs)
-            self._stretches[name] = [channels[:, a * 60 * RATE : b * 60 * RATE] for a, b in TRAINING_MINUTES]
+            self._stretches[name] = [channels[:, a * 60 * RATE : b * 60 * RATE] for a, b in minutes]
 
-    def _recorded(self, rng: Random, name: str) -> Doubles:
-        channels = self._stretches[name][max(int(rng.integers(-1, len(TRAINING_MINUTES))), 0)]
+    def piece_of(self, rng: Random, name: str) -> Doubles:
+        channels = self._stretches[name][max(int(rng.integers(-1, len(self._stretches[name]))), 0)]
         length = round(LENGTH * log_uniform(rng, 0.7, 1.6)) if rng.random() < 0.5 else LENGTH
         start = rng.integers(channels.shape[1] - length)
         weights = np.eye(2)[rng.integers(2)] if rng.random() < 0.6 else rng.normal(size=2)
@@ -41,16 +42,19 @@ class NoiseLibrary:
         return np.asarray((x - x.mean())[:: rng.choice([1, -1])] * rng.choice([1, -1]))
 
     def recorded(self, rng: Random) -> Doubles:
-        return self._recorded(rng, str(rng.choice(["em", "ma"])))
+        return self.piece_of(rng, str(rng.choice(["em", "ma"])))
 
     def wander(self, rng: Random) -> Doubles:
         if rng.random() < 0.6:
-            return self._recorded(rng, "bw")
+            return self.piece_of(rng, "bw")
         return sum((rng.random() * _sine(rng, log_uniform(rng, 0.05, 0.6)) for _ in range(2)), np.zeros(LENGTH))
 
     def muscle(self, rng: Random) -> Doubles:
-        if rng.random() < 0.55:
-            return self._recorded(rng, "ma")
+        choice = rng.random()
+        if choice < 0.55:
+            return self.piece_of(rng, "ma")
+        if choice < 0.6:
+            return _stimulator(rng)
         return _coloured(rng, log_uniform(rng, 3, 30), log_uniform(rng, 30, 120), rng.uniform(0, 0.5)) * _swell(rng)
 
     def motion(self, rng: Random) -> Doubles:
@@ -85,7 +89,7 @@ class NoiseLibrary:
     def poor_contact(self, rng: Random) -> Doubles:
         choice = rng.random()
         if choice < 0.6:
-            return self._recorded(rng, "em")
+            return self.piece_of(rng, "em")
         if choice < 0.75:
             low, high = log_uniform(rng, 0.3, 3), log_uniform(rng, 10, 30)
             return _coloured(rng, low, high, rng.uniform(0.4, 1.1)) * _swell(rng)
@@ -94,7 +98,7 @@ class NoiseLibrary:
     def without_ecg(self, rng: Random) -> Doubles:
         """What a recorder picks up off the body, or is fed on a test bench."""
         white = rng.normal(size=LENGTH)
-        match rng.integers(14):
+        match rng.integers(15):
             case 0 | 1:
                 x = _coloured(rng, log_uniform(rng, 0.05, 3), log_uniform(rng, 20, 200), rng.uniform(0, 1.3))
             case 2:
@@ -111,6 +115,8 @@ class NoiseLibrary:
                 x = self.muscle(rng)
             case 9 | 10:  # a dangling cable: as slow as fibrillation, but broader in band and far less steady
                 x = _coloured(rng, rng.uniform(0.5, 3), rng.uniform(7, 16), rng.uniform(0, 0.6)) * _swell(rng) ** 2
+            case 11:  # or swinging, in fits
+                x = _coloured(rng, rng.uniform(0.2, 1), rng.uniform(1.5, 6), rng.uniform(0, 0.6)) * _swell(rng) ** 2
             case _:
                 x = self.poor_contact(rng)  # footsteps alone would look too much like ventricular flutter
         x = x / (x.std() + 1e-9)
@@ -156,6 +162,13 @@ def _glitches(rng: Random) -> Doubles:
     """Samples that a faulty link has thrown far off, in clusters."""
     hit = rng.random(LENGTH) < log_uniform(rng, 0.004, 0.03) * _swell(rng) ** 2
     return np.convolve(hit * rng.normal(1, rng.random(), LENGTH), np.ones(rng.integers(1, 4)), "same")
+
+
+def _stimulator(rng: Random) -> Doubles:
+    """The steady pulses of a nerve or muscle stimulator, faster than any heart."""
+    hertz = log_uniform(rng, 6, 45)
+    distance = ((hertz * TIME + rng.random()) % 1 - 0.5) / hertz / log_uniform(rng, 0.003, 0.012)
+    return np.asarray(np.exp(-0.5 * np.minimum(distance**2, 40)) * (distance if rng.random() < 0.6 else 1))
 
 
 def _footsteps(rng: Random) -> Doubles:

@@ -51,13 +51,20 @@ def drawn_ventricular_cycle(rng: Random) -> Doubles:
     return x - rng.uniform(0.15, 0.7) * _bump(rng.uniform(0.18, 0.3), rng.uniform(0.05, 0.09), rng.uniform(0.04, 0.07))
 
 
-def stitch(rng: Random, beats: Sequence[Beat]) -> Doubles:
+def drawn_p_wave(rng: Random) -> Doubles:
+    """Wholly synthetic, as a cycle: peaked, notched or biphasic."""
+    width = log_uniform(rng, 0.012, 0.03)
+    second = rng.uniform(-1, 0.8) * (rng.random() < 0.5) * _bump(-0.19 + rng.uniform(1.5, 2.5) * width, width)
+    return np.asarray((_bump(-0.19, width) + second) * rng.choice([-1, 1, 1]))
+
+
+def stitch(rng: Random, beats: Sequence[Beat], length: int = LENGTH) -> Doubles:
     """Lay the cycles one after another. What follows the QRS is shortened as the rate rises."""
-    out = np.zeros(LENGTH + 8 * RATE)
+    out = np.zeros(length + 8 * RATE)
     intervals = np.diff([beat.time for beat in beats], append=beats[-1].time + 1)
     intervals = np.minimum(intervals, 1.2 * np.append(intervals[0], intervals[:-1]))
     for beat, squeeze in zip(beats, np.clip(intervals / 0.7, 0.36, 1), strict=True):
-        if not -1 < beat.time < 11:
+        if not -1 < beat.time < length / RATE + 1:
             continue
         place = (beat.time + 4) * RATE
         time = CYCLE_TIME - place % 1 / RATE
@@ -65,7 +72,7 @@ def stitch(rng: Random, beats: Sequence[Beat]) -> Doubles:
         start, end = _WITH_P_WAVE if beat.p_wave else _WITHOUT_P_WAVE, CYCLE_TIME[-1] if beat.conducted else -0.07
         fade = np.minimum((taken - start) / 0.04, (end - taken) / 0.04).clip(0, 1)
         out[int(place) + _OFFSETS] += np.interp(taken, CYCLE_TIME, beat.cycle) * fade * rng.normal(1, 0.04)
-    return out[4 * RATE : 4 * RATE + LENGTH]
+    return out[4 * RATE : 4 * RATE + length]
 
 
 def repeated_wave(rng: Random, times: Doubles, centre_s: Doubles | float, width_s: float) -> Doubles:

@@ -15,8 +15,18 @@ from holterqc_model_building.examples.rhythms import CYCLE_TIME, Beat
 from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import LENGTH, TIME, Random, choose, log_uniform, stretch
 
-_REAL = {"holter": 22, "ectopy": 14, "irregular": 10, "resting": 22, "handheld": 12, "monitored": 12, "unmarked": 8}
-_EVENTS = {"none": 50, "fast run": 16, "ectopy": 18, "slow run": 3, "pause": 13}
+_REAL = {
+    "holter": 22,
+    "ectopy": 14,
+    "irregular": 10,
+    "resting": 20,
+    "handheld": 12,
+    "monitored": 12,
+    "unmarked": 7,
+    "excerpts": 10,
+}
+_EVENTS = {"none": 44, "fast run": 16, "ectopy": 18, "slow run": 3, "pause": 19}
+_ATRIA = {"own P waves": 50, "drawn P waves": 22, "fibrillation or flutter": 20, "still": 8}
 _RUNS = {"stitched": 52, "spliced": 18, "holter run": 10, "arrest": 17, "fibrillation": 3}
 _FRAME_TIME = (np.arange(FRAMES) + 0.5) / FRAME_RATE
 
@@ -27,8 +37,10 @@ class Scenes:
 
     def ordinary(self) -> Ecg:
         """Any rhythm but a ventricular run, though a real stretch may hold one."""
-        rng = self._rng
-        if rng.random() < 0.4:
+        rng, choice = self._rng, self._rng.random()
+        if choice < 0.13:
+            return self._blocked()
+        if choice < 0.47:
             return self._dressed(self._stitched(choose(rng, _EVENTS)))
         return self._dressed(self._stock.cut(rng, choose(rng, _REAL)))
 
@@ -111,6 +123,33 @@ class Scenes:
             * rng.choice([-1, 1])
             / (np.ptp(shape) + 1e-9)
         )
+
+    def _blocked(self) -> Ecg:
+        """Slow, mostly broad beats that take no notice of the atria, and may stop."""
+        rng = self._rng
+        usual, own = ([rhythms.drawn_cycle(rng)], []) if rng.random() < 0.08 else self._stock.usual_cycles(rng)
+        is_broad = rng.random() < 0.72
+        shape = self._ventricular_cycle(own, float(np.ptp(usual[0]))) if is_broad else usual[0]
+        size, atria = float(np.ptp(shape)), choose(rng, _ATRIA)
+        spread = 0.25 if atria == "fibrillation or flutter" and rng.random() < 0.7 else log_uniform(rng, 0.005, 0.05)
+        intervals = 60 / rng.uniform(18, 58) * np.exp(spread * rng.normal(size=24))
+        if rng.random() < 0.2:
+            intervals[rng.integers(2, 5)] += rng.uniform(1, 8)
+        beat_s = np.cumsum(intervals) - intervals[:2].sum() + rng.uniform(-intervals[2], 0)
+        x = rhythms.stitch(rng, [Beat(time, shape, p_wave=False) for time in beat_s])
+        if atria == "fibrillation or flutter":
+            x += rhythms.atrial_waves(rng) * size * log_uniform(rng, 0.05, 0.3)
+        elif atria != "still":
+            p_wave = usual[0] if atria == "own P waves" else rhythms.drawn_p_wave(rng)
+            times = np.cumsum(60 / rng.uniform(50, 135) * rng.normal(1, 0.03, 40)) - 2 - rng.random()
+            waves = rhythms.stitch(rng, [Beat(time, p_wave, conducted=False) for time in times])
+            natural = np.ptp(waves) + 1e-9
+            as_it_is = atria == "own P waves" and rng.random() < 0.6
+            x += waves * (min(natural, 0.45 * size) if as_it_is else size * log_uniform(rng, 0.06, 0.45)) / natural
+        x *= 1 + rng.uniform(0, 0.15) * stretch(rng.normal(size=9))
+        x += size * log_uniform(rng, 0.001, 0.012) * rng.normal(size=LENGTH)
+        none = np.zeros(FRAMES, np.float32)
+        return Ecg(x, size, beat_s, np.full(beat_s.size, is_broad, np.float32), none == 0, none, none, True)
 
     def _stitched(self, event: str) -> Ecg:
         rng = self._rng

@@ -7,11 +7,14 @@ import numpy as np
 
 from holterqc.array_types import Doubles, Floats, Indices, Mask
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES
+from holterqc_model_building.datasets import AnnotatedRecord
 from holterqc_model_building.examples import rhythms
 from holterqc_model_building.examples.ecg import Ecg
 from holterqc_model_building.examples.hearts import Heart, alarm_heart, annotated_heart, found_heart
-from holterqc_model_building.examples.waves import LENGTH, RATE, Random, log_uniform, qrs_span, stretch
+from holterqc_model_building.examples.waves import LENGTH, RATE, Random, choose, log_uniform, qrs_span, stretch
 from holterqc_model_building.public_data import PublicData
+
+_CYCLES = {"holter": 13, "ectopy": 25, "resting": 28, "handheld": 10, "monitored": 12, "excerpts": 12}
 
 
 class Places:
@@ -52,6 +55,10 @@ class Stock:
         short = [found_heart(record) for record in resting]
         handheld = [found_heart(record, np.nan if record.label == "O" else 0) for record in data.handheld]
         handheld = [heart for heart in handheld if heart.signal.shape[1] >= LENGTH]
+        self.excerpts = [
+            annotated_heart(record) if isinstance(record, AnnotatedRecord) else found_heart(record, np.nan)
+            for record in data.clean_excerpts
+        ]
         self.monitored, self.unmarked, self.handheld = monitored, unmarked, handheld
         self.places = {
             "holter": Places(self.holter, lambda heart: (heart.noisy == 0).all(axis=0)),
@@ -66,6 +73,7 @@ class Stock:
             "handheld": Places(handheld, _quiet),
             "monitored": Places(monitored, _quiet),
             "unmarked": Places(unmarked, _quiet),
+            "excerpts": Places(self.excerpts, _quiet),
             "doubtful": Places(
                 [*monitored, *unmarked, *handheld], lambda heart: (heart.run == 0) & np.isnan(heart.noisy).any(axis=0)
             ),
@@ -101,10 +109,7 @@ class Stock:
     def usual_cycles(self, rng: Random) -> tuple[list[Doubles], list[Doubles]]:
         """Some successive ordinary cycles of one lead, and that lead's ventricular ones if it has any."""
         while True:
-            source = str(
-                rng.choice(["holter", "ectopy", "resting", "handheld", "monitored"], p=[0.1, 0.25, 0.35, 0.15, 0.15])
-            )
-            heart, frame = self.places[source].draw(rng)
+            heart, frame = self.places[choose(rng, _CYCLES)].draw(rng)
             lead = int(rng.integers(len(heart.signal)))
             usual, ectopic = (_nearest(heart.cycles(lead, kind), frame) for kind in (False, True))
             if usual.size:

@@ -1,6 +1,6 @@
 """Ten seconds of one lead at the rate that training examples are made at, and simple operations on them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache
 
@@ -37,15 +37,27 @@ def stretch(x: Doubles | Floats, length: int = LENGTH) -> Doubles:
 
 
 @cache
-def _band_gain(low: float, high: float) -> Doubles:
-    hz = np.arange(LENGTH) / (2 * SEGMENT_S)
+def _band_gain(low: float, high: float, size: int) -> Doubles:
+    hz = np.arange(size) / (2 * size / RATE)
     return np.asarray(hz**4 / (hz**4 + low**4) / (1 + (hz / high) ** 4))
 
 
 def in_bands(x: Doubles, *bands: tuple[float, float]) -> Doubles:
     """(band, sample): zero-phase band-passes, with limits in Hz."""
     spectrum = fft.dct(x)  # the cosine transform mirrors the ends instead of joining them
-    return np.asarray(fft.idct(spectrum * np.array([_band_gain(*band) for band in bands])))
+    return np.asarray(fft.idct(spectrum * np.array([_band_gain(*band, x.size) for band in bands])))
+
+
+def joined(piece: Callable[[], Doubles], length: int) -> Doubles:
+    """Pieces of 10 s in a row, each fading into the next."""
+    overlap = RATE // 2
+    fade, out = (
+        np.minimum(np.arange(LENGTH), np.arange(LENGTH)[::-1]).clip(max=overlap) / overlap,
+        np.zeros(length + 2 * LENGTH),
+    )
+    for start in range(0, length + overlap, LENGTH - overlap):
+        out[start : start + LENGTH] += fade * piece()
+    return out[overlap : overlap + length]
 
 
 def qrs_span(x: Doubles) -> float:

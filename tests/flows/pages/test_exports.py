@@ -122,13 +122,21 @@ def test_beats_are_read_back_to_the_sample(outputs, fs):
 @pytest.mark.parametrize("steps", [[], [0, 1023, 1024, 65_536, 1], [2**31 - 1, 5, 2**32 + 7, 2000]])
 def test_beats_any_distance_apart(tmp_path, steps):
     samples = np.cumsum(steps, dtype=np.int64)
-    write_wfdb_beats(str(tmp_path / "a.qrs"), samples, Fraction(250))
-    assert wfdb.rdann(str(tmp_path / "a"), "qrs").sample.tolist() == samples.tolist()
+    write_wfdb_beats(str(tmp_path / "a.qrs"), samples, samples % 2 == 1, Fraction(250))
+    beats = wfdb.rdann(str(tmp_path / "a"), "qrs")
+    assert (beats.sample.tolist(), beats.symbol) == (samples.tolist(), ["NQ"[sample % 2] for sample in samples])
+
+
+def test_doubtful_beats_are_told_from_trusted_ones(outputs):
+    script = Script(60)
+    script.doubtful = [3, 40]
+    symbols = wfdb.rdann(str(outputs(script) / "annotations"), "qrs").symbol
+    assert symbols == ["Q" if k in (3, 40) else "N" for k in range(len(script.beats_s))]
 
 
 def test_beats_out_of_order_are_refused(tmp_path):
     with pytest.raises(ValueError, match="time order"):
-        write_wfdb_beats(str(tmp_path / "a.qrs"), np.array([9, 8]), Fraction(250))
+        write_wfdb_beats(str(tmp_path / "a.qrs"), np.array([9, 8]), np.zeros(2, bool), Fraction(250))
 
 
 def test_wfdb_marks_say_all_unreadable_only_when_it_is_so(outputs):

@@ -177,6 +177,13 @@ def test_figures_that_are_not_known_are_not_made_up(episodes, expected):
     assert figures.replace("\xa0", " ") == expected
 
 
+def test_a_pause_says_how_much_of_it_noise_covered(report):
+    script = Script(600).mark(100, 115, Suspicion.PAUSE, covered_s=5.2).mark(200, 204, Suspicion.PAUSE)
+    text = report(script).locator("#review").inner_text().replace("\xa0", " ")
+    assert "15.0 s, of which 5 s covered by noise" in text
+    assert "4.0 s, of which" not in text
+
+
 def test_heart_rate_has_gaps_where_the_lanes_are_unreadable_at_any_zoom(report):
     page = report(Script(HOUR).spoil(1500, 1900))
     for _ in range(2):

@@ -93,16 +93,19 @@ def test_the_baseline_is_six_octaves_of_smoothing_across_segments(rng):
 def test_the_network_sees_the_wave_and_its_slope_over_their_median_spans(rng):
     x = np.float32(rng.normal(size=grid.WAVE))
     scaled = [part / np.median(np.ptp(part.reshape(5, -1), axis=1)) for part in (x, np.diff(x, prepend=x[0]))]
-    expected = np.hstack([(part / (0.75 + np.abs(part))).reshape(-1, wave.PHASES) for part in scaled])
+    expected = np.hstack([(part / (0.75 + np.abs(part))).reshape(-1, network_input.PHASES) for part in scaled])
     np.testing.assert_allclose(network_input.network_input(x), expected, atol=1e-5)
 
 
 def test_windows_are_turned_so_that_the_wave_skews_upwards(rng):
-    steps, out = np.float32(rng.normal(size=(100, 2 * wave.PHASES))), np.empty((16, 20 * 2 * wave.PHASES), np.float32)
+    steps, out = (
+        np.float32(rng.normal(size=(100, 2 * network_input.PHASES))),
+        np.empty((16, 20 * 2 * network_input.PHASES), np.float32),
+    )
     firsts = 5 * np.arange(16)
     network_input.cut_upright(steps.ravel(), firsts[:, np.newaxis] + [0, 5, 15], out)
     for first, window in zip(firsts, out, strict=True):
-        sign = np.sign((steps[first + 5 : first + 15, : wave.PHASES] ** 3).sum())
+        sign = np.sign((steps[first + 5 : first + 15, : network_input.PHASES] ** 3).sum())
         np.testing.assert_array_equal(window, sign * steps[first : first + 20].ravel())
 
 

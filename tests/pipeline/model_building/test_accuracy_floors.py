@@ -9,7 +9,7 @@ import pytest
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
 from holterqc.variables import Grade, Reason
-from holterqc_model_building.evaluation import grade_figures, heart_figures
+from holterqc_model_building.evaluation import grade_figures, heart_figures, scene_figures
 from holterqc_model_building.evaluation.crossvalidation import judge_by
 from holterqc_storage.readers import open_recording
 from support.ecg import has
@@ -55,7 +55,7 @@ RANGES = {
 
 @pytest.fixture(scope="module")
 def figures(public):
-    judge, checks = judge_by(), heart_figures.CHECKS + grade_figures.CHECKS
+    judge, checks = judge_by(), heart_figures.CHECKS + scene_figures.CHECKS + grade_figures.CHECKS
     return {figure.name: figure for check in checks for figure in check(public, judge)}
 
 

@@ -18,7 +18,19 @@ from holterqc_model_building.examples.waves import RATE
 from holterqc_model_building.model_folder import RECORDS, load_models, save_models
 from support.ecg import real, simulated
 
-TRAINING_SETS = {"afpdb", "cinc2011", "cinc2015", "cinc2017", "cudb", "ludb", "mitdb", "ptbxl100", "svdb", "vfdb"}
+TRAINING_SETS = {
+    "afpdb",
+    "cinc2011",
+    "cinc2015",
+    "cinc2017",
+    "cudb",
+    "ludb",
+    "mitdb",
+    "ptbxl100",
+    "qtdb",
+    "svdb",
+    "vfdb",
+}
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +50,7 @@ def few(public):
         twelve_lead=public.twelve_lead[::20],
         alarms=public.alarms[::12],
         unmarked_holter=public.unmarked_holter[:1],
+        clean_excerpts=public.clean_excerpts[11:13],
         resting=list(datasets.unlabelled(public.folder, "ludb"))[:10],
     )
     return subset
@@ -52,7 +65,7 @@ def test_examples_are_seeded(few):
 def test_a_brief_build_saves_models_that_find_an_unseen_subjects_beats(torch, few, tmp_path):
     from holterqc_model_building.build import Effort, build_models
 
-    brief = Effort(800, 250, 500, 200, 10, 50, 4)
+    brief = Effort(800, 250, 500, 200, 10, 50, 4, 40, 150)
     save_models(tmp_path, build_models(few, brief), few)
     unseen = real(few.folder, "mitdb/112")
     quality = assess_record(unseen, load_models(tmp_path))

@@ -21,17 +21,19 @@ function annotate(sheet, beats) {
 }
 
 function drawBeats(sheet, beats) {
-  let ticks = "";
+  let [ticks, rings] = ["", ""];
   beats.forEach((time, k) => {
     for (const { row, x } of sheet.pieces(time, time + 1e-6)) {
-      ticks += `M${x} ${sheet.top(row) - 7}v6`;
+      if (doubtfulBeats.has(time)) rings += `M${x} ${sheet.top(row) - 7}a2.5 2.5 0 1 0 0.01 0`;
+      else ticks += `M${x} ${sheet.top(row) - 7}v6`;
       const room = (time - beats[k - 1]) * sheet.perS;
       if (sheet.rowS > 10 || !(room > 26) || x - room / 2 < sheet.left) continue;
-      if (time - beats[k - 1] > LONGEST_TIMED_S) continue;
+      if (time - beats[k - 1] > LONGEST_TIMED_S || doubtfulBeats.has(time) || doubtfulBeats.has(beats[k - 1])) continue;
       addShape(sheet.notes, "text", { class: "middle", x: x - room / 2, y: sheet.top(row) - 3 }, 10 * Math.round(100 * (time - beats[k - 1])));
     }
   });
   addShape(sheet.notes, "path", { class: "beats", d: ticks });
+  addShape(sheet.notes, "path", { class: "doubtful-beats", d: rings });
 }
 
 function drawGrades(sheet, lead, lane) {

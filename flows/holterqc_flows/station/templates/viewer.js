@@ -5,7 +5,7 @@ const [LEAST_LANE, EASY_LANE, MOST_LANE_MM, CONTEXT_S, CONTEXT_HEIGHT, PAGES_KEP
 const EVERY_LEAD = DATA.leads.map((_, lead) => lead);
 const view = { from: 0, seconds: 10, leads: null, gain: null, filter: false, rate: false, episode: null, grid: null };
 const fetched = new Map();
-let sheet, beats, contextSheet; // `sheet` is unset until the view is drawn
+let sheet, beats, doubtfulBeats, contextSheet; // `sheet` is unset until the view is drawn
 let turn = 0;
 
 const withinRecording = (from, seconds = view.seconds) => clamp(Math.round(from) || 0, 0, Math.max(0, Math.ceil(DATA.durationS) - seconds));
@@ -72,6 +72,7 @@ async function drawPage(mine) {
   showNoEcg("");
   [sheet, contextSheet] = plans.map((plan, k) => new Sheet(byId(k ? "context" : "paper"), plan));
   beats = pages[0].beats;
+  doubtfulBeats = new Set(pages[0].doubtful);
   noteShown(contextSheet ?? sheet);
   sheet.draw(pages[0], DATA.leads, filterRemark());
   annotate(sheet, beats);

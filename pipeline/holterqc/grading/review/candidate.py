@@ -1,4 +1,4 @@
-"""A stretch that may be a dangerous rhythm."""
+"""A possible ventricular run or pause, with the evidence that its classifier weighs."""
 
 from typing import NamedTuple
 
@@ -7,22 +7,25 @@ from holterqc.measuring.kernels.grid import FRAMES
 from holterqc.variables import Suspicion
 
 
-class Suspect(NamedTuple):
+class Candidate(NamedTuple):
     reason: Suspicion
     first: int
     stop: int
     """Frames from the start of what was measured."""
-    likelihood: float
     showing: Mask
-    """Per lead."""
+    """Per lead: it shows the rhythm, and may be kept readable for its sake."""
+    evidence: tuple[float, ...] | None = None
+    """None if another lead rules it out."""
+    stake: float = 0.0
+    """Added to the log-odds: the longer an episode, the more it costs to miss it."""
     beats: int = 0
     """0 where they cannot be counted."""
     per_minute: float = float("nan")
+    covered_s: float = 0.0
+    """Of a pause: the time in which noise or lost data could hide a beat."""
+    log_odds: float = float("-inf")
+    """The classifier's, with the stake. Above 0 the candidate is marked."""
 
     @property
     def segments(self) -> slice:
         return slice(self.first // FRAMES, -(-self.stop // FRAMES))
-
-    @property
-    def is_likely(self) -> bool:
-        return self.likelihood > 0.75

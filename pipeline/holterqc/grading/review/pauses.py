@@ -1,124 +1,88 @@
-"""Possible pauses: no lead has a beat, and one of them is quiet without being lost."""
+"""Possible pauses: long intervals in which the patient's usual beat would have shown, and did not."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from holterqc.array_types import Doubles, Indices, Mask
+from holterqc.array_types import Mask
+from holterqc.grading.heartbeats import REAL
 from holterqc.grading.leads import Beats, Leads
-from holterqc.grading.review.candidate import Suspect
-from holterqc.measuring.kernels.grid import FRAME_RATE, RATE
-from holterqc.measuring.kernels.shapes import qrs_spans
-from holterqc.variables import LONGEST_PAUSE_S, Suspicion
+from holterqc.grading.review.candidate import Candidate
+from holterqc.grading.review.pause_evidence import EMPTY, Interval, pause_evidence
+from holterqc.grading.usual_beat import UsualBeat
+from holterqc.measuring.kernels.grid import FRAME_RATE
+from holterqc.runs import nearby_maximum
+from holterqc.variables import LONGEST_PAUSE_S, TRUSTED, Suspicion
 
 SHORTEST_S = 3
 
 # In frames.
 _SHORTEST = SHORTEST_S * FRAME_RATE
 _LONGEST = LONGEST_PAUSE_S * FRAME_RATE
-_NEARBY = 10 * FRAME_RATE
-_AFTER_QRS, _BEFORE_QRS = 6, 3
-"""The beat's own waves."""
-_PER_FRAME = RATE // FRAME_RATE
+_LEAST_EMPTY = 3 * FRAME_RATE // 2
+"""Longer than the rest between two ordinary beats."""
+_BURST_REACH = 2
+"""A lull this close to noise is part of it."""
 
-_QUIET, _MOSTLY_QUIET, _MOSTLY_QUIET_BETWEEN_BEATS = 0.4, 0.15, 0.3
-"""The swing within a frame, in QRS spans."""
-_CLEAN, _PLAIN, _LEGIBLE = np.log([0.05, 0.15, 0.35])
-_RESUMED, _UNRESUMED = 0.9, 0.6
-
-
-class _Traces(NamedTuple):
-    """What may be a beat on one lead."""
-
-    frame: Indices
-    span: Doubles
-    """Of its QRS; infinite if all leads together hear it."""
+_QUIET = math.log(0.12)
+"""In less noise a doubtful beat is no artefact, and ends a pause as a trusted one does."""
+_LOG_USUAL_PAUSE_S = math.log(4)
 
 
-def find_pauses(leads: Leads) -> Iterator[Suspect]:
-    beats = leads.beats.where(leads.beats.confidence > 0.7)
-    edges = np.concatenate([[-1], beats.frame, [leads.frames]])
-    holes = np.flatnonzero(np.diff(edges) >= _SHORTEST).tolist()
-    traces = list(_traces_of_beats(leads)) if holes else []
-    for k in holes:
-        if k > 0:
-            yield from _silences(leads, beats, traces, int(edges[k]), 1)
-        if k < beats.tick.size:
-            yield from _silences(leads, beats, traces, int(edges[k + 1]), -1)
+class _Span(NamedTuple):
+    first: int
+    stop: int
+    after_beat: bool
+    before_beat: bool
 
 
-def _traces_of_beats(leads: Leads) -> Iterator[_Traces]:
-    agreed, ticks = np.zeros(2 * leads.frames + 2, bool), leads.beats.tick[leads.beats.confidence > 0.75]
-    agreed[ticks] = agreed[ticks + 1] = agreed[ticks + 2] = True
-    for wave, noise, beats in zip(leads.wave, leads.noise, leads.beats_by_lead, strict=True):
-        beats = beats.where((noise[beats.frame] <= _LEGIBLE) | (beats.confidence > 0.75))
-        spans, alone = np.full(beats.tick.size, np.inf), ~agreed[beats.tick + 1]
-        spans[alone] = qrs_spans(wave, beats.where(alone).samples)
-        yield _Traces(beats.frame, spans)
+def find_pauses(leads: Leads, usual: UsualBeat, beats: Beats) -> Iterator[Candidate]:
+    """`beats` are all the possible ones, with their confidence."""
+    real = beats.where(beats.confidence >= REAL)
+    quiet = ((leads.noise.take(real.frame, 1) < _QUIET) & leads.live.take(real.frame, 1)).any(axis=0)
+    for wide in _spans(real.where(quiet | (real.confidence >= TRUSTED)), leads.frames):
+        empty = Interval.of(leads, usual, *wide).amount.min(axis=0) < EMPTY
+        if span := _narrowed(wide, empty, real):
+            interval = Interval.of(leads, usual, *span)
+            covered = nearby_maximum(interval.amount[:, interval.inner].min(axis=0) >= EMPTY, _BURST_REACH)
+            # A line that stays silent may as well have come off, and is no ECG to analyse.
+            showing = (interval.amount < EMPTY).any(axis=1) & span.after_beat & span.before_beat
+            seconds = (span.stop - span.first) / FRAME_RATE
+            stake = min(math.log(seconds) - _LOG_USUAL_PAUSE_S, 1.0) * showing.any()
+            evidence, covered_s = pause_evidence(interval, leads, usual, beats), covered.sum() / FRAME_RATE
+            yield Candidate(Suspicion.PAUSE, span.first, span.stop, showing, evidence, stake, covered_s=covered_s)
 
 
-def _silences(leads: Leads, beats: Beats, traces: list[_Traces], at: int, direction: int) -> Iterator[Suspect]:
-    """The pauses, if any, that follow or precede the beat in frame `at`."""
-    known = beats.between(*((at - _NEARBY, at + 1) if direction > 0 else (at, at + _NEARBY)))
-    noise = leads.noise[:, known.frame]
-    legible = (noise.mean(axis=1) < _LEGIBLE) & leads.live[:, at]
-    if direction < 0:  # artefact between a silence and the first beats is an electrode going on
-        legible &= leads.noise[:, at] < _PLAIN
-    # The network is less sure of beats that stand alone, so two on a clean lead also show that there is a heart.
-    if not legible.any() or (known.confidence.max() < 0.9 and (noise[legible] < _CLEAN).sum(axis=1).max() < 2):
+def _spans(beats: Beats, frames: int) -> Iterator[_Span]:
+    """The long intervals between these beats. Of a very long one, or one that has no end, what lies next to a beat."""
+    if not beats.tick.size:
         return
-    # Below the median, since artefacts that pass for beats are large.
-    samples = known.samples
-    spans = [np.sort(qrs_spans(wave, samples))[(samples.size - 1) // 3] + 1e-60 for wave in leads.wave]
-    # With a beat on one side only, an electrode going on or coming off is likelier, and more is asked of that side.
-    plain = ((known.confidence > 0.8) & (noise < _PLAIN)).sum(axis=1) >= (min(samples.size, 2) if direction > 0 else 3)
-    latest = min(at + _NEARBY, leads.frames - 1)
-    while True:
-        first, stop = (at + 1, min(at + _LONGEST, leads.frames)) if direction > 0 else (max(at - _LONGEST, 0), at)
-        others = _beat_frames(traces, first, stop, spans)
-        others = others[np.abs(others - at) > 2]
-        if resumed := bool(others.size):
-            first, stop = (first, int(others.min())) if direction > 0 else (int(others.max()) + 1, stop)
-        if stop - first + 1 >= _SHORTEST:
-            lengths = np.zeros(len(spans), np.int64)
-            for lead in np.flatnonzero(legible).tolist():
-                lengths[lead] = _quiet_frames(leads, lead, first, stop, spans[lead], direction, resumed)
-            length = int(lengths.max())
-            whole = resumed and length == stop - first
-            if length + 1 >= _SHORTEST and (whole or plain[lengths.argmax()]):
-                begin, end = (at, at + length + 1) if direction > 0 else (max(at - length - 1, 0), at)
-                yield Suspect(Suspicion.PAUSE, begin, end, _RESUMED if whole else _UNRESUMED, lengths == length)
-        # The last beat before a pause can be a doubtful one, from which no search begins.
-        doubtful = direction > 0 and resumed and stop <= latest and not beats.between(stop - 2, stop + 3).tick.size
-        if not (doubtful and (leads.noise[legible, stop] < _CLEAN).any()):
-            return
-        at = stop
+    edges = np.concatenate([[0], beats.frame, [frames]])
+    seconds = np.concatenate([[edges[1] / FRAME_RATE], beats.intervals_s, [(frames - edges[-2]) / FRAME_RATE]])
+    for k in np.flatnonzero(seconds >= SHORTEST_S).tolist():
+        first, stop, after_beat, before_beat = int(edges[k]), int(edges[k + 1]), k > 0, k < beats.tick.size
+        if after_beat and before_beat and stop - first <= _LONGEST:
+            yield _Span(first, stop, True, True)
+            continue
+        if after_beat:
+            yield _Span(first, min(first + _LONGEST, stop), True, False)
+        if before_beat:
+            yield _Span(max(stop - _LONGEST, first), stop, False, True)
 
 
-def _beat_frames(traces: list[_Traces], first: int, stop: int, spans: list[float]) -> Indices:
-    """Where any lead may have a beat. One far smaller than the usual beats could be a P wave: all leads must agree."""
-    frames = []
-    for lead, span in zip(traces, spans, strict=True):
-        within = slice(*lead.frame.searchsorted((first, stop + 1)).tolist())
-        frames.append(lead.frame[within][lead.span[within] >= 0.5 * span])
-    return np.concatenate(frames)
+def _narrowed(span: _Span, empty: Mask, beats: Beats) -> _Span | None:
+    """From the beat before its first empty interval to the beat after its last, or else to its last empty frame.
 
-
-def _quiet_frames(leads: Leads, lead: int, first: int, stop: int, span: float, direction: int, resumed: bool) -> int:
-    """For how many of these frames, counted from the beat, the lead shows nothing but its baseline."""
-    frames = leads.wave[lead, first * _PER_FRAME : stop * _PER_FRAME].reshape(-1, _PER_FRAME)
-    swings = np.ptp(frames, axis=1) / span
-    # The network tells pacing spikes and P waves, however tall, from noise.
-    unexplained = (leads.noise[lead, first:stop] > _CLEAN) | (leads.run[lead, first:stop] > 0.3)
-    loud: Mask = (swings > _QUIET) & (unexplained | ~leads.live[lead, first:stop])
-    loud[: _AFTER_QRS * (direction > 0 or resumed)] = False
-    loud[loud.size - _BEFORE_QRS * (direction < 0 or resumed) :] = False
-    ended = (loud | leads.missing[lead, first:stop])[::direction]
-    length = int(ended.argmax()) if ended.any() else ended.size
-    usual_limit = _MOSTLY_QUIET_BETWEEN_BEATS if resumed and length == ended.size else _MOSTLY_QUIET
-    if length + 1 < _SHORTEST or np.median(swings[::direction][:length]) > usual_limit:
-        return 0
-    # A real pause has noise in it. What is constant or straight is lost data.
-    still = leads.still[lead, first:stop][::direction][:length]
-    return length if np.count_nonzero(~still) + _BEFORE_QRS + 1 >= _SHORTEST else 0
+    Doubtful beats in the noise between those intervals are passed over: that is how a faint looks.
+    """
+    edges = np.concatenate([[0], beats.between(span.first + 1, span.stop).frame - span.first, [empty.size]])
+    long = np.flatnonzero(np.add.reduceat(empty, edges[:-1], dtype=np.int64) >= _LEAST_EMPTY)
+    if not long.size:
+        return None
+    first, stop = int(edges[long[0]]), int(edges[long[-1] + 1])
+    after_beat, before_beat = span.after_beat or first > 0, span.before_beat or stop < empty.size
+    seen = np.flatnonzero(empty)
+    first, stop = first if after_beat else int(seen[0]), stop if before_beat else int(seen[-1]) + 1
+    return _Span(span.first + first, span.first + stop, after_beat, before_beat) if stop - first >= _SHORTEST else None

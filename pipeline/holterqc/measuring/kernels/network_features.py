@@ -1,4 +1,4 @@
-"""What the beat network heard, summed up for a segment, and what is left when the beats' own repetition is removed."""
+"""The beat network's output, summed up for a segment, and what is left when the beats' own repetition is removed."""
 
 import math
 
@@ -11,7 +11,7 @@ from holterqc.measuring.kernels.arrays import TINY, extremes, height, mean, quan
 from holterqc.measuring.kernels.columns import Fields, Row, single
 from holterqc.measuring.kernels.grid import FRAME_RATE, RATE, TICK_RATE, TICKS, WAVE
 
-SURE = 0.5
+_LIKELY = 0.5
 _POSSIBLE = 0.08
 _SECOND_SHARES = (0.0, 0.3, 0.5, 0.65, 0.8, 1.0)
 _BEAT_SHARES = (0.1, 0.5, 0.75, 1.0)
@@ -129,7 +129,7 @@ def describe_network_output(
             seconds[second] = 0.01
         for i in range(count):
             seconds[ticks[i] // TICK_RATE] += confidence[i] * (1 - confidence[i])
-            if confidence[i] >= SURE:
+            if confidence[i] >= _LIKELY:
                 times[sure] = (ticks[i] + offsets[i]) / TICK_RATE
                 sure, wide = sure + 1, wide + ventricular[k, ticks[i] // 2]
                 last, silence = times[sure - 1], max(silence, times[sure - 1] - last)

@@ -46,13 +46,13 @@ def mains(raw: Floats, waves: Floats, scratch: Floats) -> tuple[float, float]:
 
 
 @step
-def _resolution(raw: Floats) -> float:
-    """The smallest step between two samples."""
+def resolution(raw: Floats) -> float:
+    """The smallest step between two samples; 0 without any."""
     least, later = np.float32(1e30), raw[1:]
     for i in range(later.size):
         change = abs(later[i] - raw[i])
         least = smaller(least, change if change > 0 else np.float32(1e30))
-    return float(least)
+    return float(least) if least < 1e29 else 0.0
 
 
 @step
@@ -115,7 +115,7 @@ def flat_and_clipped(raw: Floats, fs: float, scratch: Floats, still: Mask) -> tu
 @step
 def _is_approached_gently(raw: Floats, rail: float, tolerance: float, fs: float) -> bool:
     """Whether every stay at `rail` is short, and entered or left by the recorder's smallest steps: a rounded top."""
-    gentle, run = 2.5 * _resolution(raw), 0
+    gentle, run = 2.5 * resolution(raw), 0
     for i in range(1, raw.size):
         at_rail = abs(raw[i] - rail) <= tolerance
         ends_a_hold = not at_rail and run >= max(round(CLIP_HOLD_S * fs), 2)

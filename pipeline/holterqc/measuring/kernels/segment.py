@@ -14,7 +14,7 @@ from holterqc.measuring.kernels.columns import Row, single
 from holterqc.measuring.kernels.grid import CELL, EDGE, PADDED, SAMPLES, SLICES
 from holterqc.measuring.kernels.levels import describe_levels
 from holterqc.measuring.kernels.peak_detectors import AT, MOST_BEATS, SHAPE, describe_beats, typical_height
-from holterqc.measuring.kernels.raw import centre, flat_and_clipped, mains
+from holterqc.measuring.kernels.raw import centre, flat_and_clipped, mains, resolution
 from holterqc.measuring.kernels.resampling import bridge_gaps
 from holterqc.measuring.kernels.signal_statistics import describe_statistics
 
@@ -22,6 +22,7 @@ FACTS = single(
     "missing_share",
     "flat_share",
     "clipped_share",
+    "resolution",
     "mains",
     "mains_peak",
     "qrs_height",
@@ -97,6 +98,7 @@ def describe_samples(
         for i in range(source.size, full):  # a tail is mirrored to full length
             buffer[i] = buffer[2 * source.size - 1 - i]
         out.flat_share, out.clipped_share = flat_and_clipped(buffer[:full], fs, scratch, still[k])
+        out.resolution = 0.0 if invalid else resolution(buffer[:full])
         centre(buffer[:full])
         out.mains, out.mains_peak = mains(buffer[:full], waves, scratch)
         for j in range(SLICES if invalid or size < full else 0):

@@ -1,4 +1,4 @@
-"""The size and shape of a lead's wave around given samples. Beyond its ends, the wave holds its last value."""
+"""The shape of a lead's wave around given samples. Beyond its ends, the wave holds its last value."""
 
 import numpy as np
 
@@ -6,20 +6,8 @@ from holterqc.array_types import Doubles, Floats, Indices
 from holterqc.jit import kernel_of_steps, step
 from holterqc.measuring.kernels.arrays import quantile, sort_into
 
-_QRS_REACH = 10
 _BEFORE, _LENGTH = 16, 41
 _SHIFT = 4
-
-
-@kernel_of_steps
-def qrs_spans(wave: Floats, samples: Indices) -> Doubles:
-    spans = np.empty(samples.size)
-    for beat, at in enumerate(samples):
-        low = high = wave[min(max(at, 0), wave.size - 1)]
-        for value in wave[max(at - _QRS_REACH, 0) : max(at + _QRS_REACH + 1, 0)]:
-            low, high = min(low, value), max(high, value)
-        spans[beat] = high - low
-    return spans
 
 
 @step

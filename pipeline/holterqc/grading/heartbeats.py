@@ -1,0 +1,140 @@
+"""Which of the network's possible beats are real, by the patient's usual beat and the rhythm around them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from holterqc.array_types import Floats, Mask
+from holterqc.grading.default_model import SegmentLogOdds
+from holterqc.grading.leads import LIKELY_BEAT, Beats, Leads
+from holterqc.grading.perceptron import Network, log_odds_of, log_ratio, probability
+from holterqc.grading.rhythm import follow_rhythm
+from holterqc.grading.usual_beat import UsualBeat
+from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, TICK_RATE, TICKS
+from holterqc.variables import TRUSTED
+
+REAL = 0.5
+"""The confidence from which a beat is reported."""
+_HIDES_BEATS = np.log(0.12)
+_TIMING_ERROR = 3
+"""In samples, of the network."""
+_FURTHEST_NEIGHBOUR_S = 4
+
+
+class BeatEvidence(NamedTuple):
+    """Per possible beat, mostly as logarithms and log-odds. Leads count by how quiet they are."""
+
+    network: Floats
+    likeliest_lead: Floats
+    noise: Floats
+    least_noise: Floats
+    several_leads: Floats
+    ventricular: Floats
+    run: Floats
+    heartbeat: Floats
+    unusable: Floats
+    """These two are the segment model's, of the best lead."""
+    usual_known: Floats
+    misfit: Floats
+    least_misfit: Floats
+    amount: Floats
+    size: Floats
+    largest_size: Floats
+    steepness: Floats
+    in_rhythm: Floats
+    shorter_interval: Floats
+    longer_interval: Floats
+    interval_before: Floats
+    off_beat: Floats
+    """How far the better of its two intervals is from the next one out."""
+    fills_a_gap: Floats
+    """Its two intervals together over the next ones out: 2 for a beat in its place, 1 for an extra one."""
+    weaker_neighbour: Floats
+    stronger_neighbour: Floats
+    steepness_beside_neighbours: Floats
+
+
+def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> Floats:
+    """(possible beat, BeatEvidence)"""
+    beats = leads.possible_beats
+    frame, segment = beats.frame, beats.tick // TICKS
+    live, noise, run = leads.live.take(frame, 1), leads.noise.take(frame, 1), leads.run.take(frame, 1)
+    weights = leads.weights.take(frame, 1) + np.float32(1e-20)
+    share = weights / weights.sum(axis=0)
+    counts = share >= share.max(axis=0) / 10
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray((values * share).sum(axis=0))
+
+    own = sum(leads.beat.take(beats.tick + shift, 1, mode="clip") for shift in (-1, 0, 1))
+    match = usual.match(beats.samples, _TIMING_ERROR)
+    misfit, size, steepness = np.log(1.02 - match.fit), log_ratio(match.size), mean(log_ratio(match.steepness))
+    in_noise = np.asarray((((noise > _HIDES_BEATS) & (run < 0.5)) | ~live).all(axis=0))
+    in_rhythm = follow_rhythm(*beats, beats.confidence >= LIKELY_BEAT, in_noise)
+    network = log_odds_of(beats.confidence)
+    (before, earlier, *last), (after, later, *following) = _neighbours(beats, in_rhythm, network, steepness)
+    evidence = BeatEvidence(
+        network=network,
+        likeliest_lead=log_odds_of(np.minimum(own * counts, 1).max(axis=0)),
+        noise=mean(noise),
+        least_noise=np.where(live, noise, 1).min(axis=0),
+        several_leads=np.maximum(share.max(axis=0), 0.5),
+        ventricular=mean(leads.ventricular.take(frame, 1)),
+        run=mean(run),
+        heartbeat=log_odds.heartbeat.max(axis=1).clip(-6, 6)[segment],
+        unusable=log_odds.unusable.min(axis=1).clip(-6, 6)[segment],
+        usual_known=log_ratio(mean(np.minimum(usual.support, 12).take(segment, 1))),
+        misfit=mean(misfit),
+        least_misfit=(misfit * counts).min(axis=0),
+        amount=mean(log_ratio(match.amount)),
+        size=mean(size),
+        largest_size=np.where(counts, size, -9).max(axis=0),
+        steepness=steepness,
+        in_rhythm=in_rhythm.astype(np.float32),
+        shorter_interval=np.log(np.minimum(before, after)),
+        longer_interval=np.log(np.maximum(before, after)),
+        interval_before=np.log(before),
+        off_beat=log_ratio(np.minimum(np.abs(np.log(before / earlier)), np.abs(np.log(after / later)))),
+        fills_a_gap=np.log(2 * (before + after) / (earlier + later)),
+        weaker_neighbour=np.minimum(last[0], following[0]),
+        stronger_neighbour=np.maximum(last[0], following[0]),
+        steepness_beside_neighbours=steepness - np.maximum(last[1], following[1]),
+    )
+    return np.array(evidence, np.float32).T
+
+
+def _neighbours(beats: Beats, in_rhythm: Mask, *values: Floats) -> list[list[Floats]]:
+    """For either side: the interval to the nearest beat of the rhythm, the interval beyond it, and its `values`."""
+    chosen, sides = np.flatnonzero(in_rhythm), []
+    padded, far = np.concatenate([[0, 0], chosen, [0, 0]]), np.full(2, 2**40)
+    ticks, passed = np.concatenate([-far, beats.tick[chosen], far]), np.cumsum(in_rhythm)
+    for place, direction in ((passed - in_rhythm + 1, -1), (passed + 2, 1)):
+        nearest, beyond = padded[place], padded[place + direction]
+        near_s = np.abs(ticks[place] - beats.tick + (beats.offset[nearest] - beats.offset)) / TICK_RATE
+        next_s = np.abs(ticks[place + direction] - ticks[place] + (beats.offset[beyond] - beats.offset[nearest]))
+        known = near_s < _FURTHEST_NEIGHBOUR_S
+        intervals = (np.where(known, s, np.inf).clip(0.1, _FURTHEST_NEIGHBOUR_S) for s in (near_s, next_s / TICK_RATE))
+        sides.append([*(s.astype(np.float32) for s in intervals), *(each[nearest] * known for each in values)])
+    return sides
+
+
+def classify_beats(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds, classifier: Network) -> Beats:
+    """Every possible beat, with the probability that it is real."""
+    confidence = probability(classifier.log_odds(beat_evidence(leads, usual, log_odds))[:, 0])
+    return leads.possible_beats._replace(confidence=confidence)
+
+
+def heart_rates(beats: Beats, leads: Leads) -> Floats:
+    """Per segment, from the mean interval between trusted neighbours with no lost data between; NaN without any."""
+    segments, segment, trusted = leads.frames // FRAMES, beats.tick // TICKS, beats.confidence >= TRUSTED
+    lost_before = np.cumsum(~leads.live.any(axis=0))[beats.frame]
+    whole = (np.diff(segment) == 0) & (np.diff(lost_before) < FRAME_RATE // 2) & trusted[1:] & trusted[:-1]
+    count, seconds = (np.bincount(segment[1:], part * whole, segments) for part in (1, beats.intervals_s))
+    return np.asarray(60 * count / np.where(count > 0, seconds, np.nan), np.float32)
+
+
+def untrusted_seconds(beats: Beats, segments: int) -> Floats:
+    """Per segment: its longest time without a trusted beat."""
+    starts = TICKS * np.arange(segments + 1)
+    edges = np.sort(np.concatenate([beats.tick[beats.confidence >= TRUSTED], starts]))
+    return np.asarray(np.maximum.reduceat(np.diff(edges), edges.searchsorted(starts[:-1])) / TICK_RATE, np.float32)

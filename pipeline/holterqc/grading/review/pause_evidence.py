@@ -1,0 +1,143 @@
+"""What the pause classifier weighs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from holterqc.array_types import Floats
+from holterqc.grading.leads import Beats, Leads
+from holterqc.grading.perceptron import log_odds_of, log_ratio
+from holterqc.grading.review.run_evidence import median
+from holterqc.grading.usual_beat import Match, UsualBeat
+from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE
+from holterqc.runs import find_runs
+from holterqc.variables import TRUSTED
+
+EMPTY = 0.4
+"""With less of the usual beat than this, a frame holds none."""
+_UNSEEN = 1.0
+"""The amount that stands in where a lead is lost or has no usual beat: one could be there."""
+_PER_FRAME = RATE // FRAME_RATE
+
+# In frames.
+_NEARBY = 12 * FRAME_RATE
+_AFTER_QRS, _BEFORE_QRS = 4, 2
+"""A beat's own waves."""
+
+
+class Interval(NamedTuple):
+    first: int
+    stop: int
+    after_beat: bool
+    before_beat: bool
+    match: Match
+    """Of each frame."""
+    amount: Floats
+
+    @classmethod
+    def of(cls, leads: Leads, usual: UsualBeat, first: int, stop: int, after: bool, before: bool) -> "Interval":
+        frames = np.arange(first, stop)
+        match = usual.match(frames * _PER_FRAME + _PER_FRAME // 2, _PER_FRAME // 2)
+        unseen = leads.lost[:, first:stop] | (usual.support[:, frames // FRAMES] == 0)
+        return cls(first, stop, after, before, match, np.where(unseen, np.float32(_UNSEEN), match.amount))
+
+    @property
+    def inner(self) -> slice:
+        return slice(_AFTER_QRS, self.stop - self.first - _BEFORE_QRS)
+
+
+class PauseEvidence(NamedTuple):
+    """Mostly logarithms. A cycle is the time in which a beat is due, and the lead is the emptiest one."""
+
+    seconds: float
+    cycles: float
+    resumed: float
+    after_beat: float
+    empty_share: float
+    longest_empty: float
+    lost_share: float
+    least_amount: float
+    amount: float
+    most_amount: float
+    """These three are of the usual beat: in the emptiest, the median and the fullest cycle."""
+    amount_elsewhere: float
+    steepness: float
+    size: float
+    baseline: float
+    baseline_change: float
+    """Against the baseline between the beats nearby. An electrode that loses contact changes it."""
+    peaks: float
+    """How far each cycle's steepest part stands out, on any lead: beats of another shape."""
+    fit: float
+    """Of each cycle's best match, on any lead: beats that have shrunk."""
+    network: float
+    noise: float
+    run: float
+    likeliest_beat: float
+    doubtful_beats: float
+    edge_confidence: float
+    edge_size: float
+    """Of the beats next to it. They fade before an electrode loses contact, and not before a pause."""
+    edge_noise: float
+    beats_nearby: float
+    usual_known: float
+
+
+def pause_evidence(interval: Interval, leads: Leads, usual: UsualBeat, beats: Beats) -> PauseEvidence:
+    first, stop, inner, match = interval.first, interval.stop, interval.inner, interval.match
+    within = slice(first + inner.start, first + inner.stop)
+    sides = [beats.between(first - _NEARBY, first + 1), beats.between(stop, stop + _NEARBY)]
+    trusted = [side.where(side.confidence >= TRUSTED) for side in sides]
+    intervals_s = np.concatenate([side.intervals_s for side in trusted])
+    frames = inner.stop - inner.start
+    cycle = FRAME_RATE * min(max(median(intervals_s), 0.7), 2.0) if intervals_s.size else FRAME_RATE
+    cycles = max(int(frames / cycle), 1)
+    starts = np.arange(cycles) * frames // cycles
+
+    def per_cycle(values: Floats) -> Floats:
+        return np.asarray(np.maximum.reduceat(values, starts, axis=-1))
+
+    amounts = np.sort(per_cycle(interval.amount[:, inner]))
+    lead = int(np.log(amounts + 0.02).sum(axis=1).argmin())
+    seen = ~leads.lost[:, within] & (
+        usual.support[:, first // FRAMES, np.newaxis] >= usual.support[lead, first // FRAMES] / 10
+    )
+    empty = interval.amount[lead, inner] < EMPTY
+    runs, steepness = find_runs(empty), match.steepness[:, inner]
+    baselines = np.sort(steepness)[:, frames // 4] + 0.005
+    around = np.r_[max(first - _NEARBY // 2, 0) : first, stop : min(stop + _NEARBY // 2, leads.frames)]
+    outside = np.sort(usual.match(around * _PER_FRAME + _PER_FRAME // 2, 0).steepness[lead])
+    edges = [sides[0].where(slice(-2, None))] * interval.after_beat + [sides[1].where(slice(2))] * interval.before_beat
+    edge = Beats(*map(np.concatenate, zip(*edges, strict=True)))
+    inside = beats.between(within.start, within.stop).confidence
+    mass = leads.beat[:, 2 * within.start : 2 * within.stop].reshape(len(seen), -1, 2).sum(axis=2)
+    return PauseEvidence(
+        seconds=math.log((stop - first) / FRAME_RATE),
+        cycles=math.log((stop - first) / cycle),
+        resumed=float(interval.after_beat and interval.before_beat),
+        after_beat=float(interval.after_beat),
+        empty_share=float(empty.mean()),
+        longest_empty=math.log((1 + (runs.stop - runs.first).max(initial=0)) / cycle),
+        lost_share=float(leads.lost[lead, within].mean()),
+        least_amount=log_ratio(amounts[lead, 0]),
+        amount=log_ratio(amounts[lead, (cycles - 1) // 2]),
+        most_amount=log_ratio(amounts[lead, -1]),
+        amount_elsewhere=log_ratio(np.sort(per_cycle(match.amount[:, inner] * seen))[:, cycles // 4].max()),
+        steepness=log_ratio(median(per_cycle(steepness[lead]))),
+        size=log_ratio(median(per_cycle(match.size[lead, inner]))),
+        baseline=math.log(baselines[lead]),
+        baseline_change=math.log(baselines[lead] / (outside[outside.size // 8] + 0.005)) if outside.size else 0.0,
+        peaks=log_ratio((np.sort(per_cycle(steepness * seen))[:, cycles // 4] / baselines).max()),
+        fit=math.log(1.02 - per_cycle(match.fit[:, inner] * seen).mean(axis=1).max()),
+        network=log_odds_of(per_cycle(mass * seen).clip(0, 1).mean(axis=1).max()),
+        noise=float(leads.noise[lead, within].mean()),
+        run=log_odds_of(leads.run[lead, within].mean()),
+        likeliest_beat=log_odds_of(inside.max(initial=0)),
+        doubtful_beats=log_ratio(inside.sum() / cycles),
+        edge_confidence=log_odds_of(edge.confidence.mean()),
+        edge_size=log_ratio(usual.match(edge.samples, 0).size[lead].min()),
+        edge_noise=float(leads.noise[lead, edge.frame].mean()),
+        beats_nearby=math.log1p(min(max(side.tick.size for side in trusted), 8)),
+        usual_known=log_ratio(min(usual.support[lead, first // FRAMES : stop // FRAMES + 1].max(), 12)),
+    )

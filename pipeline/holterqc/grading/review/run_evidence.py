@@ -1,0 +1,130 @@
+"""What the run classifier weighs."""
+
+import math
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterqc.array_types import Floats
+from holterqc.grading.leads import Beats, Leads
+from holterqc.grading.perceptron import log_odds_of
+from holterqc.grading.review.candidate import Candidate
+from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES
+from holterqc.measuring.kernels.shapes import likeness
+
+FEWEST_BEATS = 4
+POSSIBLE_RUN = 0.25
+"""The network's probability from which a frame may be part of a run."""
+QUIET = math.log(0.1)
+"""In less noise, the shape of a beat can be told."""
+
+# In frames.
+NEARBY = 20 * FRAME_RATE
+_CORE = 10
+
+_USUAL_BEAT, _FEWEST_USUAL_BEATS = 0.7, 3
+"""The confidence from which a beat beside the run counts as the patient's own, and how many make a median."""
+_COMPARABLE_WEIGHT = 1 / 5
+"""Of the quietest lead's: about twice its noise. Noisier leads are not consulted."""
+_FIBRILLATION_INTERVAL_S = 0.25
+"""Stands in where there are no beats to time."""
+
+# Bounds, beyond which the classifier has nothing to learn.
+_LARGEST_LOG_ODDS = 6
+_SLOWEST_USUAL_INTERVAL_S = 1.2
+_LEAST_LIKENESS, _FLOOR = 0.3, 0.03
+_MOST_QUIET_LEADS = 2
+
+
+class RunEvidence(NamedTuple):
+    """Logarithms and log-odds throughout."""
+
+    core: float
+    """The network's probability over the likeliest 1.25 s."""
+    throughout: float
+    least_lead: float
+    sustained: float
+    """By the segment model."""
+    seconds: float
+    rate: float
+    unevenness: float
+    confidence: float
+    noise: float
+    noise_nearby: float
+    usual_known: float
+    like_usual: float
+    """On the quiet lead where the beats differ most from this patient's usual ones."""
+    like_usual_overall: float
+    like_usual_within: float
+    """Of the four beats in a row that differ most from the usual ones, the one that differs least."""
+    wide_within: float
+    """Of the four in a row that the network takes most for ventricular, the one that it takes least."""
+    like_each_other: float
+    faster: float
+    quiet_leads: float
+
+
+def core_probability(run: Floats) -> float:
+    return float(np.convolve(run, np.full(_CORE, 1 / _CORE)).max())
+
+
+def least_in_a_row(values: NDArray[Any]) -> NDArray[Any]:
+    """For each FEWEST_BEATS successive values; for fewer, of all of them."""
+    count = max(values.size - FEWEST_BEATS + 1, 1)
+    return reduce(np.minimum, (values[k : k + count] for k in range(min(FEWEST_BEATS, values.size))))
+
+
+def median(values: NDArray[Any]) -> float:
+    """On so few values, np.median takes ten times as long."""
+    ordered = np.sort(values)
+    return float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
+
+
+def run_evidence(
+    leads: Leads, run: Floats, candidate: Candidate, beats: Beats, best: int, sustained: Floats
+) -> RunEvidence:
+    first, stop = candidate.first, candidate.stop
+    around = np.append(leads.noise[best, max(first - NEARBY, 0) : first], leads.noise[best, stop : stop + NEARBY])
+    usual = leads.beats.between(first - NEARBY, stop + NEARBY)
+    outside = (usual.frame < first - 1) | (usual.frame > stop)
+    usual = usual.where(outside & (run[usual.frame] < POSSIBLE_RUN) & (usual.confidence > _USUAL_BEAT))
+    weights, noise = leads.weights[:, first:stop].mean(axis=1), leads.noise[:, first:stop].mean(axis=1)
+    consulted = np.flatnonzero(weights >= _COMPARABLE_WEIGHT * weights.max())
+    weights = weights[consulted] / weights[consulted].sum()
+
+    known, intervals = usual.tick.size >= _FEWEST_USUAL_BEATS and beats.tick.size > 0, beats.intervals_s
+    by_beat, like_each_other = np.zeros((consulted.size, max(beats.tick.size, 1))), 0.0
+    samples = beats.samples
+    if known:
+        examples = usual.samples
+        by_beat[:] = [likeness(leads.wave[lead], samples, examples) for lead in consulted]
+    if beats.tick.size > 1:
+        like_each_other = median(likeness(leads.wave[best], samples, samples))
+    like_usual, wide = np.array([*map(median, by_beat)]), leads.ventricular[:, beats.frame][consulted].max(axis=0)
+    interval = median(intervals) if intervals.size else _FIBRILLATION_INTERVAL_S
+
+    def unlikeness(match: float) -> float:
+        return math.log(1 + _FLOOR - max(match, _LEAST_LIKENESS))
+
+    return RunEvidence(
+        core=log_odds_of(core_probability(run[first:stop])),
+        throughout=log_odds_of(float(run[first:stop].mean())),
+        least_lead=log_odds_of(float(leads.run[consulted, first:stop].mean(axis=1).min())),
+        sustained=float((sustained[consulted] * weights).sum().clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)),
+        seconds=math.log(min(stop - first, FRAMES) / FRAME_RATE),
+        rate=-math.log(interval),
+        unevenness=math.log(float(np.abs(intervals / interval - 1).mean()) + _FLOOR) if intervals.size else 0.0,
+        confidence=float(beats.confidence.mean()) if beats.tick.size else 0.0,
+        noise=float((noise[consulted] * weights).sum()),
+        noise_nearby=median(around) if around.size else float(noise[best]),
+        usual_known=float(known),
+        like_usual=unlikeness(sorted(like_usual)[(consulted.size - 1) // 4]),
+        like_usual_overall=unlikeness(float((like_usual * weights).sum())),
+        like_usual_within=unlikeness(-float(least_in_a_row(-by_beat.min(axis=0)).max())),
+        wide_within=log_odds_of(float(least_in_a_row(wide).max()) if wide.size else 0.0),
+        like_each_other=unlikeness(like_each_other),
+        faster=math.log(min(median(usual.intervals_s), _SLOWEST_USUAL_INTERVAL_S) / interval) if known else 0.0,
+        quiet_leads=float(min((noise[consulted] < QUIET).sum(), _MOST_QUIET_LEADS)),
+    )
