@@ -38,14 +38,14 @@ def handheld(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 def wearable(data: PublicData, judge: Judge) -> Iterator[Figure]:
     """Unreadable is 4 s or more marked so; segments with just 2 s are left out."""
-    scores, decisions = [], []
+    scores, graded = [], []
     for record in data.wearable:
         outcome, pieces = judge(record), (record.grades == 4).sum(axis=1)
         clear = pieces != 1
         scores.append((record.subject, pieces[clear] > 0, outcome.noise[clear]))
-        decisions.append((record.subject, pieces[clear] > 0, outcome.rejected[clear]))
+        graded.append((record.subject, pieces[clear] > 0, outcome.rejected[clear]))
     yield Figure("Unseen wearable AUROC", roc_auc_score, scores)
-    yield Figure("Unseen wearable balanced accuracy", _balanced_accuracy, decisions)
+    yield Figure("Unseen wearable balanced accuracy", _balanced_accuracy, graded)
 
 
 def holter(data: PublicData, judge: Judge) -> Iterator[Figure]:
@@ -89,6 +89,9 @@ def clean_hearts(data: PublicData, judge: Judge) -> Iterator[Figure]:
         rows = [(r.subject, judge(r).good[_noiseless(r)]) for r in records]
         yield Figure(f"Noiseless {name} segments graded good", np.mean, rows)
     verdicts = [(r.subject, judge(r).noisy) for r in data.patch]
+    yield Figure(
+        "QT database segments rejected", np.mean, [(r.subject, judge(r).rejected) for r in data.clean_excerpts]
+    )
     yield Figure("Pieces of a readable patch recording called noisy", np.mean, verdicts)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from holterqc.judging.review_episodes import ReviewEpisode
-from holterqc.judging.timeline import Timeline
+from holterqc.summarising.review_episodes import ReviewEpisode
+from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade, Reason, Suspicion
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.review import MAX_DRAWN
@@ -175,6 +175,13 @@ def test_an_episode_is_drawn_on_the_clearest_leads_that_have_a_signal(report):
 def test_figures_that_are_not_known_are_not_made_up(episodes, expected):
     figures = wording.episode_figures([ReviewEpisode(0, *episode, priority=1) for episode in episodes])
     assert figures.replace("\xa0", " ") == expected
+
+
+def test_a_pause_says_how_much_of_it_noise_covered(report):
+    script = Script(600).mark(100, 115, Suspicion.PAUSE, covered_s=5.2).mark(200, 204, Suspicion.PAUSE)
+    text = report(script).locator("#review").inner_text().replace("\xa0", " ")
+    assert "15.0 s, of which 5 s covered by noise" in text
+    assert "4.0 s, of which" not in text
 
 
 def test_heart_rate_has_gaps_where_the_lanes_are_unreadable_at_any_zoom(report):

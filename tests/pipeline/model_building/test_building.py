@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from holterqc.measuring.beat_network import BeatNetwork
-from holterqc.measuring.kernels.wave import without_baseline
+from holterqc.measuring.kernels.network_input import without_baseline
 from holterqc.models import SHIPPED
 from holterqc_model_building import datasets
 from holterqc_model_building.assessing import assess_record
@@ -18,7 +18,19 @@ from holterqc_model_building.examples.waves import RATE
 from holterqc_model_building.model_folder import RECORDS, load_models, save_models
 from support.ecg import real, simulated
 
-TRAINING_SETS = {"afpdb", "cinc2011", "cinc2015", "cinc2017", "cudb", "ludb", "mitdb", "ptbxl100", "svdb", "vfdb"}
+TRAINING_SETS = {
+    "afpdb",
+    "cinc2011",
+    "cinc2015",
+    "cinc2017",
+    "cudb",
+    "ludb",
+    "mitdb",
+    "ptbxl100",
+    "qtdb",
+    "svdb",
+    "vfdb",
+}
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +50,7 @@ def few(public):
         twelve_lead=public.twelve_lead[::20],
         alarms=public.alarms[::12],
         unmarked_holter=public.unmarked_holter[:1],
+        clean_excerpts=public.clean_excerpts[11:13],
         resting=list(datasets.unlabelled(public.folder, "ludb"))[:10],
     )
     return subset
@@ -52,7 +65,7 @@ def test_examples_are_seeded(few):
 def test_a_brief_build_saves_models_that_find_an_unseen_subjects_beats(torch, few, tmp_path):
     from holterqc_model_building.build import Effort, build_models
 
-    brief = Effort(800, 250, 500, 200, 10, 50, 4)
+    brief = Effort(800, 250, 500, 200, 10, 50, 4, 40, 150)
     save_models(tmp_path, build_models(few, brief), few)
     unseen = real(few.folder, "mitdb/112")
     quality = assess_record(unseen, load_models(tmp_path))
@@ -68,9 +81,9 @@ def test_eight_bits_hear_what_floats_hear(torch, few):
     banks = Banks(Stock(few), NoiseLibrary(few.folder), 200, np.random.default_rng(0))
     parameters = fit_beat_network(banks, 200, 0)
     wave = without_baseline(np.float32(simulated(30, 128)[0]).reshape(3, -1))
-    exact = BeatNetwork(in_floats(parameters).SerializeToString()).listen(wave)
+    exact = BeatNetwork(in_floats(parameters).SerializeToString()).predict(wave)
     assert exact.beat.std() > 0.05
-    rounded = in_eight_bits(parameters, banks.batch(64).inputs).listen(wave)
+    rounded = in_eight_bits(parameters, banks.batch(64).inputs).predict(wave)
     np.testing.assert_allclose(rounded.beat, exact.beat, atol=0.08)
 
 
