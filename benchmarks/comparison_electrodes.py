@@ -16,7 +16,7 @@ import numpy as np
 from holterqc.comparison.statistics import holm, rank_test
 from holterqc.comparison.study import run_study
 from holterqc_model_building.datasets import ctu
-from holterqc_storage.tables import write_csv
+from holterqc_storage.tables.result_tables import write_csv
 
 CLEAN, UNREADABLE = 1, 4  # the annotator's grades
 

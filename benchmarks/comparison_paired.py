@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from holterqc.summarising.timeline import open_timeline
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_flows.cli.compare import compare
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 from support.archives import screen
 from support.together import paired_study
 

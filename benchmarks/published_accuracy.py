@@ -23,7 +23,7 @@ from holterqc.training.search import SELECTORS, train_segments
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_model_building import datasets
 from holterqc_storage.readers import ReadOptions
-from holterqc_storage.tables import write_csv
+from holterqc_storage.tables.result_tables import write_csv
 
 EVERY_SEGMENT = 10**6
 

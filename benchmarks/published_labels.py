@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from holterqc_model_building import datasets
-from holterqc_storage.tables import write_csv
+from holterqc_storage.tables.result_tables import write_csv
 
 
 def write_tables(data, out):

@@ -9,7 +9,7 @@ from pathlib import Path
 from costs.timing import heading, measure, row
 from holterqc_flows.demo.recorder import Recorder
 from holterqc_flows.demo.simulate import Event, Simulation
-from holterqc_storage.tables import read_csv, write_csv
+from holterqc_storage.tables.result_tables import read_csv, write_csv
 
 SIZES = (200, 2000)
 

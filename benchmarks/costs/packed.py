@@ -6,11 +6,11 @@ from pathlib import Path
 
 from costs.timing import cpu_s, heading, row
 from holterqc_flows.demo.simulate import Simulation
-from holterqc_storage.content import read_content
-from holterqc_storage.discovery import find_recordings
 from holterqc_storage.readers import open_recording
 from holterqc_storage.recording import BLOCK_S
-from holterqc_storage.signal_store import MARGIN_S
+from holterqc_storage.sources.content import read_content
+from holterqc_storage.sources.discovery import find_recordings
+from holterqc_storage.stores.signal_store import MARGIN_S
 
 HOURS = 24
 HEADER_BYTES = 768

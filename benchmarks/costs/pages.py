@@ -16,7 +16,7 @@ from holterqc_flows.pages.comparison import write_comparison
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_flows.pages.worklist import write_worklist
 from holterqc_storage.readers import open_recording
-from holterqc_storage.tables import write_csv
+from holterqc_storage.tables.result_tables import write_csv
 from support.browser import chromium
 from support.scripted import DAY, Script, fortnight, store_study
 

@@ -31,11 +31,11 @@ from holterqc_flows.demo.simulate import COUNTS_PER_MV, Simulation
 from holterqc_flows.pages.decisions import standing_glance
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_flows.station.publisher import publish
-from holterqc_storage.decision_log import DecisionLog
 from holterqc_storage.lead_names import TWELVE_LEADS
-from holterqc_storage.quality_store import write_quality
 from holterqc_storage.recording import Trace
-from holterqc_storage.signal_store import SignalWriter, open_signal
+from holterqc_storage.stores.decision_log import DecisionLog
+from holterqc_storage.stores.quality_store import write_quality
+from holterqc_storage.stores.signal_store import SignalWriter, open_signal
 from support.browser import chromium
 from support.scripted import DAY, HOUR, Script
 from support.station import ORIGIN, station_process

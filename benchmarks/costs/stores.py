@@ -6,13 +6,13 @@ from costs.recordings import long_edf
 from costs.timing import cpu_s, heading, row
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
-from holterqc_storage.content import read_content
-from holterqc_storage.discovery import find_recordings
-from holterqc_storage.inventory import seal
-from holterqc_storage.quality_store import open_quality, write_quality
 from holterqc_storage.readers import open_recording
 from holterqc_storage.recording import Source
-from holterqc_storage.signal_store import SignalWriter
+from holterqc_storage.sources.content import read_content
+from holterqc_storage.sources.discovery import find_recordings
+from holterqc_storage.stores.inventory import seal
+from holterqc_storage.stores.quality_store import open_quality, write_quality
+from holterqc_storage.stores.signal_store import SignalWriter
 
 
 def ingest(source: Source, path: Path) -> None:

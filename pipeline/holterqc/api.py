@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from holterqc.analysis.array_source import ArraySource
 from holterqc.analysis.options import load_options
 from holterqc.analysis.whole_recording import assess_source
-from holterqc_storage import files, quality_store, signal_store
-from holterqc_storage.discovery import find_one_recording
+from holterqc_storage import files
 from holterqc_storage.errors import InputError
 from holterqc_storage.lead_names import standard_lead_name
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Source
+from holterqc_storage.sources.discovery import find_one_recording
+from holterqc_storage.stores import quality_store, signal_store
 
 
 def assess(
@@ -91,7 +92,7 @@ def open_signal(
     The arguments are those of `assess_file`. The rate is the attribute `fs`. Nothing is resampled, so leads that
     differ in rate are opened apart, with `leads`. A lead whose coordinate `calibrated` is false is in the file's unit.
     """
-    from holterqc_storage.lazy_signal import lazy_signal
+    from holterqc_storage.sources.lazy_signal import lazy_signal
 
     reading = _read_options(leads, fs, unit)
     if not _is_store(path := fspath(path)):

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, cast
 from holterqc_storage.errors import InputError, RecordingError
 
 if TYPE_CHECKING:
-    from holterqc_storage.packed.members import Member
+    from holterqc_storage.file_access.archive_members import Member
 
 PARTIAL_SUFFIX = ".partial"
 NOT_FOR_OTHERS = 0o770
@@ -269,7 +269,7 @@ def remove(path: str) -> None:
 def _member(path: str) -> "Member | None":
     if not ARCHIVE_END.search(path):
         return None
-    from holterqc_storage.packed.members import locate  # which reads archives through this module
+    from holterqc_storage.file_access.archive_members import locate  # which reads archives through this module
 
     return locate(path)
 

@@ -10,7 +10,7 @@ from holterqc_flows.demo.archive import demo_recordings
 from holterqc_flows.demo.simulate import COUNTS_PER_MV, Event, Simulation
 from holterqc_storage.errors import InputError
 from holterqc_storage.lead_names import TWELVE_LEADS
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 
 
 def test_the_simulator_is_seeded_and_obeys_einthovens_law():

@@ -11,7 +11,7 @@ import pytest
 import holterqc
 from holterqc_flows.cli import main
 from holterqc_flows.demo.simulate import COUNTS_PER_MV, Event, Simulation
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 
 PEOPLE = 10
 

@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 import holterqc
 from holterqc_flows.cli import app
-from holterqc_storage.signal_store import open_signal
-from holterqc_storage.tables import read_csv
+from holterqc_storage.stores.signal_store import open_signal
+from holterqc_storage.tables.result_tables import read_csv
 from support.archives import put, quality, screen, summary
 from support.digests import digest_dataset, digest_source
 from support.releases import RELEASE, broken_promises

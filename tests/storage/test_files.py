@@ -4,10 +4,10 @@ import uuid
 import pytest
 
 from holterqc_storage import files
-from holterqc_storage.discovery import find_recordings
 from holterqc_storage.errors import InputError
 from holterqc_storage.readers import ReadOptions, open_recording
-from holterqc_storage.signal_store import open_signal
+from holterqc_storage.sources.discovery import find_recordings
+from holterqc_storage.stores.signal_store import open_signal
 from support.recordings import assert_same_traces, beats, edf_bytes, edf_signal, ishne_bytes, read_all, store
 
 

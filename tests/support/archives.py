@@ -17,8 +17,8 @@ from holterqc_flows.cli import app
 from holterqc_flows.demo.simulate import Event, Simulation
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
-from holterqc_storage.quality_store import open_quality
-from holterqc_storage.tables import read_csv
+from holterqc_storage.stores.quality_store import open_quality
+from holterqc_storage.tables.result_tables import read_csv
 
 HOUR_S = 3600
 _EDF_HEADER_BYTES = 768

@@ -8,7 +8,7 @@ import numpy as np
 
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Recording, Trace
-from holterqc_storage.signal_store import SignalWriter
+from holterqc_storage.stores.signal_store import SignalWriter
 
 GENERAL_FIELDS = {
     "version": 8, "patient": 80, "recording": 80, "date": 8, "time": 8, "header_bytes": 8, "reserved": 44,

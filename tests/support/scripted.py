@@ -18,9 +18,9 @@ from holterqc.variables import MINUTE_FEATURES, Grade, Reason, Suspicion
 from holterqc_flows.demo.simulate import Simulation
 from holterqc_storage import files
 from holterqc_storage.lead_names import TWELVE_LEADS
-from holterqc_storage.quality_store import write_quality
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
-from holterqc_storage.tables import write_csv
+from holterqc_storage.stores.quality_store import write_quality
+from holterqc_storage.tables.result_tables import write_csv
 
 HOUR, DAY = 3600, 86_400
 COUNTS_PER_MV = 200

@@ -23,9 +23,9 @@ from holterqc_flows.station.catalogue import Catalogue, version_of
 from holterqc_flows.station.deciding import Submission, save
 from holterqc_flows.station.routes import make_app
 from holterqc_flows.station.server import address_of, listen
-from holterqc_storage.inventory import output_of, seal
-from holterqc_storage.quality_store import write_quality
-from holterqc_storage.signal_store import SignalWriter
+from holterqc_storage.stores.inventory import output_of, seal
+from holterqc_storage.stores.quality_store import write_quality
+from holterqc_storage.stores.signal_store import SignalWriter
 from support.processes import HOLTERQC, started, wait_for
 
 ORIGIN = Origin("scripted", {"leads": [], "fs": None, "unit": None})

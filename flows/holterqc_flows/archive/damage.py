@@ -7,9 +7,9 @@ from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.inventory import find_differences, output_of
-from holterqc_storage.quality_store import check_quality
-from holterqc_storage.signal_store import check_signal
+from holterqc_storage.stores.inventory import find_differences, output_of
+from holterqc_storage.stores.quality_store import check_quality
+from holterqc_storage.stores.signal_store import check_signal
 
 _STORE_CHECKS = {SIGNAL: check_signal, QUALITY: check_quality}
 

@@ -18,9 +18,9 @@ from holterqc_flows.archive.summary import STANDING, kept_standing
 from holterqc_flows.pages.decisions import standing_glance, with_decisions
 from holterqc_flows.pages.report import REPORT
 from holterqc_storage import files
-from holterqc_storage.decision_log import DecisionLog, Owner
 from holterqc_storage.errors import StoreError
-from holterqc_storage.inventory import find_differences, seal
+from holterqc_storage.stores.decision_log import DecisionLog, Owner
+from holterqc_storage.stores.inventory import find_differences, seal
 
 Glance = dict[str, Any]
 

@@ -10,8 +10,8 @@ from holterqc_flows.archive.manifest import rows_given_to
 from holterqc_flows.archive.recognition import found_at
 from holterqc_flows.archive.state import PRESENT, State
 from holterqc_flows.archive.summary import identical_recordings
-from holterqc_storage.decision_log import DecisionLog
 from holterqc_storage.errors import StoreError
+from holterqc_storage.stores.decision_log import DecisionLog
 
 
 def merge_copies(folder: OutputFolder, census: Census) -> list[str]:

@@ -24,7 +24,7 @@ from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
-from holterqc_storage.inventory import Inventory, output_of
+from holterqc_storage.stores.inventory import Inventory, output_of
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

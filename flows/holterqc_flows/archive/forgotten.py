@@ -7,7 +7,7 @@ from dataclasses import replace
 from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.snapshot import SourceSnapshot
 from holterqc_flows.archive.state import Tombstone
-from holterqc_storage.content import content_if_same, read_opening
+from holterqc_storage.sources.content import content_if_same, read_opening
 
 
 class Forgotten:

@@ -15,10 +15,10 @@ from holterqc_flows.archive.recognition import Recogniser, fails_as_before
 from holterqc_flows.archive.snapshot import SourceSnapshot, take_snapshot
 from holterqc_flows.archive.state import MISSING, PRESENT, REPLACED, Problem, State, Tombstone
 from holterqc_storage import files
-from holterqc_storage.content import OPENING_BYTES, read_opening, sample_files
-from holterqc_storage.discovery import Found
-from holterqc_storage.packed.members import archives_around
+from holterqc_storage.file_access.archive_members import archives_around
 from holterqc_storage.readers import open_recording
+from holterqc_storage.sources.content import OPENING_BYTES, read_opening, sample_files
+from holterqc_storage.sources.discovery import Found
 
 
 @dataclass

@@ -8,9 +8,9 @@ from typing import Any
 from holterqc_flows.archive.documents import document_names, read_document, write_document
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State, Tombstone, decode_state
 from holterqc_storage import files
-from holterqc_storage.content import Content
 from holterqc_storage.errors import InputError, StoreError
-from holterqc_storage.inventory import Inventory
+from holterqc_storage.sources.content import Content
+from holterqc_storage.stores.inventory import Inventory
 
 STATE, SPARE, INVENTORY, DAMAGE, JOURNAL = "state", "state-spare", "inventory", "damage", "staging"
 """The folders in .holterqc/ that have a file for each recording, named by its id."""

@@ -13,10 +13,10 @@ from holterqc.variables import MINUTE_S
 from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State
 from holterqc_storage.errors import DecoderError, RecordingError, StoreError
-from holterqc_storage.quality_store import open_quality
 from holterqc_storage.readers import open_recording
 from holterqc_storage.recording import BLOCK_S, Source
-from holterqc_storage.signal_store import open_signal
+from holterqc_storage.stores.quality_store import open_quality
+from holterqc_storage.stores.signal_store import open_signal
 
 _FIRST_LOOK_S = 10
 _MINUTE_FEATURES = ("scaled_amplitude", "peak_count")

@@ -10,9 +10,9 @@ from dataclasses import replace
 from holterqc_flows.archive.snapshot import SourceSnapshot
 from holterqc_flows.archive.sources import snapshot_at
 from holterqc_flows.archive.state import MISSING, REPLACED, State
-from holterqc_storage.content import content_if_same
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.tables import Table, match_files
+from holterqc_storage.sources.content import content_if_same
+from holterqc_storage.tables.user_tables import Table, match_files
 
 _EXAMPLES = 5
 

@@ -15,7 +15,7 @@ from holterqc_flows.archive.manifest import apply_manifest
 from holterqc_flows.archive.snapshot import SourceSnapshot
 from holterqc_flows.archive.state import PRESENT, SIGNAL, Origin, Problem, State, Tombstone
 from holterqc_storage.errors import InputError
-from holterqc_storage.tables import Table
+from holterqc_storage.tables.user_tables import Table
 from holterqc_storage.version import __version__
 
 

@@ -18,9 +18,9 @@ from holterqc_flows.archive.plan import Job, WantedOutputs
 from holterqc_flows.archive.state import SIGNAL, Problem, Result, State
 from holterqc_flows.archive.worker_tasks import RecordingSummary, StagingRequest
 from holterqc_storage import files
-from holterqc_storage.content import Content, read_content
 from holterqc_storage.errors import StoreError
-from holterqc_storage.inventory import output_of, seal
+from holterqc_storage.sources.content import Content, read_content
+from holterqc_storage.stores.inventory import output_of, seal
 
 
 @dataclass(frozen=True)

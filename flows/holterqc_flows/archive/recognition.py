@@ -6,9 +6,9 @@ from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.likeness import Likeness
 from holterqc_flows.archive.snapshot import SourceSnapshot
 from holterqc_flows.archive.state import PRESENT, Origin, State
-from holterqc_storage.content import Content, content_if_same
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers import open_recording
+from holterqc_storage.sources.content import Content, content_if_same
 
 
 def found_at(state: State, path: str, fingerprint: str, content: Content | None) -> State:

@@ -20,8 +20,8 @@ from holterqc_flows.archive.summary import identical_recordings
 from holterqc_flows.archive.summary_writer import SummaryWriter
 from holterqc_flows.pages.comparison_files import ALIGNMENT, PAGE, PLOTS, TABLE, remove_if_ours, remove_plots
 from holterqc_storage import files
-from holterqc_storage.content import Content, read_content
 from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.sources.content import Content, read_content
 
 
 def source_is_gone(state: State) -> bool:

@@ -26,7 +26,7 @@ from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.readers import ReadOptions
-from holterqc_storage.tables import read_table
+from holterqc_storage.tables.user_tables import read_table
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Problem, Resul
 from holterqc_flows.archive.summary import COLUMNS, SUMMARY
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
-from holterqc_storage.quality_store import open_quality
 from holterqc_storage.readers import ReadOptions
-from holterqc_storage.tables import read_csv
+from holterqc_storage.stores.quality_store import open_quality
+from holterqc_storage.tables.result_tables import read_csv
 
 
 def summary_by_id(out: str) -> dict[str, dict[str, str]]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from holterqc_flows.archive.faults import SourceChangedError, is_storage_fault
 from holterqc_storage import files
-from holterqc_storage.discovery import Found
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.packed.gzipped import outer_path
+from holterqc_storage.gzip_paths import outer_path
+from holterqc_storage.sources.discovery import Found
 
 SETTLE_S = 2.0
 """A source must have been still for this long before its result is kept."""

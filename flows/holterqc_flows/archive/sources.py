@@ -10,9 +10,9 @@ from holterqc_flows.pages.comparison_files import ALIGNMENT, PAGE, PLOTS, TABLE
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
-from holterqc_storage.discovery import describe_unread, find_recordings, search
 from holterqc_storage.errors import InputError
-from holterqc_storage.packed.members import archives_around
+from holterqc_storage.file_access.archive_members import archives_around
+from holterqc_storage.sources.discovery import describe_unread, find_recordings, search
 
 _SHARED_OUTPUTS = (SUMMARY, WORKLIST, TABLE, PAGE, ALIGNMENT, PLOTS)
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from holterqc_storage import files
-from holterqc_storage.content import Content
 from holterqc_storage.errors import StoreError
 from holterqc_storage.readers import ReadOptions
+from holterqc_storage.sources.content import Content
 
 SIGNAL = "signal.zarr"
 QUALITY = "quality.zarr"

@@ -11,7 +11,7 @@ from holterqc_flows.archive.unread import load_unread
 from holterqc_flows.pages.decisions import TRIAGE_COLUMNS
 from holterqc_flows.pages.worklist import write_worklist
 from holterqc_storage import files
-from holterqc_storage.tables import write_csv
+from holterqc_storage.tables.result_tables import write_csv
 
 SUMMARY = "summary.csv"
 FIGURES = (

@@ -14,7 +14,7 @@ from holterqc_flows.archive.summary import SUMMARY
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 
 
 def recordings_to_verify(ledger: Ledger) -> list[str]:

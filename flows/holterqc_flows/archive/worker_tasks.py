@@ -18,13 +18,13 @@ from holterqc_flows.archive.state import QUALITY, SIGNAL
 from holterqc_flows.archive.summary import FIGURES
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_storage import files
-from holterqc_storage.content import Content, read_content
-from holterqc_storage.discovery import Found
-from holterqc_storage.inventory import Inventory, seal
-from holterqc_storage.quality_store import write_quality
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Source, read_activity
-from holterqc_storage.signal_store import BlockReceipt, SignalWriter, check_signal, open_signal
+from holterqc_storage.sources.content import Content, read_content
+from holterqc_storage.sources.discovery import Found
+from holterqc_storage.stores.inventory import Inventory, seal
+from holterqc_storage.stores.quality_store import write_quality
+from holterqc_storage.stores.signal_store import BlockReceipt, SignalWriter, check_signal, open_signal
 
 BlockOutput = tuple[BlockReceipt | None, dict[str, NDArray[Any]]]
 

@@ -30,7 +30,7 @@ def evaluate(
     from holterqc.grading.site_model.model import load_segment_model
     from holterqc.summarising.verdict import VerdictModel
     from holterqc.training.evaluation import evaluate_segments, evaluate_verdicts
-    from holterqc_storage.tables import write_csv
+    from holterqc_storage.tables.result_tables import write_csv
 
     methods = split_names(method)
     graders = [load_segment_model(path) for path in segment_model or ()]

@@ -28,9 +28,9 @@ def inspect(
 ) -> None:
     """Show what would be read from a file, and any repairs. Reads every sample and writes nothing."""
     from holterqc_storage import files
-    from holterqc_storage.discovery import describe_unread, search
     from holterqc_storage.readers import ReadOptions
     from holterqc_storage.readers.registry import is_header
+    from holterqc_storage.sources.discovery import describe_unread, search
 
     options = ReadOptions(split_names(leads), fs, unit)
     found = search([file])
@@ -68,7 +68,7 @@ def _read_through(source: "Source") -> tuple["Recording", list[int], str]:
     """The recording with the notes that only its samples give, each lead's missing samples, and its movement."""
     import numpy as np
 
-    from holterqc_storage.signal_store import SignalWriter
+    from holterqc_storage.stores.signal_store import SignalWriter
 
     writer = SignalWriter(None, source.recording)
     with progress_bar() as progress:

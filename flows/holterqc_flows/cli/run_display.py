@@ -80,7 +80,7 @@ class RunDisplay(Observer):
 
 def print_report(report: "RunResult") -> None:
     from holterqc.summarising.doubts import DOUBT
-    from holterqc_storage.discovery import describe_unread
+    from holterqc_storage.sources.discovery import describe_unread
 
     rows = sorted(
         report.rows, key=lambda row: (not row["review_segments"], row["verdict"] != "noisy", row["recording"])

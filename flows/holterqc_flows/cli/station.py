@@ -84,7 +84,7 @@ def labels(
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.teaching import LABEL_COLUMNS, label_rows
     from holterqc_storage import files
-    from holterqc_storage.tables import write_csv
+    from holterqc_storage.tables.result_tables import write_csv
 
     catalogue, header = Catalogue(canonical_path(folder)), ",".join(LABEL_COLUMNS).encode()
     if files.exists(out) and (files.is_folder(out) or files.read_bytes(out, 0, len(header)) != header):

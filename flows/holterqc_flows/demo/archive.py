@@ -12,7 +12,7 @@ from holterqc.summarising.timeline import DAY_S, HOUR_S
 from holterqc_flows.demo.recorder import Bout, Recorder
 from holterqc_flows.demo.simulate import Event, Simulation
 from holterqc_storage.lead_names import TWELVE_LEADS
-from holterqc_storage.tables import write_csv
+from holterqc_storage.tables.result_tables import write_csv
 
 REFERENCE = "Synthetic gel patch"
 

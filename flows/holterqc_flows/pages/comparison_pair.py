@@ -19,7 +19,7 @@ from holterqc_flows.pages.comparison_files import PLOTS
 from holterqc_flows.pages.rendering import render_page
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.signal_store import open_signal
+from holterqc_storage.stores.signal_store import open_signal
 
 # In the template's units.
 _WIDTH, _LANE, _STRIP = 10_000, 240, 800

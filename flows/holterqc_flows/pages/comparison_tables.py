@@ -10,7 +10,7 @@ from holterqc.comparison.study import Study
 from holterqc.comparison.together import SHARES, Device, Partner, Together
 from holterqc_flows.pages.comparison_files import ALIGNMENT, TABLE, remove_if_ours
 from holterqc_storage import files
-from holterqc_storage.tables import write_csv
+from holterqc_storage.tables.result_tables import write_csv
 
 _COLUMNS = (
     *("kind", "measure", "group", "other_group", "step", "n_recordings", "n_subjects", "n_other_subjects"),

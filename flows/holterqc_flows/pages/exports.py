@@ -21,7 +21,7 @@ from holterqc_storage.exports import (
     write_wfdb_annotations,
     write_wfdb_beats,
 )
-from holterqc_storage.tables import csv_cell, write_csv
+from holterqc_storage.tables.result_tables import csv_cell, write_csv
 
 EPISODES_CSV, EDF_ANNOTATIONS, WFDB_ANNOTATIONS = "episodes.csv", "annotations.edf", "annotations.noise"
 REVIEW_CSV, WFDB_BEATS = "review_episodes.csv", "annotations.qrs"

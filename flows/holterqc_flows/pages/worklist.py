@@ -13,7 +13,7 @@ from holterqc_flows.pages.rendering import write_page
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.wording import share
 from holterqc_storage import files
-from holterqc_storage.discovery import describe_unread
+from holterqc_storage.sources.discovery import describe_unread
 
 WORKLIST = "index.html"
 

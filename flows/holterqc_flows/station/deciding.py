@@ -8,8 +8,8 @@ from holterqc.summarising.standing import CALL, CORRECTION, GRADE, STATE, UNDO, 
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.decisions import as_owner
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
-from holterqc_storage.decision_log import Entry
 from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.stores.decision_log import Entry
 
 MAX_NOTE = 2000
 _MAX_SPANS = 100

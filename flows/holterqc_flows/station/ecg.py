@@ -19,7 +19,7 @@ from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError
 from holterqc_storage.readers import open_recording
 from holterqc_storage.recording import BLOCK_S, Trace
-from holterqc_storage.signal_store import open_signal
+from holterqc_storage.stores.signal_store import open_signal
 
 FILTER_HZ = (0.5, 40.0)
 

@@ -15,8 +15,8 @@ from holterqc_flows.pages.worklist import worklist_context
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
 from holterqc_flows.station.deciding import subject_of
 from holterqc_flows.station.ecg import FILTER_HZ
-from holterqc_storage.decision_log import Entry
 from holterqc_storage.errors import StoreError
+from holterqc_storage.stores.decision_log import Entry
 
 _HISTORY = 200
 

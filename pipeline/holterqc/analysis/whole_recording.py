@@ -21,7 +21,7 @@ from holterqc.variables import ACTIVITY, DECISIONS, EVENTS, INDICES, MINUTE_FEAT
 from holterqc_storage.recording import BLOCK_S, Calibration, Lead, Recording, Source, Trace, read_activity
 
 if TYPE_CHECKING:
-    from holterqc_storage.signal_store import SignalWriter
+    from holterqc_storage.stores.signal_store import SignalWriter
 
 _YEARS_WITH_CLOCK_TIME = range(1678, 2261)  # what xarray decodes by default
 

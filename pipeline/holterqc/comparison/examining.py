@@ -15,7 +15,7 @@ from holterqc.summarising.review_episodes import EPISODE_VARIABLES
 from holterqc.summarising.timeline import DAY_S, TIMELINE_VARIABLES, Timeline, open_timeline
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.quality_store import open_quality
+from holterqc_storage.stores.quality_store import open_quality
 
 _PAIR_VARIABLES = (*EPISODE_VARIABLES, "beat_s", "heart_rate", "activity")
 

@@ -16,7 +16,8 @@ from holterqc.comparison.pairs import Pair
 from holterqc.comparison.together import Partner, Together, compare_together
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
-from holterqc_storage.tables import column_name, read_csv
+from holterqc_storage.tables.result_tables import read_csv
+from holterqc_storage.tables.user_tables import column_name
 
 MAX_GROUPS = 20
 SUBJECT_COLUMN = "subject"

@@ -12,7 +12,7 @@ from holterqc.runs import find_runs
 from holterqc.summarising.review_episodes import ReviewEpisode, gravest_first
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
-from holterqc_storage.decision_log import Entry
+from holterqc_storage.stores.decision_log import Entry
 
 CALL, GRADE, STATE, NOTE, UNDO = "call", "grade", "state", "note", "undo"
 """The kinds of entry."""

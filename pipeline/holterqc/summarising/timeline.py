@@ -13,7 +13,7 @@ from holterqc.array_types import Floats, Indices, Mask
 from holterqc.runs import Runs, find_runs
 from holterqc.summarising.review_episodes import EPISODE_VARIABLES, ReviewEpisode, read_episodes
 from holterqc.variables import SEGMENT_S, Grade, Reason, Suspicion
-from holterqc_storage.quality_store import open_quality
+from holterqc_storage.stores.quality_store import open_quality
 
 Seconds = NDArray[np.float64]
 

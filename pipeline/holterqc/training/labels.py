@@ -12,13 +12,13 @@ from holterqc.array_types import Doubles
 from holterqc.published.segments import SHORTEST_S
 from holterqc.variables import SEGMENT_S
 from holterqc_storage import files
-from holterqc_storage.discovery import find_recordings
 from holterqc_storage.errors import InputError
 from holterqc_storage.lead_names import standard_lead_name
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Source
-from holterqc_storage.signal_store import open_signal
-from holterqc_storage.tables import Table, match_files, read_table
+from holterqc_storage.sources.discovery import find_recordings
+from holterqc_storage.stores.signal_store import open_signal
+from holterqc_storage.tables.user_tables import Table, match_files, read_table
 
 GOOD_WORDS = ("usable", "acceptable", "good", "fair", "clean")
 BAD_WORDS = ("unusable", "unacceptable", "bad", "absent", "noisy")

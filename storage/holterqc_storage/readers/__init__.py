@@ -2,8 +2,8 @@
 
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.packed.gzipped import inner_path
-from holterqc_storage.packed.members import check_packed
+from holterqc_storage.file_access.archive_members import check_packed
+from holterqc_storage.gzip_paths import inner_path
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import HEAD_BYTES
 from holterqc_storage.readers.registry import detect_format, why_unreadable

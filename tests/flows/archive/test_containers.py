@@ -8,7 +8,7 @@ import xarray as xr
 from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.unread import load_unread
 from holterqc_storage.errors import InputError
-from holterqc_storage.packed import inflating
+from holterqc_storage.file_access import inflating
 from support.archives import column, command, contents, edf_bytes, grown, put, quality, screen, stamps, summary
 from support.containers import NAME, aecg_bytes, dicom_bytes, sequence_set, unisens_set, waveform, zip_bytes
 from support.recordings import beats

@@ -21,7 +21,7 @@ from holterqc_flows.archive import dispatch, worker_tasks
 from holterqc_flows.archive.ledger import Ledger
 from holterqc_flows.archive.verification import verify_recording
 from holterqc_storage import files
-from holterqc_storage.signal_store import check_signal
+from holterqc_storage.stores.signal_store import check_signal
 from support.archives import Killed, command, edf_bytes, grown, put, screen, summary
 
 PATHS = st.sampled_from(["HOLTER.edf", "ecg.edf", "done/HOLTER.edf", "done/other.edf"])

@@ -6,7 +6,7 @@ import typer
 
 from holterqc_flows.cli.compare import compare
 from holterqc_storage import files
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 from support.scripted import DAY, Script, store_study
 
 ATTACK = "=$x^$ <img src=x> 心\x1b"

@@ -6,7 +6,7 @@ import pytest
 from holterqc_flows.cli.compare import compare
 from holterqc_flows.demo.recorder import Recorder
 from holterqc_flows.demo.simulate import Event, Simulation
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 from support.archives import command, contents, put, screen
 from support.scripted import store_study
 from support.together import heartbeats, paired_study, recorded

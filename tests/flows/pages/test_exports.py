@@ -16,7 +16,7 @@ from holterqc.variables import Grade, Reason, Suspicion
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_storage import files
 from holterqc_storage.exports import WFDB_NOISE, write_edf_annotations, write_wfdb_annotations, write_wfdb_beats
-from holterqc_storage.quality_store import write_quality
+from holterqc_storage.stores.quality_store import write_quality
 from support.scripted import DAY, HOUR, TWELVE_LEADS, Script
 
 GRADES = ("good", "fair", "unusable", "absent")

@@ -123,7 +123,7 @@ def test_forget_leaves_no_trace_and_the_id_passes_on_without_them(screened, monk
     screen(archive, out)
     with monkeypatch.context() as patch, contextlib.suppress(Killed):
         if interrupted:
-            patch.setattr("holterqc_storage.decision_log.DecisionLog.erase", Mock(side_effect=Killed))
+            patch.setattr("holterqc_storage.stores.decision_log.DecisionLog.erase", Mock(side_effect=Killed))
         assert "decisions on it go too" in command("forget", out, "a", "--yes").output
     if interrupted:
         put(archive / "a.edf", edf_bytes(seed=2))

@@ -12,7 +12,7 @@ from holterqc.training.line import fit_line
 from holterqc_flows.demo.simulate import Event, Simulation
 from holterqc_flows.station.catalogue import Catalogue
 from holterqc_flows.station.teaching import offer_segments
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 from support.archives import command, edf_bytes, put, screen
 from support.station import decide
 

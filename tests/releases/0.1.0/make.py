@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import wfdb
 import xarray as xr
+from holterqc_storage.signal_store import open_signal
 
 import holterqc
 from holterqc_flows.demo.simulate import Event, Simulation
-from holterqc_storage.signal_store import open_signal
 from support import digests
 
 HERE = Path(__file__).resolve().parent

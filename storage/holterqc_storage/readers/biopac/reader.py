@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.guarded_file import open_guarded
-from holterqc_storage.packed.inflating import Packing, Stream, check_expansion
+from holterqc_storage.file_access.guarded import open_guarded
+from holterqc_storage.file_access.inflating import Packing, Stream, check_expansion
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.groups import Group, Samples, StoredChannel, open_groups
 from holterqc_storage.readers.interface import Opened

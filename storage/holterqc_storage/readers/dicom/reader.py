@@ -7,7 +7,7 @@ from pydicom import Dataset
 
 from holterqc_storage import files
 from holterqc_storage.errors import NoEcgError, RecordingError
-from holterqc_storage.guarded_file import open_guarded
+from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.readers.channels import ReadOptions, says_ecg
 from holterqc_storage.readers.dicom import WAVEFORM_CLASSES
 from holterqc_storage.readers.dicom.elements import raw, read_waveforms, text

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.guarded_file import open_guarded
-from holterqc_storage.packed.inflating import check_expansion
+from holterqc_storage.file_access.guarded import open_guarded
+from holterqc_storage.file_access.inflating import check_expansion
 from holterqc_storage.readers.accelerometer import with_accelerometer
 from holterqc_storage.readers.channels import ReadOptions, is_anonymous, says_ecg
 from holterqc_storage.readers.interface import Opened

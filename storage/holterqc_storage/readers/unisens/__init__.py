@@ -5,7 +5,7 @@ from collections.abc import Set
 
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.packed.gzipped import find_file, outer_path
+from holterqc_storage.gzip_paths import find_file, outer_path
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import Format, Opened
 

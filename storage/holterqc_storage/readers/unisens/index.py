@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.packed.gzipped import find_file, outer_path
+from holterqc_storage.gzip_paths import find_file, outer_path
 from holterqc_storage.readers.channels import says_ecg
 from holterqc_storage.readers.fields import clock_time
 from holterqc_storage.readers.xml_tree import read_xml

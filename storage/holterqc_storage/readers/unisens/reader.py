@@ -6,7 +6,7 @@ import numpy as np
 
 from holterqc_storage import files
 from holterqc_storage.errors import NoEcgError, RecordingError
-from holterqc_storage.packed.members import check_packed
+from holterqc_storage.file_access.archive_members import check_packed
 from holterqc_storage.readers.accelerometer import Accelerometer, with_accelerometer
 from holterqc_storage.readers.axes import find_axes
 from holterqc_storage.readers.channels import ReadOptions, says_ecg

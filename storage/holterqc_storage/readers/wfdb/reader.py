@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.gzip_paths import find_file, outer_path
 from holterqc_storage.lead_names import unique_names
-from holterqc_storage.packed.gzipped import find_file, outer_path
 from holterqc_storage.readers.channels import (
     Channel,
     ReadOptions,

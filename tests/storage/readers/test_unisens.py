@@ -4,10 +4,10 @@ import os
 import numpy as np
 import pytest
 
-from holterqc_storage.discovery import search
 from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.readers import open_recording
 from holterqc_storage.readers.unisens import csv_samples
+from holterqc_storage.sources.discovery import search
 from support.containers import signal_entry, unisens_index, unisens_set, write_files
 from support.recordings import assert_blocks_join, beats, millivolts, read_all
 

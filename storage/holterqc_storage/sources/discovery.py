@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, RecordingError
-from holterqc_storage.packed.gzipped import find_file, inner_path, outer_path
+from holterqc_storage.gzip_paths import find_file, inner_path, outer_path
 from holterqc_storage.readers import registry
 from holterqc_storage.readers.foreign import ADVICE, OTHER, PACKED_AWAY, foreign_kind
 from holterqc_storage.readers.interface import HEAD_BYTES, Format

@@ -13,7 +13,7 @@ from support.containers import write_files, zip_bytes
 from support.processes import environment, holterqc
 from support.recordings import beats
 
-PAGE = Path(__file__).parents[2] / "docs/adding-a-reader.md"
+PAGE = Path(__file__).parents[3] / "docs/adding-a-reader.md"
 
 
 def test_the_example_is_installed_and_used_and_a_broken_one_stops_the_run(tmp_path):

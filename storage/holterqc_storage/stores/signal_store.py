@@ -27,8 +27,8 @@ from holterqc_storage.recording import (
     Trace,
     read_activity,
 )
-from holterqc_storage.zarr_io import checking, reading, writing
-from holterqc_storage.zarr_io.mark import StoreKind
+from holterqc_storage.stores.zarr_io import checking, reading, writing
+from holterqc_storage.stores.zarr_io.mark import StoreKind
 
 MARGIN_S = 30
 """How far beyond its block a chunk can reach."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from blake3 import blake3
 
 from holterqc_storage import files
-from holterqc_storage.discovery import Found
 from holterqc_storage.readers import registry
 from holterqc_storage.readers.interface import HEAD_BYTES
+from holterqc_storage.sources.discovery import Found
 
 OPENING_BYTES = 2**14
 

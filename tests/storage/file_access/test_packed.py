@@ -9,10 +9,10 @@ import zipfile
 import pytest
 
 from holterqc_storage import files, limits
-from holterqc_storage.discovery import find_recordings, search
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.packed import inflating
+from holterqc_storage.file_access import inflating
 from holterqc_storage.readers import open_recording
+from holterqc_storage.sources.discovery import find_recordings, search
 from support.containers import aecg_bytes, dicom_bytes, sequence_set, unisens_set, waveform, write_files, zip_bytes
 from support.recordings import assert_same_traces, beats, edf_bytes, edf_signal, ishne_bytes, read_all
 

@@ -1,4 +1,4 @@
-"""Tables: manifests and labels as users save them, and the CSV files that holterqc writes."""
+"""Manifests and labels, as users save them."""
 
 import csv
 import datetime as dt
@@ -8,14 +8,15 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import InputError
-from holterqc_storage.file_matching import FileMatches, match_names
+from holterqc_storage.tables.file_matching import FileMatches, match_names
+from holterqc_storage.tables.result_tables import NUMBER
 from holterqc_storage.text_encoding import LEGACY_ENCODING, decode_text, looks_like_text
 
 _SEPARATORS = (",", ";", "\t", "|")
@@ -23,10 +24,7 @@ _TITLE_ROWS = 50
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\0")) | dict.fromkeys(
     map(ord, "\u00a0\u202f"), " "
 )
-_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_FORMULA_START = re.compile(r"'|[\t\r]|\s*[=+@\uff1d\uff0b\uff0d\uff20-]")
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 _Line = tuple[int, list[str]]
 
@@ -54,7 +52,7 @@ class Table:
                 f"{self.where(row)}: {column} {typed!r} could have decimals or thousands; "
                 "write numbers with a decimal point and no thousands mark"
             )
-        if not _NUMBER.fullmatch(text.replace(",", ".")) or math.isinf(value := float(text.replace(",", "."))):
+        if not NUMBER.fullmatch(text.replace(",", ".")) or math.isinf(value := float(text.replace(",", "."))):
             raise InputError(f"{self.where(row)}: {column} must be a number, not {typed!r}")
         return value
 
@@ -108,32 +106,6 @@ def match_files(table: Table, paths: Iterable[str], column: str = "file") -> Fil
     """Pair the table's rows with the recordings that they name."""
     names = [row[column] for row in table.rows]
     return match_names(names, list(paths), files.parent(files.absolute(table.path)), table.where)
-
-
-def write_csv(path: str, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    """Write UTF-8 CSV atomically. None and NaN are empty. Text that a spreadsheet would run gets a leading quote."""
-    lines = [",".join(map(csv_cell, columns)), *(",".join([csv_cell(row.get(c)) for c in columns]) for row in rows)]
-    # An empty line would be no row at all.
-    files.write_bytes(path, "".join((line or '""') + "\r\n" for line in lines).encode(errors="backslashreplace"))
-
-
-def csv_cell(value: object) -> str:
-    """One cell as `write_csv` writes it."""
-    text = "" if value is None or value != value else str(value)
-    if _FORMULA_START.match(text) and not _NUMBER.fullmatch(text):
-        text = f"'{text}"
-    # Also the separators that spreadsheets use in other countries, or a formula could start behind one.
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-
-def read_csv(path: str) -> list[dict[str, str]]:
-    """The rows that `write_csv` wrote, as text."""
-    try:
-        lines = list(csv.reader(io.StringIO(files.read_bytes(path).decode("utf-8-sig"), newline="")))
-        columns, *rows = ([cell.removeprefix("'") for cell in line] for line in lines)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
-    except (ValueError, csv.Error):
-        raise InputError(f"{path} is not a table as holterqc writes them; was it edited?") from None
 
 
 def _clean(cell: str) -> str:

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from holterqc_storage import limits
 from holterqc_storage.errors import InputError
-from holterqc_storage.tables import Table, csv_cell, match_files, read_csv, read_table, write_csv
+from holterqc_storage.tables.result_tables import csv_cell, read_csv, write_csv
+from holterqc_storage.tables.user_tables import Table, match_files, read_table
 
 PLAIN = 'file,device,subject\na.edf,"Patch, v2",Müller\n100,Faros,007\n'
 ROWS = [

@@ -9,7 +9,7 @@ import xarray as xr
 from holterqc_storage.readers import open_recording
 from holterqc_storage.readers.axes import find_axes
 from holterqc_storage.recording import read_activity
-from holterqc_storage.signal_store import check_signal, open_signal
+from holterqc_storage.stores.signal_store import check_signal, open_signal
 from support.containers import signal_entry, unisens_index, write_files
 from support.movement import acceleration, activity_of, edf_axes
 from support.recordings import beats, edf_bytes, edf_signal, notes, open_bytes, read_all, store

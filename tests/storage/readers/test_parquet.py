@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from holterqc_storage.discovery import search
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.readers.parquet import reader
+from holterqc_storage.sources.discovery import search
 from support.containers import NAME
 from support.recordings import assert_blocks_join, beats, millivolts
 

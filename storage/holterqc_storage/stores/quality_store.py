@@ -8,8 +8,8 @@ from xarray.backends import StoreBackendEntrypoint, ZarrStore
 from xarray.conventions import encode_dataset_coordinates
 
 from holterqc_storage import files
-from holterqc_storage.zarr_io import checking, reading, writing
-from holterqc_storage.zarr_io.mark import MARK, StoreKind
+from holterqc_storage.stores.zarr_io import checking, reading, writing
+from holterqc_storage.stores.zarr_io.mark import MARK, StoreKind
 
 _KIND = StoreKind("quality", version=1)
 

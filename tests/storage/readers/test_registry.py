@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from holterqc_storage import files
-from holterqc_storage.discovery import Found, find_recordings
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers import open_recording, registry
 from holterqc_storage.readers.interface import Format
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
+from holterqc_storage.sources.discovery import Found, find_recordings
 from support.recordings import beats, edf_bytes, edf_signal, read_all
 
 COUNTS = beats(1000)
@@ -110,7 +110,7 @@ def test_searching_a_folder_loads_no_sample_reader(tmp_path):
     (tmp_path / "b.hea").write_text("b 1 100 1000\nb.dat 16 200 12 0 0 0 0 II\n")
     (tmp_path / "c.csv").write_text("ECG\n1\n2\n")
     program = (
-        "import sys; from holterqc_storage.discovery import find_recordings;"
+        "import sys; from holterqc_storage.sources.discovery import find_recordings;"
         "print(len(find_recordings(sys.argv[1:])), *sys.modules)"
     )
     count, *loaded = subprocess.check_output([sys.executable, "-c", program, tmp_path], text=True).split()

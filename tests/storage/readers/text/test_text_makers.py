@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 
-from holterqc_storage.discovery import find_recordings
 from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.recording import Guesses
+from holterqc_storage.sources.discovery import find_recordings
 from support.recordings import millivolts, notes, read_all
 from support.text_exports import described, gaps, heartbeats, lines, open_csv, start
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.guarded_file import open_guarded
-from holterqc_storage.packed.inflating import Packing, Stream, check_expansion, check_ratio
+from holterqc_storage.file_access.guarded import open_guarded
+from holterqc_storage.file_access.inflating import Packing, Stream, check_expansion, check_ratio
 
 Names = tuple[str, ...]
 

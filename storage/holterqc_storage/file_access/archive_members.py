@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.packed.inflating import Packing, Stream
-from holterqc_storage.packed.zip_directory import Names, ZipDirectory, read_directory
+from holterqc_storage.file_access.inflating import Packing, Stream
+from holterqc_storage.file_access.zip_directory import Names, ZipDirectory, read_directory
 
 _TAIL_BYTES = 4096
 

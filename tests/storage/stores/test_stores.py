@@ -14,9 +14,9 @@ import zarr
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import StoreError
-from holterqc_storage.quality_store import open_quality, write_quality
 from holterqc_storage.recording import BLOCK_S, Calibration, Lead, Recording, Trace
-from holterqc_storage.signal_store import MARGIN_S, SignalWriter, open_signal
+from holterqc_storage.stores.quality_store import open_quality, write_quality
+from holterqc_storage.stores.signal_store import MARGIN_S, SignalWriter, open_signal
 from support.recordings import TraceSource, assert_blocks_join, assert_same_traces, read_all, store
 
 CALIBRATION = Calibration(0.005, -1.5, (-32768, 32767), 3)

@@ -11,7 +11,7 @@ import pytest
 from numcodecs import blosc
 
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 from support.processes import holterqc
 from support.recordings import beats, edf_bytes, edf_signal, ishne_bytes, open_bytes
 

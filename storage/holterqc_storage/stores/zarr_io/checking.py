@@ -5,8 +5,8 @@ import json
 import numpy as np
 
 from holterqc_storage import files
-from holterqc_storage.zarr_io import reading
-from holterqc_storage.zarr_io.mark import METADATA, StoreKind
+from holterqc_storage.stores.zarr_io import reading
+from holterqc_storage.stores.zarr_io.mark import METADATA, StoreKind
 
 
 def check_store(path: str, kind: StoreKind) -> None:

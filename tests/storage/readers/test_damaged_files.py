@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from holterqc_storage.discovery import find_recordings
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.sources.discovery import find_recordings
 from support.containers import aecg_bytes, dicom_bytes, sequence_set, waveform
 from support.recordings import beats, edf_bytes, edf_signal, ishne_bytes, open_bytes
 

@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from holterqc_storage.discovery import find_recordings
 from holterqc_storage.errors import InputError, RecordingError
 from holterqc_storage.readers import open_recording
+from holterqc_storage.sources.discovery import find_recordings
 from support.recordings import beats, edf_bytes, edf_signal, ishne_bytes
 
 EDF = edf_bytes([edf_signal(beats(200))])

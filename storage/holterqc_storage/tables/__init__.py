@@ -1,0 +1,1 @@
+"""Tables that users write, and those that holterqc writes."""

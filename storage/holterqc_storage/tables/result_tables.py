@@ -1,0 +1,39 @@
+"""The CSV files that holterqc writes, safe to open in a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from holterqc_storage import files
+from holterqc_storage.errors import InputError
+
+NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_FORMULA_START = re.compile(r"'|[\t\r]|\s*[=+@\uff1d\uff0b\uff0d\uff20-]")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def write_csv(path: str, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    """Write UTF-8 CSV atomically. None and NaN are empty. Text that a spreadsheet would run gets a leading quote."""
+    lines = [",".join(map(csv_cell, columns)), *(",".join([csv_cell(row.get(c)) for c in columns]) for row in rows)]
+    # An empty line would be no row at all.
+    files.write_bytes(path, "".join((line or '""') + "\r\n" for line in lines).encode(errors="backslashreplace"))
+
+
+def csv_cell(value: object) -> str:
+    """One cell as `write_csv` writes it."""
+    text = "" if value is None or value != value else str(value)
+    if _FORMULA_START.match(text) and not NUMBER.fullmatch(text):
+        text = f"'{text}"
+    # Also the separators that spreadsheets use in other countries, or a formula could start behind one.
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def read_csv(path: str) -> list[dict[str, str]]:
+    """The rows that `write_csv` wrote, as text."""
+    try:
+        lines = list(csv.reader(io.StringIO(files.read_bytes(path).decode("utf-8-sig"), newline="")))
+        columns, *rows = ([cell.removeprefix("'") for cell in line] for line in lines)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+    except (ValueError, csv.Error):
+        raise InputError(f"{path} is not a table as holterqc writes them; was it edited?") from None
