@@ -6,51 +6,29 @@ A path may lead into an archive, as in `week.zip/monday/ecg.edf`. Such a file ca
 import contextlib
 import errno
 import os
-import re
 import shutil
-import stat as modes
 import sys
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, BinaryIO, cast
+from typing import BinaryIO
 
-from holterqc_storage.errors import InputError, RecordingError
-
-if TYPE_CHECKING:
-    from holterqc_storage.file_access.archive_members import Member
+from holterqc_storage.errors import RecordingError
+from holterqc_storage.file_access.archive_members import Member, locate
+from holterqc_storage.file_access.plain import FileInfo as FileInfo
+from holterqc_storage.file_access.plain import Listing as Listing
+from holterqc_storage.file_access.plain import PlainFile
+from holterqc_storage.file_access.plain import filesystem as filesystem
+from holterqc_storage.file_access.plain import is_url as is_url
+from holterqc_storage.file_access.plain import name as name
 
 PARTIAL_SUFFIX = ".partial"
 NOT_FOR_OTHERS = 0o770
 """The mode of a folder for patients' data. The umask decides about the group."""
-ARCHIVE_END = re.compile(r"\.(?:zip|gz)(?=[/\\])", re.IGNORECASE)
-"""Where a path may enter an archive."""
-_READ_AHEAD_BYTES = 2**20
 _PIECE_BYTES = 2**23
 _FLUSHES_AT_ONCE = 8
 # Without its type, a browser downloads a page from an object store instead of showing it.
 _CONTENT_TYPES = {".html": "text/html; charset=utf-8", ".csv": "text/csv; charset=utf-8", ".json": "application/json"}
-
-
-@dataclass(frozen=True)
-class FileInfo:
-    size: int
-    modified: float
-    """Seconds since 1970; 0 where the store does not say."""
-    etag: str = ""
-
-
-@dataclass(frozen=True)
-class Listing:
-    """Names directly inside one folder, sorted."""
-
-    folders: list[str]
-    files: list[str]
-
-
-def is_url(path: str) -> bool:
-    return "://" in path
 
 
 def absolute(path: str) -> str:
@@ -63,77 +41,45 @@ def join(folder: str, *names: str) -> str:
     return "/".join([folder.rstrip("/"), *names]) if is_url(folder) else os.path.join(folder, *names)
 
 
-def name(path: str) -> str:
-    return os.path.basename(path.rstrip("/"))
-
-
 def parent(path: str) -> str:
     return os.path.dirname(path.rstrip("/"))
 
 
 def exists(path: str) -> bool:
     try:
-        if member := _member(path):
-            return member.exists
+        return locate(path).exists
     except RecordingError:
         return False
-    return bool(filesystem(path).exists(path)) if is_url(path) else os.path.exists(path)
 
 
 def is_gone(path: str) -> bool:
     """Unlike `not exists`, False where the store cannot be asked or does not answer."""
     try:
-        if member := _member(path):
-            return not member.exists
-        stat(path)
+        if isinstance(file := locate(path), Member):
+            return not file.exists
+        file.stat()
     except Exception as error:
         return isinstance(error, FileNotFoundError | NotADirectoryError)
     return False
 
 
 def is_folder(path: str) -> bool:
-    if member := _member(path):
-        return member.is_folder
-    return bool(filesystem(path).isdir(path)) if is_url(path) else os.path.isdir(path)
+    return locate(path).is_folder
 
 
 def is_special(path: str) -> bool:
     """True for a pipe, socket or device, where reading could wait for ever."""
-    if is_url(path):
-        return False
-    if member := _member(path):
-        member.require()
-        return False
-    mode = os.stat(path).st_mode
-    return not (modes.S_ISREG(mode) or modes.S_ISDIR(mode))
+    return not is_url(path) and locate(path).is_special()
 
 
 def stat(path: str) -> FileInfo:
-    if member := _member(path):
-        return member.stat()
-    if not is_url(path):
-        result = os.stat(path)
-        return FileInfo(result.st_size, result.st_mtime)
-    info = filesystem(path).info(path)
-    when = next((info[key] for key in ("LastModified", "last_modified", "mtime", "created") if info.get(key)), 0)
-    modified = when.timestamp() if hasattr(when, "timestamp") else float(when)
-    return FileInfo(int(info["size"]), modified, str(info.get("ETag") or info.get("etag") or ""))
+    return locate(path).stat()
 
 
 def list_folder(path: str) -> Listing:
     """A zip archive is listed as a folder."""
-    if member := _member(join(path, "")):
-        return member.listing()
-    if is_url(path):
-        entries = filesystem(path).ls(path, detail=True)
-        # An object store can list an empty object that stands for the folder itself.
-        kinds = {name(e["name"]): e["type"] == "directory" for e in entries if e["size"] or e["name"][-1] != "/"}
-        kinds |= {name(e["name"]): True for e in entries if e["type"] == "directory"}
-    else:
-        with os.scandir(path) as scan:
-            kinds = {entry.name: os.path.isdir(entry) if entry.is_symlink() else entry.is_dir() for entry in scan}
-    names = sorted(kinds)
-    return Listing([n for n in names if kinds[n]], [n for n in names if not kinds[n]])
+    inside = locate(join(path, ""))
+    return (inside if isinstance(inside, Member) else PlainFile(path)).listing()
 
 
 def sizes_below(folder: str) -> dict[str, int]:
@@ -154,25 +100,12 @@ def sizes_below(folder: str) -> dict[str, int]:
 
 def open_binary(path: str, *, read_ahead: bool = False) -> BinaryIO:
     """Open for reading. Each read is a request to an object store, unless `read_ahead` gathers the small ones."""
-    if member := _member(path):
-        return member.stream().open()
-    if is_url(path):
-        return cast(
-            BinaryIO,
-            filesystem(path).open(
-                path, "rb", block_size=_READ_AHEAD_BYTES, cache_type="readahead" if read_ahead else "none"
-            ),
-        )
-    return open(path, "rb")
+    return locate(path).open(read_ahead)
 
 
 def read_bytes(path: str, offset: int = 0, size: int | None = None) -> bytes:
     """The whole file, or up to `size` bytes from `offset`."""
-    if is_url(path) and not offset and size is None and not _member(path):
-        return bytes(filesystem(path).cat_file(path))
-    with open_binary(path) as file:
-        file.seek(offset)
-        return file.read(-1 if size is None else size)
+    return locate(path).read(offset, size)
 
 
 def read_pieces(path: str, size: int) -> Iterator[bytes]:
@@ -266,30 +199,9 @@ def remove(path: str) -> None:
             os.unlink(path)
 
 
-def _member(path: str) -> "Member | None":
-    if not ARCHIVE_END.search(path):
-        return None
-    from holterqc_storage.file_access.archive_members import locate  # which reads archives through this module
-
-    return locate(path)
-
-
 def _create(path: str) -> BinaryIO:
     try:
         return open(path, "wb")
     except FileNotFoundError:
         make_folder(parent(path))
         return open(path, "wb")
-
-
-def filesystem(url: str) -> Any:
-    """The fsspec file system of a URL. Its methods take the whole URL as their path."""
-    import fsspec
-
-    protocol = url.partition("://")[0]
-    options = {"auto_mkdir": True} if protocol in ("file", "local") else {}
-    try:
-        # Other processes write to the same store, so a remembered listing would soon be wrong.
-        return fsspec.filesystem(protocol, use_listings_cache=False, **options)
-    except (ImportError, ValueError) as error:
-        raise InputError(f"{protocol}:// paths cannot be used: {error}") from error

@@ -4,42 +4,44 @@ import errno
 import os
 import re
 import zlib
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
+from typing import BinaryIO
 
-from holterqc_storage import files, limits
+from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.file_access.inflating import Packing, Stream
+from holterqc_storage.file_access.plain import File, FileInfo, Listing, PlainFile, filesystem, is_url, name
 from holterqc_storage.file_access.zip_directory import Names, ZipDirectory, read_directory
 
+_ARCHIVE_END = re.compile(r"\.(?:zip|gz)(?=[/\\])", re.IGNORECASE)
+"""Where a path may enter an archive."""
 _TAIL_BYTES = 4096
 
 
 @dataclass(frozen=True)
-class Member(ABC):
-    path: str
-    archive: str
+class Member(File):
+    archive: File
+    """Itself a Member, if it lies in another archive."""
     names: Names
     """Its path within the archive."""
-    outer: "Member | None"
-    """The archive, if that lies in another."""
-
-    @property
-    @abstractmethod
-    def exists(self) -> bool: ...
 
     @property
     def is_folder(self) -> bool:
         return False
 
     @abstractmethod
-    def stat(self) -> files.FileInfo: ...
-
-    @abstractmethod
     def stream(self) -> Stream: ...
 
-    def listing(self) -> files.Listing:
+    def is_special(self) -> bool:
+        self.require()
+        return False
+
+    def listing(self) -> Listing:
         raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR), self.path)
+
+    def open(self, read_ahead: bool = False) -> BinaryIO:
+        return self.stream().open()
 
     def require(self) -> None:
         if not self.exists:
@@ -47,31 +49,33 @@ class Member(ABC):
 
     @property
     def depth(self) -> int:
-        return 1 + (self.outer.depth if self.outer else 0)
+        return 1 + (self.archive.depth if isinstance(self.archive, Member) else 0)
 
-    def _look_at_archive(self) -> tuple[files.FileInfo, float]:
+    def _look_at_archive(self) -> tuple[FileInfo, float]:
         """What it is now, and how much it is packed itself."""
         if self.depth > limits.MAX_ARCHIVE_DEPTH:
             raise RecordingError(f"archives are nested more than {limits.MAX_ARCHIVE_DEPTH} deep, which is the limit")
-        if files.is_special(self.archive):
+        if self.archive.is_special():
             raise RecordingError("not a regular file")
-        info = files.stat(self.archive)
+        info = self.archive.stat()
         if not info.etag:
             # Another archive can have the same name, size and time. Both kinds end in checksums.
-            tail = files.read_bytes(self.archive, max(info.size - _TAIL_BYTES, 0))
-            info = files.FileInfo(info.size, info.modified, f"{zlib.crc32(tail):08x}")
-        return info, max(info.size / max(self.outer.stream().length, 1), 1.0) if self.outer else 1.0
+            tail = self.archive.read(max(info.size - _TAIL_BYTES, 0))
+            info = FileInfo(info.size, info.modified, f"{zlib.crc32(tail):08x}")
+        if not isinstance(self.archive, Member):
+            return info, 1.0
+        return info, max(info.size / max(self.archive.stream().length, 1), 1.0)
 
 
 class _InGzip(Member):
     @property
     def exists(self) -> bool:
-        return self.names == (files.name(self.archive)[: -len(".gz")],)
+        return self.names == (name(self.archive.path)[: -len(".gz")],)
 
-    def stat(self) -> files.FileInfo:
+    def stat(self) -> FileInfo:
         """Unpacks all of it, since a gzip file states only the last 32 bits of the size."""
         info = self._look_at_archive()[0]
-        return files.FileInfo(self.stream().read_through(), info.modified, info.etag)
+        return FileInfo(self.stream().read_through(), info.modified, info.etag)
 
     def stream(self) -> Stream:
         self.require()
@@ -89,12 +93,12 @@ class _InZip(Member):
     def is_folder(self) -> bool:
         return self.names in self._directory().folders
 
-    def listing(self) -> files.Listing:
+    def listing(self) -> Listing:
         return self._directory().listing(self.names) if self.is_folder else super().listing()
 
-    def stat(self) -> files.FileInfo:
+    def stat(self) -> FileInfo:
         entry = self._directory_with_file().members[self.names][0]
-        return files.FileInfo(entry.file_size, files.stat(self.archive).modified, f"{entry.CRC:08x}")
+        return FileInfo(entry.file_size, self.archive.stat().modified, f"{entry.CRC:08x}")
 
     def stream(self) -> Stream:
         return self._directory_with_file().stream(self.names)
@@ -112,34 +116,36 @@ class _InZip(Member):
 
 def archives_around(path: str) -> list[str]:
     """By their names alone, the outermost first."""
-    return [path[: match.end()] for match in files.ARCHIVE_END.finditer(path)]
+    return [path[: match.end()] for match in _ARCHIVE_END.finditer(path)]
 
 
-def locate(path: str) -> Member | None:
-    """None if the path leads into no archive: a folder can be called `old.zip` too."""
-    found = None
+def locate(path: str) -> File:
+    """A Member only if the path leads into an archive: a folder can be called `old.zip` too."""
+    innermost: File | None = None
     for archive in archives_around(path):
-        outer = _member(archive, found.archive, found.outer) if found else None
-        if (outer.exists and not outer.is_folder) if outer else _is_file(archive):
-            found = _member(path, archive, outer)
-    return found
+        file = _within(innermost, archive)
+        if (file.exists and not file.is_folder) if innermost else _is_file(archive):
+            innermost = file
+    return _within(innermost, path)
 
 
 def check_packed(path: str) -> None:
     """Raises RecordingError if the file lies in an archive and fails its checksum."""
-    if member := locate(path):
-        member.stream().read_through()
+    if isinstance(file := locate(path), Member):
+        file.stream().read_through()
 
 
-def _member(path: str, archive: str, outer: Member | None) -> Member:
-    names = tuple(filter(None, re.split(r"[/\\]", path[len(archive) :])))
-    return (_InGzip if archive.lower().endswith(".gz") else _InZip)(path, archive, names, outer)
+def _within(archive: File | None, path: str) -> File:
+    if archive is None:
+        return PlainFile(path)
+    names = tuple(filter(None, re.split(r"[/\\]", path[len(archive.path) :])))
+    return (_InGzip if archive.path.lower().endswith(".gz") else _InZip)(path, archive, names)
 
 
 def _is_file(path: str) -> bool:
-    if not files.is_url(path):
+    if not is_url(path):
         return os.path.exists(path) and not os.path.isdir(path)
     try:
-        return bool(files.filesystem(path).info(path)["type"] == "file")
+        return bool(filesystem(path).info(path)["type"] == "file")
     except FileNotFoundError:
         return False

@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterator
 from typing import BinaryIO, cast
 
-from holterqc_storage import files, limits
+from holterqc_storage import limits
 from holterqc_storage.errors import HolterQCError, RecordingError
+from holterqc_storage.file_access.plain import File
 
 
 class _Metered(io.RawIOBase):
@@ -39,16 +40,14 @@ class _Metered(io.RawIOBase):
 
 
 @contextlib.contextmanager
-def open_guarded(path: str, damaged: str, is_metadata: bool = True, max_reads: float = math.inf) -> Iterator[BinaryIO]:
+def open_guarded(file: File, damaged: str, is_metadata: bool = True, max_reads: float = math.inf) -> Iterator[BinaryIO]:
     """Whatever the library raises becomes a RecordingError that says `damaged`, since its own text can quote the file.
 
     A fault of the disk or the network stays what it is, even if the library swallows it. Of metadata, only
     MAX_METADATA_BYTES can be read. After `max_reads`, the file seems to have ended.
     """
-    with files.open_binary(path, read_ahead=True) as file:
-        metered = _Metered(
-            file, files.stat(path).size, limits.MAX_METADATA_BYTES if is_metadata else math.inf, max_reads
-        )
+    with file.open(read_ahead=True) as opened:
+        metered = _Metered(opened, file.stat().size, limits.MAX_METADATA_BYTES if is_metadata else math.inf, max_reads)
         try:
             yield cast(BinaryIO, metered)
         except (HolterQCError, MemoryError):

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, BinaryIO
 
-from holterqc_storage import files, limits
+from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.file_access.plain import File
 
 _PIECE_BYTES = 2**15  # inflates to 34 MB at most
 _FIRST_INTERVAL_BYTES = 2**21
@@ -36,7 +37,7 @@ class Packing(Enum):
 class Stream:
     """`length` packed bytes at `offset` of a file."""
 
-    path: str
+    file: File
     version: Hashable
     """Differs once the file has changed."""
     offset: int
@@ -110,7 +111,7 @@ def _pieces(stream: Stream, bookmarks: _Bookmarks, wanted: int) -> Generator[tup
     """Each piece with its position, from `wanted` or before. The last comes only if the whole is sound."""
     mark = bookmarks.before(wanted)
     position, consumed, crc, inflater = mark.position, mark.consumed, mark.crc, mark.inflater and mark.inflater.copy()
-    with files.open_binary(stream.path, read_ahead=True) as file:
+    with stream.file.open(read_ahead=True) as file:
         file.seek(stream.offset + consumed)
         while True:
             piece = file.read(min(_PIECE_BYTES, stream.length - consumed))

@@ -9,10 +9,10 @@ from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.file_access.inflating import Packing, Stream, check_expansion, check_ratio
+from holterqc_storage.file_access.plain import File, Listing
 
 Names = tuple[str, ...]
 
@@ -25,16 +25,16 @@ _DAMAGED = "the zip archive is damaged or cut off"
 
 @dataclass(frozen=True)
 class ZipDirectory:
-    path: str
+    file: File
     version: Hashable
     size: int
     outer_ratio: float
     members: dict[Names, list[zipfile.ZipInfo]]
     folders: dict[Names, set[str]]
 
-    def listing(self, folder: Names) -> files.Listing:
+    def listing(self, folder: Names) -> Listing:
         names = sorted(self.folders[folder])
-        return files.Listing(
+        return Listing(
             [name for name in names if (*folder, name) in self.folders],
             [name for name in names if (*folder, name) in self.members],
         )
@@ -50,13 +50,13 @@ class ZipDirectory:
         check_expansion(member.file_size, member.compress_size / self.outer_ratio)
         if not 0 <= member.header_offset <= self.size - _LOCAL_HEADER.size - member.compress_size:
             raise RecordingError(_DAMAGED)
-        header = files.read_bytes(self.path, member.header_offset, _LOCAL_HEADER.size)
+        header = self.file.read(member.header_offset, _LOCAL_HEADER.size)
         mark, *lengths = _LOCAL_HEADER.unpack(header.ljust(_LOCAL_HEADER.size))
         if mark != b"PK\3\4":
             raise RecordingError(_DAMAGED)
         offset, packing = member.header_offset + len(header) + sum(lengths), _PACKINGS[member.compress_type]
         return Stream(
-            self.path,
+            self.file,
             self.version,
             offset,
             member.compress_size,
@@ -68,8 +68,8 @@ class ZipDirectory:
 
 
 @functools.lru_cache(8)
-def read_directory(path: str, version: Hashable, size: int, outer_ratio: float) -> ZipDirectory:
-    with open_guarded(path, _DAMAGED) as file, zipfile.ZipFile(file) as archive:
+def read_directory(file: File, version: Hashable, size: int, outer_ratio: float) -> ZipDirectory:
+    with open_guarded(file, _DAMAGED) as opened, zipfile.ZipFile(opened) as archive:
         entries = [entry for entry in archive.infolist() if not entry.filename.endswith(("/", "\\"))]
     members, total = defaultdict(list), 0
     folders: defaultdict[Names, set[str]] = defaultdict(set, {(): set()})
@@ -84,4 +84,4 @@ def read_directory(path: str, version: Hashable, size: int, outer_ratio: float) 
             check_expansion(entry.file_size, entry.compress_size / outer_ratio)
             total += entry.file_size
     check_ratio(total, size / outer_ratio)
-    return ZipDirectory(path, version, size, outer_ratio, dict(members), dict(folders))
+    return ZipDirectory(file, version, size, outer_ratio, dict(members), dict(folders))

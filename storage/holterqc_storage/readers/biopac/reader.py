@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.file_access.archive_members import locate
 from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.file_access.inflating import Packing, Stream, check_expansion
 from holterqc_storage.readers.channels import ReadOptions
@@ -67,7 +68,7 @@ class _Compressed:
 
 def open_biopac(path: str, options: ReadOptions) -> Opened:
     info, notes = files.stat(path), []
-    with open_guarded(path, _DAMAGED, max_reads=_MAX_HEADERS) as file:
+    with open_guarded(locate(path), _DAMAGED, max_reads=_MAX_HEADERS) as file:
         reader = bioread.reader.Reader.read_headers(file)
         channels = reader.datafile.channels
         if len(channels) > limits.MAX_CHANNELS or any(c.point_count < 0 or c.frequency_divider < 1 for c in channels):
@@ -113,6 +114,6 @@ def _compressed(path: str, info: files.FileInfo, reader: Any) -> list[tuple[Samp
         if min(offset, length) < 0:
             raise RecordingError(_DAMAGED)
         check_expansion(channel.data_length, length)
-        stream = Stream(path, info, offset, length, Packing.ZLIB, channel.data_length)
+        stream = Stream(locate(path), info, offset, length, Packing.ZLIB, channel.data_length)
         stored.append((_Compressed(stream, channel.dtype), channel.point_count))
     return stored

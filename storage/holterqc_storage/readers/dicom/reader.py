@@ -7,6 +7,7 @@ from pydicom import Dataset
 
 from holterqc_storage import files
 from holterqc_storage.errors import NoEcgError, RecordingError
+from holterqc_storage.file_access.archive_members import locate
 from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.readers.channels import ReadOptions, says_ecg
 from holterqc_storage.readers.dicom import WAVEFORM_CLASSES
@@ -32,7 +33,7 @@ _LONGEST_BEAT_S = 2.4
 def open_dicom(path: str, options: ReadOptions) -> Opened:
     notes: list[str] = []
     size = files.stat(path).size
-    with open_guarded(path, "the DICOM file is damaged or cut off") as file:
+    with open_guarded(locate(path), "the DICOM file is damaged or cut off") as file:
         top, items = read_waveforms(file)
         is_ecg = text(top, "SOPClassUID").startswith(_ECG_CLASSES)
         waveforms = [(item, _group(path, size, item, is_ecg, notes)) for item in items]

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.file_access.archive_members import locate
 from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.file_access.inflating import check_expansion
 from holterqc_storage.readers.accelerometer import with_accelerometer
@@ -84,7 +85,7 @@ def holds_signal(path: str) -> bool:
 
 @contextlib.contextmanager
 def _open_table(path: str) -> Iterator[Any]:
-    with open_guarded(path, _DAMAGED, is_metadata=False) as file:
+    with open_guarded(locate(path), _DAMAGED, is_metadata=False) as file:
         size = files.stat(path).size
         file.seek(size - 8)
         if (tail := file.read(8)).endswith(b"PAR1") and int.from_bytes(tail[:4], "little") > limits.MAX_METADATA_BYTES:
