@@ -20,11 +20,11 @@ from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
 from holterqc.grading.site_model.model import Recalibration
 from holterqc.measuring.blocks import plan_blocks
-from holterqc.training.choosing import RECORDINGS, most_instructive, spread_over_scale
+from holterqc.training.active_learning import RECORDINGS, most_instructive, spread_over_scale
 from holterqc.training.labels import LEFT_OUT, Interval
-from holterqc.training.line import FURTHEST
 from holterqc.training.metrics import Confusion
 from holterqc.training.recalibration import recalibrate
+from holterqc.training.threshold import FURTHEST
 from holterqc_storage.errors import InputError
 from published_accuracy import ctu_recordings
 

@@ -12,7 +12,7 @@ from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
 from holterqc.comparison.study import run_study
 from holterqc_flows.demo.archive import demo_recordings
-from holterqc_flows.pages.comparison import write_comparison
+from holterqc_flows.pages.comparison.page import write_comparison
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_flows.pages.worklist import write_worklist
 from holterqc_storage.readers import open_recording

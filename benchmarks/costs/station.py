@@ -18,18 +18,17 @@ import numpy as np
 import psutil
 
 from costs.timing import heading, row
-from holterqc.summarising.standing import Standing
 from holterqc.summarising.timeline import Timeline
-from holterqc_flows.archive.decisions import as_owner
-from holterqc_flows.archive.documents import write_document
-from holterqc_flows.archive.folder import OutputFolder
-from holterqc_flows.archive.ledger import STATE, Ledger
+from holterqc.summarising.triage import Standing
+from holterqc_flows.archive.folder.json_files import write_document
+from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.output_folder import STATE, Ledger
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Result, State
-from holterqc_flows.archive.summary import STANDING
-from holterqc_flows.archive.worker_tasks import figures_of
+from holterqc_flows.archive.summary.folder_decisions import as_owner
+from holterqc_flows.archive.summary.rows import STANDING, figures_of
 from holterqc_flows.demo.simulate import COUNTS_PER_MV, Simulation
-from holterqc_flows.pages.decisions import standing_glance
 from holterqc_flows.pages.recording import write_recording_outputs
+from holterqc_flows.pages.triage import standing_glance
 from holterqc_flows.station.publisher import publish
 from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.recording import Trace

@@ -29,7 +29,7 @@ from prefect.logging.handlers import APILogWorker
 from prefect.states import Completed, Failed
 
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome
-from holterqc_flows.archive.plan import Job, Scope
+from holterqc_flows.archive.planning.plan import Job, Scope
 from holterqc_flows.archive.run import Run, RunResult
 from holterqc_flows.cli.console import warn
 from holterqc_flows.cli.run_display import RunDisplay

@@ -106,7 +106,7 @@ def test_a_killed_run_leaves_no_server_and_the_next_ends_as_screen_does(archive,
 
 def test_prefect_retries_a_passing_fault(archive, home, tmp_path):
     flaky = f"""
-from holterqc_flows.archive import worker_tasks
+from holterqc_flows.archive.work import worker_tasks
 from holterqc_flows.cli import main
 faults, analyse = [OSError(5, "{SECRET}")], worker_tasks.analyse_block
 def flaky(*arguments):

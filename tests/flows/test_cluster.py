@@ -31,7 +31,7 @@ from support.processes import (
 # Run by each worker: notes the blocks that it is given, and has a bug on recordings of 77 s.
 NOTE_BLOCKS = """
 import os
-from holterqc_flows.archive import worker_tasks
+from holterqc_flows.archive.work import worker_tasks
 from holterqc.analysis.one_block import analyse_block as analyse
 def noted(recording, *arguments):
     with open({folder!r} + f"/blocks-{{os.getpid()}}", "a") as file:
@@ -43,7 +43,7 @@ worker_tasks.analyse_block = noted
 """
 DIE_AT_THE_FIRST_BLOCK = """
 import os
-from holterqc_flows.archive import worker_tasks
+from holterqc_flows.archive.work import worker_tasks
 worker_tasks.analyse_block = lambda *_: os._exit(1)
 """
 

@@ -12,17 +12,17 @@ from pathlib import Path
 import httpx
 import uvicorn
 
-from holterqc_flows.archive.folder import OutputFolder
-from holterqc_flows.archive.records import load_records
+from holterqc_flows.archive.folder.locked_folder import OutputFolder
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Result, State
-from holterqc_flows.archive.summary_writer import SummaryWriter
-from holterqc_flows.archive.worker_tasks import figures_of
+from holterqc_flows.archive.summary.rows import figures_of
+from holterqc_flows.archive.summary.writer import SummaryWriter
+from holterqc_flows.archive.upkeep.recovery import load_records
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_flows.station.access import ByLink
 from holterqc_flows.station.catalogue import Catalogue, version_of
-from holterqc_flows.station.deciding import Submission, save
 from holterqc_flows.station.routes import make_app
 from holterqc_flows.station.server import address_of, listen
+from holterqc_flows.station.submissions import Submission, save
 from holterqc_storage.stores.inventory import output_of, seal
 from holterqc_storage.stores.quality_store import write_quality
 from holterqc_storage.stores.signal_store import SignalWriter

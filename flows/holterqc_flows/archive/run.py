@@ -8,19 +8,19 @@ from functools import partial
 from typing import Self
 
 from holterqc.analysis.options import load_options
-from holterqc_flows.archive.dispatch import dispatch
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
-from holterqc_flows.archive.folder import OutputFolder
-from holterqc_flows.archive.head_start import HeadStart
+from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.identity.sources import canonical_path, find_sources
 from holterqc_flows.archive.observer import Observer
-from holterqc_flows.archive.plan import Job, Scope, WantedOutputs, make_plan
-from holterqc_flows.archive.processor import RecordingProcessor
-from holterqc_flows.archive.records import load_records
-from holterqc_flows.archive.sources import canonical_path, find_sources
-from holterqc_flows.archive.summary import Row, summary_row, summary_rows
-from holterqc_flows.archive.summary_writer import SummaryWriter
-from holterqc_flows.archive.unread import save_unread
-from holterqc_flows.archive.workers import check_workers, compile_once, open_cluster
+from holterqc_flows.archive.planning.plan import Job, Scope, WantedOutputs, make_plan
+from holterqc_flows.archive.summary.rows import Row, summary_row, summary_rows
+from holterqc_flows.archive.summary.unread import save_unread
+from holterqc_flows.archive.summary.writer import SummaryWriter
+from holterqc_flows.archive.upkeep.recovery import load_records
+from holterqc_flows.archive.work.dispatch import dispatch
+from holterqc_flows.archive.work.early_attempts import HeadStart
+from holterqc_flows.archive.work.processor import RecordingProcessor
+from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files

@@ -54,9 +54,9 @@ def compare(
 
     from holterqc.comparison.groups import PRIMARY
     from holterqc.comparison.study import Reference, run_study
-    from holterqc_flows.pages.comparison import findings, write_comparison
-    from holterqc_flows.pages.comparison_files import ALIGNMENT, PAGE
-    from holterqc_flows.pages.comparison_pair import draw_pair
+    from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE
+    from holterqc_flows.pages.comparison.page import findings, write_comparison
+    from holterqc_flows.pages.comparison.pair_plot import draw_pair
     from holterqc_flows.settings import load_settings
     from holterqc_storage import files
 
@@ -100,8 +100,8 @@ def compare(
 
 
 def _run_on_dask(settings: "Settings", tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
-    from holterqc_flows.archive.summary import SUMMARY
-    from holterqc_flows.archive.workers import open_cluster
+    from holterqc_flows.archive.folder.output_folder import SUMMARY
+    from holterqc_flows.archive.work.workers import open_cluster
     from holterqc_storage import files
 
     if files.is_url(settings.out) and not settings.workers:  # the threads mostly wait for the store

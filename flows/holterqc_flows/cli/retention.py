@@ -12,8 +12,8 @@ from holterqc_flows.cli.console import say, warn
 from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:
-    from holterqc_flows.archive.retention import Retention
     from holterqc_flows.archive.state import State
+    from holterqc_flows.archive.upkeep.retention import Retention
 
 Folder = Annotated[str, typer.Argument(metavar="DIR", help="The --out folder of screen or batch.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Go ahead without asking.")]
@@ -28,7 +28,7 @@ def forget(
     ] = False,
 ) -> None:
     """Erase recordings from an output folder, and screen them no more. Their sources are not touched."""
-    from holterqc_flows.archive.retention import open_for_retention
+    from holterqc_flows.archive.upkeep.retention import open_for_retention
 
     with open_for_retention(folder, warn) as retention:
         if undo:
@@ -57,8 +57,8 @@ def prune(
     yes: Yes = False,
 ) -> None:
     """Drop signals or whole recordings that are old, have lost their source, or both."""
-    from holterqc_flows.archive.retention import open_for_retention, source_is_gone
     from holterqc_flows.archive.state import SIGNAL
+    from holterqc_flows.archive.upkeep.retention import open_for_retention, source_is_gone
 
     if signals == recordings:
         raise InputError("Say what to drop: either --signals or --recordings.")
@@ -85,7 +85,7 @@ def prune(
 
 
 def _show(retention: "Retention", states: Sequence["State"], action: str, *only: str) -> None:
-    from holterqc_flows.archive.retention import source_is_gone
+    from holterqc_flows.archive.upkeep.retention import source_is_gone
 
     sizes = [retention.stored_bytes(state, *only) for state in states]
     for state, size in zip(states, sizes, strict=True):

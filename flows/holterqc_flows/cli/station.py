@@ -42,7 +42,7 @@ def serve(
         )
     name = "" if proxy else _user_name(user)
 
-    from holterqc_flows.archive.sources import canonical_path
+    from holterqc_flows.archive.identity.sources import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.server import address_of, listen, run_station
 
@@ -80,7 +80,7 @@ def labels(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
 ) -> None:
     """Export the grades that people gave at the station, as a table for `train` and `evaluate`."""
-    from holterqc_flows.archive.sources import canonical_path
+    from holterqc_flows.archive.identity.sources import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.teaching import LABEL_COLUMNS, label_rows
     from holterqc_storage import files

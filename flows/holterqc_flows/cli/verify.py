@@ -11,9 +11,9 @@ from holterqc_storage.errors import InputError
 def verify(folder: Annotated[str, typer.Argument(metavar="DIR", help="The --out folder of screen or batch.")]) -> None:
     """Check every stored byte. The exit status is 0 if all is sound, and 1 if not."""
     from holterqc_flows.archive.faults import naming_storage_faults
-    from holterqc_flows.archive.ledger import Ledger
-    from holterqc_flows.archive.sources import canonical_path
-    from holterqc_flows.archive.verification import recordings_to_verify, verify_recording, verify_shared_files
+    from holterqc_flows.archive.folder.output_folder import Ledger
+    from holterqc_flows.archive.identity.sources import canonical_path
+    from holterqc_flows.archive.upkeep.verification import recordings_to_verify, verify_recording, verify_shared_files
 
     ledger = Ledger(canonical_path(folder))
     with naming_storage_faults(InputError, f"{folder} cannot be read"):

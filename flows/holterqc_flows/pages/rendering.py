@@ -9,7 +9,8 @@ from holterqc_flows.pages import wording
 from holterqc_storage import files
 from holterqc_storage.version import __version__
 
-_LOADER = jinja2.ChoiceLoader([jinja2.PackageLoader(f"holterqc_flows.{name}") for name in ("pages", "station")])
+_WITH_TEMPLATES = ("pages", "pages.comparison", "station")
+_LOADER = jinja2.ChoiceLoader([jinja2.PackageLoader(f"holterqc_flows.{name}") for name in _WITH_TEMPLATES])
 
 
 def write_page(path: str, template: str, **context: object) -> None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from holterqc.summarising.movement import Movement
 from holterqc.summarising.review_episodes import ReviewEpisode
-from holterqc.summarising.standing import ACCEPTED, IN_PROGRESS, NEW, REPEAT
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, reason_names, suspicion_names
+from holterqc.summarising.triage import ACCEPTED, IN_PROGRESS, NEW, REPEAT
 from holterqc.variables import LONGEST_PAUSE_S, Suspicion
 
 STATES = {NEW: "New", IN_PROGRESS: "In progress", ACCEPTED: "Accepted", REPEAT: "To be repeated"}

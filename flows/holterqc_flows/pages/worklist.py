@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import quote
 
 from holterqc.summarising.doubts import DOUBT
-from holterqc.summarising.standing import FINISHED, NEW
+from holterqc.summarising.triage import FINISHED, NEW
 from holterqc_flows.pages.rendering import write_page
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.wording import share

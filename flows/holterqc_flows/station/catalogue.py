@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from holterqc.summarising.timeline import Timeline, open_timeline
-from holterqc_flows.archive.decisions import Decisions
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.folder import for_each
-from holterqc_flows.archive.ledger import SPARE, STATE, TOMBSTONE, Ledger
-from holterqc_flows.archive.records import try_state
+from holterqc_flows.archive.folder.locked_folder import for_each
+from holterqc_flows.archive.folder.output_folder import SPARE, STATE, TOMBSTONE, Ledger
 from holterqc_flows.archive.state import QUALITY, State
+from holterqc_flows.archive.summary.folder_decisions import Decisions
+from holterqc_flows.archive.upkeep.recovery import try_state
 from holterqc_flows.station.ecg import Ecg
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, StoreError

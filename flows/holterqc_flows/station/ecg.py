@@ -11,8 +11,8 @@ import numpy as np
 from holterqc.array_types import Floats
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S
-from holterqc_flows.archive.ledger import Ledger
-from holterqc_flows.archive.sources import snapshot_at
+from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.identity.sources import snapshot_at
 from holterqc_flows.archive.state import SIGNAL, State
 from holterqc_flows.pages.strips import encode_points
 from holterqc_storage import files

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from holterqc.summarising.review_episodes import ReviewEpisode
-from holterqc.summarising.standing import Standing, in_force, span_of
-from holterqc_flows.archive.summary import summary_row, summary_rows, worklist_glances
-from holterqc_flows.archive.unread import load_unread
+from holterqc.summarising.triage import Standing, in_force, span_of
+from holterqc_flows.archive.summary.rows import summary_row, summary_rows, worklist_glances
+from holterqc_flows.archive.summary.unread import load_unread
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.timeline_data import timeline_data
 from holterqc_flows.pages.worklist import worklist_context
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
-from holterqc_flows.station.deciding import subject_of
 from holterqc_flows.station.ecg import FILTER_HZ
+from holterqc_flows.station.submissions import subject_of
 from holterqc_storage.errors import StoreError
 from holterqc_storage.stores.decision_log import Entry
 

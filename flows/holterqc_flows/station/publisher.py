@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable
 
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.folder import OutputFolder
-from holterqc_flows.archive.ledger import Ledger
-from holterqc_flows.archive.records import load_records
-from holterqc_flows.archive.summary import SUMMARY, kept_standing
-from holterqc_flows.archive.summary_writer import SummaryWriter
-from holterqc_flows.archive.turnstile import turnstile
+from holterqc_flows.archive.folder.lock_queue import turnstile
+from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.output_folder import SUMMARY, Ledger
+from holterqc_flows.archive.summary.rows import kept_standing
+from holterqc_flows.archive.summary.writer import SummaryWriter
+from holterqc_flows.archive.upkeep.recovery import load_records
 from holterqc_flows.station.catalogue import Catalogue
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError

@@ -16,15 +16,15 @@ from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, R
 from starlette.routing import Route
 
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.summary import SUMMARY
+from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.pages.rendering import asset, asset_names, render_page
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.station.access import ByLink, ByProxy, Guard
 from holterqc_flows.station.catalogue import Catalogue, Opened, UnknownRecordingError
-from holterqc_flows.station.deciding import MAX_NOTE, ConflictError, Submission, save
 from holterqc_flows.station.ecg import NoSignalError
 from holterqc_flows.station.page_data import recording_page, standing_data, worklist_page
 from holterqc_flows.station.publisher import Publisher
+from holterqc_flows.station.submissions import MAX_NOTE, ConflictError, Submission, save
 from holterqc_flows.station.teaching import offer_segments
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from holterqc.summarising.standing import GRADE, TEACH, TEST, Standing
-from holterqc.training.choosing import CANDIDATES, OFFERS, RECORDINGS, most_instructive, spread_over_scale
+from holterqc.summarising.triage import GRADE, TEACH, TEST, Standing
+from holterqc.training.active_learning import CANDIDATES, OFFERS, RECORDINGS, most_instructive, spread_over_scale
 from holterqc.variables import SEGMENT_S, Grade
-from holterqc_flows.archive.sources import snapshot_at
+from holterqc_flows.archive.identity.sources import snapshot_at
 from holterqc_flows.archive.state import SIGNAL, State
 from holterqc_flows.pages.wording import Clock
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of

@@ -9,10 +9,10 @@ from functools import partial
 from typing import Any
 
 from holterqc.comparison.alignment import Status
-from holterqc.comparison.examining import PairWork, examine
 from holterqc.comparison.groups import Comparison, compare_groups
 from holterqc.comparison.naming import name_some
 from holterqc.comparison.pairs import Pair
+from holterqc.comparison.recording_task import PairWork, examine
 from holterqc.comparison.together import Partner, Together, compare_together
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError

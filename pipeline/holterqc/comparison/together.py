@@ -7,10 +7,10 @@ import numpy as np
 
 from holterqc.comparison import statistics
 from holterqc.comparison.alignment import WHOLLY_IN_STEP, Status
-from holterqc.comparison.examining import PairFigures, Pairing
 from holterqc.comparison.groups import ALPHA, PRIMARY, SMALL_GROUP, Difference
 from holterqc.comparison.naming import name_some
 from holterqc.comparison.pairs import ALL, MOVEMENTS, Tally
+from holterqc.comparison.recording_task import PairFigures, Pairing
 from holterqc.comparison.statistics import Estimate, Limits, Moments, Values
 
 SHARES = {

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 from holterqc.scheduling.cluster import Cluster, ClusterLostError, MakeCheck, Part, Whole, WorkerError
 from holterqc.scheduling.connection import Tls, connect
 from holterqc.scheduling.remote_task import RemoteTask
-from holterqc.scheduling.vetting import Vetting, name_faults
+from holterqc.scheduling.worker_checks import Vetting, name_faults
 from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from holterqc.grading.site_model.model import Recalibration
 from holterqc.training.examples import collect_examples, everyday_log_odds
 from holterqc.training.folds import has_both, subject_folds
 from holterqc.training.labels import LabelledRecording
-from holterqc.training.line import fit_line
 from holterqc.training.metrics import Confusion
 from holterqc.training.progress import Progress, no_progress
+from holterqc.training.threshold import fit_line
 from holterqc_storage.errors import InputError
 from holterqc_storage.version import __version__
 

@@ -6,8 +6,8 @@ from importlib import metadata
 from holterqc_storage import files
 from holterqc_storage.errors import InputError
 from holterqc_storage.readers import aecg, biopac, dicom, edf, ishne, parquet, text, unisens, wfdb
-from holterqc_storage.readers.foreign import ADVICE, foreign_kind
 from holterqc_storage.readers.interface import Format
+from holterqc_storage.readers.unsupported import ADVICE, foreign_kind
 
 ENTRY_POINT_GROUP = "holterqc.formats"
 

@@ -9,8 +9,8 @@ from holterqc_storage import files
 from holterqc_storage.errors import InputError, RecordingError
 from holterqc_storage.gzip_paths import find_file, inner_path, outer_path
 from holterqc_storage.readers import registry
-from holterqc_storage.readers.foreign import ADVICE, OTHER, PACKED_AWAY, foreign_kind
 from holterqc_storage.readers.interface import HEAD_BYTES, Format
+from holterqc_storage.readers.unsupported import ADVICE, OTHER, PACKED_AWAY, foreign_kind
 
 _OUR_STORES = {"signal.zarr", "quality.zarr"}
 _SYSTEM_FOLDERS = {"__MACOSX", "$RECYCLE.BIN", "System Volume Information", "lost+found", "@eaDir"}

@@ -9,7 +9,7 @@ from xarray.conventions import encode_dataset_coordinates
 
 from holterqc_storage import files
 from holterqc_storage.stores.zarr_io import checking, reading, writing
-from holterqc_storage.stores.zarr_io.mark import MARK, StoreKind
+from holterqc_storage.stores.zarr_io.completion import MARK, StoreKind
 
 _KIND = StoreKind("quality", version=1)
 

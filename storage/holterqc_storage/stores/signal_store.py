@@ -28,7 +28,7 @@ from holterqc_storage.recording import (
     read_activity,
 )
 from holterqc_storage.stores.zarr_io import checking, reading, writing
-from holterqc_storage.stores.zarr_io.mark import StoreKind
+from holterqc_storage.stores.zarr_io.completion import StoreKind
 
 MARGIN_S = 30
 """How far beyond its block a chunk can reach."""

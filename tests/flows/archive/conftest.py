@@ -1,6 +1,6 @@
 import pytest
 
-from holterqc_flows.archive import worker_tasks
+from holterqc_flows.archive.work import worker_tasks
 from support.archives import edf_bytes, other_verdict_model, put
 
 

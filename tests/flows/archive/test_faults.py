@@ -10,8 +10,10 @@ import pytest
 import wfdb
 
 from holterqc_flows import time_limit
-from holterqc_flows.archive import folder, run, worker_tasks
-from holterqc_flows.archive.worker_tasks import RecordingSummary
+from holterqc_flows.archive import run
+from holterqc_flows.archive.folder import locked_folder
+from holterqc_flows.archive.work import worker_tasks
+from holterqc_flows.archive.work.worker_tasks import RecordingSummary
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, StoreError
@@ -141,7 +143,7 @@ def test_a_commit_cut_off_at_any_step_is_completed_by_the_next_run(tmp_path, mon
             def arm(_, step=step, patch=patch):
                 before(patch, os, "replace", lambda call: call >= step and fail(Killed())(call))
 
-            before(patch, folder.OutputFolder, "commit", arm)
+            before(patch, locked_folder.OutputFolder, "commit", arm)
             try:
                 screen(source, out)
                 break
@@ -190,7 +192,7 @@ def test_a_journal_whose_staged_files_are_gone_does_not_pass_the_old_result_off_
 ):
     screen(archive / "a.edf", out)
     with monkeypatch.context() as patch:
-        before(patch, folder, "_replace_by_renaming", fail(Killed()))
+        before(patch, locked_folder, "_replace_by_renaming", fail(Killed()))
         with pytest.raises(Killed):
             screen(archive / "a.edf", out, verdict_model=other_model)
     (staged,) = [path for path in (out / ".holterqc/staging").iterdir() if path.is_dir()]

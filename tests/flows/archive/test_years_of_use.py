@@ -17,9 +17,9 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from holterqc_flows.archive import dispatch, worker_tasks
-from holterqc_flows.archive.ledger import Ledger
-from holterqc_flows.archive.verification import verify_recording
+from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.upkeep.verification import verify_recording
+from holterqc_flows.archive.work import dispatch, worker_tasks
 from holterqc_storage import files
 from holterqc_storage.stores.signal_store import check_signal
 from support.archives import Killed, command, edf_bytes, grown, put, screen, summary

@@ -7,8 +7,8 @@ from unittest.mock import Mock
 import pytest
 
 from holterqc.variables import Suspicion
-from holterqc_flows.archive.folder import OutputFolder
-from holterqc_flows.archive.ledger import Ledger
+from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.output_folder import Ledger
 from holterqc_flows.station.publisher import publish
 from holterqc_storage.errors import InputError, StoreError
 from support.archives import Killed, column, command, contents, edf_bytes, put, screen, summary

@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 
 import pytest
 
-from holterqc_flows.archive.documents import write_document
-from holterqc_flows.archive.ledger import STATE, Ledger
+from holterqc_flows.archive.folder.json_files import write_document
+from holterqc_flows.archive.folder.output_folder import STATE, Ledger
 from support.archives import column, command
 from support.processes import wait_for
 from support.scripted import Script

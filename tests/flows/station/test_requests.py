@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 import pytest
 
-from holterqc_flows.archive.ledger import Ledger
+from holterqc_flows.archive.folder.output_folder import Ledger
 from holterqc_flows.demo.simulate import Simulation
 from holterqc_flows.station.access import SECRET_HEADER, USER_HEADER, ByProxy
 from holterqc_flows.station.publisher import publish

@@ -1,8 +1,8 @@
 """HL7 annotated ECG (aECG) XML."""
 
 from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.foreign import xml_root
 from holterqc_storage.readers.interface import Format, Opened
+from holterqc_storage.readers.unsupported import xml_root
 
 
 class Aecg(Format):

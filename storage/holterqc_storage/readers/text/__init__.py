@@ -1,8 +1,8 @@
 """CSV and text exports."""
 
 from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.foreign import is_plain_text
 from holterqc_storage.readers.interface import Format, Opened
+from holterqc_storage.readers.unsupported import is_plain_text
 
 _EXPORT_SUFFIXES = (".csv", ".tsv", ".txt")
 

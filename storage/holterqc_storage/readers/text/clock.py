@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.channels import check_duration
 from holterqc_storage.readers.placement import check_gap_count, without_strays
-from holterqc_storage.readers.text.pace import (
+from holterqc_storage.readers.text.spacing import (
     LEAST_GAP_S,
     UNIT_NAMES,
     Given,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.readers.text.pace import Stamps
+from holterqc_storage.readers.text.spacing import Stamps
 
 Rows = NDArray[np.intp]
 

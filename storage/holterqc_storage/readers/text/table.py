@@ -28,8 +28,8 @@ from holterqc_storage.readers.text.clock import Clock, Timing
 from holterqc_storage.readers.text.columns import Column, Role, names_time, steadiest, with_roles
 from holterqc_storage.readers.text.dialect import Kind
 from holterqc_storage.readers.text.order import Order, Sorter
-from holterqc_storage.readers.text.pace import UNIT_NAMES, Given, Stamps, Unit, is_unix_time
 from holterqc_storage.readers.text.preamble import Preamble
+from holterqc_storage.readers.text.spacing import UNIT_NAMES, Given, Stamps, Unit, is_unix_time
 from holterqc_storage.readers.text.stamps import start_of
 from holterqc_storage.recording import Calibration, Guesses, Lead, Recording, Trace
 

@@ -3,8 +3,8 @@
 from collections.abc import Set
 
 from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.foreign import is_plain_text
 from holterqc_storage.readers.interface import Format, Opened
+from holterqc_storage.readers.unsupported import is_plain_text
 
 
 class Wfdb(Format):

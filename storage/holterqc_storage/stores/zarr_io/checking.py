@@ -6,7 +6,7 @@ import numpy as np
 
 from holterqc_storage import files
 from holterqc_storage.stores.zarr_io import reading
-from holterqc_storage.stores.zarr_io.mark import METADATA, StoreKind
+from holterqc_storage.stores.zarr_io.completion import METADATA, StoreKind
 
 
 def check_store(path: str, kind: StoreKind) -> None:

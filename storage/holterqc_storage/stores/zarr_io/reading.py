@@ -11,7 +11,7 @@ from zarr.abc.store import ByteRequest, Store
 
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.stores.zarr_io.mark import METADATA, StoreKind, read_marked_root
+from holterqc_storage.stores.zarr_io.completion import METADATA, StoreKind, read_marked_root
 
 _CHECKSUM_BYTES = 4
 

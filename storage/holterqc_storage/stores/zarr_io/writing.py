@@ -21,7 +21,7 @@ from zarr.storage import MemoryStore
 
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.stores.zarr_io.mark import MARK, METADATA, StoreKind
+from holterqc_storage.stores.zarr_io.completion import MARK, METADATA, StoreKind
 
 _BLOSC_BLOCK_BYTES = 2**20
 

@@ -1,0 +1,220 @@
+"""The output folder, changed only in ways that survive being killed.
+
+A result is made in a staging folder. Writing its journal is the moment of commitment: before that, the earlier result
+is untouched; after it, whoever holds the lock next finishes putting the new one in place.
+"""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, replace
+from typing import Any, TypeVar
+
+from holterqc_flows.archive.faults import describe, failure, naming_storage_faults
+from holterqc_flows.archive.folder.damage import examine
+from holterqc_flows.archive.folder.json_files import read_document, write_document
+from holterqc_flows.archive.folder.lock import acquire_lock
+from holterqc_flows.archive.folder.output_folder import (
+    DAMAGE,
+    INVENTORY,
+    JOURNAL,
+    SPARE,
+    STATE,
+    SUMMARY,
+    TOMBSTONE,
+    Ledger,
+)
+from holterqc_flows.archive.state import QUALITY, SIGNAL, State, decode_state
+from holterqc_flows.pages import exports
+from holterqc_flows.pages.report import REPORT
+from holterqc_flows.pages.worklist import WORKLIST
+from holterqc_storage import files
+from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.stores.inventory import Inventory, output_of
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+RESULT_NAMES = (
+    *(QUALITY, REPORT, exports.EPISODES_CSV, exports.REVIEW_CSV),
+    *(exports.EDF_ANNOTATIONS, exports.WFDB_ANNOTATIONS, exports.WFDB_BEATS),
+)
+"""What is ours in a recording's folder, besides the signal, where no state says."""
+
+_STORE_MARK = "zarr.json"
+_REQUESTS_AT_ONCE = 16
+
+
+def for_each(function: Callable[[Item], Answer], items: Iterable[Item], remote: bool) -> list[Answer]:
+    """Small requests to an object store are nearly all waiting, so they are made several at once."""
+    if not remote:
+        return list(map(function, items))
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(function, items))
+
+
+class OutputFolder(Ledger):
+    """Locked from construction until `close`."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        with naming_storage_faults(InputError, f"{path} cannot be used as the output folder"):
+            self._refuse_to_overwrite_strangers()
+            files.make_folder(path, files.NOT_FOR_OTHERS)
+            files.make_folder(self.private("lock"))
+            self._lock = acquire_lock(self.private("lock"), path)
+
+    def close(self) -> None:
+        self._lock.release()
+
+    def check_lock(self) -> None:
+        self._lock.check()
+
+    def new_staging(self) -> str:
+        """Never used twice, so that tasks which outlive their attempt write where nobody reads."""
+        return self.private(JOURNAL, uuid.uuid4().hex)
+
+    def commit(self, staging: str, state: State, staged: list[str], dropped: list[str], sealed: Inventory) -> None:
+        """Put the `staged` names in place, remove the `dropped` ones, and save the state.
+
+        What is staged must be on disk, and listed in `sealed`.
+        """
+        self._lock.check()
+        changed = {*staged, *dropped}
+        kept = {
+            path: entry for path, entry in self.inventory(state.recording).items() if output_of(path) not in changed
+        }
+        entry = {"staging": files.name(staging), "staged": staged, "dropped": dropped, "inventory": kept | sealed}
+        write_document(self.document(JOURNAL, state.recording), {**asdict(state), **entry})
+        self._carry_out(state, entry)
+
+    def drop_signal(self, state: State) -> State:
+        state = replace(state, signal=None)
+        self.commit(self.new_staging(), state, staged=[], dropped=[SIGNAL], sealed={})
+        return state
+
+    def erase(self, state: State) -> None:
+        """Remove all that we wrote for a recording, and nothing else. The state goes last, so this can be repeated."""
+        self._lock.check()
+        for name in {SIGNAL, *RESULT_NAMES, *state.outputs}:
+            files.remove(self.recording(state.recording, name, _STORE_MARK))
+            files.remove(self.recording(state.recording, name))
+        if not self.remote:
+            with contextlib.suppress(OSError):  # someone keeps files of their own there
+                os.rmdir(self.recording(state.recording))
+        for kind in (JOURNAL, DAMAGE, INVENTORY, SPARE, STATE):
+            files.remove(self.document(kind, state.recording))
+
+    def recover(self, states: dict[str, State]) -> list[str]:
+        """Finish what was committed, and clear away what was not. Updates `states`; returns what to tell the user."""
+        remarks = []
+        for recording in self.names(JOURNAL):
+            journal = self.document(JOURNAL, recording)
+            try:
+                entry = read_document(journal)
+                state = decode_state(entry, journal)
+            except (StoreError, OSError) as error:
+                remarks.append(f"{recording}: an interrupted result is dropped. {describe(error)}.")
+                continue
+            try:
+                self._carry_out(state, entry)
+                # Staged files that were lost meanwhile look just like those that were moved.
+                self.note_damage(recording, examine(self, state, every_byte=True).damage)
+            except Exception as error:
+                # Given up, or it would stand in the way of every later run. The recording is made again.
+                remarks.append(f"{recording}: its new result could not be put in place. {describe(error)}.")
+                earlier = states.get(recording) or replace(state, signal=None, result=None)
+                state = replace(earlier, problem=failure(error))
+                with contextlib.suppress(Exception):
+                    self.save(state)
+                    files.remove(journal)
+            states[recording] = state
+        with contextlib.suppress(OSError):  # a dead run's tasks may still be writing there
+            files.remove(self.private(JOURNAL))
+        if not self.remote:
+            for folder in (self.path, *map(self.private, (STATE, SPARE, INVENTORY, TOMBSTONE, "lock"))):
+                _remove_partial_files(folder)
+        return remarks
+
+    def _carry_out(self, state: State, entry: dict[str, Any]) -> None:
+        """Can be cut off anywhere and repeated."""
+        recording, staging = state.recording, self.private(JOURNAL, entry["staging"])
+        folder = self.recording(recording)
+        put_in_place = _replace_by_copying if self.remote else _replace_by_renaming
+        files.make_folder(folder)
+        for name in sorted(entry["staged"], key=lambda name: (name != SIGNAL, name == QUALITY)):
+            put_in_place(files.join(staging, name), files.join(folder, name))
+        for name in entry["dropped"]:
+            _withdraw(files.join(folder, name), staging)
+        files.force_to_disk(folder, files.parent(folder))
+        write_document(self.document(INVENTORY, recording), {"files": entry.get("inventory", {})})
+        if noted := self.noted_damage(recording):
+            self.note_damage(recording, {name: noted[name] for name in noted.keys() - entry["staged"]})
+        self.save(state)
+        files.remove(self.document(JOURNAL, recording))
+        with contextlib.suppress(OSError):
+            files.remove(staging)
+
+    def _refuse_to_overwrite_strangers(self) -> None:
+        if files.exists(self.private()):
+            return
+        summary = files.join(self.path, SUMMARY)
+        if files.exists(summary) and files.read_bytes(summary, 0, 64).startswith(b"recording,source,status,"):
+            return
+        for name in (SUMMARY, WORKLIST):
+            if files.exists(files.join(self.path, name)):
+                raise InputError(
+                    f"{files.join(self.path, name)} was not written by holterqc and would be overwritten. "
+                    "Move it, or use another output folder."
+                )
+
+
+def _remove_partial_files(folder: str) -> None:
+    """What `files.write_bytes` leaves when it is killed: a dot, 32 hex digits and the suffix."""
+    with contextlib.suppress(OSError):
+        for name in os.listdir(folder):
+            if name.startswith(".") and name[33:] == files.PARTIAL_SUFFIX and not name[1:33].strip("0123456789abcdef"):
+                os.unlink(os.path.join(folder, name))
+
+
+def _replace_by_renaming(new: str, place: str) -> None:
+    if not os.path.lexists(new):  # moved before the interruption
+        return
+    if os.path.isdir(new):
+        _withdraw(place, files.parent(new))
+    try:
+        os.replace(new, place)
+    except OSError as error:
+        error.filename = place  # the staged file's name would tell the user nothing
+        raise
+
+
+def _replace_by_copying(new: str, place: str) -> None:
+    """Object stores cannot rename. A store's mark goes first and comes last, so a half-copied one does not open."""
+    store = files.filesystem(new)
+    if not store.isdir(new):
+        if not store.exists(new):
+            raise FileNotFoundError(f"its staged copy of {files.name(new)} is gone")
+        store.cp_file(new, place)
+        return
+    _withdraw(place, files.parent(new))
+    prefix = store._strip_protocol(new)
+    parts = [path.removeprefix(f"{prefix}/") for path in store.find(new)]
+
+    def copy(part: str) -> None:
+        store.cp_file(files.join(new, part), files.join(place, part))
+
+    for_each(copy, [part for part in parts if part != _STORE_MARK], remote=True)
+    copy(_STORE_MARK)
+
+
+def _withdraw(path: str, staging: str) -> None:
+    """Remove something such that what an interruption leaves of it cannot be opened."""
+    if files.is_url(path):
+        files.remove(files.join(path, _STORE_MARK))
+        files.remove(path)
+    elif os.path.lexists(path):
+        files.make_folder(staging)
+        os.replace(path, files.join(staging, f"withdrawn-{uuid.uuid4().hex}"))

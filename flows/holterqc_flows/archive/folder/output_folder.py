@@ -1,0 +1,87 @@
+"""Where things are in an output folder, and its records in .holterqc/. Reading them takes no lock."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from holterqc_flows.archive.folder.json_files import document_names, read_document, write_document
+from holterqc_flows.archive.state import QUALITY, SIGNAL, State, Tombstone, decode_state
+from holterqc_storage import files
+from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.sources.content import Content
+from holterqc_storage.stores.inventory import Inventory
+
+SUMMARY = "summary.csv"
+STATE, SPARE, INVENTORY, DAMAGE, JOURNAL = "state", "state-spare", "inventory", "damage", "staging"
+"""The folders in .holterqc/ that have a file for each recording, named by its id."""
+TOMBSTONE = "forgotten"
+"""Here the files are named by opaque id."""
+
+
+class Ledger:
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.remote = files.is_url(path)
+
+    def private(self, *names: str) -> str:
+        return files.join(self.path, ".holterqc", *names)
+
+    def recording(self, recording: str, *names: str) -> str:
+        return files.join(self.path, "recordings", recording, *names)
+
+    def document(self, kind: str, name: str) -> str:
+        return self.private(kind, f"{name}.json")
+
+    def names(self, kind: str) -> list[str]:
+        return document_names(self.private(kind))
+
+    def require_output_folder(self) -> None:
+        if not files.exists(self.private()):
+            raise InputError(f"{self.path} is not an output folder of holterqc: it has no .holterqc.")
+
+    def held_ids(self) -> list[str]:
+        """Every name in recordings/, whoever put it there."""
+        try:
+            listing = files.list_folder(files.join(self.path, "recordings"))
+        except FileNotFoundError:
+            return []
+        return listing.folders + listing.files
+
+    def holds_a_store(self, recording: str) -> bool:
+        return any(files.exists(self.recording(recording, name)) for name in (SIGNAL, QUALITY))
+
+    def read_state(self, recording: str, kind: str = STATE) -> State:
+        path = self.document(kind, recording)
+        return decode_state(read_document(path), path)
+
+    def save(self, state: State) -> None:
+        for kind in (SPARE, STATE):
+            write_document(self.document(kind, state.recording), asdict(state))
+
+    def inventory(self, recording: str) -> Inventory:
+        """Empty if there is none to go by."""
+        return self._optional_files(INVENTORY, recording)
+
+    def noted_damage(self, recording: str) -> dict[str, str]:
+        """What a check of every byte has found, by output. Sizes alone would not show it."""
+        return self._optional_files(DAMAGE, recording)
+
+    def note_damage(self, recording: str, damage: Mapping[str, str]) -> None:
+        if damage:
+            write_document(self.document(DAMAGE, recording), {"files": damage})
+        else:
+            files.remove(self.document(DAMAGE, recording))
+
+    def read_tombstone(self, opaque_id: str) -> Tombstone:
+        values = read_document(self.document(TOMBSTONE, opaque_id))
+        content = values["content"] and Content(**values["content"])
+        return Tombstone(values["fingerprints"], content, values["former_rows"])
+
+    def save_tombstone(self, opaque_id: str, tombstone: Tombstone) -> None:
+        write_document(self.document(TOMBSTONE, opaque_id), asdict(tombstone))
+
+    def _optional_files(self, kind: str, recording: str) -> dict[str, Any]:
+        with contextlib.suppress(FileNotFoundError, StoreError):
+            return dict(read_document(self.document(kind, recording))["files"])
+        return {}

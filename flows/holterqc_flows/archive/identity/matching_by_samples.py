@@ -1,0 +1,86 @@
+"""Whether a source is a recording of which there is no digest: one from release 0.1.0, or one whose state was lost."""
+
+import contextlib
+import math
+from functools import cache, partial
+
+import numpy as np
+
+from holterqc.analysis.one_block import MARGIN_S, Arrays, analyse_block
+from holterqc.analysis.options import Options
+from holterqc.measuring.blocks import Block, plan_blocks
+from holterqc.variables import MINUTE_S
+from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.state import QUALITY, SIGNAL, State
+from holterqc_storage.errors import DecoderError, RecordingError, StoreError
+from holterqc_storage.readers import open_recording
+from holterqc_storage.recording import BLOCK_S, Source
+from holterqc_storage.stores.quality_store import open_quality
+from holterqc_storage.stores.signal_store import open_signal
+
+_FIRST_LOOK_S = 10
+_MINUTE_FEATURES = ("scaled_amplitude", "peak_count")
+"""Their formulas are published, so no model and no release changes them."""
+
+
+class Likeness:
+    """Holds one source against what is stored of several recordings. It may have grown since."""
+
+    def __init__(self, ledger: Ledger, path: str) -> None:
+        self._ledger, self._path = ledger, path
+        self._open = cache(partial(open_recording, path))
+        self._first_block: dict[int, Arrays] = {}
+
+    def fits(self, state: State) -> bool:
+        if not (origin := state.signal or (state.result and state.result.origin)):
+            return False
+        try:
+            source = self._open(origin.read_options)
+            if not self._is_worth_a_look(state, source):
+                return False
+            with contextlib.suppress(StoreError):
+                return _has_samples_of(source, open_signal(self._ledger.recording(state.recording, SIGNAL)))
+            return self._has_features_of(source, self._ledger.recording(state.recording, QUALITY))
+        except DecoderError:
+            raise
+        except (RecordingError, StoreError):
+            return False
+
+    def _is_worth_a_look(self, state: State, source: Source) -> bool:
+        """Spares opening nearly every store."""
+        figures, time = state.result.figures if state.result else {}, source.recording.start_time
+        if start := figures.get("start"):
+            return time is not None and start.endswith(time.isoformat())
+        return state.source == self._path or figures.get("duration_s") in (None, float(source.recording.duration_s))
+
+    def _has_features_of(self, source: Source, path: str) -> bool:
+        stored, recording = open_quality(path, _MINUTE_FEATURES), source.recording
+        if stored.attrs["duration_s"] > float(recording.duration_s) or stored.sizes["lead"] != len(recording.leads):
+            return False
+        for block in plan_blocks(recording)[: math.ceil(stored.sizes["minute"] * MINUTE_S / BLOCK_S)]:
+            now = self._features(source, block)
+            for name in _MINUTE_FEATURES:
+                then = stored[name].values[block.start_s // MINUTE_S :][: BLOCK_S // MINUTE_S]
+                if not np.allclose(now[name][: len(then)], then, rtol=1e-4, equal_nan=True):
+                    return False
+        return bool((stored["peak_count"] > 0).any())  # flat lines are alike, whoever wore the recorder
+
+    def _features(self, source: Source, block: Block) -> Arrays:
+        if block.start_s == 0 and id(source) in self._first_block:
+            return self._first_block[id(source)]
+        traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)
+        arrays = analyse_block(source.recording, block, traces, Options())
+        self._first_block.setdefault(id(source), arrays)
+        return arrays
+
+
+def _has_samples_of(source: Source, stored: Source) -> bool:
+    now, then = source.recording, stored.recording
+    if (now.start_date, now.start_time, len(now.leads)) != (then.start_date, then.start_time, len(then.leads)):
+        return False
+    spans = [(0, _FIRST_LOOK_S), *((start, start + BLOCK_S) for start in range(0, int(then.duration_s) + 1, BLOCK_S))]
+    return all(
+        np.array_equal(new.counts[: len(old.counts)], old.counts, equal_nan=True)
+        for span in spans
+        for new, old in zip(source.read(*span), stored.read(*span), strict=True)
+    )

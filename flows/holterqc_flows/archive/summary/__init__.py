@@ -1,0 +1,1 @@
+"""summary.csv and the worklist, with people's decisions in them."""

@@ -1,0 +1,124 @@
+"""summary.csv and the worklist, from the state of every recording in the output folder."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from holterqc.summarising.triage import NEW
+from holterqc_flows.archive.folder.output_folder import SUMMARY, Ledger
+from holterqc_flows.archive.state import MISSING, REPLACED, State
+from holterqc_flows.archive.summary.unread import load_unread
+from holterqc_flows.pages.triage import TRIAGE_COLUMNS
+from holterqc_flows.pages.worklist import write_worklist
+from holterqc_storage import files
+from holterqc_storage.tables.result_tables import write_csv
+
+FIGURES = (
+    *("verdict", "p_noisy", "duration_s", "wear_s", "analysable_s", "n_leads", "best_lead", "f1", "f2", "f3"),
+    *("verdict_reason", "main_cause", "review_segments", "dead_leads", "start", "review_priority"),
+)
+COLUMNS = ("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS)
+STANDING = "standing"
+"""The part of a result's glance that is about people's decisions."""
+
+_SOURCE_NOTES = {MISSING: "The source is missing.", REPLACED: "The source is missing: another file has its path now."}
+
+Row = dict[str, Any]
+
+
+def figures_of(quality: xr.Dataset) -> dict[str, Any]:
+    attrs = quality.attrs
+    cells = {
+        **attrs,
+        "message": " ".join(attrs["notes"]),
+        "dead_leads": "; ".join(attrs["dead_leads"]),
+        "start": f"{attrs['start_date']} {attrs['start_time']}".strip().replace(" ", "T"),
+    }
+    return {name: _cell(cells.get(name)) for name in ("message", *FIGURES)}
+
+
+def _cell(value: Any) -> object:
+    value = value.item() if hasattr(value, "item") else value
+    return None if value == "" or (isinstance(value, float) and math.isnan(value)) else value
+
+
+def kept_standing(state: State) -> Row:
+    """The decisions as they were when the report was last brought up to date. Empty if it has none."""
+    standing: Row = state.result.glance.get(STANDING, {}) if state.result else {}
+    return standing
+
+
+def summary_row(state: State, duplicate_of: str | None = None, standing: Row | None = None) -> Row:
+    row: Row = {**dict.fromkeys(COLUMNS), "recording": state.recording, "source": state.source}
+    if state.problem:
+        row.update(status=state.problem.status, message=state.problem.message)
+    elif state.result and state.signal in (None, state.result.origin):
+        row.update(state.result.figures, status="ok")
+    else:
+        row.update(status="skipped", message="The signal is stored and has not been analysed yet.")
+    notes = [_SOURCE_NOTES.get(state.source_status), duplicate_of and f"It is a duplicate of {duplicate_of}."]
+    if state.result and row["status"] != "ok":
+        # Whatever went wrong since, a possible arrhythmia stays in sight.
+        row.update({name: value for name, value in state.result.figures.items() if name.startswith("review_")})
+        notes.insert(0, "The result of an earlier run is still in its folder.")
+    if any(notes):
+        row["message"] = " ".join(f"{note.rstrip('.')}." for note in (row["message"], *notes) if note)
+    row.update(source_status=state.source_status, duplicate_of=duplicate_of)
+    row.update(standing["cells"] if (standing := standing or kept_standing(state)) else _undecided(state, row))
+    for name, value in state.manifest.items():
+        while name.casefold() in COLUMNS or name in row:
+            name = f"manifest_{name}"
+        row[name] = value
+    return row
+
+
+def _undecided(state: State, row: Row) -> Row:
+    cells: Row = {"triage_state": NEW, "analysable_corrected_s": row["analysable_s"]}
+    if state.result:
+        cells.update(episodes_confirmed=0, episodes_artefact=0, episodes_unsure=0)
+        cells.update(episodes_open=state.result.glance.get("review_episodes"))
+    return cells
+
+
+def summary_rows(states: Iterable[State], standings: Mapping[str, Row] | None = None) -> dict[str, Row]:
+    """By id, in order. A duplicate names the first of the others."""
+    standings = standings or {}
+    states = sorted(states, key=lambda state: state.recording)
+    others = {
+        state.recording: group[1 if state is group[0] else 0].recording
+        for group in identical_recordings(states)
+        for state in group
+    }
+    return {
+        state.recording: summary_row(state, others.get(state.recording), standings.get(state.recording))
+        for state in states
+    }
+
+
+def worklist_glances(states: Iterable[State], standings: Mapping[str, Row]) -> dict[str, Row]:
+    return {
+        state.recording: {**state.result.glance, STANDING: standings.get(state.recording) or kept_standing(state)}
+        for state in states
+        if state.result
+    }
+
+
+def identical_recordings(states: Iterable[State]) -> list[list[State]]:
+    """Each group of two or more that have the same content."""
+    groups = defaultdict(list)
+    for state in states:
+        if state.content and state.outputs:
+            groups[state.content.lasting].append(state)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def write_summary(out: str, states: Collection[State], standings: Mapping[str, Row]) -> None:
+    rows = list(summary_rows(states, standings).values())
+    columns = list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
+    try:
+        write_csv(files.join(out, SUMMARY), columns, rows)
+    finally:  # a spreadsheet that has the table open locks it
+        write_worklist(out, rows, worklist_glances(states, standings), load_unread(Ledger(out)))

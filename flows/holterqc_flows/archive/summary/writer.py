@@ -1,0 +1,55 @@
+"""When summary.csv and the worklist are written: now and then during a run, and however it ends."""
+
+import contextlib
+import time
+from collections.abc import MutableMapping
+
+from holterqc_flows.archive.faults import naming_storage_faults
+from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.output_folder import SUMMARY
+from holterqc_flows.archive.state import State
+from holterqc_flows.archive.summary.folder_decisions import Decisions
+from holterqc_flows.archive.summary.rows import write_summary
+from holterqc_storage import files
+from holterqc_storage.errors import HolterQCError
+
+_INTERVAL_S = 300
+
+
+class SummaryWriter:
+    def __init__(self, folder: OutputFolder, states: MutableMapping[str, State]) -> None:
+        """`states` is the run's own mapping, which its threads go on changing."""
+        self._folder = folder
+        self._states = states
+        self._decisions = Decisions(folder)
+        self._due = time.monotonic() + _INTERVAL_S
+        self._final_written = False
+
+    def write_if_due(self) -> None:
+        if time.monotonic() > self._due:
+            with contextlib.suppress(Exception):  # the final summary reports a fault that lasts
+                self._write()
+            self._due = time.monotonic() + _INTERVAL_S
+
+    def write_final(self) -> None:
+        with naming_storage_faults(HolterQCError, f"The summary cannot be written in {self._folder.path}"):
+            self._write(with_reports=True)
+        self._final_written = True
+
+    def write_if_cut_short(self) -> None:
+        if not self._final_written:
+            with contextlib.suppress(Exception):  # must not hide what ended the run
+                self._write()
+
+    def _write(self, with_reports: bool = False) -> None:
+        self._folder.check_lock()
+        standings = {}
+        try:
+            self._decisions.settle(list(self._states.values()))
+            if with_reports:
+                self._decisions.update_reports(self._folder, self._states)
+            standings = self._decisions.glances(list(self._states.values()))
+        finally:  # a log that cannot be read must not keep new marks off the worklist
+            begun = [state for state in list(self._states.values()) if state.signal or state.result or state.problem]
+            if begun or files.exists(files.join(self._folder.path, SUMMARY)):
+                write_summary(self._folder.path, begun, standings)

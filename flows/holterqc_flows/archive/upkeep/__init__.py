@@ -1,0 +1,1 @@
+"""Keeping an output folder sound: recovery before a run, `verify`, `forget` and `prune`."""

@@ -1,0 +1,139 @@
+"""`forget` and `prune`: the only ways in which a result, or the only copy of a signal, leaves the output folder."""
+
+import contextlib
+import difflib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from holterqc.summarising.timeline import DAY_S
+from holterqc_flows.archive.faults import naming_storage_faults
+from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.output_folder import JOURNAL, TOMBSTONE, Ledger
+from holterqc_flows.archive.identity.forgotten import Forgotten
+from holterqc_flows.archive.identity.sources import canonical_path, snapshot_at
+from holterqc_flows.archive.planning.manifest import rows_given_to
+from holterqc_flows.archive.state import REPLACED, State, Tombstone
+from holterqc_flows.archive.summary.folder_decisions import Decisions
+from holterqc_flows.archive.summary.rows import identical_recordings
+from holterqc_flows.archive.summary.writer import SummaryWriter
+from holterqc_flows.archive.upkeep.recovery import load_records
+from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE, remove_if_ours, remove_plots
+from holterqc_storage import files
+from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.sources.content import Content, read_content
+
+
+def source_is_gone(state: State) -> bool:
+    return state.source_status == REPLACED or files.is_gone(state.source)
+
+
+class Retention:
+    """A locked output folder. Get one from `open_for_retention`."""
+
+    def __init__(self, folder: OutputFolder, remark: Callable[[str], None]) -> None:
+        self._folder, self._remark = folder, remark
+        self.states, self._tombstones = load_records(folder, remark)
+        self._decisions = Decisions(folder)
+        self._decisions.settle(self.states.values())
+        self.decided = {owner.name for owner in self._decisions.log.owners()}
+        """The ids that people's decisions were made under. A recording that never had a result can lose its row."""
+
+    def named(self, ids: Sequence[str]) -> list[State]:
+        for name in ids:
+            if name not in self.states and name not in self.decided:
+                close = difflib.get_close_matches(name, self.states, 1)
+                hint = f"Did you mean {close[0]!r}?" if close else "The ids are in the first column of summary.csv."
+                raise InputError(f"{self._folder.path} has no recording {name!r}, so nothing is erased. {hint}")
+        return [self.states[name] for name in dict.fromkeys(ids) if name in self.states]
+
+    def due(self, older_than_days: float | None, missing_source: bool) -> list[State]:
+        """Those that meet every condition that is given."""
+        return [
+            state
+            for _, state in sorted(self.states.items())
+            if older_than_days is None or time.time() - state.added > older_than_days * DAY_S
+            if not missing_source or source_is_gone(state)
+        ]
+
+    def stored_bytes(self, state: State, *names: str) -> int:
+        return sum(files.sizes_below(self._folder.recording(state.recording, *names)).values())
+
+    def drop_signals(self, states: Sequence[State]) -> None:
+        for state in states:
+            with naming_storage_faults(HolterQCError, f"The signal of {state.recording} cannot be dropped"):
+                self.states[state.recording] = self._folder.drop_signal(replace(state, signal_pruned=True))
+        SummaryWriter(self._folder, self.states).write_final()
+
+    def erase(self, states: Sequence[State], welcome_back: bool = False) -> None:
+        """With `welcome_back`, a source that returns is screened again."""
+        twins = identical_recordings(self.states.values())
+        self._remove_comparison()
+        try:
+            for state in states:
+                with naming_storage_faults(
+                    HolterQCError, f"{state.recording} is not wholly erased; the next run tries again"
+                ):
+                    self._erase(state, welcome_back)
+        finally:
+            SummaryWriter(self._folder, self.states).write_final()
+        self.erase_stray_decisions([state.recording for state in states])
+        for group in twins:
+            if 0 < len(left := [each.recording for each in group if each.recording in self.states]) < len(group):
+                self._remark(f"The same recording is still here as {', '.join(left)}.")
+        if files.sizes_below(staging := self._folder.private(JOURNAL)):
+            self._remark(f"{staging} could not be emptied, and may hold parts of any recording.")
+
+    def erase_stray_decisions(self, ids: Sequence[str]) -> None:
+        """Those that were made under these ids and belong to no row."""
+        strays = self._decisions.without_a_row(self.states.values())
+        self._decisions.log.erase({owner.key for owner in strays if owner.name in ids})
+
+    def allow_again(self, paths: Sequence[str]) -> None:
+        forgotten, names = Forgotten(self._folder, self._tombstones), []
+        for path in paths:
+            if not (source := snapshot_at(canonical_path(path))):
+                raise InputError(f"{path} is not a recording that can be read. --undo takes source files, not ids.")
+            if not (fitting := forgotten.recognise(source)):
+                raise InputError(f"{path} is not among the recordings that {self._folder.path} has forgotten.")
+            names += fitting
+        for name in names:
+            files.remove(self._folder.document(TOMBSTONE, name))
+
+    def _erase(self, state: State, welcome_back: bool) -> None:
+        rows = rows_given_to(state)
+        tombstone = Tombstone([], None, rows) if welcome_back else Tombstone([state.fingerprint], _content(state), rows)
+        # The moment of commitment: whoever holds the lock next finishes the erasure.
+        self._folder.save_tombstone(state.opaque_id, tombstone)
+        del self.states[state.recording]
+        self._folder.erase(state)
+        if files.exists(place := self._folder.recording(state.recording)):
+            self._remark(f"{place} stays, since it holds files that holterqc did not write.")
+
+    def _remove_comparison(self) -> None:
+        """It can name recordings and subjects, its figures rest on them, and its plots hold ECG."""
+        for name in (TABLE, PAGE, ALIGNMENT):
+            if remove_if_ours(self._folder.path, name):
+                self._remark(f"{files.join(self._folder.path, name)} is removed; `holterqc compare` makes it again.")
+        plots = files.join(self._folder.path, PLOTS)
+        if remove_plots(self._folder.path):
+            self._remark(f"The plots in {plots} are removed; `holterqc compare` makes them again.")
+        if files.exists(plots):
+            self._remark(f"{plots} stays, since it holds files that holterqc did not write.")
+
+
+@contextlib.contextmanager
+def open_for_retention(out: str, remark: Callable[[str], None]) -> Iterator[Retention]:
+    out = canonical_path(out)
+    with naming_storage_faults(HolterQCError, f"{out} cannot be changed"):
+        Ledger(out).require_output_folder()
+        with contextlib.closing(OutputFolder(out)) as folder:
+            yield Retention(folder, remark)
+
+
+def _content(state: State) -> Content | None:
+    if not state.outputs:  # an empty or cut file is the beginning of many recordings
+        return None
+    if state.content is None and (source := snapshot_at(state.source)) and source.fingerprint == state.fingerprint:
+        return read_content(source.found)
+    return state.content

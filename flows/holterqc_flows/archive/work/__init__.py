@@ -1,0 +1,1 @@
+"""Doing it: attempts at recordings, and the tasks that workers run."""

@@ -1,0 +1,47 @@
+"""Getting workers that are ready: they see the same files as the run, and have their kernels."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from holterqc.analysis.compiling import compile_kernels, kernels_are_compiled
+from holterqc.scheduling.cluster import Cluster
+from holterqc.scheduling.local_threads import LocalThreads
+from holterqc.scheduling.remote_cluster import RemoteCluster
+from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.identity.snapshot import SourceSnapshot
+from holterqc_flows.archive.work.worker_tasks import check_access
+from holterqc_flows.settings import Settings
+from holterqc_storage import files
+
+_FOLDERS_CHECKED = 20
+
+
+def open_cluster(settings: Settings) -> Cluster:
+    if settings.scheduler:
+        return RemoteCluster(settings.scheduler, settings.wait_for_workers_s, settings.tls)
+    return LocalThreads(settings.workers)
+
+
+def check_workers(
+    cluster: Cluster, folder: OutputFolder, sources: Sequence[SourceSnapshot], remark: Callable[[str], None]
+) -> None:
+    # A source from each folder, within reason: folders can be different mounts.
+    by_folder = list({files.parent(source.found.path): source.found.path for source in sources}.values())
+    samples = by_folder[:: len(by_folder) // _FOLDERS_CHECKED + 1]
+    mark = files.join(folder.new_staging(), "mark")
+    files.write_bytes(mark, b"written by the run")
+
+    def make_check() -> Callable[[], None]:
+        # A source that is removed during the run is not a late worker's fault.
+        return partial(check_access, [path for path in samples if files.exists(path)], folder.path, mark)
+
+    cluster.check_workers(make_check, remark)
+
+
+def compile_once(cluster: Cluster, tell: Callable[[], None]) -> None:
+    """On one worker, so that all those that share its cache load the result instead of compiling side by side."""
+    with contextlib.suppress(Exception):  # the recordings will meet the same fault, and report it
+        if not cluster.run(kernels_are_compiled):
+            tell()
+            cluster.run(partial(compile_kernels, with_helper=cluster.slots > 1))

@@ -1,0 +1,1 @@
+"""What `compare` writes: its page, tables and plots."""

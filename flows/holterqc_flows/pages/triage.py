@@ -1,0 +1,52 @@
+"""People's decisions as the static pages and summary.csv show them."""
+
+import re
+from collections import Counter
+from typing import Any
+
+from holterqc.summarising.triage import ARTEFACT, CALLS, CONFIRMED, STATE, UNSURE, Standing
+from holterqc_flows.pages import wording
+from holterqc_flows.pages.recording import describe_gravest
+from holterqc_flows.pages.rendering import render_page
+
+TRIAGE_COLUMNS = (
+    *("triage_state", "triage_reopened", "triage_note", "triage_by", "triage_at"),
+    *(*(f"episodes_{call}" for call in CALLS), "analysable_corrected_s"),
+)
+
+_MAX_LISTED = 50
+_SECTION = re.compile(rb'(?:<section id="decisions".*?</section>\s*)?(?=<div class="answers">)', re.DOTALL)
+
+
+def standing_glance(standing: Standing) -> dict[str, Any]:
+    """Its cells in summary.csv, and the gravest episode that nobody has called artefact."""
+    timeline, last = standing.timeline, standing.latest(STATE) or standing.latest()
+    counts = Counter(each.call for each in standing.episodes)
+    left = [each.episode for each in standing.episodes if each.call != ARTEFACT]
+    values = (
+        *(standing.state, "yes" if standing.reopened else None, standing.note, last and last.who, last and last.at),
+        *(*(counts[call] if timeline else None for call in CALLS), standing.analysable_s),
+    )
+    return {
+        "cells": dict(zip(TRIAGE_COLUMNS, values, strict=True)),
+        "review_episodes": len(left),
+        "gravest": describe_gravest(timeline, left) if timeline else None,
+    }
+
+
+def with_decisions(report: bytes, standing: Standing) -> bytes:
+    """A report of any release, with the decisions above the model's answers. Nothing else in it changes."""
+    assert standing.timeline
+    listed = [each for each in standing.episodes if each.call in (CONFIRMED, UNSURE)]
+    section = render_page(
+        "decisions.html",
+        cells=standing_glance(standing)["cells"],
+        decided=bool(standing.decisions),
+        listed=listed[:_MAX_LISTED],
+        unlisted=len(listed[_MAX_LISTED:]),
+        corrected=any(standing.corrections()),
+        model_analysable_s=float(standing.timeline.analysable_s.sum()),
+        clock=wording.Clock(standing.timeline),
+        wording=wording,
+    )
+    return _SECTION.sub(lambda _: section, report, count=1)
