@@ -24,7 +24,7 @@ from holterqc.training.active_learning import RECORDINGS, most_instructive, spre
 from holterqc.training.labels import LEFT_OUT, Interval
 from holterqc.training.metrics import Confusion
 from holterqc.training.recalibration import recalibrate
-from holterqc.training.threshold import FURTHEST
+from holterqc.training.recalibration_line import FURTHEST
 from holterqc_storage.errors import InputError
 from published_accuracy import ctu_recordings
 

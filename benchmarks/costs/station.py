@@ -19,16 +19,16 @@ import psutil
 
 from costs.timing import heading, row
 from holterqc.summarising.timeline import Timeline
-from holterqc.summarising.triage import Standing
-from holterqc_flows.archive.folder.json_files import write_document
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
-from holterqc_flows.archive.folder.output_folder import STATE, Ledger
+from holterqc.summarising.triage import Triage
+from holterqc_flows.archive.folder.json_files import write_json
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
+from holterqc_flows.archive.folder.output_folder import STATE, OutputFolder
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Result, State
 from holterqc_flows.archive.summary.folder_decisions import as_owner
-from holterqc_flows.archive.summary.rows import STANDING, figures_of
+from holterqc_flows.archive.summary.rows import TRIAGE, figures_of
 from holterqc_flows.demo.simulate import COUNTS_PER_MV, Simulation
 from holterqc_flows.pages.recording import write_recording_outputs
-from holterqc_flows.pages.triage import standing_glance
+from holterqc_flows.pages.triage import triage_glance
 from holterqc_flows.station.publisher import publish
 from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.recording import Trace
@@ -80,12 +80,12 @@ def store_worklist(folder, model, timeline):
     states = [State(f"holter-{k}", f"/archive/{k}.edf", time.time(), result=model.result) for k in range(1, RECORDINGS)]
     for state in states[::10]:
         log.append(as_owner(state), "Ann", "note", {"text": "Electrodes changed on the third day."}, lambda _: None)
-    revisions, standing = log.revisions(), standing_glance(Standing(log.entries(states[0].opaque_id), timeline))
+    revisions, triage = log.revisions(), triage_glance(Triage(log.entries(states[0].opaque_id), timeline))
     for state in states:
         if revision := revisions.get(state.opaque_id):
-            glance = {**model.result.glance, STANDING: {**standing, "revision": revision}}
+            glance = {**model.result.glance, TRIAGE: {**triage, "revision": revision}}
             state = dataclasses.replace(state, result=dataclasses.replace(model.result, glance=glance))
-        write_document(folder.document(STATE, state.recording), dataclasses.asdict(state))
+        write_json(folder.json_path(STATE, state.recording), dataclasses.asdict(state))
 
 
 @contextlib.contextmanager
@@ -146,10 +146,10 @@ def measure(page, link, key):
 
 
 def report(data: Path, scratch: Path) -> None:
-    with contextlib.closing(OutputFolder(out := f"{scratch}/out")) as output:
+    with contextlib.closing(LockedFolder(out := f"{scratch}/out")) as output:
         fortnight, its_timeline = store_fortnight(output)
         store_worklist(output, fortnight, its_timeline)
-    publish(Ledger(out), print)
+    publish(OutputFolder(out), print)
     with station_process(out, f"{scratch}/log") as (its_link, server), chromium() as browser:
         with watching_memory(server.pid, most := [0]):
             heap = measure(browser.new_page(viewport={"width": 1920, "height": 1080}), its_link, fortnight.opaque_id)

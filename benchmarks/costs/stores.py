@@ -10,7 +10,7 @@ from holterqc_storage.readers import open_recording
 from holterqc_storage.recording import Source
 from holterqc_storage.sources.content import read_content
 from holterqc_storage.sources.discovery import find_recordings
-from holterqc_storage.stores.inventory import seal
+from holterqc_storage.stores.inventory import take_inventory
 from holterqc_storage.stores.quality_store import open_quality, write_quality
 from holterqc_storage.stores.signal_store import SignalWriter
 
@@ -29,7 +29,7 @@ def figures(path: Path, folder: Path) -> dict[str, str]:
         "Writing `quality.zarr`": cpu_s(write_quality, results, assess_source(source, Options())),
         "Loading it": cpu_s(open_quality, results),
         "Digest of the source": cpu_s(read_content, found),
-        "Checksums, and forcing the files to disk": cpu_s(seal, str(folder)),
+        "Checksums, and forcing the files to disk": cpu_s(take_inventory, str(folder)),
     }
     stored = sum(file.stat().st_size for file in (folder / "signal.zarr").rglob("*") if file.is_file())
     smaller = sum(Path(file).stat().st_size for file in found.files) / stored

@@ -34,9 +34,9 @@ def unique_names(names: Iterable[str]) -> list[str]:
     given = list(names)
     unique: list[str] = []
     for name in given:
-        candidate, number = name, 1
-        while candidate in unique or (number > 1 and candidate in given):
+        numbered, number = name, 1
+        while numbered in unique or (number > 1 and numbered in given):
             number += 1
-            candidate = f"{name} ({number})"
-        unique.append(candidate)
+            numbered = f"{name} ({number})"
+        unique.append(numbered)
     return unique

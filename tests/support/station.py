@@ -12,18 +12,18 @@ from pathlib import Path
 import httpx
 import uvicorn
 
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Result, State
 from holterqc_flows.archive.summary.rows import figures_of
 from holterqc_flows.archive.summary.writer import SummaryWriter
-from holterqc_flows.archive.upkeep.recovery import load_records
+from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_flows.station.access import ByLink
 from holterqc_flows.station.catalogue import Catalogue, version_of
 from holterqc_flows.station.routes import make_app
 from holterqc_flows.station.server import address_of, listen
 from holterqc_flows.station.submissions import Submission, save
-from holterqc_storage.stores.inventory import output_of, seal
+from holterqc_storage.stores.inventory import output_of, take_inventory
 from holterqc_storage.stores.quality_store import write_quality
 from holterqc_storage.stores.signal_store import SignalWriter
 from support.processes import HOLTERQC, started, wait_for
@@ -33,15 +33,15 @@ ORIGIN = Origin("scripted", {"leads": [], "fs": None, "unit": None})
 
 def put_result(out, name, script, source=None, model="scripted"):
     """As a run does it, so a second call is a new screening of the same recording."""
-    with contextlib.closing(OutputFolder(str(out))) as folder:
-        states, _ = load_records(folder, print)
+    with contextlib.closing(LockedFolder(str(out))) as folder:
+        states, _ = load_states(folder, print)
         staging, source, quality = folder.new_staging(), source or script.source(), script.quality(model)
         writer = SignalWriter(f"{staging}/{SIGNAL}", source.recording)
         writer.begin()
         writer.finish([writer.copy_block(source, start_s) for start_s in writer.block_starts])
         write_quality(f"{staging}/{QUALITY}", quality)
         glance = write_recording_outputs(staging, name, quality, source)
-        staged = sorted(set(map(output_of, inventory := seal(staging))))
+        staged = sorted(set(map(output_of, inventory := take_inventory(staging))))
         result = Result(ORIGIN, {"model": model}, [*set(staged) - {SIGNAL}], figures_of(quality), glance)
         state = states.get(name) or State(name, f"/archive/{name}.edf", time.time())
         states[name] = dataclasses.replace(state, signal=ORIGIN, result=result)
@@ -50,7 +50,7 @@ def put_result(out, name, script, source=None, model="scripted"):
 
 
 def key_of(out, name):
-    return Catalogue(str(out)).ledger.read_state(name).opaque_id
+    return Catalogue(str(out)).folder.read_state(name).opaque_id
 
 
 def decide(out, name, kind, who="Ann", **what):

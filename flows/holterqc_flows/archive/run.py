@@ -9,16 +9,16 @@ from typing import Self
 
 from holterqc.analysis.options import load_options
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.identity.sources import canonical_path, find_sources
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.planning.plan import Job, Scope, WantedOutputs, make_plan
 from holterqc_flows.archive.summary.rows import Row, summary_row, summary_rows
 from holterqc_flows.archive.summary.unread import save_unread
 from holterqc_flows.archive.summary.writer import SummaryWriter
-from holterqc_flows.archive.upkeep.recovery import load_records
+from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.archive.work.dispatch import dispatch
-from holterqc_flows.archive.work.early_attempts import HeadStart
+from holterqc_flows.archive.work.early_attempts import EarlyAttempts
 from holterqc_flows.archive.work.processor import RecordingProcessor
 from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster
 from holterqc_flows.pages.worklist import WORKLIST
@@ -54,7 +54,7 @@ class Run:
         self._observer = observer or Observer()
         self._scope = scope
         self._stopped = threading.Event()
-        self._head_start = HeadStart(self._attempt_now, self._dispatch)
+        self._early_attempts = EarlyAttempts(self._attempt_now, self._dispatch)
 
     @naming_storage_faults(InputError, "The run cannot start")
     def __enter__(self) -> Self:
@@ -76,8 +76,8 @@ class Run:
             keep_signal=not settings.results_only,
         )
         with contextlib.ExitStack() as stack:
-            self._folder = stack.enter_context(contextlib.closing(OutputFolder(out)))
-            known, tombstones = load_records(self._folder, self._observer.remark)
+            self._folder = stack.enter_context(contextlib.closing(LockedFolder(out)))
+            known, tombstones = load_states(self._folder, self._observer.remark)
             self._cluster = stack.enter_context(contextlib.closing(open_cluster(settings)))
             if settings.scheduler:
                 check_workers(self._cluster, self._folder, sources or [], self._observer.remark)
@@ -97,7 +97,7 @@ class Run:
 
     def __exit__(self, *_: object) -> None:
         self._stopped.set()
-        self._head_start.end(wait=False)
+        self._early_attempts.end(wait=False)
         with contextlib.closing(self._folder):
             self._cluster.close()
             self._summary.write_if_cut_short()
@@ -107,7 +107,7 @@ class Run:
         self._stopped.set()
 
     def attempt(self, job: Job) -> Outcome:
-        return self._head_start.take_outcome(job) or self._attempt_now(job)
+        return self._early_attempts.take_outcome(job) or self._attempt_now(job)
 
     def attempt_with_retries(self, job: Job) -> None:
         for delay_s in (*RETRY_DELAYS_S[: self.settings.retries], None):
@@ -116,11 +116,11 @@ class Run:
 
     def start_early(self) -> None:
         """Make first attempts in the background until `work` is called. `attempt` then hands out their outcomes."""
-        self._head_start.begin(self.jobs)
+        self._early_attempts.begin(self.jobs)
 
     def work(self, handle: Callable[[Job], object]) -> RunResult:
         """Call `handle`, which must call `attempt`, for each job, several at once; then write the summary."""
-        self._head_start.end(wait=True)
+        self._early_attempts.end(wait=True)
 
         def handle_and_tell(job: Job) -> None:
             handle(job)

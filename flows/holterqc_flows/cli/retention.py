@@ -42,7 +42,7 @@ def forget(
         if not (yes or _confirmed()):
             raise typer.Exit(1)
         retention.erase(states)
-        retention.erase_stray_decisions(ids)
+        retention.erase_decisions_without_a_row(ids)
     say("Erased. The source files, your manifest and any backups are yours to clear.", "bold")
 
 
@@ -80,7 +80,7 @@ def prune(
         if signals:
             retention.drop_signals(states)
         else:
-            retention.erase(states, welcome_back=missing_source)
+            retention.erase(states, allow_return=missing_source)
     say("Pruned.", "bold")
 
 

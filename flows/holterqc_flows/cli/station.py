@@ -47,7 +47,7 @@ def serve(
     from holterqc_flows.station.server import address_of, listen, run_station
 
     catalogue = Catalogue(canonical_path(folder))
-    catalogue.survey()
+    catalogue.list_states()
     with listen(host, port) as listener:
         access = proxy or ByLink(address_of(listener), name)
         if catalogue.read_only:

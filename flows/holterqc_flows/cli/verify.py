@@ -11,17 +11,17 @@ from holterqc_storage.errors import InputError
 def verify(folder: Annotated[str, typer.Argument(metavar="DIR", help="The --out folder of screen or batch.")]) -> None:
     """Check every stored byte. The exit status is 0 if all is sound, and 1 if not."""
     from holterqc_flows.archive.faults import naming_storage_faults
-    from holterqc_flows.archive.folder.output_folder import Ledger
+    from holterqc_flows.archive.folder.output_folder import OutputFolder
     from holterqc_flows.archive.identity.sources import canonical_path
     from holterqc_flows.archive.upkeep.verification import recordings_to_verify, verify_recording, verify_shared_files
 
-    ledger = Ledger(canonical_path(folder))
+    output = OutputFolder(canonical_path(folder))
     with naming_storage_faults(InputError, f"{folder} cannot be read"):
-        ledger.require_output_folder()
-        recordings, faults = recordings_to_verify(ledger), list(verify_shared_files(ledger))
+        output.require_output_folder()
+        recordings, faults = recordings_to_verify(output), list(verify_shared_files(output))
     with progress_bar() as bar:
         for recording in bar.track(recordings, description="Verifying"):
-            faults += [f"{recording}: {fault}" for fault in verify_recording(ledger, recording)]
+            faults += [f"{recording}: {fault}" for fault in verify_recording(output, recording)]
     for fault in faults:
         say(fault, "red")
     checked = f"Recordings checked: {len(recordings)}."

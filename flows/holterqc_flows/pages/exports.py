@@ -1,4 +1,4 @@
-"""A recording's episodes and beats in the forms that other tools open."""
+"""A recording's stretches, episodes and beats in the forms that other tools open."""
 
 import heapq
 from collections.abc import Iterator
@@ -47,11 +47,11 @@ _ROWS_AT_ONCE = 4096
 
 def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -> None:
     """`fs` is the rate in which the WFDB files count their samples."""
-    episodes = _episode_table(timeline)
-    files.write_bytes(files.join(folder, EPISODES_CSV), *_csv_pieces(timeline, episodes))
+    stretches = _stretch_table(timeline)
+    files.write_bytes(files.join(folder, EPISODES_CSV), *_csv_pieces(timeline, stretches))
     write_csv(files.join(folder, REVIEW_CSV), _REVIEW_COLUMNS, _review_rows(timeline))
     whole = [(0.0, timeline.duration_s, f"holterqc verdict: {verdict}")]
-    annotations = heapq.merge(whole, _edf_review(timeline), _edf_grades(timeline, episodes), key=itemgetter(0))
+    annotations = heapq.merge(whole, _edf_review(timeline), _edf_grades(timeline, stretches), key=itemgetter(0))
     write_edf_annotations(files.join(folder, EDF_ANNOTATIONS), annotations, timeline.start_date, timeline.start_time)
     marks = heapq.merge(_wfdb_noise(timeline, fs), _wfdb_review(timeline, fs), key=itemgetter(0))
     write_wfdb_annotations(files.join(folder, WFDB_ANNOTATIONS), marks, fs)
@@ -59,7 +59,7 @@ def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -
     write_wfdb_beats(files.join(folder, WFDB_BEATS), np.rint(timeline.beats_s * float(fs)).astype(np.int64), fs)
 
 
-def _episode_table(timeline: Timeline) -> list[np.ndarray]:
+def _stretch_table(timeline: Timeline) -> list[np.ndarray]:
     """Rows of (first segment, stop, lead, grade, reasons, suspicion) in time order, in pieces to bound memory."""
     tables = []
     for lead in range(len(timeline.leads)):
@@ -72,7 +72,7 @@ def _episode_table(timeline: Timeline) -> list[np.ndarray]:
     return [table[at : at + _ROWS_AT_ONCE] for at in range(0, len(table), _ROWS_AT_ONCE)]
 
 
-def _csv_pieces(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[bytes]:
+def _csv_pieces(timeline: Timeline, stretches: list[np.ndarray]) -> Iterator[bytes]:
     """Lines joined by hand: there can be 300,000, and only the lead's name needs escaping."""
     leads = [csv_cell(name) for name in timeline.leads]
     last_edge = len(timeline.edges_s) - 1
@@ -83,7 +83,7 @@ def _csv_pieces(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[byte
         return f"{_GRADE_NAMES[grade]},{' '.join(reason_names(reasons))},{' '.join(suspicion_names(suspicion))}"
 
     yield b"start,end,lead,grade,reasons,review,start_time,end_time\r\n"
-    for piece in episodes:
+    for piece in stretches:
         edges = np.unique(piece[:, :2])
         time = dict(zip(edges.tolist(), _clock_times(timeline, timeline.edges_s[edges]), strict=True))
         lines = [
@@ -126,7 +126,7 @@ def _edf_review(timeline: Timeline) -> Iterator[tuple[float, float, str]]:
         yield episode.start_s, episode.duration_s, _fit("REVIEW:", (*suspicion_names(episode.reason), *beats, *rate))
 
 
-def _edf_grades(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[tuple[float, float, str]]:
+def _edf_grades(timeline: Timeline, stretches: list[np.ndarray]) -> Iterator[tuple[float, float, str]]:
     names = [
         name if name.isprintable() and len(name.encode()) <= _EDF_LEAD_BYTES else f"lead {number}"
         for number, name in enumerate(timeline.leads, 1)
@@ -136,7 +136,7 @@ def _edf_grades(timeline: Timeline, episodes: list[np.ndarray]) -> Iterator[tupl
     def text(lead: int, grade: int, reasons: int) -> str:
         return _fit(f"{_GRADE_NAMES[grade]} {names[lead]}:", reason_names(reasons))
 
-    for piece in episodes:
+    for piece in stretches:
         first, stop, *what = piece[piece[:, 3] != Grade.GOOD, :5].T
         starts, lengths = timeline.edges_s[first], timeline.seconds(Runs(first, stop))
         yield from zip(starts.tolist(), lengths.tolist(), map(text, *(column.tolist() for column in what)), strict=True)

@@ -23,7 +23,7 @@ REPORT = "report.html"
 NIGHT_FROM_HOUR, NIGHT_TO_HOUR = 22, 6
 MAX_LISTED = 300
 
-_LONGEST_EPISODES = 8
+_LONGEST_STRETCHES = 8
 _CHART_COLUMNS = 240
 _FEATURE_TITLES = {
     "saturation": "F1 Saturation",
@@ -63,7 +63,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         day_and_night=_day_and_night(timeline),
         lost=seconds_by_cause(timeline.combined_reasons[unreadable], timeline.lengths_s[unreadable]),
         reduced=_reduced_by_cause(timeline),
-        longest=_longest_episodes(timeline),
+        longest=_longest_stretches(timeline),
         typical=typical_strips(timeline, source, best),
         features=_feature_charts(quality),
         inputs={name: value for name, value in quality.attrs["verdict_features"].items() if np.isfinite(value)},
@@ -149,18 +149,18 @@ def _reduced_by_cause(timeline: Timeline) -> dict[str, float]:
     return seconds_by_cause(timeline.combined_reasons[fair], timeline.lengths_s[fair])
 
 
-def _longest_episodes(timeline: Timeline) -> list[Row]:
-    """The longest unreadable episodes of any lead, then fair ones. Leads that share one are named together."""
+def _longest_stretches(timeline: Timeline) -> list[Row]:
+    """The longest unreadable stretches of any lead, then fair ones. Leads that share one are named together."""
     found: dict[tuple[int, int, int], list[int]] = {}
     for lead in range(len(timeline.leads)):
         runs = timeline.lead_episodes(lead)
         runs = runs.where(timeline.suspicion[runs.first] == 0)
         grade = timeline.grade[runs.first, lead]
-        for k in np.lexsort((runs.first - runs.stop, grade == Grade.FAIR))[:_LONGEST_EPISODES]:
+        for k in np.lexsort((runs.first - runs.stop, grade == Grade.FAIR))[:_LONGEST_STRETCHES]:
             found.setdefault((int(runs.first[k]), int(runs.stop[k]), int(grade[k])), []).append(lead)
-    ranked = sorted(found, key=lambda episode: (episode[2] == Grade.FAIR, episode[0] - episode[1], episode[0]))
+    ranked = sorted(found, key=lambda each: (each[2] == Grade.FAIR, each[0] - each[1], each[0]))
     rows = []
-    for first, stop, worst in ranked[:_LONGEST_EPISODES]:
+    for first, stop, worst in ranked[:_LONGEST_STRETCHES]:
         leads = found[first, stop, worst]
         start_s, stop_s = timeline.edges_s[[first, stop]].tolist()
         rows.append(

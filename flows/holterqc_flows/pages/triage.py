@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from holterqc.summarising.triage import ARTEFACT, CALLS, CONFIRMED, STATE, UNSURE, Standing
+from holterqc.summarising.triage import ARTEFACT, CALLS, CONFIRMED, STATE, UNSURE, Triage
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.recording import describe_gravest
 from holterqc_flows.pages.rendering import render_page
@@ -18,14 +18,14 @@ _MAX_LISTED = 50
 _SECTION = re.compile(rb'(?:<section id="decisions".*?</section>\s*)?(?=<div class="answers">)', re.DOTALL)
 
 
-def standing_glance(standing: Standing) -> dict[str, Any]:
+def triage_glance(triage: Triage) -> dict[str, Any]:
     """Its cells in summary.csv, and the gravest episode that nobody has called artefact."""
-    timeline, last = standing.timeline, standing.latest(STATE) or standing.latest()
-    counts = Counter(each.call for each in standing.episodes)
-    left = [each.episode for each in standing.episodes if each.call != ARTEFACT]
+    timeline, last = triage.timeline, triage.latest(STATE) or triage.latest()
+    counts = Counter(each.call for each in triage.episodes)
+    left = [each.episode for each in triage.episodes if each.call != ARTEFACT]
     values = (
-        *(standing.state, "yes" if standing.reopened else None, standing.note, last and last.who, last and last.at),
-        *(*(counts[call] if timeline else None for call in CALLS), standing.analysable_s),
+        *(triage.state, "yes" if triage.reopened else None, triage.note, last and last.who, last and last.at),
+        *(*(counts[call] if timeline else None for call in CALLS), triage.analysable_s),
     )
     return {
         "cells": dict(zip(TRIAGE_COLUMNS, values, strict=True)),
@@ -34,19 +34,19 @@ def standing_glance(standing: Standing) -> dict[str, Any]:
     }
 
 
-def with_decisions(report: bytes, standing: Standing) -> bytes:
+def with_decisions(report: bytes, triage: Triage) -> bytes:
     """A report of any release, with the decisions above the model's answers. Nothing else in it changes."""
-    assert standing.timeline
-    listed = [each for each in standing.episodes if each.call in (CONFIRMED, UNSURE)]
+    assert triage.timeline
+    listed = [each for each in triage.episodes if each.call in (CONFIRMED, UNSURE)]
     section = render_page(
         "decisions.html",
-        cells=standing_glance(standing)["cells"],
-        decided=bool(standing.decisions),
+        cells=triage_glance(triage)["cells"],
+        decided=bool(triage.decisions),
         listed=listed[:_MAX_LISTED],
         unlisted=len(listed[_MAX_LISTED:]),
-        corrected=any(standing.corrections()),
-        model_analysable_s=float(standing.timeline.analysable_s.sum()),
-        clock=wording.Clock(standing.timeline),
+        corrected=any(triage.corrections()),
+        model_analysable_s=float(triage.timeline.analysable_s.sum()),
+        clock=wording.Clock(triage.timeline),
         wording=wording,
     )
     return _SECTION.sub(lambda _: section, report, count=1)

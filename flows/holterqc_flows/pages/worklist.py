@@ -28,7 +28,7 @@ def write_worklist(
 ) -> None:
     """`rows` are those of summary.csv; `glances` come from `write_recording_outputs`, by recording id.
 
-    A recording that has failed since its result was made has a glance too, and keeps its marks and its link.
+    A recording that has failed since its result was made has a glance too, and keeps its episodes and its link.
     """
     write_page(files.join(out, WORKLIST), "worklist.html", **worklist_context(rows, glances, unread or {}))
 
@@ -52,9 +52,9 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
     name, screened = str(row["recording"]), row["status"] == "ok"
     outcome = row["verdict"] if screened else row["status"]
     wear_s, analysable_s = _number(row.get("wear_s")), _number(row.get("analysable_s"))
-    state, standing = row.get("triage_state") or NEW, glance.get("standing")
-    marks = standing if standing and row["episodes_open"] is not None else glance
-    review = marks.get("review_episodes", 0)
+    state, triage = row.get("triage_state") or NEW, glance.get("standing")
+    episodes = triage if triage and row["episodes_open"] is not None else glance
+    review = episodes.get("review_episodes", 0)
     waiting = state not in FINISHED and (outcome != "skipped" or bool(review))
     return SimpleNamespace(
         name=name,
@@ -80,8 +80,8 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
         unread_s=_number(row.get("duration_s")) - analysable_s,
         corrected_share=_corrected_share(row, analysable_s, wear_s),
         review=review,
-        gravest=marks.get("gravest"),
-        gravity=_gravity(marks),
+        gravest=episodes.get("gravest"),
+        gravity=_gravity(episodes),
         earlier_release=(screened or bool(glance)) and "gravest" not in glance,
     )
 
@@ -95,7 +95,7 @@ def _corrected_share(row: Mapping[str, Any], analysable_s: float, wear_s: float)
 
 
 def _gravity(glance: Mapping[str, Any]) -> float:
-    """0 if nothing is marked. Marks of release 0.1.0 have no priority: they go by number, below all that have one."""
+    """0 if nothing is marked. Release 0.1.0 gave no priorities: its episodes go by number, below all that have one."""
     if gravest := glance.get("gravest"):
         return 1 + float(gravest["priority"])
     count: int = glance.get("review_episodes", 0)

@@ -10,9 +10,9 @@ from functools import cached_property
 from holterqc.summarising.timeline import Timeline, open_timeline
 from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.locked_folder import for_each
-from holterqc_flows.archive.folder.output_folder import SPARE, STATE, TOMBSTONE, Ledger
+from holterqc_flows.archive.folder.output_folder import SPARE, STATE, TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import QUALITY, State
-from holterqc_flows.archive.summary.folder_decisions import Decisions
+from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.upkeep.recovery import try_state
 from holterqc_flows.station.ecg import Ecg
 from holterqc_storage import files
@@ -34,7 +34,7 @@ def version_of(state: State) -> int:
 
 @dataclass(frozen=True)
 class Opened:
-    ledger: Ledger
+    folder: OutputFolder
     state: State
     timeline: Timeline | None
     fault: str = ""
@@ -43,14 +43,14 @@ class Opened:
     @cached_property
     def ecg(self) -> Ecg:
         """Raises NoSignalError."""
-        return Ecg(self.ledger, self.state, self.timeline)
+        return Ecg(self.folder, self.state, self.timeline)
 
 
 class Catalogue:
     def __init__(self, path: str) -> None:
-        self.ledger = Ledger(path)
-        self.ledger.require_output_folder()
-        self.decisions = Decisions(self.ledger)
+        self.folder = OutputFolder(path)
+        self.folder.require_output_folder()
+        self.decisions = FolderDecisions(self.folder)
         self.log = self.decisions.log
         self._read: dict[str, tuple[files.FileInfo, State]] = {}
         self._names: dict[str, str] = {}
@@ -60,15 +60,15 @@ class Catalogue:
     @property
     def read_only(self) -> str:
         """Why decisions cannot be saved; empty if they can."""
-        if self.ledger.remote:
+        if self.folder.remote:
             return "this folder is on an object store, which cannot keep decisions safely. Copy it to a disk to decide."
-        paths = [self.ledger.path, *filter(os.path.exists, [self.log.path])]
+        paths = [self.folder.path, *filter(os.path.exists, [self.log.path])]
         return "" if all(os.access(path, os.W_OK) for path in paths) else "you may not write to this folder."
 
-    def survey(self) -> tuple[list[State], list[str]]:
+    def list_states(self) -> tuple[list[State], list[str]]:
         """Every recording that has a row, and a fault for each that cannot be read."""
-        names, forgotten = self.ledger.names(STATE), set(self.ledger.names(TOMBSTONE))
-        found = dict(zip(names, for_each(self._state, names, self.ledger.remote), strict=True))
+        names, forgotten = self.folder.names(STATE), set(self.folder.names(TOMBSTONE))
+        found = dict(zip(names, for_each(self._state, names, self.folder.remote), strict=True))
         states = [each for each in found.values() if isinstance(each, State) and each.opaque_id not in forgotten]
         self._names = {state.opaque_id: state.recording for state in states}
         faults = [
@@ -81,9 +81,13 @@ class Catalogue:
     def state(self, key: str) -> State:
         """By opaque id. An id can pass to another patient, so no link and no decision goes by id."""
         if key not in self._names:
-            self.survey()
+            self.list_states()
         state = self._state(self._names[key]) if key in self._names else None
-        if not isinstance(state, State) or state.opaque_id != key or files.exists(self.ledger.document(TOMBSTONE, key)):
+        if (
+            not isinstance(state, State)
+            or state.opaque_id != key
+            or files.exists(self.folder.json_path(TOMBSTONE, key))
+        ):
             raise UnknownRecordingError
         return state
 
@@ -98,19 +102,19 @@ class Catalogue:
 
     def load(self, state: State) -> Opened:
         if not state.result:
-            return Opened(self.ledger, state, None)
+            return Opened(self.folder, state, None)
         try:
-            return Opened(self.ledger, state, open_timeline(self.ledger.recording(state.recording, QUALITY)))
+            return Opened(self.folder, state, open_timeline(self.folder.recording(state.recording, QUALITY)))
         except (StoreError, OSError) as error:
-            return Opened(self.ledger, state, None, f"{describe(error)}. The next run mends what it has a source for.")
+            return Opened(self.folder, state, None, f"{describe(error)}. The next run mends what it has a source for.")
 
     def _state(self, name: str) -> State | Exception:
         with contextlib.suppress(StoreError, OSError):
-            stamp = files.stat(self.ledger.document(STATE, name))
+            stamp = files.stat(self.folder.json_path(STATE, name))
             if name not in self._read or self._read[name][0] != stamp:
-                self._read[name] = stamp, self.ledger.read_state(name)
+                self._read[name] = stamp, self.folder.read_state(name)
             return self._read[name][1]
-        return try_state(self.ledger, name, SPARE)
+        return try_state(self.folder, name, SPARE)
 
 
 def _made_from(state: State) -> object:

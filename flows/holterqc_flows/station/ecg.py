@@ -11,7 +11,7 @@ import numpy as np
 from holterqc.array_types import Floats
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S
-from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.identity.sources import snapshot_at
 from holterqc_flows.archive.state import SIGNAL, State
 from holterqc_flows.pages.strips import encode_points
@@ -35,14 +35,14 @@ class NoSignalError(HolterQCError):
 
 
 class Ecg:
-    def __init__(self, ledger: Ledger, state: State, timeline: Timeline | None) -> None:
+    def __init__(self, folder: OutputFolder, state: State, timeline: Timeline | None) -> None:
         if not (timeline and state.result):
             raise NoSignalError("This recording has no result.")
         self._state, self._origin, self._timeline = state, state.result.origin, timeline
         self._stored = state.signal == self._origin
         self._windows: list[tuple[int, int, list[Trace]]] = []
         if self._stored:
-            self._source = open_signal(ledger.recording(state.recording, SIGNAL))
+            self._source = open_signal(folder.recording(state.recording, SIGNAL))
         else:
             self._require_the_same_source()
             self._source = open_recording(state.source, self._origin.read_options)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from holterqc.summarising.review_episodes import ReviewEpisode
-from holterqc.summarising.triage import Standing, in_force, span_of
+from holterqc.summarising.triage import Triage, in_force, span_of
 from holterqc_flows.archive.summary.rows import summary_row, summary_rows, worklist_glances
 from holterqc_flows.archive.summary.unread import load_unread
 from holterqc_flows.pages import wording
@@ -22,14 +22,14 @@ _HISTORY = 200
 
 
 def worklist_page(catalogue: Catalogue) -> dict[str, Any]:
-    states, faults = catalogue.survey()
+    states, faults = catalogue.list_states()
     try:
-        standings = catalogue.decisions.glances(states)
+        triages = catalogue.decisions.glances(states)
         faults += [f"{fault}." for fault in catalogue.decisions.lost(states)]
     except StoreError as error:
-        standings, faults = {}, [*faults, f"{error}."]
-    rows = list(summary_rows(states, standings).values())
-    context = worklist_context(rows, worklist_glances(states, standings), load_unread(catalogue.ledger))
+        triages, faults = {}, [*faults, f"{error}."]
+    rows = list(summary_rows(states, triages).values())
+    context = worklist_context(rows, worklist_glances(states, triages), load_unread(catalogue.folder))
     keys = {state.recording: state.opaque_id for state in states}
     for entry in context["entries"]:
         entry.link = f"/recordings/{keys[entry.name]}"
@@ -47,8 +47,8 @@ def recording_page(opened: Opened) -> dict[str, Any]:
     return {"row": summary_row(state), "timeline": timeline, "clock": clock, "fault": opened.fault, "data": data}
 
 
-def standing_data(opened: Opened, entries: list[Entry], user: str) -> dict[str, Any]:
-    standing, timeline = Standing(entries, opened.timeline), opened.timeline
+def triage_data(opened: Opened, entries: list[Entry], user: str) -> dict[str, Any]:
+    triage, timeline = Triage(entries, opened.timeline), opened.timeline
     live = {entry.id for entry in in_force(entries)}
     mine = [entry for entry in entries if entry.who == user]
     # Redoing is undoing an undo, so long as nothing else was decided since.
@@ -57,29 +57,29 @@ def standing_data(opened: Opened, entries: list[Entry], user: str) -> dict[str, 
     return {
         "version": version_of(opened.state),
         "seen": entries[-1].id if entries else 0,
-        "state": standing.state,
-        "reopened": standing.reopened,
-        "note": standing.note,
-        "analysable": timeline and _analysable(float(timeline.analysable_s.sum()), standing),
+        "state": triage.state,
+        "reopened": triage.reopened,
+        "note": triage.note,
+        "analysable": timeline and _analysable(float(timeline.analysable_s.sum()), triage),
         "episodes": [
             {**_described(each.episode), "call": each.call, "who": each.entry and each.entry.who, "marked": each.marked}
-            for each in standing.episodes
+            for each in triage.episodes
         ],
         "corrections": [
             {"from": start_s, "to": stop_s, "lead": lead, "grade": entry.what["grade"], "who": entry.who}
-            for start_s, stop_s, lead, entry in standing.corrections()
+            for start_s, stop_s, lead, entry in triage.corrections()
         ],
         "history": [_told(entry, entries) | {"live": entry.id in live} for entry in entries[: -_HISTORY - 1 : -1]],
-        "undo": next((_told(e, entries) for e in reversed(standing.decisions) if e.who == user), None),
+        "undo": next((_told(e, entries) for e in reversed(triage.decisions) if e.who == user), None),
         "redo": _told(undos[-1], entries) if undos else None,
     }
 
 
-def _analysable(by_model_s: float, standing: Standing) -> str:
+def _analysable(by_model_s: float, triage: Triage) -> str:
     by_model = f"{wording.duration(by_model_s)} analysable"
-    if not any(standing.corrections()):
+    if not any(triage.corrections()):
         return by_model
-    change_s = (standing.analysable_s or 0) - by_model_s
+    change_s = (triage.analysable_s or 0) - by_model_s
     change = f"{wording.duration(abs(change_s))} {'more' if change_s > 0 else 'less'}"
     return f"{by_model} by the model, {change if abs(change_s) > 0.01 else 'the same'} as corrected"
 

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable
 
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.folder.lock_queue import turnstile
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
-from holterqc_flows.archive.folder.output_folder import SUMMARY, Ledger
-from holterqc_flows.archive.summary.rows import kept_standing
+from holterqc_flows.archive.folder.lock_queue import lock_queue
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
+from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
+from holterqc_flows.archive.summary.rows import kept_triage
 from holterqc_flows.archive.summary.writer import SummaryWriter
-from holterqc_flows.archive.upkeep.recovery import load_records
+from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.station.catalogue import Catalogue
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
@@ -25,25 +25,25 @@ def is_behind(catalogue: Catalogue) -> bool:
     if not files.exists(catalogue.log.path):
         return False
     try:
-        revisions, summary = catalogue.log.revisions(), files.stat(files.join(catalogue.ledger.path, SUMMARY))
+        revisions, summary = catalogue.log.revisions(), files.stat(files.join(catalogue.folder.path, SUMMARY))
     except (StoreError, OSError):
         return True
-    decided = [state for state in catalogue.survey()[0] if state.opaque_id in revisions]
-    unpublished = any(kept_standing(state).get("revision") != revisions[state.opaque_id] for state in decided)
+    decided = [state for state in catalogue.list_states()[0] if state.opaque_id in revisions]
+    unpublished = any(kept_triage(state).get("revision") != revisions[state.opaque_id] for state in decided)
     return unpublished or summary.modified <= files.stat(catalogue.log.path).modified
 
 
-def publish(ledger: Ledger, remark: Callable[[str], None]) -> None:
+def publish(folder: OutputFolder, remark: Callable[[str], None]) -> None:
     """Raises while a run has the folder. That run publishes them too."""
-    with turnstile(ledger.private("lock")), contextlib.closing(OutputFolder(ledger.path)) as folder:
-        SummaryWriter(folder, load_records(folder, remark)[0]).write_final()
+    with lock_queue(folder.private("lock")), contextlib.closing(LockedFolder(folder.path)) as locked:
+        SummaryWriter(locked, load_states(locked, remark)[0]).write_final()
 
 
 class Publisher:
-    def __init__(self, ledger: Ledger, remark: Callable[[str], None]) -> None:
+    def __init__(self, folder: OutputFolder, remark: Callable[[str], None]) -> None:
         self.fault = ""
         """Why the last attempt failed."""
-        self._ledger, self._remark = ledger, remark
+        self._folder, self._remark = folder, remark
         self._due, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="holterqc-publisher", daemon=True)
         self._thread.start()
@@ -69,7 +69,7 @@ class Publisher:
             return
         self._due.clear()
         try:
-            publish(self._ledger, self._remark)
+            publish(self._folder, self._remark)
             self.fault = ""
         except Exception as error:  # the decisions themselves are safe, and this thread must live to try again
             self._due.set()

@@ -22,7 +22,7 @@ from holterqc_flows.pages.report import REPORT
 from holterqc_flows.station.access import ByLink, ByProxy, Guard
 from holterqc_flows.station.catalogue import Catalogue, Opened, UnknownRecordingError
 from holterqc_flows.station.ecg import NoSignalError
-from holterqc_flows.station.page_data import recording_page, standing_data, worklist_page
+from holterqc_flows.station.page_data import recording_page, triage_data, worklist_page
 from holterqc_flows.station.publisher import Publisher
 from holterqc_flows.station.submissions import MAX_NOTE, ConflictError, Submission, save
 from holterqc_flows.station.teaching import offer_segments
@@ -65,7 +65,7 @@ class _Station:
     def recording(self, request: Request) -> Response:
         opened = self._open(request)
         context = recording_page(opened)
-        context["data"] |= {"standing": self._standing(request, opened), "readOnly": self._catalogue.read_only}
+        context["data"] |= {"standing": self._triage(request, opened), "readOnly": self._catalogue.read_only}
         return self._page(request, "recording.html", **context, max_note=MAX_NOTE)
 
     def teach(self, request: Request) -> Response:
@@ -82,8 +82,8 @@ class _Station:
             raise InputError("The recording has no such lead or time.")
         return JSONResponse(ecg.page(query.start, query.start + query.seconds, leads, query.points, query.filter))
 
-    def standing(self, request: Request) -> Response:
-        return JSONResponse(self._standing(request, self._open(request)))
+    def triage(self, request: Request) -> Response:
+        return JSONResponse(self._triage(request, self._open(request)))
 
     async def decide(self, request: Request) -> Response:
         if reason := self._catalogue.read_only:
@@ -93,16 +93,16 @@ class _Station:
         def save_and_answer() -> Response:
             save(self._catalogue, opened := self._open(request), request.user, submission)
             self._publisher.request()
-            return JSONResponse(self._standing(request, opened))
+            return JSONResponse(self._triage(request, opened))
 
         return await run_in_threadpool(save_and_answer)
 
     def summary(self, request: Request) -> Response:
-        return self._download(files.join(self._catalogue.ledger.path, SUMMARY))
+        return self._download(files.join(self._catalogue.folder.path, SUMMARY))
 
     def report(self, request: Request) -> Response:
         state = self._catalogue.state(request.path_params["key"])
-        return self._download(self._catalogue.ledger.recording(state.recording, REPORT))
+        return self._download(self._catalogue.folder.recording(state.recording, REPORT))
 
     def fault(self, request: Request, error: Exception) -> Response:
         if isinstance(error, ValidationError):
@@ -116,8 +116,8 @@ class _Station:
     def _open(self, request: Request) -> Opened:
         return self._catalogue.open(request.path_params["key"])
 
-    def _standing(self, request: Request, opened: Opened) -> object:
-        return standing_data(opened, self._catalogue.log.entries(opened.state.opaque_id), request.user)
+    def _triage(self, request: Request, opened: Opened) -> object:
+        return triage_data(opened, self._catalogue.log.entries(opened.state.opaque_id), request.user)
 
     def _page(self, request: Request, template: str, status: int = 200, **context: object) -> Response:
         shared = {"served": True, "user": request.user, "read_only": self._catalogue.read_only}
@@ -125,8 +125,8 @@ class _Station:
 
     def _download(self, path: str) -> Response:
         """Never shown from here, since a report's scripts lie within it."""
-        ledger = self._catalogue.ledger
-        if not (ledger.remote or os.path.realpath(path).startswith(os.path.join(ledger.path, ""))):
+        folder = self._catalogue.folder
+        if not (folder.remote or os.path.realpath(path).startswith(os.path.join(folder.path, ""))):
             raise HTTPException(404, "That file is a link to somewhere outside the output folder.")
         headers = {"Content-Disposition": f'attachment; filename="{files.name(path)}"'}
         return Response(files.read_bytes(path), headers=headers, media_type=mimetypes.guess_type(path)[0])
@@ -151,7 +151,7 @@ def make_app(catalogue: Catalogue, publisher: Publisher, access: ByLink | ByProx
         Route("/recordings/{key}/next", station.next_recording),
         Route("/recordings/{key}/report", station.report),
         Route("/recordings/{key}/ecg", station.ecg),
-        Route("/recordings/{key}/decisions", station.standing),
+        Route("/recordings/{key}/decisions", station.triage),
         Route("/recordings/{key}/decisions", station.decide, methods=["POST"]),
     ]
     middleware = [Middleware(Guard, access), Middleware(RequestBodyLimitMiddleware, MAX_BODY_BYTES)]

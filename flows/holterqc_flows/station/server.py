@@ -49,7 +49,7 @@ def run_station(
     sys.setswitchinterval(0.001)  # a request changes threads often, and must not wait long while the summary is written
     # uvicorn raises the signal that stopped it again, which would end the process before the last publishing.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.closing(Publisher(catalogue.ledger, remark)) as publisher, contextlib.suppress(KeyboardInterrupt):
+    with contextlib.closing(Publisher(catalogue.folder, remark)) as publisher, contextlib.suppress(KeyboardInterrupt):
         if not catalogue.read_only and is_behind(catalogue):
             publisher.request()
         config = uvicorn.Config(

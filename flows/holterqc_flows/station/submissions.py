@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from holterqc.summarising.triage import CALL, CORRECTION, GRADE, STATE, UNDO, Standing, in_force, span_of
+from holterqc.summarising.triage import CALL, CORRECTION, GRADE, STATE, UNDO, Triage, in_force, span_of
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.summary.folder_decisions import as_owner
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
@@ -71,7 +71,7 @@ def save(catalogue: Catalogue, opened: Opened, user: str, submission: Submission
         if not submission.version == version_of(opened.state) == version_of(catalogue.state(key)):
             raise ConflictError("This recording has been screened again. Load the page anew.")
         if kind == CALL and not set(what["spans"]) <= {
-            span_of(each.episode) for each in Standing(entries, opened.timeline).episodes
+            span_of(each.episode) for each in Triage(entries, opened.timeline).episodes
         }:
             raise ConflictError("That episode is no longer marked.")
         if kind == UNDO and what["entry"] not in [entry.id for entry in in_force(entries)]:
@@ -95,8 +95,8 @@ def subject_of(entry: Entry, entries: list[Entry]) -> Entry:
 def _completed(opened: Opened, kind: str, what: dict[str, Any]) -> dict[str, Any]:
     timeline = opened.timeline
     if kind == STATE:  # what was there to be seen, to tell later what is new
-        marks = [*map(span_of, timeline.review_episodes)] if timeline else []
-        return {**what, "marks": marks, "duration_s": timeline.duration_s if timeline else 0}
+        spans = [*map(span_of, timeline.review_episodes)] if timeline else []
+        return {**what, "marks": spans, "duration_s": timeline.duration_s if timeline else 0}
     if kind == GRADE:
         if not (timeline and set(what["leads"]) <= set(timeline.leads)):
             raise InputError("The recording has no such lead.")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from holterqc.summarising.triage import GRADE, TEACH, TEST, Standing
-from holterqc.training.active_learning import CANDIDATES, OFFERS, RECORDINGS, most_instructive, spread_over_scale
+from holterqc.summarising.triage import GRADE, TEACH, TEST, Triage
+from holterqc.training.active_learning import OFFERS, PER_RECORDING, RECORDINGS, most_instructive, spread_over_scale
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_flows.archive.identity.sources import snapshot_at
 from holterqc_flows.archive.state import SIGNAL, State
@@ -19,25 +19,25 @@ LABEL_COLUMNS = ("file", "start_s", "stop_s", "label", "lead", "subject")
 
 def offer_segments(catalogue: Catalogue, purpose: str, words: str, rng: np.random.Generator) -> dict[str, Any]:
     """A few segments that nobody has graded, from a new random draw of the recordings that match `words`."""
-    states = [state for state in catalogue.survey()[0] if state.result and _matches(state, words)]
+    states = [state for state in catalogue.list_states()[0] if state.result and _matches(state, words)]
     graded = catalogue.log.entries_of_kind(GRADE)
-    given = [entry.what for state in states for entry in Standing(graded.get(state.opaque_id, []), None).decisions]
+    given = [entry.what for state in states for entry in Triage(graded.get(state.opaque_id, []), None).decisions]
     given = [what for what in given if what["purpose"] == purpose]
-    candidates: list[dict[str, Any]] = []
+    pool: list[dict[str, Any]] = []
     drawn = 0
     for position in rng.permutation(len(states)):
-        found = _candidates(catalogue, catalogue.load(states[position]), purpose, rng)
-        candidates += found
+        found = _pool_from(catalogue, catalogue.load(states[position]), purpose, rng)
+        pool += found
         if (drawn := drawn + bool(found)) == RECORDINGS:
             break
     unusable = np.array([what["grade"] >= Grade.UNUSABLE for what in given], bool)
     if purpose == TEACH:
-        noise, labelled = (np.array([each["noise"] for each in part]) for part in (candidates, given))
+        noise, labelled = (np.array([each["noise"] for each in part]) for part in (pool, given))
         chosen = most_instructive(noise, labelled, unusable, rng)
     else:
-        chosen = rng.permutation(len(candidates))[:OFFERS]
+        chosen = rng.permutation(len(pool))[:OFFERS]
     counts = {"usable": int((~unusable).sum()), "unusable": int(unusable.sum())}
-    return {"offers": [candidates[k] for k in chosen], "counts": counts}
+    return {"offers": [pool[k] for k in chosen], "counts": counts}
 
 
 def _matches(state: State, words: str) -> bool:
@@ -45,7 +45,7 @@ def _matches(state: State, words: str) -> bool:
     return all(word in text for word in words.casefold().split())
 
 
-def _candidates(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.random.Generator) -> list[dict[str, Any]]:
+def _pool_from(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.random.Generator) -> list[dict[str, Any]]:
     state, timeline = opened.state, opened.timeline
     try:
         if not (timeline and opened.ecg):
@@ -54,12 +54,12 @@ def _candidates(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.rand
         return []
     free = (timeline.grade < Grade.ABSENT) & (timeline.lengths_s == SEGMENT_S)[:, None]
     entries = catalogue.log.entries(state.opaque_id)
-    for start_s, stop_s, lead, _ in Standing(entries, timeline).corrections():
+    for start_s, stop_s, lead, _ in Triage(entries, timeline).corrections():
         free[int(start_s // SEGMENT_S) : int(-(-stop_s // SEGMENT_S)), timeline.leads.index(lead)] = False
     places = rng.permutation(np.flatnonzero(free))
     if purpose == TEACH:
         places = places[spread_over_scale(timeline.noise.ravel()[places])]
-    segments, leads = np.unravel_index(places[:CANDIDATES], free.shape)
+    segments, leads = np.unravel_index(places[:PER_RECORDING], free.shape)
     clock = Clock(timeline)
     return [
         {
@@ -79,7 +79,7 @@ def _candidates(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.rand
 
 def label_rows(catalogue: Catalogue, for_test: bool, remark: Callable[[str], None]) -> Iterator[dict[str, Any]]:
     """The random sample, or all other grades. No time on a lead is in both."""
-    states, faults = catalogue.survey()
+    states, faults = catalogue.list_states()
     for fault in faults:
         remark(fault)
     graded = catalogue.log.entries_of_kind(GRADE)
@@ -88,11 +88,11 @@ def label_rows(catalogue: Catalogue, for_test: bool, remark: Callable[[str], Non
         if not (opened.timeline and path):
             remark(f"{state.recording} is left out. {opened.fault or 'Its source is gone, and no signal is stored.'}")
             continue
-        standing = Standing(graded[state.opaque_id], opened.timeline)
-        leads = {lead for entry in standing.decisions for lead in entry.what["leads"]}
+        triage = Triage(graded[state.opaque_id], opened.timeline)
+        leads = {lead for entry in triage.decisions for lead in entry.what["leads"]}
         if unread := sorted(leads - set(opened.timeline.leads)):
             remark(f"{state.recording}: the grades of {', '.join(unread)} are left out, since it is no longer read.")
-        for start_s, stop_s, lead, entry in standing.corrections():
+        for start_s, stop_s, lead, entry in triage.corrections():
             if (entry.what["purpose"] == TEST) == for_test:
                 label, subject = Grade(entry.what["grade"]).name.lower(), state.manifest.get("subject")
                 yield dict(zip(LABEL_COLUMNS, (path, start_s, stop_s, label, lead, subject), strict=True))
@@ -101,6 +101,6 @@ def label_rows(catalogue: Catalogue, for_test: bool, remark: Callable[[str], Non
 def _samples_of(catalogue: Catalogue, state: State) -> str:
     """The stored signal, which stays what was graded. A source can move, or be overwritten by the next patient's."""
     if state.signal:
-        return catalogue.ledger.recording(state.recording, SIGNAL)
+        return catalogue.folder.recording(state.recording, SIGNAL)
     snapshot = snapshot_at(state.source)
     return state.source if snapshot and snapshot.fingerprint == state.fingerprint else ""

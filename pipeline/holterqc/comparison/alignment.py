@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from holterqc.array_types import Doubles, Indices
 from holterqc.comparison.beats import nearest
-from holterqc.comparison.rhythm import Rhythm, like_moments
+from holterqc.comparison.rhythm import Rhythm, matching_moments
 
 WHOLLY_IN_STEP = 0.95
 
@@ -97,7 +97,7 @@ def align(recording: Rhythm, reference: Rhythm) -> Alignment | Status:
         return Status.TOO_FEW_BEATS
     proven: list[Alignment] = []
     tracks, possible = 0, False
-    for guesses, (own_s, other_s) in enumerate(like_moments(recording, reference), 1):
+    for guesses, (own_s, other_s) in enumerate(matching_moments(recording, reference), 1):
         known = any(abs(each.to_reference(np.array([own_s]))[0] - other_s) < _SAME_PLACE_S for each in proven)
         if not known and (track := _follow(recording, reference, own_s, other_s)):
             tracks, possible = tracks + 1, possible or track.is_possible()
@@ -150,15 +150,15 @@ def _follow(recording: Rhythm, reference: Rhythm, own_s: float, other_s: float, 
             continue
         tried += 1
         piece, expected = piece[readable], expected[readable]
-        partners = nearest(expected, reference.beats_s)
-        errors = reference.beats_s[partners] - expected
+        device_recordings = nearest(expected, reference.beats_s)
+        errors = reference.beats_s[device_recordings] - expected
         error = np.sort(errors)[len(errors) // 2]
         close = np.abs(errors - error) <= _IN_STEP_S
         if 2 * close.sum() < len(close) or (knots and abs(error) > _CAPTURE_S):
             if not knots:
                 return None
             continue
-        here, there = beats[piece[close]], reference.beats_s[partners[close]]
+        here, there = beats[piece[close]], reference.beats_s[device_recordings[close]]
         knot = here.mean(), there.mean()
         early, late = (min(early, knot), max(late, knot)) if knots else (knot, knot)
         if late[0] - early[0] > _PIECE_S / 2:
@@ -166,7 +166,7 @@ def _follow(recording: Rhythm, reference: Rhythm, own_s: float, other_s: float, 
         elif np.ptp(here) > _PIECE_S / 2:  # the next readable piece may be far away
             rate = np.polyfit(here, there, 1)[0]
         knots.append(knot)
-        in_step.append((piece[close], partners[close]))
+        in_step.append((piece[close], device_recordings[close]))
     if sum(len(own) for own, _ in in_step) < _LEAST_BEATS:
         return None
     own, other = np.concatenate(sorted(in_step, key=lambda each: each[0][0]), axis=1)

@@ -26,7 +26,7 @@ _RATE_MARGIN_S = 2
 
 
 @dataclass(frozen=True)
-class Wearing:
+class PairMember:
     """What a pair needs of one recording."""
 
     recording: str
@@ -64,7 +64,7 @@ class Side(NamedTuple):
 class Pair:
     """The overlap, on the reference's time, cut into pieces wherever a segment of either recording begins."""
 
-    def __init__(self, device: Wearing, reference: Wearing, alignment: Alignment) -> None:
+    def __init__(self, device: PairMember, reference: PairMember, alignment: Alignment) -> None:
         self.device, self.reference, self.alignment = device, reference, alignment
         edges, other_edges = alignment.to_reference(device.timeline.edges_s), reference.timeline.edges_s
         overlap = max(edges[0], other_edges[0]), min(edges[-1], other_edges[-1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from holterqc.array_types import Doubles
 from holterqc.comparison.alignment import Alignment, Fit, Status, align
-from holterqc.comparison.pairs import Pair, Tally, Wearing
+from holterqc.comparison.pairs import Pair, PairMember, Tally
 from holterqc.comparison.profiles import Profile, profile_recording
 from holterqc.comparison.statistics import Moments
 from holterqc.summarising.review_episodes import EPISODE_VARIABLES
@@ -48,7 +48,7 @@ class PairWork:
     on_pair: Callable[[Pair], None]
 
 
-def examine(out: str, recording: str, work: PairWork | None) -> tuple[Profile | str, Pairing | None]:
+def profile_and_pair(out: str, recording: str, work: PairWork | None) -> tuple[Profile | str, Pairing | None]:
     """In place of the profile, why there is none."""
     try:
         quality = open_quality(
@@ -56,7 +56,7 @@ def examine(out: str, recording: str, work: PairWork | None) -> tuple[Profile | 
         )
     except (StoreError, OSError) as error:
         return f"{recording} ({error})", Pairing(Status.UNREADABLE) if work else None
-    pairing = _pair_up(out, Wearing(recording, Timeline.from_quality(quality)), work) if work else None
+    pairing = _pair_up(out, PairMember(recording, Timeline.from_quality(quality)), work) if work else None
     return profile_recording(quality), pairing
 
 
@@ -64,7 +64,7 @@ def _store(out: str, recording: str) -> str:
     return files.join(out, "recordings", recording, "quality.zarr")
 
 
-def _pair_up(out: str, device: Wearing, work: PairWork) -> Pairing:
+def _pair_up(out: str, device: PairMember, work: PairWork) -> Pairing:
     """With the reference that shares the most beats."""
     best: Pair | None = None
     failures = []
@@ -91,9 +91,9 @@ def _pair_up(out: str, device: Wearing, work: PairWork) -> Pairing:
     return Pairing(Status.ALIGNED, best.reference.recording, figures)
 
 
-def _try(out: str, device: Wearing, name: str) -> Pair | Status:
+def _try(out: str, device: PairMember, name: str) -> Pair | Status:
     try:
-        reference = Wearing(name, open_timeline(_store(out, name)))
+        reference = PairMember(name, open_timeline(_store(out, name)))
     except (StoreError, OSError):
         return Status.UNREADABLE
     if device.timeline.beats_s is None or reference.timeline.beats_s is None:

@@ -1,4 +1,4 @@
-"""The beats that an alignment may rest on, and the search for like stretches of rhythm in two recordings."""
+"""The beats that an alignment may rest on, and the search for matching rhythm in two recordings."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _GRID_HZ = 4
 _PROBE = 300 * _GRID_HZ
 _MOST_PROBES = 64
 _LONGEST_INTERVAL_S = 3
-_TYPICAL_SWING_S = 0.03
+_TYPICAL_DEVIATION_S = 0.03
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Rhythm:
         intervals = np.diff(self.beats_s, append=np.inf)
         return np.where(intervals <= _LONGEST_INTERVAL_S, intervals, np.nan)
 
-    def swing(self) -> Floats:
+    def rr_deviation(self) -> Floats:
         """How each interval departs from those around it, from -1 to 1, on a grid of time.
 
         Along time, a missed beat spoils one moment; along the count of beats it would shift all that follow.
@@ -47,7 +47,7 @@ class Rhythm:
         known = np.isfinite(self.intervals_s)
         departure = np.zeros(len(known) + 1, np.float32)
         intervals = self.intervals_s[known]
-        departure[1:][known] = np.tanh((intervals - ndimage.median_filter(intervals, 9)) / _TYPICAL_SWING_S)
+        departure[1:][known] = np.tanh((intervals - ndimage.median_filter(intervals, 9)) / _TYPICAL_DEVIATION_S)
         edges = np.ceil(self.beats_s * _GRID_HZ).astype(np.int64)
         return np.repeat(departure, np.diff(edges, prepend=0, append=edges[-1]))
 
@@ -57,9 +57,9 @@ def _at(segments: Mask, times_s: Doubles) -> Mask:
     return inside & segments.take((times_s / SEGMENT_S).astype(np.int64), mode="clip")
 
 
-def like_moments(recording: Rhythm, reference: Rhythm) -> Iterator[tuple[float, float]]:
+def matching_moments(recording: Rhythm, reference: Rhythm) -> Iterator[tuple[float, float]]:
     """Guesses at a moment in the recording and the same in the reference, one for each probe of the shorter."""
-    own, other = recording.swing(), reference.swing()
+    own, other = recording.rr_deviation(), reference.rr_deviation()
     if len(own) <= len(other):
         yield from _best_fits(own, other)
     else:
@@ -72,10 +72,10 @@ def _best_fits(short: Floats, long: Floats) -> Iterator[tuple[float, float]]:
     probes = sliding_window_view(short, width)[::step]
     energy = np.einsum("ij,ij->i", probes, probes)
     parts = np.array_split(np.arange(len(probes)), min(len(probes), _MOST_PROBES))
-    liveliest = sorted((part[energy[part].argmax()] for part in parts), key=lambda k: -energy[k])
+    most_varied = sorted((part[energy[part].argmax()] for part in parts), key=lambda k: -energy[k])
     long = np.pad(long, width // 2)  # a probe may hang over either end
     power = ndimage.uniform_filter1d(np.square(long), width)[width // 2 :][: len(long) - width + 1]
     weight = 1 / np.sqrt(power + 0.01)  # or any fibrillation would outweigh the true place
-    for k in liveliest:
+    for k in most_varied:
         fit = signal.oaconvolve(long, probes[k, ::-1], "valid") * weight
         yield float((k * step + width / 2) / _GRID_HZ), float(fit.argmax() / _GRID_HZ)

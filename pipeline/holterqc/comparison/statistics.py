@@ -12,9 +12,9 @@ from scipy import stats
 
 Values = NDArray[np.float64]
 
-CONFIDENCE = 0.95
+CONFIDENCE_LEVEL = 0.95
 
-_Z = float(stats.norm.ppf((1 + CONFIDENCE) / 2))
+_Z = float(stats.norm.ppf((1 + CONFIDENCE_LEVEL) / 2))
 _EXACT_UP_TO = 50
 _ENUMERATED_UP_TO = 13
 _DIGITS = 10  # differences that are equal on paper must tie
@@ -25,8 +25,8 @@ class Estimate:
     value: float
     low: float
     high: float
-    confidence: float = CONFIDENCE
-    """Less than CONFIDENCE where there are too few subjects for any interval to reach it."""
+    confidence: float = CONFIDENCE_LEVEL
+    """Less than CONFIDENCE_LEVEL where there are too few subjects for any interval to reach it."""
 
 
 class Moments(NamedTuple):
@@ -136,7 +136,7 @@ def limits_of_agreement(subjects: Sequence[Moments]) -> Limits | None:
     n, bias = len(subjects), float(means.mean())
     between = float(means.var(ddof=1)) if n > 1 else 0.0
     reach = _Z * math.sqrt(between + float(np.mean(variances * (1 - 1 / counts))))
-    doubt = float(stats.t.ppf((1 + CONFIDENCE) / 2, n - 1)) * math.sqrt(between / n) if n > 1 else math.nan
+    doubt = float(stats.t.ppf((1 + CONFIDENCE_LEVEL) / 2, n - 1)) * math.sqrt(between / n) if n > 1 else math.nan
     return Limits(n, Estimate(bias, bias - doubt, bias + doubt), bias - reach, bias + reach)
 
 
@@ -165,16 +165,16 @@ def _ranked_sums(rows: Values, columns: Values, skipped: NDArray[np.int64], rank
 @cache
 def _critical_rank(n: int, m: int | None) -> tuple[int, float]:
     """How many sums lie outside the interval at each end, and its confidence. `m` is None for n pairs."""
-    tail = (1 - CONFIDENCE) / 2
+    tail = (1 - CONFIDENCE_LEVEL) / 2
     if max(n, m or 0) <= _EXACT_UP_TO or (m is not None and min(n, m) <= 3):
         cumulative = np.cumsum(_null_distribution(n, m))
         outside = max(int(np.searchsorted(cumulative, tail + 1e-12, side="right")) - 1, 0)
-        return outside, min(1 - 2 * float(cumulative[outside]), CONFIDENCE)
+        return outside, min(1 - 2 * float(cumulative[outside]), CONFIDENCE_LEVEL)
     if m is None:
         mean, variance = n * (n + 1) / 4, n * (n + 1) * (2 * n + 1) / 24
     else:
         mean, variance = n * m / 2, n * m * (n + m + 1) / 12
-    return max(math.floor(mean - 0.5 - _Z * math.sqrt(variance)), 0), CONFIDENCE
+    return max(math.floor(mean - 0.5 - _Z * math.sqrt(variance)), 0), CONFIDENCE_LEVEL
 
 
 def _null_distribution(n: int, m: int | None) -> Values:

@@ -12,8 +12,8 @@ from holterqc.comparison.alignment import Status
 from holterqc.comparison.groups import Comparison, compare_groups
 from holterqc.comparison.naming import name_some
 from holterqc.comparison.pairs import Pair
-from holterqc.comparison.recording_task import PairWork, examine
-from holterqc.comparison.together import Partner, Together, compare_together
+from holterqc.comparison.recording_task import PairWork, profile_and_pair
+from holterqc.comparison.together import DeviceRecording, Together, compare_together
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.tables.result_tables import read_csv
@@ -81,11 +81,11 @@ def run_study(
 
     members = [(row["recording"], row[by], row[unit or "recording"]) for row in rows]
     work = _plan_pairs(members, reference) if reference else {}
-    results = run_tasks([partial(examine, out, name, work.get(name)) for name, _, _ in members])
-    recordings, problems, partners, read = [], [], [], set()
+    results = run_tasks([partial(profile_and_pair, out, name, work.get(name)) for name, _, _ in members])
+    recordings, problems, device_recordings, read = [], [], [], set()
     for done, ((name, group, person), (profile, pairing)) in enumerate(zip(members, results, strict=True), 1):
         if pairing:
-            partners.append(Partner(name, group, person, pairing))
+            device_recordings.append(DeviceRecording(name, group, person, pairing))
         if isinstance(profile, str):
             problems.append(profile)
         else:
@@ -101,7 +101,7 @@ def run_study(
     warnings, together = [*comparison.warnings, *warnings], None
     if reference:
         together = compare_together(
-            reference.group, partners, reference.margin_points and reference.margin_points / 100
+            reference.group, device_recordings, reference.margin_points and reference.margin_points / 100
         )
         warnings = [*together.warnings, *warnings]
     return Study(by, unit, comparison, warnings, len(problems), together)

@@ -45,7 +45,7 @@ _LEAST_SHARED_S = 60
 
 
 @dataclass(frozen=True)
-class Partner:
+class DeviceRecording:
     """A recording that is not a reference."""
 
     recording: str
@@ -96,7 +96,7 @@ class NonInferiority:
 @dataclass(frozen=True)
 class Together:
     reference: str
-    partners: list[Partner]
+    device_recordings: list[DeviceRecording]
     devices: list[Device]
     """Those with an aligned recording."""
     differences: dict[tuple[str, str, str], Difference]
@@ -105,10 +105,10 @@ class Together:
     warnings: list[str]
 
 
-def compare_together(reference: str, partners: list[Partner], margin: float | None) -> Together:
+def compare_together(reference: str, device_recordings: list[DeviceRecording], margin: float | None) -> Together:
     """`margin` is a share. The tests of the primary measure over all shared time are one family, the rest another."""
     nested: dict[str, dict[str, list[PairFigures]]] = {}
-    for each in partners:
+    for each in device_recordings:
         if each.pairing.figures:
             nested.setdefault(each.group, {}).setdefault(each.subject, []).append(each.pairing.figures)
     devices = [_device(name, nested[name]) for name in sorted(nested)]
@@ -125,7 +125,7 @@ def compare_together(reference: str, partners: list[Partner], margin: float | No
         adjusted = statistics.holm([raw[key].p for key in family])
         differences |= {key: replace(raw[key], p_adjusted=p) for key, p in zip(family, adjusted, strict=True)}
     tests = [] if margin is None else _non_inferiority([d for d in devices if len(d.values(PRIMARY)) > 1], margin)
-    return Together(reference, partners, devices, differences, tests, _warnings(partners, devices))
+    return Together(reference, device_recordings, devices, differences, tests, _warnings(device_recordings, devices))
 
 
 def with_shares(tally: Tally) -> Tally:
@@ -165,15 +165,15 @@ def _non_inferiority(devices: Sequence[Device], margin: float) -> list[NonInferi
     ]
 
 
-def _warnings(partners: Sequence[Partner], devices: Sequence[Device]) -> list[str]:
+def _warnings(device_recordings: Sequence[DeviceRecording], devices: Sequence[Device]) -> list[str]:
     warnings = []
     for status, cause in WHY_NOT.items():
-        if names := [each.recording for each in partners if each.pairing.status == status]:
+        if names := [each.recording for each in device_recordings if each.pairing.status == status]:
             part = "" if status == Status.NO_SHARED_BEATS else " of the time worn together"
             warnings.append(f"Left out{part}, since {cause}: {name_some(names)}.")
-    if any(each.pairing.status in (Status.NO_SHARED_BEATS, Status.TOO_FEW_BEATS) for each in partners):
+    if any(each.pairing.status in (Status.NO_SHARED_BEATS, Status.TOO_FEW_BEATS) for each in device_recordings):
         warnings.append("A recording can also be too noisy to align. Leaving such ones out flatters their device.")
-    aligned = {each.recording: each.pairing.figures for each in partners if each.pairing.figures}
+    aligned = {each.recording: each.pairing.figures for each in device_recordings if each.pairing.figures}
     if names := [name for name, each in aligned.items() if each.fit.in_step_share < WHOLLY_IN_STEP]:
         warnings.append(
             f"Out of step with the reference for part of the readable time: {name_some(names)}. "

@@ -243,9 +243,9 @@ def _frame_features(clean: Doubles) -> dict[str, Doubles]:
     amplitudes = np.abs(fft.rfft(frames * np.hanning(FRAME)))
     power = (amplitudes * amplitudes).sum(axis=2)
     mean_spectrum = amplitudes.mean(axis=1, keepdims=True)
-    likeness = ratio((amplitudes * mean_spectrum).sum(axis=2), np.sqrt(power * (mean_spectrum**2).sum(axis=2)))
+    similarity = ratio((amplitudes * mean_spectrum).sum(axis=2), np.sqrt(power * (mean_spectrum**2).sum(axis=2)))
     return {
         "temporal_variance": ratio(power.var(axis=1), power.mean(axis=1) ** 2),
-        "stationarity": np.nan_to_num(likeness).mean(axis=1),
+        "stationarity": np.nan_to_num(similarity).mean(axis=1),
         "artifact_ratio": (power > ARTIFACT_POWER * np.quantile(power, 0.75, axis=1, keepdims=True)).mean(axis=1),
     }

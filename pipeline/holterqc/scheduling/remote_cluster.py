@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 from holterqc.scheduling.cluster import Cluster, ClusterLostError, MakeCheck, Part, Whole, WorkerError
 from holterqc.scheduling.connection import Tls, connect
 from holterqc.scheduling.remote_task import RemoteTask
-from holterqc.scheduling.worker_checks import Vetting, name_faults
+from holterqc.scheduling.worker_checks import WorkerChecks, name_faults
 from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class RemoteCluster(Cluster):
         self._calls = itertools.count()
         self._closed = threading.Event()
         self._fit: list[str] = []
-        self._vetting: Vetting | None = None
+        self._checks: WorkerChecks | None = None
         self._remark: Callable[[str], None] = lambda text: None
         self._client = connect(address, tls)
         try:
@@ -46,10 +46,10 @@ class RemoteCluster(Cluster):
         return cast(Whole, self._wait(lambda workers: [self._submit("open", 1, workers, task)]))
 
     def check_workers(self, make_check: MakeCheck, remark: Callable[[str], None]) -> None:
-        vetting = Vetting(self._client, make_check)
-        if faults := vetting.update(self._client.nthreads()):
+        checks = WorkerChecks(self._client, make_check)
+        if faults := checks.update(self._client.nthreads()):
             raise InputError(faults)
-        self._fit, self._remark, self._vetting = list(vetting.faults), remark, vetting
+        self._fit, self._remark, self._checks = list(checks.faults), remark, checks
         threading.Thread(target=self._watch, name="holterqc-cluster", daemon=True).start()
 
     def close(self) -> None:
@@ -124,7 +124,7 @@ class RemoteCluster(Cluster):
         try:
             while not (slots := self._find_fit_workers()):
                 if time.monotonic() >= deadline or self._closed.wait(0.25):
-                    unfit = name_faults(self._vetting.faults) if self._vetting else ""
+                    unfit = name_faults(self._checks.faults) if self._checks else ""
                     self._lose(f"{self._name} has had no worker to use for {self._patience_s:g} s. {unfit}".rstrip())
                     return
         except Exception:
@@ -135,8 +135,8 @@ class RemoteCluster(Cluster):
     def _find_fit_workers(self) -> int:
         """Returns how many threads they have."""
         threads: dict[str, int] = self._client.nthreads()
-        if vetting := self._vetting:
-            if faults := vetting.update(threads):
+        if checks := self._checks:
+            if faults := checks.update(threads):
                 self._remark(f"{faults} It joined during the run, and is given no work.")
-            self._fit = [worker for worker, fault in vetting.faults.items() if not fault]
-        return sum(count for worker, count in threads.items() if not vetting or worker in self._fit)
+            self._fit = [worker for worker, fault in checks.faults.items() if not fault]
+        return sum(count for worker, count in threads.items() if not checks or worker in self._fit)

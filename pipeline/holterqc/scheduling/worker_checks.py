@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _CHECKS_AT_ONCE = 64
 
 
-class Vetting:
+class WorkerChecks:
     def __init__(self, client: "Client", make_check: MakeCheck) -> None:
         self._client, self._make_check = client, make_check
         self.faults: dict[str, str] = {}

@@ -1,6 +1,6 @@
 """Check the reading of a file against the heart: is the rate right, and is a guessed channel ECG?
 
-A few stretches are analysed again as if they had been sampled at other rates. A real slow or fast rhythm does not turn
+A few excerpts are analysed again as if they had been sampled at other rates. A real slow or fast rhythm does not turn
 into an ordinary one that way, because QRS and T change far less with the heart rate than the interval does.
 """
 
@@ -24,7 +24,7 @@ from holterqc_storage.recording import Source
 DOUBT = "is in doubt:"
 """In every note from here."""
 
-_Stretch = tuple[Fraction, Doubles]
+_Excerpt = tuple[Fraction, Doubles]
 Analyse = Callable[[Doubles, Fraction], dict[str, NDArray[Any]]]
 """Gives `grade` and `beat_s` for one uncalibrated lead at a rate."""
 
@@ -50,12 +50,12 @@ _ORDINARY = {
     Fraction(2): _Ordinary((0.62, 1.35), (0.05, 0.09), (0.225, 0.34)),
     **dict.fromkeys((Fraction(1, 4), Fraction(4), Fraction(1, 8), Fraction(8)), _FAR),
 }
-_LEAST_LIKENESS = 0.9
+_LEAST_CORRELATION = 0.9
 _PROBE_S = 20
 _READ_S = 160
 _PLACES = 5
 _LEADS = 2
-_EVERYDAY_PER_MINUTE = (50, 100)
+_USUAL_PER_MINUTE = (50, 100)
 _MOSTLY = 0.8
 _SOME = 0.05
 _LEAST_QRS_POWER = 0.08
@@ -69,28 +69,28 @@ class Doubts:
 
 
 def find_doubts(source: Source, quality: xr.Dataset, analyse: Analyse) -> Doubts:
-    """Changes no grade and no mark."""
+    """Changes no grade and no episode."""
     recording = source.recording
-    if not _is_everyday(quality) and (rate_note := _doubt_rate(source, quality, analyse)):
+    if not _has_usual_rate(quality) and (rate_note := _doubt_rate(source, quality, analyse)):
         return Doubts((rate_note,), "The sampling rate is in doubt, and with it every grade and time")
     names = [lead.name for lead in recording.leads]
     guessed = [(k, name) for k, name in enumerate(names) if name in recording.guessed.leads]
-    if not (strangers := [name for k, name in guessed if not _shows_qrs(quality, k)]):
+    if not (without_qrs := [name for k, name in guessed if not _shows_qrs(quality, k)]):
         return Doubts()
     note = (
-        f"The choice of channels {DOUBT} no ECG is recognised in {', '.join(strangers)}. "
+        f"The choice of channels {DOUBT} no ECG is recognised in {', '.join(without_qrs)}. "
         "Look at the signal, and choose channels with --leads."
     )
-    passes_for_ecg = strangers == names and (quality.variables["grade"].values <= Grade.FAIR).any()
+    passes_for_ecg = without_qrs == names and (quality.variables["grade"].values <= Grade.FAIR).any()
     return Doubts((note,), "What was taken for ECG does not look like it" if passes_for_ecg else "")
 
 
-def _is_everyday(quality: xr.Dataset) -> bool:
+def _has_usual_rate(quality: xr.Dataset) -> bool:
     """Spares nearly every recording the second look."""
     best, beat_s = quality.variables["grade"].values.min(axis=1), quality.variables["beat_s"].values
     if len(beat_s) < 2 or np.sum(best <= Grade.FAIR) < _MOSTLY * np.sum(best < Grade.ABSENT):
         return False
-    return bool(_EVERYDAY_PER_MINUTE[0] <= 60 / np.median(np.diff(beat_s)) <= _EVERYDAY_PER_MINUTE[1])
+    return bool(_USUAL_PER_MINUTE[0] <= 60 / np.median(np.diff(beat_s)) <= _USUAL_PER_MINUTE[1])
 
 
 def _doubt_rate(source: Source, quality: xr.Dataset, analyse: Analyse) -> str | None:
@@ -109,7 +109,7 @@ def _doubt_rate(source: Source, quality: xr.Dataset, analyse: Analyse) -> str | 
     )
 
 
-def _places(source: Source, quality: xr.Dataset) -> Iterator[list[_Stretch]]:
+def _places(source: Source, quality: xr.Dataset) -> Iterator[list[_Excerpt]]:
     """The least noisy leads, at places spread over the time that has a signal."""
     live = np.flatnonzero(np.isfinite(quality.variables["kurtosis"].values).any(axis=1))
     places = min(max(len(live) * SEGMENT_S // (2 * _PROBE_S), 1), _PLACES, len(live))
@@ -126,7 +126,7 @@ def _places(source: Source, quality: xr.Dataset) -> Iterator[list[_Stretch]]:
         yield leads
 
 
-def _ordinary_at(leads: list[_Stretch], analyse: Analyse) -> tuple[Fraction, Fraction, Beat] | None:
+def _ordinary_at(leads: list[_Excerpt], analyse: Analyse) -> tuple[Fraction, Fraction, Beat] | None:
     """The nearest factor that makes a lead ordinary, with that lead's stated rate and its beat."""
     for factor, ordinary in _ORDINARY.items():
         beats = [(fs, beat) for fs, values in leads if (beat := _beat_at(values, fs * factor, analyse))]
@@ -139,13 +139,13 @@ def _ordinary_at(leads: list[_Stretch], analyse: Analyse) -> tuple[Fraction, Fra
 
 
 def _beat_at(values: Doubles, fs: Fraction, analyse: Analyse) -> Beat | None:
-    """None unless, at this rate, the stretch is readable and its beats are alike."""
+    """None unless, at this rate, the excerpt is readable and its beats are alike."""
     values = values[: int(_PROBE_S * fs)]
     if not MIN_RATE_HZ <= fs <= MAX_RATE_HZ or len(values) < fs * SEGMENT_S / 2:
         return None
     found = analyse(values, fs)
     beat = typical_beat(values, float(fs), found["beat_s"]) if (found["grade"] <= Grade.FAIR).all() else None
-    return beat if beat and beat.likeness >= _LEAST_LIKENESS else None
+    return beat if beat and beat.correlation >= _LEAST_CORRELATION else None
 
 
 def _shows_qrs(quality: xr.Dataset, lead: int) -> bool:

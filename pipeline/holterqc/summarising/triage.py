@@ -29,7 +29,7 @@ Span = tuple[float, float, int]
 """Start, stop and Suspicion bits."""
 
 
-class Called(NamedTuple):
+class CalledEpisode(NamedTuple):
     episode: ReviewEpisode
     entry: Entry | None
     marked: bool = True
@@ -63,7 +63,7 @@ def in_force(entries: Sequence[Entry]) -> list[Entry]:
 
 
 @dataclass(frozen=True)
-class Standing:
+class Triage:
     entries: Sequence[Entry]
     timeline: Timeline | None
     """None for a recording without a result."""
@@ -89,7 +89,7 @@ class Standing:
 
     @cached_property
     def reopened(self) -> bool:
-        """It was finished, and has since gained a mark or grown longer."""
+        """It was finished, and has since gained an episode or grown longer."""
         entry = self.latest(STATE)
         if not (entry and self.timeline and entry.what["state"] in FINISHED):
             return False
@@ -99,7 +99,7 @@ class Standing:
         return not known.all() or self.timeline.duration_s > entry.what["duration_s"] + _SLACK_S
 
     @cached_property
-    def episodes(self) -> list[Called]:
+    def episodes(self) -> list[CalledEpisode]:
         """Gravest first. What a person confirmed or doubted stays, whatever a later model makes of it."""
         calls: dict[int, Entry] = {}
         former: dict[Span, Entry] = {}
@@ -109,8 +109,8 @@ class Standing:
                 calls |= dict.fromkeys(covered, entry)
                 if not covered:
                     former[start_s, stop_s, reason] = entry
-        return [Called(episode, calls.get(k)) for k, episode in enumerate(self._marked)] + [
-            Called(ReviewEpisode(start_s, stop_s - start_s, reason), entry, marked=False)
+        return [CalledEpisode(episode, calls.get(k)) for k, episode in enumerate(self._marked)] + [
+            CalledEpisode(ReviewEpisode(start_s, stop_s - start_s, reason), entry, marked=False)
             for (start_s, stop_s, reason), entry in former.items()
             if entry.what["call"] in (CONFIRMED, UNSURE)
         ]
@@ -151,7 +151,7 @@ class Standing:
         return np.array([*map(span_of, self._marked)], np.float64).reshape(-1, 3).T
 
     def _covered_by(self, span: Span) -> Mask:
-        """The episodes that someone who judged this span has judged: not a longer one, nor one of another rhythm."""
+        """The episodes that someone who called this span has called: not a longer one, nor one of another rhythm."""
         (start_s, stop_s, reason), (starts, stops, reasons) = span, self._marked_spans
         shared = np.minimum(stops, stop_s) - np.maximum(starts, start_s)
         within = (shared >= (stops - starts) / 2) & (stops - starts - shared <= _SLACK_S)

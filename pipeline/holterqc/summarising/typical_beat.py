@@ -22,7 +22,7 @@ class Beat(NamedTuple):
     """From the first to the last steep part of the QRS: about two thirds of its width on paper."""
     t_peak_s: float
     """From the peak of the QRS to that of the T wave."""
-    likeness: float
+    correlation: float
     """The median correlation of the QRS complexes with the typical one."""
 
 
@@ -48,8 +48,8 @@ def typical_beat(values: Doubles, fs: float, beat_s: Doubles) -> Beat | None:
     steep = np.flatnonzero(slopes >= slopes.max() / 5)
     t_peak = np.abs(after - np.linspace(after[0], after[-1], len(after))).argmax()
     with np.errstate(invalid="ignore", divide="ignore"):
-        likeness = np.median(np.nan_to_num(np.corrcoef(typical[_QRS], beats[:, _QRS])[0, 1:]))
-    return Beat(interval_s, float(np.ptp(steep)) * _STEP_S, _T_FROM_S + float(t_peak) * _STEP_S, float(likeness))
+        correlation = np.median(np.nan_to_num(np.corrcoef(typical[_QRS], beats[:, _QRS])[0, 1:]))
+    return Beat(interval_s, float(np.ptp(steep)) * _STEP_S, _T_FROM_S + float(t_peak) * _STEP_S, float(correlation))
 
 
 def _smoothed(values: Doubles, samples: float) -> Doubles:

@@ -37,7 +37,7 @@ _FEATURES = {"default": DEFAULT_FEATURES, "published": PUBLISHED_FEATURES, "form
 # The amplitude and peak shares vary with the person and the recorder far more than a few noisy records show;
 # their wide floors let them tip a close verdict, but not overrule the grades.
 _LEAST_DEVIATION = {"default": (0.08, 0.5, 0.5, 0.08), "published": (0.005, 0.005, 0.005)}
-_ROC_CANDIDATES = np.linspace(0.5, 0.995, 40)
+_ROC_QUANTILES = np.linspace(0.5, 0.995, 40)
 
 
 @dataclass(frozen=True)
@@ -168,6 +168,6 @@ def _threshold_by_roc(datasets: Sequence[xr.Dataset], noisy: NDArray[np.bool_], 
         values = np.nan_to_num([recording_features(quality, limits)[feature] for quality in datasets])
         return float(np.sign(values[noisy, np.newaxis] - values[~noisy]).mean())
 
-    candidates = np.unique(np.nanquantile(minutes.astype(float), _ROC_CANDIDATES))
-    areas = np.array([area(threshold) for threshold in candidates])
-    return float(np.median(candidates[areas == areas.max()]))  # of equally good ones, the furthest from both classes
+    thresholds = np.unique(np.nanquantile(minutes.astype(float), _ROC_QUANTILES))
+    areas = np.array([area(threshold) for threshold in thresholds])
+    return float(np.median(thresholds[areas == areas.max()]))  # of equally good ones, the furthest from both classes

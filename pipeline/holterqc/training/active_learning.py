@@ -4,7 +4,7 @@ import numpy as np
 
 from holterqc.array_types import Doubles, Indices, Mask
 
-OFFERS, RECORDINGS, CANDIDATES = 8, 16, 30
+OFFERS, RECORDINGS, PER_RECORDING = 8, 16, 30
 """Segments are offered this many at a time, from this many recordings, which each put up this many at most."""
 
 _DEFAULT_LINE = 2 / 3
@@ -14,7 +14,7 @@ _WIDEST, _NARROWEST = 0.25, 0.08
 
 def spread_over_scale(noise: Doubles) -> Indices:
     """The first segment in each of some equal parts of the scale, so that rare levels of noise are kept."""
-    return np.unique(np.minimum(noise * CANDIDATES, CANDIDATES - 1).astype(np.int64), return_index=True)[1]
+    return np.unique(np.minimum(noise * PER_RECORDING, PER_RECORDING - 1).astype(np.int64), return_index=True)[1]
 
 
 def most_instructive(noise: Doubles, labelled_noise: Doubles, unusable: Mask, rng: np.random.Generator) -> Indices:

@@ -85,7 +85,7 @@ def fit_boosted(x: Doubles, unusable: Mask, seed: int, *, undersample: bool) -> 
 
 
 def flatten(estimators: Sequence[Any], votes: Doubles | None = None) -> Forest:
-    """Average the trees' probabilities, or, given `votes`, their decisions with those weights."""
+    """Average the trees' probabilities, or, given `votes`, their predictions with those weights."""
     trees = [estimator.tree_ for estimator in estimators]
     roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
     children, values = [], []

@@ -30,7 +30,7 @@ class Evaluation:
 def evaluate_segments(
     labels: Labels, methods: Sequence[str], models: Sequence[SegmentModel], progress: Progress = no_progress
 ) -> Evaluation:
-    """A label with a lead is compared with the decision on that lead, any other with that on the whole segment."""
+    """A label with a lead is compared with the prediction for that lead, any other with that for the whole segment."""
     for name in methods:
         if f"{name}_acceptable" not in [variable.name for variable in load_method(name).variables]:
             raise InputError(
@@ -66,8 +66,8 @@ def _graded_out(quality: xr.Dataset, lead: int | None) -> Mask:
 def _rejected_by_methods(quality: xr.Dataset, options: Options, lead: int | None) -> Iterator[tuple[str, Mask]]:
     for method in options.methods:
         if f"{method}_decisions" in quality:
-            decisions = quality[f"{method}_decisions"]
-            for classifier, accepted in zip(decisions[decisions.dims[1]].values, decisions.values.T, strict=True):
+            predictions = quality[f"{method}_decisions"]
+            for classifier, accepted in zip(predictions[predictions.dims[1]].values, predictions.values.T, strict=True):
                 yield f"{method} ({classifier})", ~accepted
         elif f"{method}_acceptable" in quality:
             reasons = quality[f"{method}_reasons"]
@@ -83,13 +83,13 @@ def evaluate_verdicts(
 ) -> Evaluation:
     """Each verdict model, on the default grades and on those of each segment model."""
     noisy = labels.noisy()
-    judges = {DEFAULT: Options().verdict_classifier} | {model.identity: model for model in verdict_models}
+    classifiers = {DEFAULT: Options().verdict_classifier} | {model.identity: model for model in verdict_models}
     graders = {"": None} | {f" on {model.identity}": model for model in segment_models}
     called: defaultdict[str, list[bool]] = defaultdict(list)
     for done, each in enumerate(labels.recordings):
         progress("Analysing recordings", done, len(labels.recordings))
         for suffix, grader in graders.items():
             quality = assess_source(each.source, Options(segment_model=grader))
-            for name, judge in judges.items():
-                called[name + suffix].append(judge.p_noisy(quality) >= 0.5)
+            for name, classifier in classifiers.items():
+                called[name + suffix].append(classifier.p_noisy(quality) >= 0.5)
     return Evaluation({name: Confusion.of(noisy, np.array(verdicts)) for name, verdicts in called.items()}, [])

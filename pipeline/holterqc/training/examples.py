@@ -18,7 +18,7 @@ from holterqc.variables import SEGMENT_S
 from holterqc_storage.recording import Source, Trace
 
 _BLOCK_S = 600  # short, so that the stretches between sparse labels are never read
-_EVERYDAY_BLOCKS = 100
+_UNSELECTED_BLOCKS = 100
 
 
 def collect_examples(
@@ -54,10 +54,10 @@ def collect_examples(
     return Examples(feature_set, np.concatenate(features, dtype=np.float64), unusable, subjects), int(counts.sum())
 
 
-def everyday_log_odds(sources: Sequence[Source], seed: int) -> Doubles:
+def unselected_log_odds(sources: Sequence[Source], seed: int) -> Doubles:
     """The default model's, in a random sample of blocks, less the segments that a rule rejects."""
     blocks = [(source, block) for source in sources for block in plan_blocks(source.recording, _BLOCK_S)]
-    drawn = (blocks[k] for k in np.random.default_rng(seed).permutation(len(blocks))[:_EVERYDAY_BLOCKS])
+    drawn = (blocks[k] for k in np.random.default_rng(seed).permutation(len(blocks))[:_UNSELECTED_BLOCKS])
     parts = (default_log_odds(source.recording, block, _read(source, block)).ravel() for source, block in drawn)
     log_odds = np.concatenate([*parts], dtype=np.float64)
     return log_odds[np.isfinite(log_odds)]

@@ -1,4 +1,4 @@
-"""How decisions compare with labels. As in the papers, the positive class is the good one: usable, or clean."""
+"""How predictions compare with labels. As in the papers, the positive class is the good one: usable, or clean."""
 
 import math
 from dataclasses import dataclass

@@ -34,14 +34,14 @@ def _best_penalty(x: Doubles, unusable: Mask, subjects: Indices, seed: int, rng:
     every_feature = np.ones((1, x.shape[1]), np.bool_)
     for train, test in tuning_folds(unusable, subjects, seed):
         rows = train[_sample(unusable[train], rng)]
-        decisions = []
+        predictions = []
         for penalty in PENALTIES:
             weights = fit_weights(x[rows], unusable[rows], penalty)
             scale = np.where(weights > LEAST_WEIGHT, weights**2, 0)
             neighbours = Neighbours(x[rows] * scale, unusable[rows], every_feature, 5, "euclidean", False)
-            decisions.append(neighbours.score(x[test] * scale) >= 0.5)
+            predictions.append(neighbours.score(x[test] * scale) >= 0.5)
         truth.append(unusable[test])
-        rejected.append(decisions)
+        rejected.append(predictions)
     bad = np.concatenate(truth)
     results = [Confusion.of(bad, row) for row in np.concatenate(rejected, axis=1)]
     # No penalty often wins by a hair and keeps noise. Take the strongest within a standard error of the best.

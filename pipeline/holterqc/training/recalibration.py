@@ -9,12 +9,12 @@ from holterqc.array_types import Indices, Mask
 from holterqc.grading.block import DEFAULT_LOG_ODDS
 from holterqc.grading.default_model import shipped_grader
 from holterqc.grading.site_model.model import Recalibration
-from holterqc.training.examples import collect_examples, everyday_log_odds
+from holterqc.training.examples import collect_examples, unselected_log_odds
 from holterqc.training.folds import has_both, subject_folds
 from holterqc.training.labels import LabelledRecording
 from holterqc.training.metrics import Confusion
 from holterqc.training.progress import Progress, no_progress
-from holterqc.training.threshold import fit_line
+from holterqc.training.recalibration_line import fit_line
 from holterqc_storage.errors import InputError
 from holterqc_storage.version import __version__
 
@@ -45,21 +45,21 @@ def recalibrate(
     examples = examples.take(np.flatnonzero(np.isfinite(examples.features[:, 0])))
     log_odds, unusable = examples.features[:, 0], examples.unusable
     _check_enough(unusable, examples.subjects)
-    everyday = everyday_log_odds([each.source for each in recordings], seed)
-    everyday = everyday if everyday.size else log_odds
+    unselected = unselected_log_odds([each.source for each in recordings], seed)
+    unselected = unselected if unselected.size else log_odds
     results = {"default": Confusion.of(unusable, log_odds > 0)}
     folds = subject_folds(unusable, examples.subjects, seed)
     if all(has_both(unusable[fitted]) for fitted, _ in folds):
         rejected = np.zeros(len(unusable), np.bool_)
         for fitted, held in folds:
-            rejected[held] = log_odds[held] > fit_line(log_odds[fitted], unusable[fitted], everyday)
+            rejected[held] = log_odds[held] > fit_line(log_odds[fitted], unusable[fitted], unselected)
         results["recalibrated"] = Confusion.of(unusable, rejected)
     record: dict[str, str | int | float] = {
         "holterqc_version": __version__,
         "segments": len(unusable),
         "subjects": examples.n_subjects,
     }
-    line = fit_line(log_odds, unusable, everyday)
+    line = fit_line(log_odds, unusable, unselected)
     return Recalibrated(Recalibration(name, line, shipped_grader().identity, record), results)
 
 

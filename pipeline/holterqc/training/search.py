@@ -47,7 +47,7 @@ class Examples:
 
 @dataclass(frozen=True)
 class Entry:
-    """One classifier's decisions on the folds that it was not fitted to."""
+    """One classifier's predictions on the folds that it was not fitted to."""
 
     classifier: str
     pooled: Confusion
@@ -156,9 +156,9 @@ def _rank(rejected: dict[str, Mask], unusable: Mask, folds: list[Fold]) -> list[
     entries = [
         Entry(
             classifier,
-            Confusion.of(unusable, decisions),
-            tuple(Confusion.of(unusable[held], decisions[held]).balanced_accuracy for _, held in folds),
+            Confusion.of(unusable, predictions),
+            tuple(Confusion.of(unusable[held], predictions[held]).balanced_accuracy for _, held in folds),
         )
-        for classifier, decisions in rejected.items()
+        for classifier, predictions in rejected.items()
     ]
     return sorted(entries, key=lambda entry: -entry.pooled.balanced_accuracy)

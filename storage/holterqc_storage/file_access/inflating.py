@@ -19,7 +19,7 @@ from holterqc_storage.file_access.plain import File
 
 _PIECE_BYTES = 2**15  # inflates to 34 MB at most
 _FIRST_INTERVAL_BYTES = 2**21
-_MAX_BOOKMARKS = 512  # of 40 kB each
+_MAX_CHECKPOINTS = 512  # of 40 kB each
 _STREAMS_REMEMBERED = 16
 _DAMAGED = "its packed data is damaged or cut off"
 
@@ -54,12 +54,12 @@ class Stream:
 
     def read_through(self) -> int:
         """The unpacked size, once every byte has passed the checksum. Each process does the work once."""
-        bookmarks = _bookmarks(self)
-        if bookmarks.size is None:
-            for _ in _pieces(self, bookmarks, limits.MAX_UNPACKED_BYTES):
+        checkpoints = _checkpoints(self)
+        if checkpoints.size is None:
+            for _ in _pieces(self, checkpoints, limits.MAX_UNPACKED_BYTES):
                 pass
-        assert bookmarks.size is not None
-        return bookmarks.size
+        assert checkpoints.size is not None
+        return checkpoints.size
 
 
 def check_expansion(size: float, packed_size: float) -> None:
@@ -77,39 +77,39 @@ def check_ratio(size: float, packed_size: float) -> None:
 
 
 @dataclass(frozen=True)
-class _Bookmark:
+class _Checkpoint:
     position: int
     consumed: int
     crc: int
     inflater: Any
 
 
-class _Bookmarks:
+class _Checkpoints:
     def __init__(self) -> None:
         self.size: int | None = None
-        self._marks, self._interval = [_Bookmark(0, 0, 0, None)], _FIRST_INTERVAL_BYTES
+        self._marks, self._interval = [_Checkpoint(0, 0, 0, None)], _FIRST_INTERVAL_BYTES
         self._lock = threading.Lock()
 
-    def before(self, position: int) -> _Bookmark:
+    def before(self, position: int) -> _Checkpoint:
         with self._lock:
             return self._marks[bisect.bisect_right(self._marks, position, key=lambda mark: mark.position) - 1]
 
     def offer(self, position: int, consumed: int, crc: int, inflater: Any) -> None:
         with self._lock:
             if position >= self._marks[-1].position + self._interval:
-                self._marks.append(_Bookmark(position, consumed, crc, inflater and inflater.copy()))
-                if len(self._marks) > _MAX_BOOKMARKS:
+                self._marks.append(_Checkpoint(position, consumed, crc, inflater and inflater.copy()))
+                if len(self._marks) > _MAX_CHECKPOINTS:
                     self._marks, self._interval = self._marks[::2], 2 * self._interval
 
 
 @functools.lru_cache(_STREAMS_REMEMBERED)
-def _bookmarks(stream: Stream) -> _Bookmarks:
-    return _Bookmarks()
+def _checkpoints(stream: Stream) -> _Checkpoints:
+    return _Checkpoints()
 
 
-def _pieces(stream: Stream, bookmarks: _Bookmarks, wanted: int) -> Generator[tuple[int, bytes]]:
+def _pieces(stream: Stream, checkpoints: _Checkpoints, wanted: int) -> Generator[tuple[int, bytes]]:
     """Each piece with its position, from `wanted` or before. The last comes only if the whole is sound."""
-    mark = bookmarks.before(wanted)
+    mark = checkpoints.before(wanted)
     position, consumed, crc, inflater = mark.position, mark.consumed, mark.crc, mark.inflater and mark.inflater.copy()
     with stream.file.open(read_ahead=True) as file:
         file.seek(stream.offset + consumed)
@@ -128,10 +128,10 @@ def _pieces(stream: Stream, bookmarks: _Bookmarks, wanted: int) -> Generator[tup
             if (is_last and inflater) or (end == stream.size and stream.crc not in (None, crc)):
                 raise RecordingError(_DAMAGED)
             if is_last:
-                bookmarks.size = end
+                checkpoints.size = end
                 yield position, piece
                 return
-            bookmarks.offer(end, consumed, crc, inflater)
+            checkpoints.offer(end, consumed, crc, inflater)
             yield position, piece
             position = end
 
@@ -151,7 +151,7 @@ def _inflate(packed: bytes, inflater: Any, wbits: int) -> tuple[bytes, Any]:
 
 class _Unpacked(io.RawIOBase):
     def __init__(self, stream: Stream) -> None:
-        self._stream, self._bookmarks = stream, _bookmarks(stream)
+        self._stream, self._checkpoints = stream, _checkpoints(stream)
         self._pieces: Generator[tuple[int, bytes]] | None = None
         self._position, self._start, self._piece = 0, 0, b""
 
@@ -168,8 +168,8 @@ class _Unpacked(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         wanted, reached = self._position, self._start + len(self._piece)
-        if not self._pieces or wanted < self._start or self._bookmarks.before(wanted).position > reached:
-            self._pieces = _pieces(self._stream, self._bookmarks, wanted)
+        if not self._pieces or wanted < self._start or self._checkpoints.before(wanted).position > reached:
+            self._pieces = _pieces(self._stream, self._checkpoints, wanted)
             self._start, self._piece = 0, b""
         while wanted >= self._start + len(self._piece):
             if (following := next(self._pieces, None)) is None:

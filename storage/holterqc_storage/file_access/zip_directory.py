@@ -40,8 +40,8 @@ class ZipDirectory:
         )
 
     def stream(self, names: Names) -> Stream:
-        member, *namesakes = self.members[names]
-        if namesakes or names in self.folders:
+        member, *same_name = self.members[names]
+        if same_name or names in self.folders:
             raise RecordingError("the zip archive holds this name twice; unpack it yourself")
         if member.flag_bits & _ENCRYPTED:
             raise RecordingError("it is protected by a password; unpack it yourself")

@@ -171,11 +171,11 @@ def _join_in_time(groups: Sequence[Group]) -> list[list[_Piece]]:
     if not all(0 < group.fs < 1e9 for group in groups):
         raise RecordingError("the file gives no sampling rate, or an impossible one")
     rows: list[list[_Piece]] = []
-    namesakes: dict[tuple[str, Fraction], list[list[_Piece]]] = {}
+    same_name: dict[tuple[str, Fraction], list[list[_Piece]]] = {}
     for group in sorted(groups, key=lambda group: group.start_s):
         choosing.check_duration(abs(group.start_s))
         for piece in (_Piece(group, column) for column in range(len(group.channels))):
-            earlier = namesakes.setdefault((piece.channel.label, piece.fs), [])
+            earlier = same_name.setdefault((piece.channel.label, piece.fs), [])
             start = piece.span.start
             if row := next((row for row in earlier if row[-1].span.stop <= start and row[-1].group is not group), None):
                 row.append(piece)

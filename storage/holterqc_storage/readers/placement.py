@@ -55,7 +55,7 @@ class Placement:
         return int(min(self.stored[run] + sample - self.placed[run], self.stored[run + 1]))
 
 
-def without_strays(stamps: NDArray[np.float64]) -> NDArray[np.float64]:
+def without_outliers(stamps: NDArray[np.float64]) -> NDArray[np.float64]:
     """The median of three, which overrules one stray stamp and leaves a rising series as it is."""
     steady = stamps.copy()
     before, here, after = stamps[:-2], stamps[1:-1], stamps[2:]

@@ -7,7 +7,7 @@ from holterqc_storage import files
 from holterqc_storage.errors import InputError
 from holterqc_storage.readers import aecg, biopac, dicom, edf, ishne, parquet, text, unisens, wfdb
 from holterqc_storage.readers.interface import Format
-from holterqc_storage.readers.unsupported import ADVICE, foreign_kind
+from holterqc_storage.readers.unsupported import ADVICE, unsupported_kind
 
 ENTRY_POINT_GROUP = "holterqc.formats"
 
@@ -49,7 +49,7 @@ def detect_format(path: str, head: bytes) -> Format | None:
     """The first format that recognises the file."""
     if is_side_file(head):
         return None
-    return next((candidate for candidate in all_formats() if candidate.recognises(path, head)), None)
+    return next((each for each in all_formats() if each.recognises(path, head)), None)
 
 
 def is_side_file(head: bytes) -> bool:
@@ -71,9 +71,9 @@ def why_unreadable(path: str, head: bytes) -> str:
     for mark, description in _side_file_marks().items():
         if head.startswith(mark):
             return f"the file is {description}"
-    if (kind := foreign_kind(head, path)) in ADVICE:
+    if (kind := unsupported_kind(head, path)) in ADVICE:
         return f"the file is {kind}, which cannot be read; {ADVICE[kind]}"
-    if kind := foreign_kind(head):
+    if kind := unsupported_kind(head):
         return f"the file is {kind}, not a recording"
     *names, last = (name for known in all_formats() for name in known.names)
     return f"not a recording: the content is not {', '.join(names)} or {last}"

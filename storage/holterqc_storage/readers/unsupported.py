@@ -14,7 +14,7 @@ _AS_RESTING_ECG = "export it as DICOM waveform or HL7 aECG"
 
 
 @dataclass(frozen=True)
-class Foreign:
+class Unsupported:
     kind: str
     advice: str = ""
     """What to do, if it may hold a recording."""
@@ -24,34 +24,34 @@ class Foreign:
     suffixes: tuple[str, ...] = ()
 
 
-_FOREIGN = (
-    Foreign("SCP-ECG", _AS_RESTING_ECG, rb".{16}SCPECG", suffixes=(".scp",)),
-    Foreign("GE MUSE XML", _AS_RESTING_ECG, xml_root="RestingECG"),
-    Foreign("GE CardioSoft XML", _AS_RESTING_ECG, xml_root="CardiologyXML"),
-    Foreign("Philips ECG XML", _AS_RESTING_ECG, xml_root="restingecgdata"),
-    Foreign("MFER", "export it as DICOM waveform or CSV", rb"@ MFR ", suffixes=(".mwf",)),
-    Foreign("GDF", _AS_EDF, rb"GDF \d\.\d", suffixes=(".gdf",)),
-    Foreign("AliveCor ATC", _AS_EDF, rb"ALIVE\0", suffixes=(".atc",)),
-    Foreign("LabChart", "export it as text", suffixes=(".adicht",)),
-    Foreign("Movesense SBEM", "convert it to CSV", rb"SBEM\d{4}", suffixes=(".sbem",)),
-    Foreign("XDF", "save the ECG as CSV or Parquet", rb"XDF:", suffixes=(".xdf",)),
-    Foreign("MATLAB", "save the ECG as CSV or Parquet", rb"MATLAB \d\.\d MAT-file", suffixes=(".mat",)),
-    Foreign("HDF5", "save the ECG as CSV or Parquet", rb"\x89HDF\r\n", suffixes=(".h5", ".hdf5")),
-    Foreign("gzip", "give it the ending .gz, or unpack it", rb"\x1f\x8b"),
-    Foreign("Excel", "save any ECG in it as CSV", suffixes=(".xlsx", ".xls")),
-    Foreign("Word", suffixes=(".docx", ".doc")),
-    Foreign("zip", "give it the ending .zip or, if it is a spreadsheet, save it as CSV", rb"PK\x03\x04"),
-    Foreign("tar", "unpack it, or pack it as zip", rb".{257}ustar", suffixes=(".tar", ".tgz")),
-    Foreign("7z, RAR, xz or bzip2", "unpack it, or pack it as zip", rb"7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY"),
-    Foreign("PDF", mark=rb"%PDF"),
-    Foreign("image", suffixes=(".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".gif", ".svg")),
-    Foreign("DICOM without a waveform", mark=rb".{128}DICM"),
-    Foreign("XML", suffixes=(".xml",)),
-    Foreign("JSON", suffixes=(".json",)),
-    Foreign("table or text without a signal", suffixes=(".csv", ".tsv", ".txt", ".parquet")),
-    Foreign("unknown binary", suffixes=(".bin", ".dat", ".raw")),
+_UNSUPPORTED = (
+    Unsupported("SCP-ECG", _AS_RESTING_ECG, rb".{16}SCPECG", suffixes=(".scp",)),
+    Unsupported("GE MUSE XML", _AS_RESTING_ECG, xml_root="RestingECG"),
+    Unsupported("GE CardioSoft XML", _AS_RESTING_ECG, xml_root="CardiologyXML"),
+    Unsupported("Philips ECG XML", _AS_RESTING_ECG, xml_root="restingecgdata"),
+    Unsupported("MFER", "export it as DICOM waveform or CSV", rb"@ MFR ", suffixes=(".mwf",)),
+    Unsupported("GDF", _AS_EDF, rb"GDF \d\.\d", suffixes=(".gdf",)),
+    Unsupported("AliveCor ATC", _AS_EDF, rb"ALIVE\0", suffixes=(".atc",)),
+    Unsupported("LabChart", "export it as text", suffixes=(".adicht",)),
+    Unsupported("Movesense SBEM", "convert it to CSV", rb"SBEM\d{4}", suffixes=(".sbem",)),
+    Unsupported("XDF", "save the ECG as CSV or Parquet", rb"XDF:", suffixes=(".xdf",)),
+    Unsupported("MATLAB", "save the ECG as CSV or Parquet", rb"MATLAB \d\.\d MAT-file", suffixes=(".mat",)),
+    Unsupported("HDF5", "save the ECG as CSV or Parquet", rb"\x89HDF\r\n", suffixes=(".h5", ".hdf5")),
+    Unsupported("gzip", "give it the ending .gz, or unpack it", rb"\x1f\x8b"),
+    Unsupported("Excel", "save any ECG in it as CSV", suffixes=(".xlsx", ".xls")),
+    Unsupported("Word", suffixes=(".docx", ".doc")),
+    Unsupported("zip", "give it the ending .zip or, if it is a spreadsheet, save it as CSV", rb"PK\x03\x04"),
+    Unsupported("tar", "unpack it, or pack it as zip", rb".{257}ustar", suffixes=(".tar", ".tgz")),
+    Unsupported("7z, RAR, xz or bzip2", "unpack it, or pack it as zip", rb"7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY"),
+    Unsupported("PDF", mark=rb"%PDF"),
+    Unsupported("image", suffixes=(".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp", ".gif", ".svg")),
+    Unsupported("DICOM without a waveform", mark=rb".{128}DICM"),
+    Unsupported("XML", suffixes=(".xml",)),
+    Unsupported("JSON", suffixes=(".json",)),
+    Unsupported("table or text without a signal", suffixes=(".csv", ".tsv", ".txt", ".parquet")),
+    Unsupported("unknown binary", suffixes=(".bin", ".dat", ".raw")),
 )
-ADVICE = {known.kind: known.advice for known in _FOREIGN if known.advice} | {PACKED_AWAY: "unpack it yourself"}
+ADVICE = {known.kind: known.advice for known in _UNSUPPORTED if known.advice} | {PACKED_AWAY: "unpack it yourself"}
 
 _XML_ROOT = re.compile(r"\s*(?:<[?!][^<]*)*+<(?:[\w.-]+:)?([\w.-]+)")
 _XML_COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
@@ -65,10 +65,10 @@ def xml_root(head: bytes) -> str:
     return match[1] if match else ""
 
 
-def foreign_kind(head: bytes, path: str = "") -> str | None:
+def unsupported_kind(head: bytes, path: str = "") -> str | None:
     """By the first bytes or, given the path, by its suffix too. Never a part of the name, which can be a patient's."""
     root, suffix = xml_root(head), os.path.splitext(path)[1].lower()
-    for known in _FOREIGN:
+    for known in _UNSUPPORTED:
         marked = known.mark and re.match(known.mark, head, re.DOTALL)
         if marked or (root and root == known.xml_root) or suffix in known.suffixes:
             return known.kind
@@ -77,4 +77,4 @@ def foreign_kind(head: bytes, path: str = "") -> str | None:
 
 def is_plain_text(head: bytes) -> bool:
     """A PDF, for one, can begin with nothing but text."""
-    return looks_like_text(head) and foreign_kind(head) is None
+    return looks_like_text(head) and unsupported_kind(head) is None

@@ -10,7 +10,7 @@ from holterqc_storage.errors import InputError, RecordingError
 from holterqc_storage.gzip_paths import find_file, inner_path, outer_path
 from holterqc_storage.readers import registry
 from holterqc_storage.readers.interface import HEAD_BYTES, Format
-from holterqc_storage.readers.unsupported import ADVICE, OTHER, PACKED_AWAY, foreign_kind
+from holterqc_storage.readers.unsupported import ADVICE, OTHER, PACKED_AWAY, unsupported_kind
 
 _OUR_STORES = {"signal.zarr", "quality.zarr"}
 _SYSTEM_FOLDERS = {"__MACOSX", "$RECYCLE.BIN", "System Volume Information", "lost+found", "@eaDir"}
@@ -171,7 +171,7 @@ def _examine(path: str, present: Set[str], named: bool, trust_suffix: bool) -> t
         return alone
     if detected and detected.index_name:
         return None
-    return foreign_kind(head, path) or OTHER if trust_suffix else foreign_kind(head)
+    return unsupported_kind(head, path) or OTHER if trust_suffix else unsupported_kind(head)
 
 
 def _stem(path: str) -> str:

@@ -14,7 +14,7 @@ from holterqc_storage.errors import StoreError
 DECISIONS = "decisions.sqlite"
 FORMAT_VERSION = 1
 
-_PATIENCE_S = 30
+_TIMEOUT_S = 30
 _SCHEMA = (
     "CREATE TABLE recordings (key TEXT PRIMARY KEY, owner TEXT NOT NULL, name TEXT NOT NULL, digest TEXT NOT NULL)",
     """CREATE TABLE entries (id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL, who TEXT NOT NULL,
@@ -151,7 +151,7 @@ class DecisionLog:
 
 
 def _connect(path: str) -> contextlib.closing[sqlite3.Connection]:
-    return contextlib.closing(sqlite3.connect(path, _PATIENCE_S, isolation_level=None))
+    return contextlib.closing(sqlite3.connect(path, _TIMEOUT_S, isolation_level=None))
 
 
 def _checksum(*cells: object) -> int:

@@ -14,7 +14,7 @@ def output_of(path: str) -> str:
     return path.partition("/")[0]
 
 
-def seal(folder: str, output: str = "") -> Inventory:
+def take_inventory(folder: str, output: str = "") -> Inventory:
     """Force the files in the folder, or those of one output, to disk, and list them."""
     inventory = {
         path: [size, _checksum(files.join(folder, path), size)]

@@ -143,7 +143,7 @@ def test_a_commit_cut_off_at_any_step_is_completed_by_the_next_run(tmp_path, mon
             def arm(_, step=step, patch=patch):
                 before(patch, os, "replace", lambda call: call >= step and fail(Killed())(call))
 
-            before(patch, locked_folder.OutputFolder, "commit", arm)
+            before(patch, locked_folder.LockedFolder, "commit", arm)
             try:
                 screen(source, out)
                 break
@@ -238,7 +238,7 @@ def test_a_passing_fault_in_a_flac_record_is_not_held_against_it(tmp_path, out, 
     assert not screen(tmp_path / "r.hea", out).failed
 
 
-def test_a_source_that_cannot_be_opened_fails_and_its_marks_stay_in_sight(archive, out, monkeypatch):
+def test_a_source_that_cannot_be_opened_fails_and_its_episodes_stay_in_sight(archive, out, monkeypatch):
     def marked(*arguments):
         made = finish(*arguments)
         return RecordingSummary({**made.figures, "review_segments": 3}, {"review_episodes": 2})

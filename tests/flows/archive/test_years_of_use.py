@@ -17,7 +17,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.upkeep.verification import verify_recording
 from holterqc_flows.archive.work import dispatch, worker_tasks
 from holterqc_storage import files
@@ -197,7 +197,7 @@ class YearsOfUse(RuleBasedStateMachine):
             if row["source_status"] == "present":
                 assert float(row["duration_s"]) == (Path(row["source"]).stat().st_size - HEADER_BYTES) / 512
             if row["source_status"] == "present" or owners[name] not in self.signal_damaged:
-                assert (row["status"], verify_recording(Ledger(str(self.out)), name)) == ("ok", [])
+                assert (row["status"], verify_recording(OutputFolder(str(self.out)), name)) == ("ok", [])
                 assert self.reported(name)
                 check_signal(str(self.out / "recordings" / name / "signal.zarr"))
 

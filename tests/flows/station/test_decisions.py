@@ -7,8 +7,8 @@ from unittest.mock import Mock
 import pytest
 
 from holterqc.variables import Suspicion
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
-from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
+from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.station.publisher import publish
 from holterqc_storage.errors import InputError, StoreError
 from support.archives import Killed, column, command, contents, edf_bytes, put, screen, summary
@@ -19,7 +19,7 @@ PAUSE, RUN = [100, 104, 2], [200, 203, 1]
 
 
 def cells(out, *names):
-    publish(Ledger(str(out)), print)
+    publish(OutputFolder(str(out)), print)
     return [summary(out)["marked"][name] for name in names]
 
 
@@ -79,16 +79,16 @@ def test_a_new_model_keeps_the_calls_and_only_a_new_mark_reopens(out):
 
 def test_a_decision_during_a_run_is_published_by_that_run(screened, monkeypatch):
     archive, out = screened
-    commit = OutputFolder.commit
+    commit = LockedFolder.commit
 
     def decide_meanwhile(*arguments, **named):
         if not logged(out, "a"):
             decide(out, "a", "state", state="accepted")
             with pytest.raises(InputError, match="already using"):
-                publish(Ledger(str(out)), print)
+                publish(OutputFolder(str(out)), print)
         commit(*arguments, **named)
 
-    monkeypatch.setattr(OutputFolder, "commit", decide_meanwhile)
+    monkeypatch.setattr(LockedFolder, "commit", decide_meanwhile)
     put(archive / "c.edf", edf_bytes(seed=2))
     screen(archive, out)
     assert column(out, "triage_state") == {"a": "accepted", "b": "new", "c": "new"}
@@ -146,7 +146,7 @@ def test_a_note_on_a_file_that_lost_its_row_can_be_erased(screened):
 
 def test_verify_finds_a_changed_a_cut_and_a_lost_log_and_the_summary_keeps_what_it_had(out):
     decide(out, "marked", "note", text="as written")
-    publish(Ledger(str(out)), print)
+    publish(OutputFolder(str(out)), print)
     log = out / "decisions.sqlite"
     sound = log.read_bytes()
     for content, words in ((sound.replace(b"as written", b"as altered"), "checksum"), (b"", "has lost decisions")):
@@ -157,7 +157,7 @@ def test_verify_finds_a_changed_a_cut_and_a_lost_log_and_the_summary_keeps_what_
     assert command("verify", out).exit_code == 1
     (out / "summary.csv").unlink()
     with pytest.raises(StoreError, match=r"decisions\.sqlite"):
-        publish(Ledger(str(out)), print)
+        publish(OutputFolder(str(out)), print)
     assert column(out, "triage_note")["marked"] == "as written"
 
 

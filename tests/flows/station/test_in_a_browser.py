@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 
 import pytest
 
-from holterqc_flows.archive.folder.json_files import write_document
-from holterqc_flows.archive.folder.output_folder import STATE, Ledger
+from holterqc_flows.archive.folder.json_files import write_json
+from holterqc_flows.archive.folder.output_folder import STATE, OutputFolder
 from support.archives import column, command
 from support.processes import wait_for
 from support.scripted import Script
@@ -201,10 +201,10 @@ def test_what_the_page_calls_saved_outlives_kill_9_and_is_published_at_the_next_
 
 
 def test_a_long_worklist_is_whole_once_its_later_pages_have_come(enter, link, out):
-    ledger = Ledger(str(out))
+    folder = OutputFolder(str(out))
     for number in range(110):
-        state = replace(ledger.read_state("quiet"), recording=f"r{number:03}", opaque_id=f"{number:012}")
-        write_document(ledger.document(STATE, state.recording), asdict(state))
+        state = replace(folder.read_state("quiet"), recording=f"r{number:03}", opaque_id=f"{number:012}")
+        write_json(folder.json_path(STATE, state.recording), asdict(state))
     page = enter(link)
     page.wait_for_selector("#shown:text-is('Showing 1 to 100 of 112')")
     page.fill("#search", "r109")

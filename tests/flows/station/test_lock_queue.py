@@ -1,8 +1,8 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
-from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
+from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.station.publisher import publish
 
@@ -11,9 +11,9 @@ def test_a_run_that_starts_while_the_station_publishes_waits_instead_of_being_re
     publishing, release = threading.Event(), threading.Event()
     monkeypatch.setattr(SummaryWriter, "write_final", lambda _: (publishing.set(), release.wait(60)))
     with ThreadPoolExecutor(2) as pool:
-        station = pool.submit(publish, Ledger(str(out)), print)
+        station = pool.submit(publish, OutputFolder(str(out)), print)
         assert publishing.wait(60)
-        run = pool.submit(OutputFolder, str(out))
+        run = pool.submit(LockedFolder, str(out))
         ended = wait([run], 0.3).done
         release.set()
         station.result()

@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 import pytest
 
-from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.demo.simulate import Simulation
 from holterqc_flows.station.access import SECRET_HEADER, USER_HEADER, ByProxy
 from holterqc_flows.station.publisher import publish
@@ -189,6 +189,6 @@ def test_a_folder_of_release_0_1_0_opens_and_takes_decisions(tmp_path):
         (episode,) = data["standing"]["episodes"]
         assert np.isfinite(millivolts(session, key)).all()
         assert post(session, key, {"kind": "call", "call": "confirmed", "spans": [episode["span"]]}).status_code == 200
-    publish(Ledger(str(out)), print)
+    publish(OutputFolder(str(out)), print)
     assert "1&nbsp;confirmed" in (out / "recordings/pause/report.html").read_text()
     assert command("verify", out).exit_code == 0

@@ -8,7 +8,7 @@ import pytest
 import holterqc
 from holterqc.grading.site_model.model import load_segment_model
 from holterqc.training.active_learning import most_instructive
-from holterqc.training.threshold import fit_line
+from holterqc.training.recalibration_line import fit_line
 from holterqc_flows.demo.simulate import Event, Simulation
 from holterqc_flows.station.catalogue import Catalogue
 from holterqc_flows.station.teaching import offer_segments

@@ -62,7 +62,9 @@ def test_figures_cover_the_shared_time_alone_and_one_accelerometer_serves_both(t
     ],
 )
 def test_the_offset_is_added_to_the_recordings_clock(tmp_path, clock, offset_s, clocks):
-    (partner,) = together(tmp_path, [(recorded(BEATS, 1800), recorded(BEATS, 900, 600, **clock))]).together.partners
+    (partner,) = together(
+        tmp_path, [(recorded(BEATS, 1800), recorded(BEATS, 900, 600, **clock))]
+    ).together.device_recordings
     assert partner.pairing.figures.offset_s == pytest.approx(offset_s, abs=0.01)
     assert partner.pairing.figures.clocks == clocks
 
@@ -71,7 +73,7 @@ def test_what_cannot_be_aligned_is_named_and_another_persons_recording_counts_no
     gel = recorded(BEATS, 900)
     others = recorded(heartbeats(900, seed=1), 900), recorded(BEATS, 900).as_release_0_1_0()
     study = together(tmp_path, [*((gel, other) for other in others), (None, gel)])
-    statuses = [each.pairing.status for each in study.together.partners]
+    statuses = [each.pairing.status for each in study.together.device_recordings]
     assert statuses == ["no_shared_beats", "no_beats_stored", "no_reference"]
     assert "check the subject in the manifest: r1." in study.warnings[0]
     assert study.comparison.groups[0].subjects == ("s1", "s2")
@@ -81,7 +83,7 @@ def test_non_inferiority_depends_on_the_margin(tmp_path):
     pairs = [(recorded(BEATS, 1000), recorded(BEATS, 1000).spoil(100, 110 + 10 * k)) for k in range(7)]
     study = together(tmp_path, pairs).together
     for margin, shown in ((0.08, True), (0.05, False)):
-        (test,) = compare_together("gel", study.partners, margin).non_inferiority
+        (test,) = compare_together("gel", study.device_recordings, margin).non_inferiority
         assert test.effect.value == pytest.approx(-0.04)
         assert test.shown == shown == (test.effect.low > -margin)
 

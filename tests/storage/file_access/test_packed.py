@@ -44,7 +44,7 @@ PACKINGS = {
 
 @pytest.fixture
 def small_steps(monkeypatch):
-    for name, value in {"_PIECE_BYTES": 256, "_FIRST_INTERVAL_BYTES": 1024, "_MAX_BOOKMARKS": 64}.items():
+    for name, value in {"_PIECE_BYTES": 256, "_FIRST_INTERVAL_BYTES": 1024, "_MAX_CHECKPOINTS": 64}.items():
         monkeypatch.setattr(inflating, name, value)
 
 

@@ -12,12 +12,12 @@ FORMAT_VERSION = 2
 _WITHOUT_CHECKSUM = 1
 
 
-def write_document(path: str, values: Mapping[str, Any]) -> None:
+def write_json(path: str, values: Mapping[str, Any]) -> None:
     document = {"format_version": FORMAT_VERSION, **values}
     files.write_bytes(path, json.dumps({**document, "checksum": _checksum(document)}).encode(), durable=True)
 
 
-def read_document(path: str) -> dict[str, Any]:
+def read_json(path: str) -> dict[str, Any]:
     """Raises StoreError if it is damaged."""
     content = files.read_bytes(path)
     try:
@@ -33,7 +33,7 @@ def read_document(path: str) -> dict[str, Any]:
     return values
 
 
-def document_names(folder: str) -> list[str]:
+def json_names(folder: str) -> list[str]:
     """Without their ending."""
     try:
         return [name.removesuffix(".json") for name in files.list_folder(folder).files if name.endswith(".json")]

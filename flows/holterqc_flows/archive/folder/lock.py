@@ -8,7 +8,7 @@ import threading
 import time
 from typing import Any, Protocol
 
-from holterqc_flows.archive.folder.lock_queue import turnstile
+from holterqc_flows.archive.folder.lock_queue import lock_queue
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 
@@ -39,7 +39,7 @@ class _FileLock:
         holder = files.join(folder, "holder.json")
         self._lock = filelock.FileLock(files.join(folder, "lock"), blocking=False, thread_local=False)
         try:
-            with turnstile(folder):
+            with lock_queue(folder):
                 self._lock.acquire()
         except filelock.Timeout:
             raise _refusal(out, _read_holder(holder)) from None

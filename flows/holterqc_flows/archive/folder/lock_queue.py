@@ -1,14 +1,14 @@
-"""The way to an output folder's lock. The review station stands in it while it holds the lock, so a run waits."""
+"""A second lock, which is waited for. The station holds it with the folder's lock, so that a run waits for it."""
 
 import contextlib
 
 from holterqc_storage import files
 
-_PATIENCE_S = 600
+_TIMEOUT_S = 600
 
 
-def turnstile(lock_folder: str) -> contextlib.AbstractContextManager[object]:
-    """A thread that is in it can enter again."""
+def lock_queue(lock_folder: str) -> contextlib.AbstractContextManager[object]:
+    """A thread that holds it can take it again. Earlier releases know its file by this name."""
     import filelock
 
-    return filelock.FileLock(files.join(lock_folder, "turnstile"), timeout=_PATIENCE_S, is_singleton=True)
+    return filelock.FileLock(files.join(lock_folder, "turnstile"), timeout=_TIMEOUT_S, is_singleton=True)

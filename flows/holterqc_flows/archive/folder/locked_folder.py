@@ -13,8 +13,8 @@ from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from holterqc_flows.archive.faults import describe, failure, naming_storage_faults
-from holterqc_flows.archive.folder.damage import examine
-from holterqc_flows.archive.folder.json_files import read_document, write_document
+from holterqc_flows.archive.folder.damage import check_outputs
+from holterqc_flows.archive.folder.json_files import read_json, write_json
 from holterqc_flows.archive.folder.lock import acquire_lock
 from holterqc_flows.archive.folder.output_folder import (
     DAMAGE,
@@ -24,7 +24,7 @@ from holterqc_flows.archive.folder.output_folder import (
     STATE,
     SUMMARY,
     TOMBSTONE,
-    Ledger,
+    OutputFolder,
 )
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State, decode_state
 from holterqc_flows.pages import exports
@@ -43,7 +43,7 @@ RESULT_NAMES = (
 )
 """What is ours in a recording's folder, besides the signal, where no state says."""
 
-_STORE_MARK = "zarr.json"
+_STORE_METADATA = "zarr.json"
 _REQUESTS_AT_ONCE = 16
 
 
@@ -55,13 +55,13 @@ def for_each(function: Callable[[Item], Answer], items: Iterable[Item], remote: 
         return list(pool.map(function, items))
 
 
-class OutputFolder(Ledger):
+class LockedFolder(OutputFolder):
     """Locked from construction until `close`."""
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
         with naming_storage_faults(InputError, f"{path} cannot be used as the output folder"):
-            self._refuse_to_overwrite_strangers()
+            self._refuse_to_overwrite_other_files()
             files.make_folder(path, files.NOT_FOR_OTHERS)
             files.make_folder(self.private("lock"))
             self._lock = acquire_lock(self.private("lock"), path)
@@ -76,44 +76,44 @@ class OutputFolder(Ledger):
         """Never used twice, so that tasks which outlive their attempt write where nobody reads."""
         return self.private(JOURNAL, uuid.uuid4().hex)
 
-    def commit(self, staging: str, state: State, staged: list[str], dropped: list[str], sealed: Inventory) -> None:
+    def commit(self, staging: str, state: State, staged: list[str], dropped: list[str], inventory: Inventory) -> None:
         """Put the `staged` names in place, remove the `dropped` ones, and save the state.
 
-        What is staged must be on disk, and listed in `sealed`.
+        What is staged must be on disk, and listed in `inventory`.
         """
         self._lock.check()
         changed = {*staged, *dropped}
         kept = {
             path: entry for path, entry in self.inventory(state.recording).items() if output_of(path) not in changed
         }
-        entry = {"staging": files.name(staging), "staged": staged, "dropped": dropped, "inventory": kept | sealed}
-        write_document(self.document(JOURNAL, state.recording), {**asdict(state), **entry})
+        entry = {"staging": files.name(staging), "staged": staged, "dropped": dropped, "inventory": kept | inventory}
+        write_json(self.json_path(JOURNAL, state.recording), {**asdict(state), **entry})
         self._carry_out(state, entry)
 
     def drop_signal(self, state: State) -> State:
         state = replace(state, signal=None)
-        self.commit(self.new_staging(), state, staged=[], dropped=[SIGNAL], sealed={})
+        self.commit(self.new_staging(), state, staged=[], dropped=[SIGNAL], inventory={})
         return state
 
     def erase(self, state: State) -> None:
         """Remove all that we wrote for a recording, and nothing else. The state goes last, so this can be repeated."""
         self._lock.check()
         for name in {SIGNAL, *RESULT_NAMES, *state.outputs}:
-            files.remove(self.recording(state.recording, name, _STORE_MARK))
+            files.remove(self.recording(state.recording, name, _STORE_METADATA))
             files.remove(self.recording(state.recording, name))
         if not self.remote:
             with contextlib.suppress(OSError):  # someone keeps files of their own there
                 os.rmdir(self.recording(state.recording))
         for kind in (JOURNAL, DAMAGE, INVENTORY, SPARE, STATE):
-            files.remove(self.document(kind, state.recording))
+            files.remove(self.json_path(kind, state.recording))
 
     def recover(self, states: dict[str, State]) -> list[str]:
         """Finish what was committed, and clear away what was not. Updates `states`; returns what to tell the user."""
         remarks = []
         for recording in self.names(JOURNAL):
-            journal = self.document(JOURNAL, recording)
+            journal = self.json_path(JOURNAL, recording)
             try:
-                entry = read_document(journal)
+                entry = read_json(journal)
                 state = decode_state(entry, journal)
             except (StoreError, OSError) as error:
                 remarks.append(f"{recording}: an interrupted result is dropped. {describe(error)}.")
@@ -121,7 +121,7 @@ class OutputFolder(Ledger):
             try:
                 self._carry_out(state, entry)
                 # Staged files that were lost meanwhile look just like those that were moved.
-                self.note_damage(recording, examine(self, state, every_byte=True).damage)
+                self.note_damage(recording, check_outputs(self, state, every_byte=True).damage)
             except Exception as error:
                 # Given up, or it would stand in the way of every later run. The recording is made again.
                 remarks.append(f"{recording}: its new result could not be put in place. {describe(error)}.")
@@ -149,15 +149,15 @@ class OutputFolder(Ledger):
         for name in entry["dropped"]:
             _withdraw(files.join(folder, name), staging)
         files.force_to_disk(folder, files.parent(folder))
-        write_document(self.document(INVENTORY, recording), {"files": entry.get("inventory", {})})
+        write_json(self.json_path(INVENTORY, recording), {"files": entry.get("inventory", {})})
         if noted := self.noted_damage(recording):
             self.note_damage(recording, {name: noted[name] for name in noted.keys() - entry["staged"]})
         self.save(state)
-        files.remove(self.document(JOURNAL, recording))
+        files.remove(self.json_path(JOURNAL, recording))
         with contextlib.suppress(OSError):
             files.remove(staging)
 
-    def _refuse_to_overwrite_strangers(self) -> None:
+    def _refuse_to_overwrite_other_files(self) -> None:
         if files.exists(self.private()):
             return
         summary = files.join(self.path, SUMMARY)
@@ -206,14 +206,14 @@ def _replace_by_copying(new: str, place: str) -> None:
     def copy(part: str) -> None:
         store.cp_file(files.join(new, part), files.join(place, part))
 
-    for_each(copy, [part for part in parts if part != _STORE_MARK], remote=True)
-    copy(_STORE_MARK)
+    for_each(copy, [part for part in parts if part != _STORE_METADATA], remote=True)
+    copy(_STORE_METADATA)
 
 
 def _withdraw(path: str, staging: str) -> None:
     """Remove something such that what an interruption leaves of it cannot be opened."""
     if files.is_url(path):
-        files.remove(files.join(path, _STORE_MARK))
+        files.remove(files.join(path, _STORE_METADATA))
         files.remove(path)
     elif os.path.lexists(path):
         files.make_folder(staging)

@@ -1,11 +1,11 @@
-"""Where things are in an output folder, and its records in .holterqc/. Reading them takes no lock."""
+"""Where things are in an output folder, and its JSON files in .holterqc/. Reading them takes no lock."""
 
 import contextlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from holterqc_flows.archive.folder.json_files import document_names, read_document, write_document
+from holterqc_flows.archive.folder.json_files import json_names, read_json, write_json
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State, Tombstone, decode_state
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
@@ -19,7 +19,7 @@ TOMBSTONE = "forgotten"
 """Here the files are named by opaque id."""
 
 
-class Ledger:
+class OutputFolder:
     def __init__(self, path: str) -> None:
         self.path = path
         self.remote = files.is_url(path)
@@ -30,11 +30,11 @@ class Ledger:
     def recording(self, recording: str, *names: str) -> str:
         return files.join(self.path, "recordings", recording, *names)
 
-    def document(self, kind: str, name: str) -> str:
+    def json_path(self, kind: str, name: str) -> str:
         return self.private(kind, f"{name}.json")
 
     def names(self, kind: str) -> list[str]:
-        return document_names(self.private(kind))
+        return json_names(self.private(kind))
 
     def require_output_folder(self) -> None:
         if not files.exists(self.private()):
@@ -52,12 +52,12 @@ class Ledger:
         return any(files.exists(self.recording(recording, name)) for name in (SIGNAL, QUALITY))
 
     def read_state(self, recording: str, kind: str = STATE) -> State:
-        path = self.document(kind, recording)
-        return decode_state(read_document(path), path)
+        path = self.json_path(kind, recording)
+        return decode_state(read_json(path), path)
 
     def save(self, state: State) -> None:
         for kind in (SPARE, STATE):
-            write_document(self.document(kind, state.recording), asdict(state))
+            write_json(self.json_path(kind, state.recording), asdict(state))
 
     def inventory(self, recording: str) -> Inventory:
         """Empty if there is none to go by."""
@@ -69,19 +69,19 @@ class Ledger:
 
     def note_damage(self, recording: str, damage: Mapping[str, str]) -> None:
         if damage:
-            write_document(self.document(DAMAGE, recording), {"files": damage})
+            write_json(self.json_path(DAMAGE, recording), {"files": damage})
         else:
-            files.remove(self.document(DAMAGE, recording))
+            files.remove(self.json_path(DAMAGE, recording))
 
     def read_tombstone(self, opaque_id: str) -> Tombstone:
-        values = read_document(self.document(TOMBSTONE, opaque_id))
+        values = read_json(self.json_path(TOMBSTONE, opaque_id))
         content = values["content"] and Content(**values["content"])
         return Tombstone(values["fingerprints"], content, values["former_rows"])
 
     def save_tombstone(self, opaque_id: str, tombstone: Tombstone) -> None:
-        write_document(self.document(TOMBSTONE, opaque_id), asdict(tombstone))
+        write_json(self.json_path(TOMBSTONE, opaque_id), asdict(tombstone))
 
     def _optional_files(self, kind: str, recording: str) -> dict[str, Any]:
         with contextlib.suppress(FileNotFoundError, StoreError):
-            return dict(read_document(self.document(kind, recording))["files"])
+            return dict(read_json(self.json_path(kind, recording))["files"])
         return {}

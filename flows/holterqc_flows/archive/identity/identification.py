@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from holterqc_flows.archive.faults import failure
-from holterqc_flows.archive.folder.locked_folder import OutputFolder, for_each
+from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
 from holterqc_flows.archive.identity.forgotten import Forgotten
 from holterqc_flows.archive.identity.ids import assign_ids
-from holterqc_flows.archive.identity.matching import Recogniser, fails_as_before
+from holterqc_flows.archive.identity.matching import SourceMatcher, fails_as_before
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot, take_snapshot
 from holterqc_flows.archive.state import MISSING, PRESENT, REPLACED, Problem, State, Tombstone
 from holterqc_storage import files
@@ -22,10 +22,10 @@ from holterqc_storage.sources.discovery import Found
 
 
 @dataclass
-class Census:
+class Identification:
     states: dict[str, State]
     """Of every recording, new ones included."""
-    recognised: dict[str, SourceSnapshot] = field(default_factory=dict)
+    matched: dict[str, SourceSnapshot] = field(default_factory=dict)
     """By id, the sources that are known to be these recordings."""
     in_doubt: set[str] = field(default_factory=set)
     """The ids whose sources could not be read to tell. Their states say why."""
@@ -33,23 +33,23 @@ class Census:
 
 
 def identify(
-    folder: OutputFolder,
+    folder: LockedFolder,
     sources: Sequence[SourceSnapshot],
     known: Mapping[str, State],
     tombstones: Mapping[str, Tombstone],
-) -> Census:
-    taker = _CensusTaker(folder, known)
+) -> Identification:
+    identifier = _Identifier(folder, known)
     sources = [take_snapshot(source.found) if source.fault else source for source in sources]  # a second chance
-    strangers = [source for source in sources if not taker.claim_in_place(source)]
-    taker.note_absences([source.found for source in sources])
-    taker.admit(taker.claim_moved(strangers, Forgotten(folder, tombstones)))
-    taker.drop_empty_rows()
-    return taker.census
+    unmatched = [source for source in sources if not identifier.match_in_place(source)]
+    identifier.note_absences([source.found for source in sources])
+    identifier.add_new(identifier.match_moved(unmatched, Forgotten(folder, tombstones)))
+    identifier.drop_empty_rows()
+    return identifier.identification
 
 
-class _CensusTaker:
-    def __init__(self, folder: OutputFolder, known: Mapping[str, State]) -> None:
-        self.census = Census(dict(known))
+class _Identifier:
+    def __init__(self, folder: LockedFolder, known: Mapping[str, State]) -> None:
+        self.identification = Identification(dict(known))
         self._folder, self._known = folder, known
         self._doubts: dict[str, Problem] = {}
         self._at_path = defaultdict(list)
@@ -57,15 +57,15 @@ class _CensusTaker:
             if state.source_status != REPLACED:
                 self._at_path[state.source].append(state)
 
-    def claim_in_place(self, source: SourceSnapshot) -> bool:
+    def match_in_place(self, source: SourceSnapshot) -> bool:
         """Whether the source is the recording that was last at its path, or cannot be told from it for now."""
         for state in self._at_path[source.found.path]:
             try:
-                recogniser = Recogniser(self._folder, source)
+                matcher = SourceMatcher(self._folder, source)
                 if state.outputs and state.fingerprint != source.fingerprint and not sample_files(source.found):
                     open_recording(source.found.path)  # raises, and says which file it lacks
                 # A file that was never read could be any recording, so those that have moved come first.
-                if (state.outputs or state.content) and self._claim(recogniser, source, [state]):
+                if (state.outputs or state.content) and self._match(matcher, source, [state]):
                     return True
             except Exception as error:
                 self._doubt(state, failure(error))
@@ -84,17 +84,17 @@ class _CensusTaker:
                 return REPLACED
             return MISSING if files.is_gone(state.source) else PRESENT
 
-        unseen = list(self._unclaimed(self._known.values()))
+        unseen = list(self._unmatched(self._known.values()))
         remote = any(files.is_url(state.source) for state in unseen)
         for state, found in zip(unseen, for_each(status, unseen, remote), strict=True):
             # A source that is gone has no problem any more.
             problem = state.problem if found == PRESENT else None
-            self.census.states[state.recording] = replace(state, source_status=found, problem=problem)
+            self.identification.states[state.recording] = replace(state, source_status=found, problem=problem)
 
-    def claim_moved(self, strangers: Sequence[SourceSnapshot], forgotten: Forgotten) -> list[SourceSnapshot]:
+    def match_moved(self, unmatched: Sequence[SourceSnapshot], forgotten: Forgotten) -> list[SourceSnapshot]:
         """Look for each among the recordings that have left their paths. Returns the sources that are new."""
         by_fingerprint, by_opening, by_suffix = defaultdict(list), defaultdict(list), defaultdict(list)
-        for state in sorted(self.census.states.values(), key=lambda state: (not state.outputs, state.added)):
+        for state in sorted(self.identification.states.values(), key=lambda state: (not state.outputs, state.added)):
             if state.source_status != PRESENT:
                 by_fingerprint[state.fingerprint].append(state)
                 # A few bytes of a bad file could be the beginning of anyone's.
@@ -103,20 +103,20 @@ class _CensusTaker:
                 elif state.outputs:
                     by_suffix[_suffix(state.source)].append(state)
 
-        def candidates(source: SourceSnapshot) -> Iterator[State]:
+        def possible(source: SourceSnapshot) -> Iterator[State]:
             alike = by_fingerprint[source.fingerprint]
             yield from (state for state in alike if state.outputs)
             yield from by_opening[read_opening(source.found)] if by_opening else ()
             yield from by_suffix[_suffix(source.found.path)] + by_suffix[""] + alike
 
         new, passed_over = [], 0
-        for source in strangers:
+        for source in unmatched:
             try:
-                recogniser = Recogniser(self._folder, source)
+                matcher = SourceMatcher(self._folder, source)
                 if source.fingerprint not in forgotten.fingerprints:
-                    if self._claim(recogniser, source, candidates(source)):
+                    if self._match(matcher, source, possible(source)):
                         continue
-                    if not forgotten.recognise(source):
+                    if not forgotten.match(source):
                         new.append(source)
                         continue
                 passed_over += 1
@@ -124,57 +124,62 @@ class _CensusTaker:
                 self._doubts[source.found.path] = failure(error)
                 new.append(source)
         if passed_over:
-            self.census.remarks.append(f"Sources passed over, since they were forgotten or pruned: {passed_over}.")
+            self.identification.remarks.append(
+                f"Sources passed over, since they were forgotten or pruned: {passed_over}."
+            )
         return new
 
-    def admit(self, new: Sequence[SourceSnapshot]) -> None:
+    def add_new(self, new: Sequence[SourceSnapshot]) -> None:
         """Give each a state. A file that had no result leaves its id to the next one at its path."""
-        now, states = time.time(), self.census.states
-        heirs = {state.source: state for state in self._unclaimed(self._known.values()) if not state.outputs}
-        paths = [source.found.path for source in new if source.found.path not in heirs]
+        now, states = time.time(), self.identification.states
+        without_result = {state.source: state for state in self._unmatched(self._known.values()) if not state.outputs}
+        paths = [source.found.path for source in new if source.found.path not in without_result]
         ids = assign_ids(
             paths, {state.source: name for name, state in states.items()}, [*states, *self._folder.held_ids()]
         )
         for source in new:
             path = source.found.path
-            state = heirs.get(path) or State(ids[path], path, now)
+            state = without_result.get(path) or State(ids[path], path, now)
             if path in self._doubts:
                 self._doubt(state, self._doubts[path])
                 continue
             if state.fingerprint not in ("", source.fingerprint) and not _fails_alike(state, source):
                 state = State(state.recording, path, now)
             states[state.recording] = replace(state, fingerprint=source.fingerprint, source_status=PRESENT)
-            self.census.recognised[state.recording] = source
-            for earlier in self._unclaimed(self._at_path[path]):
-                self.census.remarks.append(
+            self.identification.matched[state.recording] = source
+            for earlier in self._unmatched(self._at_path[path]):
+                self.identification.remarks.append(
                     f"{path} is no longer the recording {earlier.recording}, whose result stays. "
                     f"It is screened as {state.recording}."
                 )
 
     def drop_empty_rows(self) -> None:
-        for state in list(self.census.states.values()):
+        for state in list(self.identification.states.values()):
             if state.source_status != PRESENT and not state.outputs:
-                del self.census.states[state.recording]
+                del self.identification.states[state.recording]
                 with contextlib.suppress(OSError):  # the next run tries again
                     self._folder.erase(state)
 
-    def _claim(self, recogniser: Recogniser, source: SourceSnapshot, candidates: Iterable[State]) -> bool:
-        for candidate in self._unclaimed(candidates):
-            earlier = self._known[candidate.recording]
-            if state := recogniser.recognise(earlier):
+    def _match(self, matcher: SourceMatcher, source: SourceSnapshot, possible: Iterable[State]) -> bool:
+        for each in self._unmatched(possible):
+            earlier = self._known[each.recording]
+            if state := matcher.match(earlier):
                 if state.fingerprint != earlier.fingerprint:
                     self._folder.save(state)  # a run that is cut short need not read the whole source again
-                self.census.states[state.recording], self.census.recognised[state.recording] = state, source
+                self.identification.states[state.recording], self.identification.matched[state.recording] = (
+                    state,
+                    source,
+                )
                 return True
         return False
 
     def _doubt(self, state: State, problem: Problem) -> None:
-        self.census.states[state.recording] = replace(state, problem=problem, source_status=PRESENT)
-        self.census.in_doubt.add(state.recording)
+        self.identification.states[state.recording] = replace(state, problem=problem, source_status=PRESENT)
+        self.identification.in_doubt.add(state.recording)
 
-    def _unclaimed(self, states: Iterable[State]) -> Iterator[State]:
-        recognised, in_doubt = self.census.recognised, self.census.in_doubt
-        return (state for state in states if state.recording not in recognised and state.recording not in in_doubt)
+    def _unmatched(self, states: Iterable[State]) -> Iterator[State]:
+        matched, in_doubt = self.identification.matched, self.identification.in_doubt
+        return (state for state in states if state.recording not in matched and state.recording not in in_doubt)
 
 
 def _fails_alike(state: State, source: SourceSnapshot) -> bool:

@@ -19,13 +19,13 @@ def assign_ids(new_sources: Sequence[str], known: Mapping[str, str], reserved: I
     ending or, failing both, a hash of the path. A name is used only if no other source could claim it, so the
     ids do not depend on which recordings an interrupted run got to. A new recording at a known path is numbered.
     """
-    candidates = {source: _candidates(source) for source in [*known, *new_sources]}
-    claims = Counter(name for names in candidates.values() for name in {name.casefold() for name in names})
+    possible = {source: _possible_ids(source) for source in [*known, *new_sources]}
+    claims = Counter(name for names in possible.values() for name in {name.casefold() for name in names})
     taken = {name.casefold() for name in [*known.values(), *reserved]}
     ids = {}
     for source in new_sources:
-        stem = candidates[source][0]
-        names = [name for name in candidates[source] if claims[name.casefold()] == 1]
+        stem = possible[source][0]
+        names = [name for name in possible[source] if claims[name.casefold()] == 1]
         numbered = (name for number in itertools.count(2) if not claims[(name := f"{stem}-{number}").casefold()])
         choices = numbered if source in known else itertools.chain(names, [f"{stem}-{_digest(source)}"], numbered)
         ids[source] = next(name for name in choices if name.casefold() not in taken)
@@ -33,7 +33,7 @@ def assign_ids(new_sources: Sequence[str], known: Mapping[str, str], reserved: I
     return ids
 
 
-def _candidates(source: str) -> list[str]:
+def _possible_ids(source: str) -> list[str]:
     path = PurePosixPath(source.replace("\\", "/"))
     stem = PurePosixPath(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
     folder = path.parent.stem if path.parent.suffix.lower() == ".zip" else path.parent.name

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from holterqc_flows.archive.folder.output_folder import Ledger
-from holterqc_flows.archive.identity.matching_by_samples import Likeness
+from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.archive.identity.matching_by_samples import SampleMatcher
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.state import PRESENT, Origin, State
 from holterqc_storage.errors import RecordingError
@@ -40,20 +40,20 @@ def fails_as_before(state: State, source: SourceSnapshot) -> bool:
     return False
 
 
-class Recogniser:
+class SourceMatcher:
     """For one source. Raises if it cannot be read or is changing, since nothing can be said of it then."""
 
-    def __init__(self, ledger: Ledger, source: SourceSnapshot) -> None:
+    def __init__(self, folder: OutputFolder, source: SourceSnapshot) -> None:
         if source.fault:
             raise source.fault
-        self._source, self._likeness = source, Likeness(ledger, source.found.path)
+        self._source, self._by_samples = source, SampleMatcher(folder, source.found.path)
 
-    def recognise(self, state: State) -> State | None:
+    def match(self, state: State) -> State | None:
         """The state brought up to date, if the source is that recording, as it was or grown."""
         source, content = self._source, state.content
         if source.fingerprint != state.fingerprint:
             content = content and content_if_same(source.found, content)
-            if not (content if state.content else self._likeness.fits(state)):
+            if not (content if state.content else self._by_samples.fits(state)):
                 return None
             source.require_unchanged()
         return found_at(state, source.found.path, source.fingerprint, content)

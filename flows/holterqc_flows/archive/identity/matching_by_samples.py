@@ -10,7 +10,7 @@ from holterqc.analysis.one_block import MARGIN_S, Arrays, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.measuring.blocks import Block, plan_blocks
 from holterqc.variables import MINUTE_S
-from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State
 from holterqc_storage.errors import DecoderError, RecordingError, StoreError
 from holterqc_storage.readers import open_recording
@@ -23,11 +23,11 @@ _MINUTE_FEATURES = ("scaled_amplitude", "peak_count")
 """Their formulas are published, so no model and no release changes them."""
 
 
-class Likeness:
+class SampleMatcher:
     """Holds one source against what is stored of several recordings. It may have grown since."""
 
-    def __init__(self, ledger: Ledger, path: str) -> None:
-        self._ledger, self._path = ledger, path
+    def __init__(self, folder: OutputFolder, path: str) -> None:
+        self._folder, self._path = folder, path
         self._open = cache(partial(open_recording, path))
         self._first_block: dict[int, Arrays] = {}
 
@@ -36,17 +36,17 @@ class Likeness:
             return False
         try:
             source = self._open(origin.read_options)
-            if not self._is_worth_a_look(state, source):
+            if not self._could_match(state, source):
                 return False
             with contextlib.suppress(StoreError):
-                return _has_samples_of(source, open_signal(self._ledger.recording(state.recording, SIGNAL)))
-            return self._has_features_of(source, self._ledger.recording(state.recording, QUALITY))
+                return _has_samples_of(source, open_signal(self._folder.recording(state.recording, SIGNAL)))
+            return self._has_features_of(source, self._folder.recording(state.recording, QUALITY))
         except DecoderError:
             raise
         except (RecordingError, StoreError):
             return False
 
-    def _is_worth_a_look(self, state: State, source: Source) -> bool:
+    def _could_match(self, state: State, source: Source) -> bool:
         """Spares opening nearly every store."""
         figures, time = state.result.figures if state.result else {}, source.recording.start_time
         if start := figures.get("start"):

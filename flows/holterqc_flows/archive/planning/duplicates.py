@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
-from holterqc_flows.archive.identity.identification import Census
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
+from holterqc_flows.archive.identity.identification import Identification
 from holterqc_flows.archive.identity.matching import found_at
 from holterqc_flows.archive.planning.manifest import rows_given_to
 from holterqc_flows.archive.state import PRESENT, State
@@ -14,15 +14,19 @@ from holterqc_storage.errors import StoreError
 from holterqc_storage.stores.decision_log import DecisionLog
 
 
-def merge_copies(folder: OutputFolder, census: Census) -> list[str]:
+def merge_copies(folder: LockedFolder, identification: Identification) -> list[str]:
     """Changes the census and returns what to tell the user. Rows whose manifest cells disagree both stay."""
     remarks = []
-    for group in identical_recordings(census.states.values()):
+    for group in identical_recordings(identification.states.values()):
         oldest_first = sorted(group, key=lambda state: state.added)
         for gone in (state for state in oldest_first if state.source_status != PRESENT):
-            there = (census.states[each.recording] for each in oldest_first if each.recording in census.recognised)
-            if twins := [twin for twin in there if _cells_agree(twin, gone)]:
-                remarks.append(_merge(folder, census, gone, twins[-1]))
+            there = (
+                identification.states[each.recording]
+                for each in oldest_first
+                if each.recording in identification.matched
+            )
+            if copies := [twin for twin in there if _cells_agree(twin, gone)]:
+                remarks.append(_merge(folder, identification, gone, copies[-1]))
     return remarks
 
 
@@ -31,7 +35,7 @@ def _cells_agree(first: State, second: State) -> bool:
     return all(second.manifest.get(name) in (None, "", cell) for name, cell in filled.items())
 
 
-def _merge(folder: OutputFolder, census: Census, gone: State, there: State) -> str:
+def _merge(folder: LockedFolder, identification: Identification, gone: State, there: State) -> str:
     kept, dropped = (gone, there) if gone.added < there.added else (there, gone)
     cells = kept.manifest | {name: cell for name, cell in dropped.manifest.items() if not kept.manifest.get(name)}
     listed_at = kept.listed_at if kept.manifest else dropped.listed_at
@@ -43,9 +47,9 @@ def _merge(folder: OutputFolder, census: Census, gone: State, there: State) -> s
         folder.erase(dropped)
     except (OSError, StoreError) as error:
         return f"{dropped.recording}, a duplicate of {kept.recording}, could not be removed. {describe(error)}."
-    del census.states[dropped.recording]
-    census.states[kept.recording] = found_at(kept, there.source, there.fingerprint, there.content)
-    census.recognised[kept.recording] = census.recognised.pop(there.recording)
+    del identification.states[dropped.recording]
+    identification.states[kept.recording] = found_at(kept, there.source, there.fingerprint, there.content)
+    identification.matched[kept.recording] = identification.matched.pop(there.recording)
     return (
         f"{dropped.recording} was a duplicate of {kept.recording}, and only one of their files is left: one row stays."
     )

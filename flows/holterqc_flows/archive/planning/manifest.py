@@ -24,11 +24,11 @@ def apply_manifest(
     states: Mapping[str, State],
     rows_of_the_erased: Iterable[str],
     given: Sequence[str],
-    recognised: Mapping[str, SourceSnapshot],
+    matched: Mapping[str, SourceSnapshot],
 ) -> tuple[dict[str, State], list[str]]:
     """The states that get cells, and what to tell the user.
 
-    Each of `given` should have a row. The sources of `recognised` were seen in this run to be those recordings.
+    Each of `given` should have a row. The sources of `matched` were seen in this run to be those recordings.
     """
     cells, remarks = _match(table, states, given)
     erased, holders, former_holders = set(rows_of_the_erased), defaultdict(list), defaultdict(list)
@@ -39,12 +39,12 @@ def apply_manifest(
     listed, stale = {}, []
     for name, row in cells.items():
         state = states[name]
-        if row == state.manifest or (name not in recognised and not _is_still_itself(state)):
+        if row == state.manifest or (name not in matched and not _source_is_unchanged(state)):
             continue
         adds_nothing = all(cell == state.manifest.get(column) for column, cell in row.items() if column != "file")
-        earlier = [*former_holders[_digest(row)], *(o for o in holders[row["file"]] if _made_way(o, row, state))]
+        earlier = [*former_holders[_digest(row)], *(o for o in holders[row["file"]] if _was_replaced(o, row, state))]
         if not (adds_nothing or _repeats(row, state.manifest)) and (
-            _digest(row) in erased or not all(_are_alike(other, state, recognised.get(name)) for other in earlier)
+            _digest(row) in erased or not all(_are_alike(other, state, matched.get(name)) for other in earlier)
         ):
             stale.append(
                 f"{table.path}: the row for {row['file']} described an earlier recording, so {name} does not get it. "
@@ -84,12 +84,12 @@ def _are_alike(other: State, state: State, source: SourceSnapshot | None) -> boo
     return False
 
 
-def _made_way(other: State, row: Cells, state: State) -> bool:
+def _was_replaced(other: State, row: Cells, state: State) -> bool:
     """Whether the row is that of `other`, which has since made way for this recording."""
     return (other.listed_at == state.source or other.listed_at != other.source) and _repeats(row, other.manifest)
 
 
-def _is_still_itself(state: State) -> bool:
+def _source_is_unchanged(state: State) -> bool:
     """If not, the row may be about the file that has taken its place."""
     if state.source_status == MISSING or not state.outputs:
         return True

@@ -6,9 +6,9 @@ from enum import Enum
 from typing import Any
 
 from holterqc_flows.archive.faults import failure
-from holterqc_flows.archive.folder.damage import Condition, examine
+from holterqc_flows.archive.folder.damage import OutputCheck, check_outputs
 from holterqc_flows.archive.folder.lock import LockLostError
-from holterqc_flows.archive.folder.locked_folder import OutputFolder, for_each
+from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
 from holterqc_flows.archive.identity.identification import identify
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.planning.duplicates import merge_copies
@@ -68,7 +68,7 @@ class _Step:
 
 
 def make_plan(
-    folder: OutputFolder,
+    folder: LockedFolder,
     known: Mapping[str, State],
     tombstones: Mapping[str, Tombstone],
     wanted: WantedOutputs,
@@ -78,24 +78,24 @@ def make_plan(
     """Without `sources`, plans for the stored signals. What takes no work, such as a move, is saved at once."""
     if sources is None and not any(state.signal for state in known.values()):
         raise InputError(f"Nothing to analyse: {folder.path} holds no stored signal.")
-    census = identify(folder, sources or [], known, tombstones)
-    remarks = [*census.remarks, *merge_copies(folder, census)]
-    states, recognised = census.states, census.recognised
-    given = [name for name in states if name in recognised or name in census.in_doubt]
+    identification = identify(folder, sources or [], known, tombstones)
+    remarks = [*identification.remarks, *merge_copies(folder, identification)]
+    states, matched = identification.states, identification.matched
+    given = [name for name in states if name in matched or name in identification.in_doubt]
     given.sort(key=lambda name: states[name].source)
     if sources is None:
         given = [name for name, state in states.items() if state.signal]
     if manifest:
         erased_rows = (row for tombstone in tombstones.values() for row in tombstone.former_rows)
-        listed, about_manifest = apply_manifest(manifest, states, erased_rows, given, recognised)
+        listed, about_manifest = apply_manifest(manifest, states, erased_rows, given, matched)
         states.update(listed)
         remarks += about_manifest
 
     def plan_one(name: str) -> _Step:
         step = _Step(states[name])
         try:
-            if name in recognised:
-                step = _plan_from_source(folder, wanted, step.state, recognised[name])
+            if name in matched:
+                step = _plan_from_source(folder, wanted, step.state, matched[name])
             elif step.state.source_status != PRESENT or (sources is None and step.state.signal):
                 step = _plan_from_stored_signal(folder, wanted, step.state)
             # A new recording is saved by its attempt.
@@ -113,52 +113,52 @@ def make_plan(
     return Plan(
         jobs=[job for name in recordings if (job := steps[name].job)],
         recordings=recordings,
-        up_to_date=sum(name not in census.in_doubt and not steps[name].job for name in given),
+        up_to_date=sum(name not in identification.in_doubt and not steps[name].job for name in given),
         states={name: step.state for name, step in steps.items()},
         remarks=[*remarks, *(step.remark for step in steps.values() if step.remark)],
     )
 
 
-def _plan_from_source(folder: OutputFolder, wanted: WantedOutputs, state: State, source: SourceSnapshot) -> _Step:
+def _plan_from_source(folder: LockedFolder, wanted: WantedOutputs, state: State, source: SourceSnapshot) -> _Step:
     origin = Origin(source.fingerprint, wanted.reading)
     if state.problem and (state.problem.origin, state.problem.version) == (origin, __version__):
         return _Step(state)
-    condition = examine(folder, state)
+    check = check_outputs(folder, state)
     keep_signal = wanted.keep_signal and not state.signal_pruned
-    stored = state.signal == origin and SIGNAL not in condition.damage
-    unlisted = SIGNAL in condition.unlisted
-    if (not keep_signal or (stored and not unlisted)) and _has_result(wanted, state, origin, condition):
+    stored = state.signal == origin and SIGNAL not in check.damage
+    unlisted = SIGNAL in check.unlisted
+    if (not keep_signal or (stored and not unlisted)) and _has_result(wanted, state, origin, check):
         # What went wrong since the result was made no longer matters.
         state = replace(state, problem=None)
         return _Step(folder.drop_signal(state) if state.signal and not keep_signal else state)
     job = Job(state.recording, origin, stored, keep_signal, unlisted, source)
-    return _Step(state, job, _remark_on(state, condition, "It is made again."))
+    return _Step(state, job, _remark_on(state, check, "It is made again."))
 
 
-def _plan_from_stored_signal(folder: OutputFolder, wanted: WantedOutputs, state: State) -> _Step:
-    condition = examine(folder, state)
-    if state.signal and SIGNAL not in condition.damage:
-        if _has_result(wanted, state, state.signal, condition):
+def _plan_from_stored_signal(folder: LockedFolder, wanted: WantedOutputs, state: State) -> _Step:
+    check = check_outputs(folder, state)
+    if state.signal and SIGNAL not in check.damage:
+        if _has_result(wanted, state, state.signal, check):
             return _Step(state)
         # Without its source, the stored signal is the only copy. Only `prune` drops that.
         keep_signal = wanted.keep_signal or state.source_status != PRESENT
-        job = Job(state.recording, state.signal, True, keep_signal, SIGNAL in condition.unlisted)
-        return _Step(state, job, _remark_on(state, condition, "It is made again."))
-    if remark := _remark_on(state, condition, "Only its source or a backup can mend that."):
+        job = Job(state.recording, state.signal, True, keep_signal, SIGNAL in check.unlisted)
+        return _Step(state, job, _remark_on(state, check, "It is made again."))
+    if remark := _remark_on(state, check, "Only its source or a backup can mend that."):
         state = replace(state, problem=Problem("failed", remark.removeprefix(f"{state.recording}: ")))
     return _Step(state, remark=remark)
 
 
-def _remark_on(state: State, condition: Condition, outlook: str) -> str:
-    return f"{state.recording}: {'; '.join(condition.damage.values())}. {outlook}" if condition.damage else ""
+def _remark_on(state: State, check: OutputCheck, outlook: str) -> str:
+    return f"{state.recording}: {'; '.join(check.damage.values())}. {outlook}" if check.damage else ""
 
 
-def _has_result(wanted: WantedOutputs, state: State, origin: Origin, condition: Condition) -> bool:
+def _has_result(wanted: WantedOutputs, state: State, origin: Origin, check: OutputCheck) -> bool:
     if wanted.analysis is None:
         return True
     result = state.result
     return (
         result is not None
         and (result.origin, result.analysis) == (origin, wanted.analysis)
-        and {*condition.damage, *condition.unlisted}.isdisjoint(result.outputs)
+        and {*check.damage, *check.unlisted}.isdisjoint(result.outputs)
     )

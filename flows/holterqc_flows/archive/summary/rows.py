@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from holterqc.summarising.triage import NEW
-from holterqc_flows.archive.folder.output_folder import SUMMARY, Ledger
+from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
 from holterqc_flows.archive.state import MISSING, REPLACED, State
 from holterqc_flows.archive.summary.unread import load_unread
 from holterqc_flows.pages.triage import TRIAGE_COLUMNS
@@ -21,8 +21,8 @@ FIGURES = (
     *("verdict_reason", "main_cause", "review_segments", "dead_leads", "start", "review_priority"),
 )
 COLUMNS = ("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS)
-STANDING = "standing"
-"""The part of a result's glance that is about people's decisions."""
+TRIAGE = "standing"
+"""The part of a result's glance that is about people's decisions. States are stored with this key."""
 
 _SOURCE_NOTES = {MISSING: "The source is missing.", REPLACED: "The source is missing: another file has its path now."}
 
@@ -45,13 +45,13 @@ def _cell(value: Any) -> object:
     return None if value == "" or (isinstance(value, float) and math.isnan(value)) else value
 
 
-def kept_standing(state: State) -> Row:
+def kept_triage(state: State) -> Row:
     """The decisions as they were when the report was last brought up to date. Empty if it has none."""
-    standing: Row = state.result.glance.get(STANDING, {}) if state.result else {}
-    return standing
+    triage: Row = state.result.glance.get(TRIAGE, {}) if state.result else {}
+    return triage
 
 
-def summary_row(state: State, duplicate_of: str | None = None, standing: Row | None = None) -> Row:
+def summary_row(state: State, duplicate_of: str | None = None, triage: Row | None = None) -> Row:
     row: Row = {**dict.fromkeys(COLUMNS), "recording": state.recording, "source": state.source}
     if state.problem:
         row.update(status=state.problem.status, message=state.problem.message)
@@ -67,7 +67,7 @@ def summary_row(state: State, duplicate_of: str | None = None, standing: Row | N
     if any(notes):
         row["message"] = " ".join(f"{note.rstrip('.')}." for note in (row["message"], *notes) if note)
     row.update(source_status=state.source_status, duplicate_of=duplicate_of)
-    row.update(standing["cells"] if (standing := standing or kept_standing(state)) else _undecided(state, row))
+    row.update(triage["cells"] if (triage := triage or kept_triage(state)) else _undecided(state, row))
     for name, value in state.manifest.items():
         while name.casefold() in COLUMNS or name in row:
             name = f"manifest_{name}"
@@ -83,9 +83,9 @@ def _undecided(state: State, row: Row) -> Row:
     return cells
 
 
-def summary_rows(states: Iterable[State], standings: Mapping[str, Row] | None = None) -> dict[str, Row]:
+def summary_rows(states: Iterable[State], triages: Mapping[str, Row] | None = None) -> dict[str, Row]:
     """By id, in order. A duplicate names the first of the others."""
-    standings = standings or {}
+    triages = triages or {}
     states = sorted(states, key=lambda state: state.recording)
     others = {
         state.recording: group[1 if state is group[0] else 0].recording
@@ -93,14 +93,14 @@ def summary_rows(states: Iterable[State], standings: Mapping[str, Row] | None = 
         for state in group
     }
     return {
-        state.recording: summary_row(state, others.get(state.recording), standings.get(state.recording))
+        state.recording: summary_row(state, others.get(state.recording), triages.get(state.recording))
         for state in states
     }
 
 
-def worklist_glances(states: Iterable[State], standings: Mapping[str, Row]) -> dict[str, Row]:
+def worklist_glances(states: Iterable[State], triages: Mapping[str, Row]) -> dict[str, Row]:
     return {
-        state.recording: {**state.result.glance, STANDING: standings.get(state.recording) or kept_standing(state)}
+        state.recording: {**state.result.glance, TRIAGE: triages.get(state.recording) or kept_triage(state)}
         for state in states
         if state.result
     }
@@ -115,10 +115,10 @@ def identical_recordings(states: Iterable[State]) -> list[list[State]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def write_summary(out: str, states: Collection[State], standings: Mapping[str, Row]) -> None:
-    rows = list(summary_rows(states, standings).values())
+def write_summary(out: str, states: Collection[State], triages: Mapping[str, Row]) -> None:
+    rows = list(summary_rows(states, triages).values())
     columns = list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
     try:
         write_csv(files.join(out, SUMMARY), columns, rows)
     finally:  # a spreadsheet that has the table open locks it
-        write_worklist(out, rows, worklist_glances(states, standings), load_unread(Ledger(out)))
+        write_worklist(out, rows, worklist_glances(states, triages), load_unread(OutputFolder(out)))

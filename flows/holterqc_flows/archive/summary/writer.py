@@ -5,10 +5,10 @@ import time
 from collections.abc import MutableMapping
 
 from holterqc_flows.archive.faults import naming_storage_faults
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.archive.state import State
-from holterqc_flows.archive.summary.folder_decisions import Decisions
+from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.summary.rows import write_summary
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError
@@ -17,11 +17,11 @@ _INTERVAL_S = 300
 
 
 class SummaryWriter:
-    def __init__(self, folder: OutputFolder, states: MutableMapping[str, State]) -> None:
+    def __init__(self, folder: LockedFolder, states: MutableMapping[str, State]) -> None:
         """`states` is the run's own mapping, which its threads go on changing."""
         self._folder = folder
         self._states = states
-        self._decisions = Decisions(folder)
+        self._decisions = FolderDecisions(folder)
         self._due = time.monotonic() + _INTERVAL_S
         self._final_written = False
 
@@ -43,13 +43,13 @@ class SummaryWriter:
 
     def _write(self, with_reports: bool = False) -> None:
         self._folder.check_lock()
-        standings = {}
+        triages = {}
         try:
-            self._decisions.settle(list(self._states.values()))
+            self._decisions.reconcile(list(self._states.values()))
             if with_reports:
                 self._decisions.update_reports(self._folder, self._states)
-            standings = self._decisions.glances(list(self._states.values()))
-        finally:  # a log that cannot be read must not keep new marks off the worklist
+            triages = self._decisions.glances(list(self._states.values()))
+        finally:  # a log that cannot be read must not keep new episodes off the worklist
             begun = [state for state in list(self._states.values()) if state.signal or state.result or state.problem]
             if begun or files.exists(files.join(self._folder.path, SUMMARY)):
-                write_summary(self._folder.path, begun, standings)
+                write_summary(self._folder.path, begun, triages)

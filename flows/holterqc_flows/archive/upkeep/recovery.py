@@ -6,17 +6,17 @@ from dataclasses import replace
 from functools import partial
 
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.folder.locked_folder import OutputFolder, for_each
-from holterqc_flows.archive.folder.output_folder import DAMAGE, INVENTORY, SPARE, STATE, TOMBSTONE, Ledger
+from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
+from holterqc_flows.archive.folder.output_folder import DAMAGE, INVENTORY, SPARE, STATE, TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import State, Tombstone
-from holterqc_flows.archive.upkeep.state_from_stores import salvage, summary_by_id
+from holterqc_flows.archive.upkeep.state_from_stores import state_from_stores, summary_by_id
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 
 Remark = Callable[[str], None]
 
 
-def load_records(folder: OutputFolder, remark: Remark) -> tuple[dict[str, State], dict[str, Tombstone]]:
+def load_states(folder: LockedFolder, remark: Remark) -> tuple[dict[str, State], dict[str, Tombstone]]:
     """The states by id, and the tombstones by opaque id."""
     names = folder.names(STATE)
     loaded = dict(zip(names, for_each(partial(try_state, folder), names, folder.remote), strict=True))
@@ -28,11 +28,11 @@ def load_records(folder: OutputFolder, remark: Remark) -> tuple[dict[str, State]
     rows = summary_by_id(folder.path) if faults else {}
     for name, fault in faults.items():
         cause = (
-            f"{folder.document(STATE, name)} is missing" if isinstance(fault, FileNotFoundError) else describe(fault)
+            f"{folder.json_path(STATE, name)} is missing" if isinstance(fault, FileNotFoundError) else describe(fault)
         )
         states[name] = _rebuild(folder, name, rows.get(name, {}))
         remark(f"{cause}. It is rebuilt, and the recording keeps its id and its row.")
-    for_each(partial(_tend_spare, folder, states), folder.names(SPARE), folder.remote)
+    for_each(partial(_repair_spare, folder, states), folder.names(SPARE), folder.remote)
     erased = folder.names(TOMBSTONE)
     _finish_erasures(folder, states, set(erased), remark)
     tombstones = {}
@@ -44,31 +44,31 @@ def load_records(folder: OutputFolder, remark: Remark) -> tuple[dict[str, State]
     return states, tombstones
 
 
-def try_state(ledger: Ledger, recording: str, kind: str = STATE) -> State | Exception:
+def try_state(folder: OutputFolder, recording: str, kind: str = STATE) -> State | Exception:
     try:
-        return ledger.read_state(recording, kind)
+        return folder.read_state(recording, kind)
     except (StoreError, OSError) as error:
         return error
 
 
-def try_tombstone(ledger: Ledger, opaque_id: str) -> Tombstone | StoreError:
+def try_tombstone(folder: OutputFolder, opaque_id: str) -> Tombstone | StoreError:
     try:
-        return ledger.read_tombstone(opaque_id)
+        return folder.read_tombstone(opaque_id)
     except StoreError as error:
         return error
 
 
-def ids_without_state(ledger: Ledger, with_state: set[str]) -> list[str]:
-    return [name for name in ledger.held_ids() if name not in with_state and ledger.holds_a_store(name)]
+def ids_without_state(folder: OutputFolder, with_state: set[str]) -> list[str]:
+    return [name for name in folder.held_ids() if name not in with_state and folder.holds_a_store(name)]
 
 
-def _rebuild(folder: OutputFolder, recording: str, row: Mapping[str, str]) -> State:
+def _rebuild(folder: LockedFolder, recording: str, row: Mapping[str, str]) -> State:
     spare = try_state(folder, recording, SPARE)
     if isinstance(spare, State):
         # Deleting a state is also how to have a result made again.
         state = replace(spare, result=spare.result and replace(spare.result, analysis={}))
     elif isinstance(spare, StoreError | FileNotFoundError):
-        state = salvage(folder, recording, row)
+        state = state_from_stores(folder, recording, row)
     else:  # a fault of the disk may pass, and must not cost the state
         raise spare
     with contextlib.suppress(OSError):  # the next run rebuilds it again
@@ -76,16 +76,16 @@ def _rebuild(folder: OutputFolder, recording: str, row: Mapping[str, str]) -> St
     return state
 
 
-def _tend_spare(folder: OutputFolder, states: Mapping[str, State], recording: str) -> None:
+def _repair_spare(folder: LockedFolder, states: Mapping[str, State], recording: str) -> None:
     with contextlib.suppress(OSError):
         if recording not in states:  # someone has removed its folder and its state by hand
             for kind in (DAMAGE, INVENTORY, SPARE):
-                files.remove(folder.document(kind, recording))
+                files.remove(folder.json_path(kind, recording))
         elif isinstance(try_state(folder, recording, SPARE), StoreError):
             folder.save(states[recording])
 
 
-def _finish_erasures(folder: OutputFolder, states: dict[str, State], erased: set[str], remark: Remark) -> None:
+def _finish_erasures(folder: LockedFolder, states: dict[str, State], erased: set[str], remark: Remark) -> None:
     for state in [state for state in states.values() if state.opaque_id in erased]:
         del states[state.recording]
         try:

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 from holterqc.summarising.timeline import DAY_S
 from holterqc_flows.archive.faults import naming_storage_faults
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
-from holterqc_flows.archive.folder.output_folder import JOURNAL, TOMBSTONE, Ledger
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
+from holterqc_flows.archive.folder.output_folder import JOURNAL, TOMBSTONE, OutputFolder
 from holterqc_flows.archive.identity.forgotten import Forgotten
 from holterqc_flows.archive.identity.sources import canonical_path, snapshot_at
 from holterqc_flows.archive.planning.manifest import rows_given_to
 from holterqc_flows.archive.state import REPLACED, State, Tombstone
-from holterqc_flows.archive.summary.folder_decisions import Decisions
+from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.summary.rows import identical_recordings
 from holterqc_flows.archive.summary.writer import SummaryWriter
-from holterqc_flows.archive.upkeep.recovery import load_records
+from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE, remove_if_ours, remove_plots
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
@@ -31,11 +31,11 @@ def source_is_gone(state: State) -> bool:
 class Retention:
     """A locked output folder. Get one from `open_for_retention`."""
 
-    def __init__(self, folder: OutputFolder, remark: Callable[[str], None]) -> None:
+    def __init__(self, folder: LockedFolder, remark: Callable[[str], None]) -> None:
         self._folder, self._remark = folder, remark
-        self.states, self._tombstones = load_records(folder, remark)
-        self._decisions = Decisions(folder)
-        self._decisions.settle(self.states.values())
+        self.states, self._tombstones = load_states(folder, remark)
+        self._decisions = FolderDecisions(folder)
+        self._decisions.reconcile(self.states.values())
         self.decided = {owner.name for owner in self._decisions.log.owners()}
         """The ids that people's decisions were made under. A recording that never had a result can lose its row."""
 
@@ -65,44 +65,44 @@ class Retention:
                 self.states[state.recording] = self._folder.drop_signal(replace(state, signal_pruned=True))
         SummaryWriter(self._folder, self.states).write_final()
 
-    def erase(self, states: Sequence[State], welcome_back: bool = False) -> None:
-        """With `welcome_back`, a source that returns is screened again."""
-        twins = identical_recordings(self.states.values())
+    def erase(self, states: Sequence[State], allow_return: bool = False) -> None:
+        """With `allow_return`, a source that returns is screened again."""
+        copies = identical_recordings(self.states.values())
         self._remove_comparison()
         try:
             for state in states:
                 with naming_storage_faults(
                     HolterQCError, f"{state.recording} is not wholly erased; the next run tries again"
                 ):
-                    self._erase(state, welcome_back)
+                    self._erase(state, allow_return)
         finally:
             SummaryWriter(self._folder, self.states).write_final()
-        self.erase_stray_decisions([state.recording for state in states])
-        for group in twins:
+        self.erase_decisions_without_a_row([state.recording for state in states])
+        for group in copies:
             if 0 < len(left := [each.recording for each in group if each.recording in self.states]) < len(group):
                 self._remark(f"The same recording is still here as {', '.join(left)}.")
         if files.sizes_below(staging := self._folder.private(JOURNAL)):
             self._remark(f"{staging} could not be emptied, and may hold parts of any recording.")
 
-    def erase_stray_decisions(self, ids: Sequence[str]) -> None:
+    def erase_decisions_without_a_row(self, ids: Sequence[str]) -> None:
         """Those that were made under these ids and belong to no row."""
-        strays = self._decisions.without_a_row(self.states.values())
-        self._decisions.log.erase({owner.key for owner in strays if owner.name in ids})
+        without_row = self._decisions.without_a_row(self.states.values())
+        self._decisions.log.erase({owner.key for owner in without_row if owner.name in ids})
 
     def allow_again(self, paths: Sequence[str]) -> None:
         forgotten, names = Forgotten(self._folder, self._tombstones), []
         for path in paths:
             if not (source := snapshot_at(canonical_path(path))):
                 raise InputError(f"{path} is not a recording that can be read. --undo takes source files, not ids.")
-            if not (fitting := forgotten.recognise(source)):
+            if not (fitting := forgotten.match(source)):
                 raise InputError(f"{path} is not among the recordings that {self._folder.path} has forgotten.")
             names += fitting
         for name in names:
-            files.remove(self._folder.document(TOMBSTONE, name))
+            files.remove(self._folder.json_path(TOMBSTONE, name))
 
-    def _erase(self, state: State, welcome_back: bool) -> None:
+    def _erase(self, state: State, allow_return: bool) -> None:
         rows = rows_given_to(state)
-        tombstone = Tombstone([], None, rows) if welcome_back else Tombstone([state.fingerprint], _content(state), rows)
+        tombstone = Tombstone([], None, rows) if allow_return else Tombstone([state.fingerprint], _content(state), rows)
         # The moment of commitment: whoever holds the lock next finishes the erasure.
         self._folder.save_tombstone(state.opaque_id, tombstone)
         del self.states[state.recording]
@@ -126,8 +126,8 @@ class Retention:
 def open_for_retention(out: str, remark: Callable[[str], None]) -> Iterator[Retention]:
     out = canonical_path(out)
     with naming_storage_faults(HolterQCError, f"{out} cannot be changed"):
-        Ledger(out).require_output_folder()
-        with contextlib.closing(OutputFolder(out)) as folder:
+        OutputFolder(out).require_output_folder()
+        with contextlib.closing(LockedFolder(out)) as folder:
             yield Retention(folder, remark)
 
 

@@ -8,7 +8,7 @@ from dataclasses import asdict
 
 from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.folder.locked_folder import RESULT_NAMES
-from holterqc_flows.archive.folder.output_folder import SUMMARY, Ledger
+from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Problem, Result, State
 from holterqc_flows.archive.summary.rows import COLUMNS, figures_of
 from holterqc_storage import files
@@ -24,12 +24,12 @@ def summary_by_id(out: str) -> dict[str, dict[str, str]]:
     return {}
 
 
-def salvage(ledger: Ledger, recording: str, row: Mapping[str, str]) -> State:
+def state_from_stores(folder: OutputFolder, recording: str, row: Mapping[str, str]) -> State:
     """It has no fingerprint and no digest, so only its stores can show that a source is this recording."""
-    held = [name for name in (SIGNAL, *RESULT_NAMES) if files.exists(ledger.recording(recording, name))]
+    held = [name for name in (SIGNAL, *RESULT_NAMES) if files.exists(folder.recording(recording, name))]
     origin, figures, glance = Origin("", {**asdict(ReadOptions()), "leads": []}), {}, {}
     with contextlib.suppress(StoreError, OSError):
-        quality = open_quality(ledger.recording(recording, QUALITY))
+        quality = open_quality(folder.recording(recording, QUALITY))
         origin, figures = Origin("", json.loads(quality.attrs["settings"])), figures_of(quality)
         glance = {"review_episodes": len(Timeline.from_quality(quality).review_episodes)}
     outputs = [name for name in held if name != SIGNAL]

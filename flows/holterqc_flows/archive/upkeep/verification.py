@@ -4,11 +4,19 @@ import contextlib
 from collections.abc import Iterator
 
 from holterqc_flows.archive.faults import describe, is_storage_fault
-from holterqc_flows.archive.folder.damage import examine
-from holterqc_flows.archive.folder.json_files import read_document
-from holterqc_flows.archive.folder.output_folder import INVENTORY, JOURNAL, SPARE, STATE, SUMMARY, TOMBSTONE, Ledger
+from holterqc_flows.archive.folder.damage import check_outputs
+from holterqc_flows.archive.folder.json_files import read_json
+from holterqc_flows.archive.folder.output_folder import (
+    INVENTORY,
+    JOURNAL,
+    SPARE,
+    STATE,
+    SUMMARY,
+    TOMBSTONE,
+    OutputFolder,
+)
 from holterqc_flows.archive.state import State
-from holterqc_flows.archive.summary.folder_decisions import Decisions
+from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.upkeep.recovery import ids_without_state, try_state, try_tombstone
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_storage import files
@@ -16,40 +24,40 @@ from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.tables.result_tables import read_csv
 
 
-def recordings_to_verify(ledger: Ledger) -> list[str]:
-    names = {*ledger.names(STATE), *ledger.names(JOURNAL)}
-    return sorted([*names, *ids_without_state(ledger, names)])
+def recordings_to_verify(folder: OutputFolder) -> list[str]:
+    names = {*folder.names(STATE), *folder.names(JOURNAL)}
+    return sorted([*names, *ids_without_state(folder, names)])
 
 
-def verify_recording(ledger: Ledger, recording: str) -> list[str]:
+def verify_recording(folder: OutputFolder, recording: str) -> list[str]:
     """Its faults. Damage is also noted in the folder, where that can be written, for the next run to mend."""
     try:
         # A run may have been replacing it just then.
-        return _faults(ledger, recording) and _faults(ledger, recording)
+        return _faults(folder, recording) and _faults(folder, recording)
     except Exception as error:
         if not (is_storage_fault(error) or isinstance(error, StoreError)):
             raise
         return [describe(error)]
 
 
-def verify_shared_files(ledger: Ledger) -> Iterator[str]:
+def verify_shared_files(folder: OutputFolder) -> Iterator[str]:
     """The table and the worklist are written anew by every run, so they need only be whole."""
-    for name in ledger.names(TOMBSTONE):
-        if isinstance(fault := try_tombstone(ledger, name), StoreError):
+    for name in folder.names(TOMBSTONE):
+        if isinstance(fault := try_tombstone(folder, name), StoreError):
             yield str(fault)
-    yield from _decision_faults(ledger)
-    if ledger.names(STATE):
+    yield from _decision_faults(folder)
+    if folder.names(STATE):
         try:
-            read_csv(files.join(ledger.path, SUMMARY))
-            if not files.read_bytes(page := files.join(ledger.path, WORKLIST)).rstrip().endswith(b"</html>"):
+            read_csv(files.join(folder.path, SUMMARY))
+            if not files.read_bytes(page := files.join(folder.path, WORKLIST)).rstrip().endswith(b"</html>"):
                 yield f"{page} is cut short"
         except (InputError, OSError) as error:
             yield describe(error)
 
 
-def _decision_faults(ledger: Ledger) -> Iterator[str]:
-    decisions = Decisions(ledger)
-    states = [state for name in ledger.names(STATE) if isinstance(state := try_state(ledger, name), State)]
+def _decision_faults(folder: OutputFolder) -> Iterator[str]:
+    decisions = FolderDecisions(folder)
+    states = [state for name in folder.names(STATE) if isinstance(state := try_state(folder, name), State)]
     try:
         decisions.log.check()
         yield from decisions.lost(states)
@@ -57,20 +65,20 @@ def _decision_faults(ledger: Ledger) -> Iterator[str]:
         yield f"{error}; restore it from a backup"
 
 
-def _faults(ledger: Ledger, recording: str) -> list[str]:
-    if files.exists(ledger.document(JOURNAL, recording)):
+def _faults(folder: OutputFolder, recording: str) -> list[str]:
+    if files.exists(folder.json_path(JOURNAL, recording)):
         return ["a run has not finished putting its result in place"]
-    state, spare = (try_state(ledger, recording, kind) for kind in (STATE, SPARE))
+    state, spare = (try_state(folder, recording, kind) for kind in (STATE, SPARE))
     faults = [describe(state)] if isinstance(state, Exception) else []
     if isinstance(spare, StoreError):
         faults.append(describe(spare))
     if usable := next((each for each in (state, spare) if isinstance(each, State)), None):
-        damage = examine(ledger, usable, every_byte=True).damage
+        damage = check_outputs(folder, usable, every_byte=True).damage
         with contextlib.suppress(OSError):
-            ledger.note_damage(recording, damage)
+            folder.note_damage(recording, damage)
         faults += damage.values()
     try:
-        read_document(ledger.document(INVENTORY, recording))
+        read_json(folder.json_path(INVENTORY, recording))
     except FileNotFoundError:
         pass
     except StoreError as error:

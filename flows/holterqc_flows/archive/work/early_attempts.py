@@ -11,7 +11,7 @@ from holterqc_flows.archive.planning.plan import Job
 Dispatch = Callable[[Iterable[Callable[[], None]], threading.Event], None]
 
 
-class HeadStart:
+class EarlyAttempts:
     def __init__(self, attempt: Callable[[Job], Outcome], dispatch: Dispatch) -> None:
         self._attempt = attempt
         self._dispatch = dispatch

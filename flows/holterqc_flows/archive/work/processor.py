@@ -12,7 +12,7 @@ from holterqc.analysis.options import Options
 from holterqc.scheduling.cluster import Cluster, ClusterLostError
 from holterqc_flows.archive.faults import Outcome, SourceChangedError, diagnose
 from holterqc_flows.archive.folder.lock import LockLostError
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.planning.plan import Job, WantedOutputs
 from holterqc_flows.archive.state import SIGNAL, Problem, Result, State
 from holterqc_flows.archive.work import worker_tasks
@@ -20,12 +20,12 @@ from holterqc_flows.archive.work.worker_tasks import RecordingSummary, StagingRe
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 from holterqc_storage.sources.content import Content, read_content
-from holterqc_storage.stores.inventory import output_of, seal
+from holterqc_storage.stores.inventory import output_of, take_inventory
 
 
 @dataclass(frozen=True)
 class RecordingProcessor:
-    folder: OutputFolder
+    folder: LockedFolder
     cluster: Cluster
     wanted: WantedOutputs
     options: Options | None
@@ -66,14 +66,14 @@ class RecordingProcessor:
         return diagnose(error, job.origin)
 
     def _stage_and_commit(self, job: Job, state: State, on_progress: Callable[[float], None]) -> State:
-        staging, sealed = self.folder.new_staging(), {}
+        staging, adopted = self.folder.new_staging(), {}
         try:
             self._require_unchanged_source(job, once_settled=False)
             if job.from_store and job.signal_unlisted:
-                sealed = self.cluster.run(partial(worker_tasks.adopt_signal, self.folder.recording(job.recording)))
+                adopted = self.cluster.run(partial(worker_tasks.adopt_signal, self.folder.recording(job.recording)))
             content, summary = self._stage(job, state, staging, on_progress)
             self._require_unchanged_source(job, once_settled=True)
-            inventory = self.cluster.run(partial(seal, staging))
+            inventory = self.cluster.run(partial(take_inventory, staging))
         except Exception:
             with contextlib.suppress(Exception):
                 files.remove(staging)
@@ -88,7 +88,7 @@ class RecordingProcessor:
         signal = job.origin if job.keep_signal else None
         new = replace(state, content=content or state.content, signal=signal, result=result, problem=None)
         dropped = [name for name in state.outputs if name not in new.outputs]
-        self.folder.commit(staging, new, staged, dropped, sealed | inventory if job.keep_signal else inventory)
+        self.folder.commit(staging, new, staged, dropped, adopted | inventory if job.keep_signal else inventory)
         return new
 
     def _stage(

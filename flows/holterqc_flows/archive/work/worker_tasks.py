@@ -20,7 +20,7 @@ from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Source, read_activity
 from holterqc_storage.sources.content import Content, read_content
 from holterqc_storage.sources.discovery import Found
-from holterqc_storage.stores.inventory import Inventory, seal
+from holterqc_storage.stores.inventory import Inventory, take_inventory
 from holterqc_storage.stores.quality_store import write_quality
 from holterqc_storage.stores.signal_store import BlockReceipt, SignalWriter, check_signal, open_signal
 
@@ -50,15 +50,15 @@ class RecordingSummary:
     """What the worklist shows of it besides."""
 
 
-def check_access(sources: list[str], out: str, mark: str) -> None:
+def check_access(sources: list[str], out: str, test_file: str) -> None:
     """Raises unless this worker reads the same sources and writes to the same output folder as the run."""
     for path in sources:
         if not files.exists(path):
             raise OSError(f"it cannot see {path}")
-    if not files.exists(mark):
+    if not files.exists(test_file):
         raise OSError(f"it cannot see the output folder {out}")
     try:
-        files.write_bytes(f"{mark}-{uuid.uuid4().hex}", b"written by a worker")
+        files.write_bytes(f"{test_file}-{uuid.uuid4().hex}", b"written by a worker")
     except OSError as error:
         raise OSError(f"it cannot write to {out}: {error.strerror or error}") from None
 
@@ -66,7 +66,7 @@ def check_access(sources: list[str], out: str, mark: str) -> None:
 def adopt_signal(folder: str) -> Inventory:
     """List a stored signal that is in no inventory. It is checked first, or damage would go on record as sound."""
     check_signal(files.join(folder, SIGNAL))
-    return seal(folder, SIGNAL)
+    return take_inventory(folder, SIGNAL)
 
 
 def digest_source(found: Found | None) -> Content | None:

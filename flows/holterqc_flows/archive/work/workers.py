@@ -8,7 +8,7 @@ from holterqc.analysis.compiling import compile_kernels, kernels_are_compiled
 from holterqc.scheduling.cluster import Cluster
 from holterqc.scheduling.local_threads import LocalThreads
 from holterqc.scheduling.remote_cluster import RemoteCluster
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.work.worker_tasks import check_access
 from holterqc_flows.settings import Settings
@@ -24,17 +24,17 @@ def open_cluster(settings: Settings) -> Cluster:
 
 
 def check_workers(
-    cluster: Cluster, folder: OutputFolder, sources: Sequence[SourceSnapshot], remark: Callable[[str], None]
+    cluster: Cluster, folder: LockedFolder, sources: Sequence[SourceSnapshot], remark: Callable[[str], None]
 ) -> None:
     # A source from each folder, within reason: folders can be different mounts.
     by_folder = list({files.parent(source.found.path): source.found.path for source in sources}.values())
     samples = by_folder[:: len(by_folder) // _FOLDERS_CHECKED + 1]
-    mark = files.join(folder.new_staging(), "mark")
-    files.write_bytes(mark, b"written by the run")
+    test_file = files.join(folder.new_staging(), "mark")
+    files.write_bytes(test_file, b"written by the run")
 
     def make_check() -> Callable[[], None]:
         # A source that is removed during the run is not a late worker's fault.
-        return partial(check_access, [path for path in samples if files.exists(path)], folder.path, mark)
+        return partial(check_access, [path for path in samples if files.exists(path)], folder.path, test_file)
 
     cluster.check_workers(make_check, remark)
 

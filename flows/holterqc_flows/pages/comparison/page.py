@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from holterqc.comparison import groups
 from holterqc.comparison.groups import Difference
 from holterqc.comparison.pairs import ALL
-from holterqc.comparison.statistics import CONFIDENCE
+from holterqc.comparison.statistics import CONFIDENCE_LEVEL
 from holterqc.comparison.study import Study
 from holterqc.comparison.together import WHY_NOT, NonInferiority, Together
 from holterqc.summarising import movement
@@ -40,8 +40,8 @@ def write_comparison(out: str, study: Study) -> None:
                 plots[name] = plot_heart_rate(device, device.limits, together.reference, colours[device.name])
         if any(device.movements != [ALL] for device in together.devices):
             plots["movement.svg"] = plot_movement(together, colours)
-        partners = sorted(together.partners, key=lambda each: each.subject)
-        pairs = [pair_plot(each.recording) for each in partners if each.pairing.figures]
+        device_recordings = sorted(together.device_recordings, key=lambda each: each.subject)
+        pairs = [pair_plot(each.recording) for each in device_recordings if each.pairing.figures]
     for name, plot in plots.items():
         files.write_bytes(files.join(out, PLOTS, name), plot)
     remove_plots(out, keep={*plots, *pairs})
@@ -58,7 +58,7 @@ def write_comparison(out: str, study: Study) -> None:
         together=together,
         findings=findings(study),
         rules=groups,
-        full_confidence=CONFIDENCE,
+        full_confidence=CONFIDENCE_LEVEL,
         titles=group_plots.TITLES,
         colour=group_plots.colour,
         amount=amount,
@@ -82,8 +82,8 @@ def findings(study: Study) -> list[str]:
 
 
 def _findings_together(together: Together) -> list[str]:
-    aligned = sum(bool(each.pairing.figures) for each in together.partners)
-    opening = f"Recordings aligned with {together.reference}: {aligned:,} of {len(together.partners):,}."
+    aligned = sum(bool(each.pairing.figures) for each in together.device_recordings)
+    opening = f"Recordings aligned with {together.reference}: {aligned:,} of {len(together.device_recordings):,}."
     if not aligned:
         return [opening]
     tests = [each for key, each in together.differences.items() if key[1:] == (groups.PRIMARY, ALL)]

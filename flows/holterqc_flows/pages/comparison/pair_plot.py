@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from holterqc.array_types import Doubles, Mask
-from holterqc.comparison.pairs import Pair, Side, Wearing
+from holterqc.comparison.pairs import Pair, PairMember, Side
 from holterqc.summarising.movement import Movement
 from holterqc.summarising.review_episodes import gravest_first
 from holterqc.variables import SEGMENT_S, Grade
@@ -119,7 +119,7 @@ def _moments(pair: Pair) -> list[tuple[float, str]]:
     return sorted(moments)
 
 
-def _strip(out: str, pair: Pair, wearing: Wearing, side: Side, start_s: float) -> _Strip:
+def _strip(out: str, pair: Pair, wearing: PairMember, side: Side, start_s: float) -> _Strip:
     """The best lead, from `start_s` on the reference's time."""
     from holterqc.measuring.blocks import Block, lead_signals  # Numba, which nothing else in a comparison needs
 

@@ -7,7 +7,7 @@ from holterqc.comparison.groups import MEASURES, PRIMARY, Comparison, Difference
 from holterqc.comparison.pairs import ALL
 from holterqc.comparison.statistics import Estimate
 from holterqc.comparison.study import Study
-from holterqc.comparison.together import SHARES, Device, Partner, Together
+from holterqc.comparison.together import SHARES, Device, DeviceRecording, Together
 from holterqc_flows.pages.comparison.output_files import ALIGNMENT, TABLE, remove_if_ours
 from holterqc_storage import files
 from holterqc_storage.tables.result_tables import write_csv
@@ -28,14 +28,14 @@ Row = dict[str, object]
 def write_tables(out: str, study: Study) -> None:
     columns, rows = list(_COLUMNS), _rows(study.comparison)
     if together := study.together:
-        write_csv(files.join(out, ALIGNMENT), _ALIGNMENT_COLUMNS, map(_alignment_row, together.partners))
+        write_csv(files.join(out, ALIGNMENT), _ALIGNMENT_COLUMNS, map(_alignment_row, together.device_recordings))
         columns, rows = [*columns, *_TOGETHER_COLUMNS], chain(rows, _together_rows(together))
     else:
         remove_if_ours(out, ALIGNMENT)
     write_csv(files.join(out, TABLE), columns, ({name: _rounded(cell) for name, cell in row.items()} for row in rows))
 
 
-def _alignment_row(partner: Partner) -> Row:
+def _alignment_row(partner: DeviceRecording) -> Row:
     pairing = partner.pairing
     row: Row = {"recording": partner.recording, "reference": pairing.reference, "status": pairing.status}
     if figures := pairing.figures:

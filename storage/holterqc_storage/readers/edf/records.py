@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.channels import check_duration
 from holterqc_storage.readers.edf.header import EdfHeader
-from holterqc_storage.readers.placement import check_gap_count, note_gaps, without_strays
+from holterqc_storage.readers.placement import check_gap_count, note_gaps, without_outliers
 from holterqc_storage.readers.source import read_exactly
 
 PIECE_BYTES = 2**20
@@ -113,7 +113,7 @@ def _find_gaps(
     steps = np.diff(delay)
     # No gap makes a record early, so small steps back show how far the stamps jitter.
     jitter = -steps[(steps < 0) & (steps > -max_jitter_s)].min(initial=0)
-    steady = np.maximum.accumulate(without_strays(delay))
+    steady = np.maximum.accumulate(without_outliers(delay))
     jumps = np.flatnonzero(np.diff(steady) > max(tolerance, 2 * jitter)) + 1
     return jumps, steady[jumps]
 

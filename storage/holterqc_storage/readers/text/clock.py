@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.channels import check_duration
-from holterqc_storage.readers.placement import check_gap_count, without_strays
+from holterqc_storage.readers.placement import check_gap_count, without_outliers
 from holterqc_storage.readers.text.spacing import (
     LEAST_GAP_S,
     UNIT_NAMES,
     Given,
-    Pace,
+    Spacing,
     Stamps,
     Unit,
-    measure_pace,
+    measure_spacing,
     rounding_steps,
 )
 
@@ -44,7 +44,7 @@ class Clock:
 
     def __init__(self, given: Given) -> None:
         self._given = given
-        self._pace: Pace | None = None
+        self._spacing: Spacing | None = None
         self._useless = False
         self._stamps: Stamps = np.empty(0)
         self._first_row = 0
@@ -61,30 +61,30 @@ class Clock:
         if not self._useless and stamps.size:
             self._stamps = np.concatenate([self._stamps, stamps])
             if len(self._stamps) >= 2 * _BATCH:
-                self._judge(len(self._stamps) - _BATCH // 2)
+                self._check_steps(len(self._stamps) - _BATCH // 2)
 
     def finish(self) -> Timing | None:
         """None if the stamps do not tell the rate."""
-        self._judge(len(self._stamps))
-        if (pace := self._pace) is None:
+        self._check_steps(len(self._stamps))
+        if (spacing := self._spacing) is None:
             return None
         rows, times = np.concatenate(self._checkpoints, axis=1)
         if rows[-1] == rows[0] or times[-1] <= times[0]:
             return None
         measured = (rows[-1] - rows[0]) / (times[-1] - times[0])
-        error = 2 * max(pace.error, self._rounding_s) * (1 + len(self._jumps)) ** 0.5
-        doubt = np.inf if pace.unit is Unit.TICKS else measured * max(error / (times[-1] - times[0]), 1e-7)
+        error = 2 * max(spacing.error, self._rounding_s) * (1 + len(self._jumps)) ** 0.5
+        doubt = np.inf if spacing.unit is Unit.TICKS else measured * max(error / (times[-1] - times[0]), 1e-7)
         plain = [self._given.fs or 0, *(round(measured, digits) for digits in range(8)), measured]
         fs = next(rate for rate in plain if rate and abs(rate - measured) <= doubt)
 
-        notes = _unit_notes(pace, fs)
-        if not pace.exact:
+        notes = _unit_notes(spacing, fs)
+        if not spacing.exact:
             notes.append(f"The time stamps repeat or jitter; the samples are taken as evenly spaced at {fs:.6g} Hz.")
         spans, counted = times[2:] - times[:-2], (rows[2:] - rows[:-2]) / fs
         if np.count_nonzero(np.abs(spans - counted) > 0.05 * counted + 0.5) > 0.1 * len(spans):
             raise RecordingError(_RATE_CHANGES)
         drift = np.abs(times - times[0] - (rows - rows[0]) / fs).max()
-        if drift > _NOTABLE_DRIFT_S and pace.unit is not Unit.TICKS:
+        if drift > _NOTABLE_DRIFT_S and spacing.unit is not Unit.TICKS:
             notes.append(f"The time stamps stray up to {drift:.3g} s from a steady rate, so times are that uncertain.")
         if back := sum(jump < 0 for jump in self._jumps.values()):
             notes.append(
@@ -92,23 +92,23 @@ class Clock:
             )
         gaps = {row: jump for row, jump in self._jumps.items() if jump > 0}
         resumes_at, gaps_s = np.array([*gaps], np.int64), np.array([*gaps.values()])
-        return Timing(Fraction(str(float(fs))), pace.unit, resumes_at, gaps_s, tuple(notes))
+        return Timing(Fraction(str(float(fs))), spacing.unit, resumes_at, gaps_s, tuple(notes))
 
-    def _judge(self, stop: int) -> None:
+    def _check_steps(self, stop: int) -> None:
         """Find the jumps before position `stop` of the held stamps, and let go of those no longer needed."""
-        if self._pace is None and not self._useless:
-            self._pace = measure_pace(without_strays(self._stamps[: 2 * _BATCH]), self._given)
-        if self._pace is None:
+        if self._spacing is None and not self._useless:
+            self._spacing = measure_spacing(without_outliers(self._stamps[: 2 * _BATCH]), self._given)
+        if self._spacing is None:
             self._useless, self._stamps = True, np.empty(0)
             return
-        pace, start = self._pace, self._done - self._first_row
-        times, jumps = self._stamps * pace.scale, dict[int, float]()
-        if not pace.exact:
-            times = without_strays(times)
-            self._find_lasting_jumps(times, _suspects(times, pace, start, stop), pace, pace.least_gap, jumps)
-        elif _suspects(times, pace, start, stop).size:
-            times = _with_strays_in_line(times, pace)
-            self._find_lost_samples(times, _suspects(times, pace, start, stop), pace, jumps)
+        spacing, start = self._spacing, self._done - self._first_row
+        times, jumps = self._stamps * spacing.scale, dict[int, float]()
+        if not spacing.exact:
+            times = without_outliers(times)
+            self._find_lasting_jumps(times, _odd_steps(times, spacing, start, stop), spacing, spacing.least_gap, jumps)
+        elif _odd_steps(times, spacing, start, stop).size:
+            times = _with_outliers_in_line(times, spacing)
+            self._find_lost_samples(times, _odd_steps(times, spacing, start, stop), spacing, jumps)
         self._jumps |= {self._first_row + at: jumps[at] for at in sorted(jumps)}
         check_gap_count(len(self._jumps))
         check_duration(sum(jump for jump in self._jumps.values() if jump > 0))
@@ -116,66 +116,66 @@ class Clock:
         steady = times[start:stop]
         if jumps:
             steady = steady - np.cumsum(np.bincount(np.array([*jumps]) - start, [*jumps.values()], stop - start))
-        at = _least_late(steady, pace.period)
+        at = _least_late(steady, spacing.period)
         self._checkpoints.append(np.array([self._first_row + start + at, steady[at] - self._shift]))
         self._shift += sum(jumps.values())
         keep = max(stop - _BATCH // 2, 0)
         self._stamps, self._done, self._first_row = self._stamps[keep:], self._first_row + stop, self._first_row + keep
 
     def _find_lost_samples(
-        self, times: Stamps, suspects: NDArray[np.intp], pace: Pace, jumps: dict[int, float]
+        self, times: Stamps, odd_steps: NDArray[np.intp], spacing: Spacing, jumps: dict[int, float]
     ) -> None:
-        steps = np.diff(times, prepend=times[0] - pace.period, append=times[-1] + pace.period)
-        suspects = suspects[(steps[suspects] > pace.period) | (steps[suspects] < 0)]
+        steps = np.diff(times, prepend=times[0] - spacing.period, append=times[-1] + spacing.period)
+        odd_steps = odd_steps[(steps[odd_steps] > spacing.period) | (steps[odd_steps] < 0)]
         if not self._given.is_counter:
-            rounded = rounding_steps(steps / pace.scale, suspects, pace.period / pace.scale)
+            rounded = rounding_steps(steps / spacing.scale, odd_steps, spacing.period / spacing.scale)
             self._rounding_s = max(self._rounding_s, steps[rounded].max(initial=0) / 2)
-            suspects = np.setdiff1d(suspects, rounded, assume_unique=True)
+            odd_steps = np.setdiff1d(odd_steps, rounded, assume_unique=True)
         # Beside a stamp that repeats, a long step may only be the last digit turning over.
-        coarse = (steps[suspects - 1] == 0) | (steps[suspects + 1] == 0)
-        self._rounding_s = max(self._rounding_s, np.median(steps[suspects[coarse]]) if coarse.sum() > 2 else 0)
-        self._find_lasting_jumps(times, suspects[coarse], pace, max(LEAST_GAP_S, self._rounding_s), jumps)
-        suspects = suspects[~coarse]
-        if np.any(suspects[_SLOWER_ROWS:] - suspects[:-_SLOWER_ROWS] == _SLOWER_ROWS):
+        coarse = (steps[odd_steps - 1] == 0) | (steps[odd_steps + 1] == 0)
+        self._rounding_s = max(self._rounding_s, np.median(steps[odd_steps[coarse]]) if coarse.sum() > 2 else 0)
+        self._find_lasting_jumps(times, odd_steps[coarse], spacing, max(LEAST_GAP_S, self._rounding_s), jumps)
+        odd_steps = odd_steps[~coarse]
+        if np.any(odd_steps[_SLOWER_ROWS:] - odd_steps[:-_SLOWER_ROWS] == _SLOWER_ROWS):
             raise RecordingError(_RATE_CHANGES)
-        jumps.update(zip(suspects.tolist(), (steps[suspects] - pace.period).tolist(), strict=True))
+        jumps.update(zip(odd_steps.tolist(), (steps[odd_steps] - spacing.period).tolist(), strict=True))
 
     def _find_lasting_jumps(
-        self, times: Stamps, suspects: NDArray[np.intp], pace: Pace, least_gap: float, jumps: dict[int, float]
+        self, times: Stamps, odd_steps: NDArray[np.intp], spacing: Spacing, least_gap: float, jumps: dict[int, float]
     ) -> None:
         """A late packet is followed by a burst that catches up. After a real gap even the earliest rows are late."""
-        suspects = suspects[np.abs(times[suspects] - times[suspects - 1] - pace.period) > least_gap]
-        if not suspects.size:
+        odd_steps = odd_steps[np.abs(times[odd_steps] - times[odd_steps - 1] - spacing.period) > least_gap]
+        if not odd_steps.size:
             return
-        lateness = times - np.arange(len(times)) * pace.period
-        window = max(round(max(_SETTLING_S, pace.packet) / pace.period), 1)
+        lateness = times - np.arange(len(times)) * spacing.period
+        window = max(round(max(_SETTLING_S, spacing.packet) / spacing.period), 1)
         previous = max(next(reversed(self._jumps), 0) - self._first_row, 0)
-        for at in suspects.tolist():
+        for at in odd_steps.tolist():
             step = times[at] - times[at - 1]
-            catching_up = int(min(max(step, 0) / pace.period, _BATCH // 2))
+            catching_up = int(min(max(step, 0) / spacing.period, _BATCH // 2))
             jump = lateness[at : at + window + catching_up].min() - lateness[max(at - window, previous) : at].min()
             if abs(jump) > least_gap and jump * step > 0:
-                whole_packets = round(jump / pace.packet) * pace.packet if pace.packet else jump
-                jumps[at], previous = whole_packets if abs(jump - whole_packets) <= 2 * pace.error else jump, at
+                whole_packets = round(jump / spacing.packet) * spacing.packet if spacing.packet else jump
+                jumps[at], previous = whole_packets if abs(jump - whole_packets) <= 2 * spacing.error else jump, at
 
 
-def _suspects(times: Stamps, pace: Pace, start: int, stop: int) -> NDArray[np.intp]:
+def _odd_steps(times: Stamps, spacing: Spacing, start: int, stop: int) -> NDArray[np.intp]:
     """The rows from `start` to `stop` whose stamps do not follow from those before them."""
     steps = np.diff(times[start - 1 : stop])
-    odd = np.flatnonzero((steps > pace.period + pace.least_gap) | (steps < pace.period - pace.least_gap))
-    if pace.packet:
-        odd = odd[(steps[odd] > 1.25 * pace.packet) | (steps[odd] < 0)]
+    odd = np.flatnonzero((steps > spacing.period + spacing.least_gap) | (steps < spacing.period - spacing.least_gap))
+    if spacing.packet:
+        odd = odd[(steps[odd] > 1.25 * spacing.packet) | (steps[odd] < 0)]
     return start + odd
 
 
-def _with_strays_in_line(times: Stamps, pace: Pace) -> Stamps:
+def _with_outliers_in_line(times: Stamps, spacing: Spacing) -> Stamps:
     """Put a stray stamp back between its neighbours, without moving them."""
     repaired = times.copy()
-    neighbours_agree = np.abs(times[2:] - times[:-2] - 2 * pace.period) <= pace.least_gap
-    stray = neighbours_agree & (np.abs(times[1:-1] - times[:-2] - pace.period) > pace.least_gap)
+    neighbours_agree = np.abs(times[2:] - times[:-2] - 2 * spacing.period) <= spacing.least_gap
+    stray = neighbours_agree & (np.abs(times[1:-1] - times[:-2] - spacing.period) > spacing.least_gap)
     # Where rounding has made a step long, the step before or after it is a little short and no more.
-    stray &= np.minimum(times[1:-1] - times[:-2], times[2:] - times[1:-1]) < 0.45 * pace.period
-    repaired[1:-1][stray] = times[:-2][stray] + pace.period
+    stray &= np.minimum(times[1:-1] - times[:-2], times[2:] - times[1:-1]) < 0.45 * spacing.period
+    repaired[1:-1][stray] = times[:-2][stray] + spacing.period
     return repaired
 
 
@@ -189,9 +189,9 @@ def _least_late(times: Stamps, period: float) -> NDArray[np.intp]:
     return np.array([start + part.argmin() for start, part in zip(starts, stretches, strict=True)], np.intp)
 
 
-def _unit_notes(pace: Pace, fs: float) -> list[str]:
-    if pace.unit is Unit.GUESSED:
-        return [f"The time column gives no unit; it is taken to be in {UNIT_NAMES[pace.scale]}, so {fs:.6g} Hz."]
-    if pace.unit is Unit.TICKS and round(step := pace.period / pace.scale, 6) > 1:
+def _unit_notes(spacing: Spacing, fs: float) -> list[str]:
+    if spacing.unit is Unit.GUESSED:
+        return [f"The time column gives no unit; it is taken to be in {UNIT_NAMES[spacing.scale]}, so {fs:.6g} Hz."]
+    if spacing.unit is Unit.TICKS and round(step := spacing.period / spacing.scale, 6) > 1:
         return [f"The time column gives no unit; its steps of {step:.6g} are taken as one sample at {fs:.6g} Hz."]
     return []

@@ -40,7 +40,7 @@ class Unit(Enum):
 
 
 @dataclass(frozen=True)
-class Pace:
+class Spacing:
     """Lengths of time are in seconds."""
 
     scale: float
@@ -55,7 +55,7 @@ class Pace:
     """The length of a packet, where each is stamped once and by a steady clock."""
 
 
-def measure_pace(stamps: Stamps, given: Given) -> Pace | None:
+def measure_spacing(stamps: Stamps, given: Given) -> Spacing | None:
     """None if the stamps do not tell the rate."""
     steps = np.diff(stamps)
     if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0) + 1:
@@ -64,7 +64,7 @@ def measure_pace(stamps: Stamps, given: Given) -> Pace | None:
         return None
     longest_usual = float(np.quantile(steps, 0.9, method="lower"))
     if not _count_samples(steps, longest_usual):
-        return _pace_of_arrivals(stamps, steps, given)
+        return _spacing_of_arrivals(stamps, steps, given)
     if not given.is_counter and rounding_steps(steps, np.flatnonzero(steps > 1.6 * longest_usual), 0).size:
         longest_usual *= 2
     ordinary = steps[(steps > 0) & (steps <= 1.6 * longest_usual)]
@@ -75,7 +75,7 @@ def measure_pace(stamps: Stamps, given: Given) -> Pace | None:
     if (found := _unit_of(period, period == 1 and not error, stamps, given)) is None:
         return None
     scale, unit = found
-    return Pace(scale, unit, period * scale, True, (1.6 * longest_usual - period) * scale, error * scale)
+    return Spacing(scale, unit, period * scale, True, (1.6 * longest_usual - period) * scale, error * scale)
 
 
 def rounding_steps(steps: Stamps, long: NDArray[np.intp], period: float) -> NDArray[np.intp]:
@@ -97,7 +97,7 @@ def is_unix_time(seconds: float) -> bool:
     return _UNIX_YEARS[0] < 1970 + seconds / (365.25 * 86_400) < _UNIX_YEARS[1]
 
 
-def _pace_of_arrivals(stamps: Stamps, steps: Stamps, given: Given) -> Pace | None:
+def _spacing_of_arrivals(stamps: Stamps, steps: Stamps, given: Given) -> Spacing | None:
     span = max(min(len(stamps) // 3, _SLOPE_SAMPLES), 1)
     rough = np.median(stamps[span:] - stamps[:-span]) / span
     fresh = 1 + np.flatnonzero(steps > 0.9 * rough)
@@ -118,9 +118,9 @@ def _pace_of_arrivals(stamps: Stamps, steps: Stamps, given: Given) -> Pace | Non
     scale, unit = found
     errors = np.abs(between - sizes * period) * scale
     if in_steady_packets:
-        return Pace(scale, unit, period * scale, False, packet * scale / 2, errors[regular].max(), packet * scale)
+        return Spacing(scale, unit, period * scale, False, packet * scale / 2, errors[regular].max(), packet * scale)
     least_gap = max(LEAST_GAP_S, np.median(steps[fresh - 1]) * scale / 2)
-    return Pace(scale, unit, period * scale, False, least_gap, np.quantile(errors, 0.9))
+    return Spacing(scale, unit, period * scale, False, least_gap, np.quantile(errors, 0.9))
 
 
 def _count_samples(steps: Stamps, longest_usual: float) -> bool:

@@ -24,7 +24,7 @@ class StoreKind:
         return StoreError(f"{path} is damaged, or is not a {self.name} store of holterqc")
 
 
-def read_marked_root(path: str, kind: StoreKind) -> bytes:
+def read_complete_root(path: str, kind: StoreKind) -> bytes:
     """The zarr.json of a complete store that this release can read.
 
     The mark is checked before zarr-python sees the rest, which a later release may have written in ways unknown to it.

@@ -11,14 +11,14 @@ from zarr.abc.store import ByteRequest, Store
 
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.stores.zarr_io.completion import METADATA, StoreKind, read_marked_root
+from holterqc_storage.stores.zarr_io.completion import METADATA, StoreKind, read_complete_root
 
 _CHECKSUM_BYTES = 4
 
 
 def open_group(path: str, kind: StoreKind) -> zarr.Group:
     """Raises StoreError if the store is missing, unfinished, damaged or from a later release."""
-    store = _StrictStore(path, read_marked_root(path, kind))
+    store = _StrictStore(path, read_complete_root(path, kind))
     try:
         return zarr.open_group(store, mode="r", zarr_format=3, use_consolidated=True)
     except (ValueError, KeyError, TypeError, AttributeError, AssertionError):

@@ -69,16 +69,16 @@ def test_a_new_model_reaches_a_signal_without_source_and_damage_to_it_is_a_failu
 
 
 def test_every_staged_file_is_on_disk_before_the_journal_is_written(archive, out, monkeypatch):
-    flushed, unflushed, fsync, write = set(), [], os.fsync, locked_folder.write_document
+    flushed, unflushed, fsync, write = set(), [], os.fsync, locked_folder.write_json
 
-    def write_document(path, values):
+    def write_json(path, values):
         if "staging" in values:
             staged = list((out / ".holterqc/staging" / values["staging"]).rglob("*"))
             unflushed.append([each for each in staged if each.stat().st_ino not in flushed] if staged else None)
         write(path, values)
 
     monkeypatch.setattr(files.os, "fsync", lambda file: (flushed.add(os.fstat(file).st_ino), fsync(file)))
-    monkeypatch.setattr(locked_folder, "write_document", write_document)
+    monkeypatch.setattr(locked_folder, "write_json", write_json)
     screen(archive / "a.edf", out)
     assert unflushed == [[]]
     assert (out / ".holterqc/state/a.json").stat().st_ino in flushed

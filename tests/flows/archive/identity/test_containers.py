@@ -5,7 +5,7 @@ import gzip
 import pytest
 import xarray as xr
 
-from holterqc_flows.archive.folder.output_folder import Ledger
+from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.summary.unread import load_unread
 from holterqc_storage.errors import InputError
 from holterqc_storage.file_access import inflating
@@ -77,7 +77,7 @@ def test_a_run_with_nothing_new_unpacks_only_beginnings(tmp_path, out, monkeypat
     long = edf_bytes(1200)
     put_all(tmp_path / "in", {"a.edf.gz": gzip.compress(long), "b.zip": zip_bytes({"b.edf": grown(long)})})
     screen(tmp_path / "in", out)
-    inflating._bookmarks.cache_clear()
+    inflating._checkpoints.cache_clear()
     inflate, fed = inflating._inflate, []
     monkeypatch.setattr(inflating, "_inflate", lambda packed, *rest: fed.append(packed) or inflate(packed, *rest))
     assert screen(tmp_path / "in", out).up_to_date == 2
@@ -117,10 +117,10 @@ def test_unread_files_are_counted_by_kind_and_no_name_is_told(tmp_path):
     assert "3 recordings" in output
     assert "SCP-ECG, export it as DICOM waveform or HL7 aECG." in output
     kinds = {"PDF": 2, "SCP-ECG": 1, "GE MUSE XML": 1, "DICOM without a waveform": 1, "other": 1}
-    assert load_unread(Ledger(str(folder / "out"))) == kinds
+    assert load_unread(OutputFolder(str(folder / "out"))) == kinds
     assert "6 other files were not read: 2 PDF; " in (folder / "out/index.html").read_text()
     assert NAME.encode() not in b"".join([output.encode(), *contents(folder / "out").values()])
 
     for name in unread:
         (folder / name).unlink()
-    assert screen(folder, folder / "out").unread == load_unread(Ledger(str(folder / "out"))) == {}
+    assert screen(folder, folder / "out").unread == load_unread(OutputFolder(str(folder / "out"))) == {}

@@ -201,7 +201,7 @@ def test_only_our_own_files_are_replaced(archive, out):
 
 
 @pytest.mark.parametrize("name", ["index.html", "summary.csv"])
-def test_a_strangers_page_is_not_overwritten(archive, out, name):
+def test_a_page_of_someone_else_is_not_overwritten(archive, out, name):
     put(out / name, b"mine")
     with pytest.raises(InputError, match="not written by holterqc"):
         screen(archive, out)

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from holterqc_flows.archive.folder.locked_folder import OutputFolder
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from support.archives import Killed, column, command, contents, edf_bytes, grown, put, screen, summary
 
 
@@ -40,7 +40,7 @@ def test_an_interrupted_erasure_is_finished_and_spares_files_of_others(archive, 
         raise Killed
 
     with monkeypatch.context() as patch:
-        patch.setattr(OutputFolder, "erase", die)
+        patch.setattr(LockedFolder, "erase", die)
         with pytest.raises(Killed):
             command("forget", out, "a", "--yes")
     screen(archive, out)
