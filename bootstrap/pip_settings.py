@@ -1,30 +1,59 @@
-"""The user's settings for pip, and how to hand pip further ones."""
+"""The user's settings for pip, as variables for uv. No value goes on a command line, which any user can read."""
 
-from collections.abc import Mapping
+import ast
+import os
+import subprocess
+import sys
 
-Settings = Mapping[str, str]
-"""By the names of pip's options, written as in pip's configuration: a list has white space between its items."""
-
-
-def read_pip_settings() -> dict[str, str]:
-    """What `pip install` would take from its files and the PIP_* variables. Raises if this pip cannot be asked.
-
-    pip's own parser answers, since `pip config list` prints nothing under `quiet` and copies passwords to a `log`.
-    """
-    from pip._internal.commands import create_command
-
-    parser = create_command("install").parser
-    parser.config.load()
-    settings = {}
-    for name, value in parser._get_ordered_configuration_items():
-        if option := parser.get_option(f"--{name}"):
-            settings[option.get_opt_string().removeprefix("--")] = value  # one name for an option that has two
-    return settings
-
-
-def pip_variables(settings: Settings) -> dict[str, str]:
-    return {f"PIP_{name.upper().replace('-', '_')}": value for name, value in settings.items()}
+_VARIABLES = {
+    "index-url": "UV_DEFAULT_INDEX",
+    "extra-index-url": "UV_INDEX",
+    "find-links": "UV_FIND_LINKS",
+    "trusted-host": "UV_INSECURE_HOST",
+    "cert": "SSL_CERT_FILE",
+    "constraint": "UV_CONSTRAINT",
+    **dict.fromkeys(("timeout", "default-timeout"), "UV_HTTP_TIMEOUT"),
+}
+# Set otherwise, these make `pip config list` print nothing, copy passwords to a log, or leave files out.
+_FOR_LISTING = {"log": os.devnull, **dict.fromkeys(("quiet", "verbose", "user", "global", "site"), "0")}
+# These change neither what is installed nor where it comes from.
+_HARMLESS = {
+    *(*_FOR_LISTING, "break-system-packages", "cache-dir", "config-file", "disable-pip-version-check", "no-cache-dir"),
+    *("no-color", "no-input", "progress-bar", "require-virtualenv", "retries", "root-user-action"),
+}
 
 
-def is_on(value: str) -> bool:
-    return value.lower() in ("1", "true", "t", "yes", "y", "on")
+class NeedsPipError(Exception):
+    """Its text says why, and never quotes a value, which may hold a password."""
+
+
+def list_pip_settings() -> str:
+    variables = os.environ | {f"PIP_{name.upper()}": value for name, value in _FOR_LISTING.items()}
+    listed = subprocess.run([sys.executable, "-m", "pip", "config", "list"], env=variables, capture_output=True)
+    if listed.returncode or b":env:.quiet=" not in listed.stdout:
+        raise NeedsPipError("pip does not list its settings")
+    return os.fsdecode(listed.stdout)
+
+
+def for_uv(listing: str) -> tuple[dict[str, str], list[str]]:
+    """The variables and flags that make uv fetch from where `pip install` would."""
+    listed: dict[str, str] = {}
+    for key, _, value in (line.partition("=") for line in listing.splitlines()):
+        if listed.setdefault(key, value) != value:  # newer pips list each file's value, in no telling order
+            raise NeedsPipError(f"pip's files differ on {key}")
+    settings = {
+        key.removeprefix(section): text
+        for section in ("global.", "install.", ":env:.")  # the weakest first
+        for key, value in listed.items()
+        if key.startswith(section) and (text := ast.literal_eval(value))
+    }
+    flags = ["--no-index"] * (settings.pop("no-index", "0").lower() in ("1", "true", "t", "yes", "y", "on"))
+    if others := sorted(settings.keys() - _VARIABLES.keys() - _HARMLESS):
+        raise NeedsPipError(f"pip's setting {others[0]} is not passed on to uv")
+    variables = {_VARIABLES[name]: " ".join(settings[name].split()) for name in settings if name in _VARIABLES}
+    if "," in (links := variables.pop("UV_FIND_LINKS", "")):
+        raise NeedsPipError("uv would split find-links at its comma")
+    # pip passes over a folder that is missing, where uv gives up.
+    if places := [place for place in map(os.path.expanduser, links.split()) if "://" in place or os.path.exists(place)]:
+        variables["UV_FIND_LINKS"] = ",".join(places)
+    return variables, flags

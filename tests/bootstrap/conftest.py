@@ -9,4 +9,3 @@ def no_settings_of_this_machine(monkeypatch):
         if name.startswith(("PIP_", "UV_", "SSL_")) or name.lower().endswith("_proxy"):
             monkeypatch.delenv(name)
     monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
-    monkeypatch.setenv("UV_NO_CONFIG", "1")

@@ -103,9 +103,16 @@ def test_uv_follows_the_files_of_pip_and_takes_the_pinned_version_from_any_index
     assert "uv pip install" in output
 
 
-def test_the_index_of_uv_wins_for_fetching_uv_too(install, index):
-    output, installed = install(f"index-url = {index}/none", UV_DEFAULT_INDEX=f"{index}/main")
+def test_the_settings_of_uv_lead_to_no_index_that_pip_avoids(install, index, tmp_path):
+    (tmp_path / "uv.toml").write_text("no-index = true")
+    output, installed = install(f"index-url = {index}/main", UV_INDEX=f"{index.replace(PASSWORD, 'wrong')}/extra")
     assert installed == "needed-1 by uv", output
+
+
+def test_reading_the_settings_misses_no_file_and_logs_no_password(install, index, tmp_path):
+    output, installed = install(f"index-url = {index}/main\nlog = pip.log\nquiet = 2\n[config]\nuser = yes")
+    assert installed == "needed-1 by uv", output
+    assert PASSWORD not in (tmp_path / "pip.log").read_text()
 
 
 def test_without_an_index_uv_takes_the_linked_wheels(install, index):
