@@ -1,7 +1,9 @@
-"""The one way that kernels are compiled."""
+"""The one way that kernels are compiled. It uses Numba's internals, so pyproject.toml bounds Numba's version."""
 
+import contextlib
 import hashlib
 import inspect
+import pickle
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
@@ -9,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import compiler
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
@@ -22,10 +25,10 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache: in the user's cache folder if the package is read-only."""
     options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable folder at all
-        return cast(Function, numba.njit(**options)(function))
+    dispatcher: Any = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # no writable folder at all
+        dispatcher._cache = _CheckedCache(function)
+    return cast(Function, dispatcher)
 
 
 def kernel_of_steps(function: Function) -> Function:
@@ -37,8 +40,8 @@ def kernel_of_steps(function: Function) -> Function:
 def step(function: Function) -> Function:
     """A part of a kernel that never meets NaN, which lets minima and maxima vectorise. Only kernels can call it.
 
-    It is optimised once, with its kernel. An ordinary Numba function is optimised and assembled anew at each level of
-    calls, which takes twice as long, and its copies can differ in the last bit.
+    It is optimised once, with its kernel. Numba's public means do worse: `register_jitable` compiles about 40% longer
+    and its copies can differ in the last bit, and `inline="always"` compiles nearly four times as long.
     """
     flags: Any = compiler.Flags()
     flags.nrt = flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
@@ -47,7 +50,7 @@ def step(function: Function) -> Function:
     @cache
     def lowered_for(types: tuple[Any, ...]) -> Any:
         target = cpu_target.target_context
-        library = _OnlyToLink(target.codegen(), function.__qualname__)  # type: ignore[no-untyped-call]
+        library = _OnlyToLink(target.codegen(), function.__qualname__)
         return compiler.compile_extra(cpu_target.typing_context, target, function, types, None, flags, {}, library)
 
     @wraps(function)
@@ -73,6 +76,38 @@ class _OnlyToLink(JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Each ends in a checksum, and counts as absent if that fails. Numba would raise, or run damaged machine code."""
+
+    def _dump(self, value: object) -> bytes:
+        pickled: bytes = super()._dump(value)
+        return pickled + hashlib.sha256(pickled).digest()
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _read_if_sound(self._index_path, pickle.dumps(self._version, -1)) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return pickle.loads(pickled) if (pickled := _read_if_sound(self._data_path(name))) else None
+
+
+class _CheckedCache(FunctionCache):
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(
+            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+
+
+def _read_if_sound(path: str, header: bytes = b"") -> bytes | None:
+    """What lies between the header and the checksum."""
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return None
+    pickled = content[len(header) : -hashlib.sha256().digest_size]
+    return pickled if content == header + pickled + hashlib.sha256(pickled).digest() else None
 
 
 @cache
