@@ -82,9 +82,7 @@ def print_report(report: "RunResult") -> None:
     from holterqc.summarising.doubts import DOUBT
     from holterqc_storage.sources.discovery import describe_unread
 
-    rows = sorted(
-        report.rows, key=lambda row: (not row["review_segments"], row["verdict"] != "noisy", row["recording"])
-    )
+    rows = sorted(report.rows, key=lambda row: (not _episodes(row), row["verdict"] != "noisy", row["recording"]))
     screened = [row for row in rows if row["status"] == "ok"]
     if screened:
         console.print(_table(screened[:_MAX_ROWS]))
@@ -108,8 +106,8 @@ def print_report(report: "RunResult") -> None:
     say(f"{len(rows)} recording{'s' * (len(rows) != 1)}{tally and ': '}{tally}.{unchanged}", "bold")
     for sentence in describe_unread(report.unread):
         say(sentence)
-    if to_review := sum(bool(row["review_segments"]) for row in rows):
-        say(f"{to_review} with segments that may be a dangerous rhythm: a person should look.", "bold")
+    if to_review := sum(bool(_episodes(row)) for row in rows):
+        say(f"{to_review} with episodes that may be a dangerous rhythm: a person should look.", "bold")
     if report.history_lost:
         warn("The Prefect server failed, so its history of this run is incomplete. The results are not affected.")
     say(f"Worklist: {report.worklist}")
@@ -118,7 +116,7 @@ def print_report(report: "RunResult") -> None:
 def _table(rows: list[dict[str, Any]]) -> Table:
     from holterqc_flows.pages.wording import duration, percent
 
-    figures = (Column(name, justify="right") for name in ("wear", "analysable", "to review"))
+    figures = (Column(name, justify="right") for name in ("wear", "analysable", "episodes to review"))
     table = Table(Column("recording", overflow="fold"), "verdict", *figures, "best lead", box=None, pad_edge=False)
     for row in rows:
         wear_s, analysable_s = row["wear_s"], row["analysable_s"]
@@ -127,10 +125,15 @@ def _table(rows: list[dict[str, Any]]) -> Table:
             plain(row["verdict"], _STYLES[row["verdict"]]),
             duration(wear_s),
             percent(analysable_s / wear_s) if wear_s else "",
-            str(row["review_segments"] or ""),
+            str(_episodes(row) or ""),
             plain(row["best_lead"] if analysable_s and row["best_lead"] else ""),
         )
     return table
+
+
+def _episodes(row: dict[str, Any]) -> int:
+    """As the worklist counts them: all that nobody has called artefact."""
+    return sum(row[f"episodes_{call}"] or 0 for call in ("open", "confirmed", "unsure"))
 
 
 def _result(row: dict[str, Any]) -> str:
