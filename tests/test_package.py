@@ -1,5 +1,6 @@
 import re
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
@@ -18,6 +19,11 @@ def test_the_wheel_holds_models_and_templates_but_no_compiled_cache(tmp_path):
     sources = [path.relative_to(package.parent) for package in packages for path in package.rglob("*.*")]
     assert packed == {path.as_posix() for path in sources if "__pycache__" not in path.parts}
     assert {"holterqc/models/beats.onnx", "holterqc_flows/pages/templates/report.html"} <= packed
+
+
+def test_no_folder_has_over_20_modules():
+    modules = Counter(path.parent for top in ("storage", "pipeline", "flows") for path in (ROOT / top).rglob("*.py"))
+    assert [folder for folder, count in modules.items() if count > 20] == []
 
 
 def test_the_manual_names_every_public_name_variable_and_reason():
