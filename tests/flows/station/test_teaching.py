@@ -22,7 +22,7 @@ def test_the_line_is_found_from_fifty_labels_in_spite_of_a_slip(line):
     log_odds = np.random.default_rng(0).uniform(-9, 9, 50)
     unusable = log_odds > line
     unusable[log_odds.argmin()] = True
-    assert fit_line(log_odds, unusable, everyday=log_odds + line + 3) == pytest.approx(line, abs=0.8)
+    assert fit_line(log_odds, unusable, unselected=log_odds + line + 3) == pytest.approx(line, abs=0.8)
 
 
 @pytest.mark.parametrize(("labelled", "fitted"), [(-3, -3 + np.log(0.1 / 0.9)), (1.5, 0), (5, 5 + np.log(0.1 / 0.9))])
