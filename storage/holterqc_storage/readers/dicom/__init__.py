@@ -2,9 +2,8 @@
 
 from holterqc_storage import files
 from holterqc_storage.readers.channels import ReadOptions
+from holterqc_storage.readers.dicom.sop_classes import WAVEFORM_CLASSES
 from holterqc_storage.readers.interface import HEAD_BYTES, Format, Opened
-
-WAVEFORM_CLASSES = "1.2.840.10008.5.1.4.1.1.9."
 
 
 class Dicom(Format):

@@ -9,7 +9,7 @@ from pydicom.tag import ItemTag, SequenceDelimiterTag, Tag
 
 from holterqc_storage import limits
 from holterqc_storage.errors import NoEcgError, RecordingError
-from holterqc_storage.readers.dicom import WAVEFORM_CLASSES
+from holterqc_storage.readers.dicom.sop_classes import WAVEFORM_CLASSES
 
 _WAVEFORMS = Tag("WaveformSequence")
 _WANTED = ("SOPClassUID", "AcquisitionDateTime", "ContentDate", "ContentTime")

@@ -10,8 +10,8 @@ from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.file_access.archive_members import locate
 from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.readers.channels import ReadOptions, says_ecg
-from holterqc_storage.readers.dicom import WAVEFORM_CLASSES
 from holterqc_storage.readers.dicom.elements import raw, read_waveforms, text
+from holterqc_storage.readers.dicom.sop_classes import WAVEFORM_CLASSES
 from holterqc_storage.readers.fields import UNKNOWN_START, clock_time, number
 from holterqc_storage.readers.groups import Group, Interleaved, StoredChannel, open_groups
 from holterqc_storage.readers.interface import Opened

@@ -5,15 +5,9 @@ from collections.abc import Set
 
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.gzip_paths import find_file, outer_path
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import Format, Opened
-
-INDEX = "unisens.xml"
-
-
-def index_beside(path: str) -> str:
-    return path if files.name(path).lower() == INDEX else find_file(files.parent(outer_path(path)), INDEX)
+from holterqc_storage.readers.unisens.index_path import INDEX, index_beside
 
 
 class Unisens(Format):

@@ -13,9 +13,9 @@ from holterqc_storage.readers.channels import ReadOptions, says_ecg
 from holterqc_storage.readers.fields import UNKNOWN_START, number
 from holterqc_storage.readers.groups import Group, Interleaved, StoredChannel, accelerometer_in, open_groups
 from holterqc_storage.readers.interface import Opened
-from holterqc_storage.readers.unisens import INDEX, index_beside
 from holterqc_storage.readers.unisens.csv_samples import CsvSamples
 from holterqc_storage.readers.unisens.index import Index, holds_ecg, is_classed_ecg, read_index
+from holterqc_storage.readers.unisens.index_path import INDEX, index_beside
 
 _SAMPLE_TYPES = {"float": "f4", "float32": "f4", "double": "f8", "float64": "f8"} | {
     f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)
