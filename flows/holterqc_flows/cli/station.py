@@ -42,12 +42,12 @@ def serve(
         )
     name = "" if proxy else _user_name(user)
 
-    from holterqc_flows.archive.sources import canonical_path
+    from holterqc_flows.archive.identity.sources import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.server import address_of, listen, run_station
 
     catalogue = Catalogue(canonical_path(folder))
-    catalogue.survey()
+    catalogue.list_states()
     with listen(host, port) as listener:
         access = proxy or ByLink(address_of(listener), name)
         if catalogue.read_only:
@@ -80,11 +80,11 @@ def labels(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
 ) -> None:
     """Export the grades that people gave at the station, as a table for `train` and `evaluate`."""
-    from holterqc_flows.archive.sources import canonical_path
+    from holterqc_flows.archive.identity.sources import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.teaching import LABEL_COLUMNS, label_rows
     from holterqc_storage import files
-    from holterqc_storage.tables import write_csv
+    from holterqc_storage.tables.result_tables import write_csv
 
     catalogue, header = Catalogue(canonical_path(folder)), ",".join(LABEL_COLUMNS).encode()
     if files.exists(out) and (files.is_folder(out) or files.read_bytes(out, 0, len(header)) != header):

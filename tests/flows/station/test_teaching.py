@@ -7,12 +7,12 @@ import pytest
 
 import holterqc
 from holterqc.grading.site_model.model import load_segment_model
-from holterqc.training.choosing import most_instructive
-from holterqc.training.line import fit_line
+from holterqc.training.active_learning import most_instructive
+from holterqc.training.recalibration_line import fit_line
 from holterqc_flows.demo.simulate import Event, Simulation
 from holterqc_flows.station.catalogue import Catalogue
 from holterqc_flows.station.teaching import offer_segments
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 from support.archives import command, edf_bytes, put, screen
 from support.station import decide
 
@@ -22,7 +22,7 @@ def test_the_line_is_found_from_fifty_labels_in_spite_of_a_slip(line):
     log_odds = np.random.default_rng(0).uniform(-9, 9, 50)
     unusable = log_odds > line
     unusable[log_odds.argmin()] = True
-    assert fit_line(log_odds, unusable, everyday=log_odds + line + 3) == pytest.approx(line, abs=0.8)
+    assert fit_line(log_odds, unusable, unselected=log_odds + line + 3) == pytest.approx(line, abs=0.8)
 
 
 @pytest.mark.parametrize(("labelled", "fitted"), [(-3, -3 + np.log(0.1 / 0.9)), (1.5, 0), (5, 5 + np.log(0.1 / 0.9))])
