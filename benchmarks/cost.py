@@ -1,4 +1,4 @@
-"""Print every table of docs/performance.md.
+"""Print every table of docs/reference/performance.md.
 
     python benchmarks/cost.py DATA [SECTION...]
 

@@ -21,7 +21,7 @@ def test_the_wheel_holds_models_and_templates_but_no_compiled_cache(tmp_path):
 
 
 def test_the_manual_names_every_public_name_variable_and_reason():
-    manual = (ROOT / "docs/python-api.md").read_text()
+    manual = (ROOT / "docs/reference/python-api.md").read_text()
     variables = [variable.name for variable in (*DECISIONS, *EVENTS, *INDICES, *MINUTE_FEATURES)]
     attributes = holterqc.assess([0.0] * 3000, 250).attrs
     for name in (*holterqc.__all__, *variables, *attributes, *(reason.name.lower() for reason in Reason)):
@@ -29,7 +29,7 @@ def test_the_manual_names_every_public_name_variable_and_reason():
 
 
 def test_links_in_the_manual_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
             assert path.exists(), f"{page.name}: {target}"

@@ -1,1 +1,1 @@
-"""A module for each section of docs/performance.md. Its `report(data, scratch)` prints that section's tables."""
+"""A module for each section of docs/reference/performance.md. Its `report(data, scratch)` prints the tables."""

@@ -19,7 +19,7 @@ _PATHS = ("out", "manifest", "segment_model", "verdict_model", "tls_ca_file", "t
 
 @dataclass(frozen=True)
 class Settings:
-    """Each field is a key of the settings file; docs/screening.md explains them."""
+    """Each field is a key of the settings file; docs/reference/screening.md explains them."""
 
     paths: tuple[str, ...] = ()
     out: str = ""

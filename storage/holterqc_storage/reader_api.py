@@ -1,4 +1,4 @@
-"""All that a reader in another package may import; docs/adding-a-reader.md shows how. These names stay."""
+"""All that a reader in another package may import; docs/guides/adding-a-reader.md shows how. These names stay."""
 
 from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.files import open_binary, read_bytes, stat

@@ -51,7 +51,7 @@ def test_a_fault_is_named_with_the_file(tmp_path, text, message):
 
 
 def test_every_setting_and_flag_is_documented():
-    page = (ROOT / "docs/screening.md").read_text()
+    page = (ROOT / "docs/reference/screening.md").read_text()
     flags = [f"`--{name.replace('_', '-')}" for name in inspect.signature(screen).parameters if name != "paths"]
     keys = [f"`{field.name}`" for field in dataclasses.fields(Settings)]
     assert [name for name in flags + keys if name not in page] == []

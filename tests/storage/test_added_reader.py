@@ -1,4 +1,4 @@
-"""The example of docs/adding-a-reader.md, built, installed into a folder of its own and run."""
+"""The example of docs/guides/adding-a-reader.md, built, installed into a folder of its own and run."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from support.containers import write_files, zip_bytes
 from support.processes import environment, holterqc
 from support.recordings import beats
 
-PAGE = Path(__file__).parents[2] / "docs/adding-a-reader.md"
+PAGE = Path(__file__).parents[2] / "docs/guides/adding-a-reader.md"
 
 
 def test_the_example_is_installed_and_used_and_a_broken_one_stops_the_run(tmp_path):

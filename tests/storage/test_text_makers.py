@@ -1,4 +1,4 @@
-"""Exports that are read by their maker's header. The files are synthetic, in the layouts of docs/text-formats.md."""
+"""Exports that are read by their maker's header: synthetic files in the layouts of docs/reference/text-formats.md."""
 
 import datetime as dt
 import json

@@ -38,7 +38,7 @@ def serve(
     if not (is_loopback(host) or proxy):
         raise InputError(
             f"The station holds patient data, and listens on {host} only behind a proxy that does TLS and login. "
-            "See docs/station.md for --proxy-url and --proxy-secret-file."
+            "See docs/guides/ward.md for --proxy-url and --proxy-secret-file."
         )
     name = "" if proxy else _user_name(user)
 

@@ -1,4 +1,4 @@
-"""Rest, light and vigorous movement, from `activity`. docs/movement.md says what the limits rest on.
+"""Rest, light and vigorous movement, from `activity`. docs/reference/movement.md says what the limits rest on.
 
 `activity` is the mean amplitude deviation (MAD) of a segment: how far the length of the acceleration vector lies from
 its own mean, on average, in g. Gravity is in that mean, and so drops out.
