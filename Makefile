@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python bootstrap/install.py
 
-.PHONY: demo test wheel-demo lint install models accuracy benchmark constraints needs-data
+.PHONY: demo test wheel-demo lint docs install models accuracy benchmark constraints needs-data
 
 demo: install
 	$(BIN)/holterqc demo
@@ -25,6 +25,9 @@ lint: $(VENV)/.with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.with-dev
+	$(BIN)/mkdocs build --strict
 
 install: $(VENV)/.installed
 
