@@ -44,5 +44,6 @@ nav:
       - reference/python-api.md
       - reference/reader-api.md
   - Background:
+      - glossary.md
       - accuracy.md
       - architecture.md
