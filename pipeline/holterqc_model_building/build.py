@@ -48,7 +48,7 @@ class Effort:
     noisy_minutes: int = 3_000
     run_steps: int = 1_500
     made_recordings: int = 80
-    long_scenes: int = 7_000
+    long_scenes: int = 10_000
     classifier_steps: int = 5_000
 
 
@@ -84,7 +84,7 @@ class Build:
         sources, effort, rng = (self.data, self.stock, self.library), self.effort, np.random.default_rng(SEED + 1)
         corpus, scenes = build_corpus(*sources, beats, effort.segment_examples, rng)
         segments = fit_segment_model(corpus, effort.segment_steps, rng)
-        grader = Grader(beats, segments, segments, segments, segments, segments, SEGMENT_S)
+        grader = Grader(beats, segments, segments, segments, segments, segments)
         examples = collect_run_examples(*sources, scenes, grader, effort.noisy_minutes, rng)
         return replace(grader, runs=fit_classifier(RUNS, *training_table(examples, rng), effort.run_steps, rng))
 

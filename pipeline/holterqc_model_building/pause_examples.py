@@ -21,9 +21,10 @@ from holterqc_model_building.examples.waves import RATE, Random
 from holterqc_model_building.public_data import PublicData
 from holterqc_model_building.segment_examples import measure_leads
 
-_PAUSE_SHARES = {("real", True): 5, ("real", False): 30, ("scene", True): 40, ("scene", False): 25}
+_PAUSE_SHARES = {("real", True): 5, ("real", False): 30, ("scene", True): 40, ("scene", False): 22, ("noisy", False): 3}
 """Of the examples drawn. They set how likely a pause must be to be marked."""
-_BEAT_SHARES = {"real": 45, "scene": 55}
+_BEAT_SHARES = {"real": 35, "scene": 35, "noisy": 30}
+"""In the scenes pauses are far commoner than in life. Hearts that go on under noise make up for that."""
 _SAME_BEAT_S = 0.12
 _PAUSE_S, _NO_PAUSE_S = 2.9, 2.5
 """An interval between these is left out, so that the classifier need not judge the limit."""
@@ -71,12 +72,13 @@ def annotate(
             yield Annotated(context(view, True), heart.beats / RATE, heart.beats_known, pause, "real", number, asystole)
     scenes = LongScenes([*stock.holter, *stock.excerpts, *stock.unmarked, *stock.monitored], library, rng)
     for number in range(count):
-        scene = scenes.draw()
+        noisy = number % 5 == 0
+        scene, source = (scenes.draw("", "none", "sustained"), "noisy") if noisy else (scenes.draw(), "scene")
         measured, pause = (
             measure_leads(scene.signal, scene.fs, grader.beats),
             _pause_frames(scene.beat_s, scene.beats_known.size),
         )
-        yield Annotated(context(measured, rng.random() < 0.5), scene.beat_s, scene.beats_known, pause, "scene", number)
+        yield Annotated(context(measured, rng.random() < 0.5), scene.beat_s, scene.beats_known, pause, source, number)
 
 
 def beat_table(records: list[Annotated]) -> tuple[Floats, Floats, Floats]:

@@ -21,7 +21,7 @@ from holterqc_model_building.examples.waves import Random, choose, log_uniform, 
 from holterqc_model_building.public_data import PublicData
 
 _SYNTHETIC = {"mixture": 48, "clean": 24, "holter noise": 4, "near arrest": 2, "ventricular": 14, "no ecg": 12}
-_OVERDRIVEN = {"ventricular": 0.18, "clean": 0.04}
+_OVERDRIVEN = {"ventricular": 0.22, "clean": 0.04, "no ecg": 0.08}
 _HANDHELD_VERSIONS = {False: 2, True: 24}
 _NO_ECG = {"degraded": 1.0, "unusable": 1.0, "ventricular": 0.0, "heartbeat": 0.0}
 
@@ -123,17 +123,15 @@ def _mixed(rng: Random, ecg: Ecg, library: NoiseLibrary, strongest: float) -> tu
 
 def _synthetic(source: str, stock: Stock, library: NoiseLibrary, rng: Random) -> tuple[Doubles, Labels, Floats]:
     if source == "no ecg":
-        return library.without_ecg(rng), _NO_ECG, np.zeros(FRAMES, np.float32)
+        x = library.without_ecg(rng)
+        return overdrive(rng, x, 2 * x.std()) if rng.random() < _OVERDRIVEN[source] else x, _NO_ECG, np.zeros(FRAMES, np.float32)
     scenes = Scenes(stock, rng)
     if source in ("holter noise", "near arrest"):
         ecg = stock.cut(rng, source)
     else:
         ecg = scenes.ventricular() if source == "ventricular" else scenes.ordinary()
-    if (
-        source in _OVERDRIVEN
-        and rng.random() < _OVERDRIVEN[source]
-        and ecg.longest_interval_s < 4 + 9 * (source != "clean")
-    ):
+    has_beats = source == "ventricular" or ecg.longest_interval_s < 4
+    if has_beats and rng.random() < _OVERDRIVEN.get(source, 0):
         labels = {name: value for name, value in ecg.labels.items() if name != "degraded"}
         return overdrive(rng, ecg.signal, ecg.size), labels, ecg.run
     if source == "mixture" or (source == "ventricular" and rng.random() < 0.5):

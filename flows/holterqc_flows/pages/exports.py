@@ -65,7 +65,7 @@ def _stretch_table(timeline: Timeline) -> list[np.ndarray]:
     """Rows of (first segment, stop, lead, grade, reasons, suspicion) in time order, in pieces to bound memory."""
     tables = []
     for lead in range(len(timeline.leads)):
-        runs = timeline.lead_episodes(lead)
+        runs = timeline.lead_stretches(lead)
         grade, suspicion = timeline.grade[runs.first, lead], timeline.suspicion[runs.first]
         columns = runs.first, runs.stop, np.full(len(runs), lead), grade, runs.union(timeline.reasons[:, lead])
         tables.append(np.column_stack([*columns, suspicion]).astype(np.int32))

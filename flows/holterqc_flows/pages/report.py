@@ -153,7 +153,7 @@ def _longest_stretches(timeline: Timeline) -> list[Row]:
     """The longest unreadable stretches of any lead, then fair ones. Leads that share one are named together."""
     found: dict[tuple[int, int, int], list[int]] = {}
     for lead in range(len(timeline.leads)):
-        runs = timeline.lead_episodes(lead)
+        runs = timeline.lead_stretches(lead)
         runs = runs.where(timeline.suspicion[runs.first] == 0)
         grade = timeline.grade[runs.first, lead]
         for k in np.lexsort((runs.first - runs.stop, grade == Grade.FAIR))[:_LONGEST_STRETCHES]:

@@ -150,15 +150,15 @@ def _follow(recording: Rhythm, reference: Rhythm, own_s: float, other_s: float, 
             continue
         tried += 1
         piece, expected = piece[readable], expected[readable]
-        device_recordings = nearest(expected, reference.beats_s)
-        errors = reference.beats_s[device_recordings] - expected
+        matches = nearest(expected, reference.beats_s)
+        errors = reference.beats_s[matches] - expected
         error = np.sort(errors)[len(errors) // 2]
         close = np.abs(errors - error) <= _IN_STEP_S
         if 2 * close.sum() < len(close) or (knots and abs(error) > _CAPTURE_S):
             if not knots:
                 return None
             continue
-        here, there = beats[piece[close]], reference.beats_s[device_recordings[close]]
+        here, there = beats[piece[close]], reference.beats_s[matches[close]]
         knot = here.mean(), there.mean()
         early, late = (min(early, knot), max(late, knot)) if knots else (knot, knot)
         if late[0] - early[0] > _PIECE_S / 2:
@@ -166,7 +166,7 @@ def _follow(recording: Rhythm, reference: Rhythm, own_s: float, other_s: float, 
         elif np.ptp(here) > _PIECE_S / 2:  # the next readable piece may be far away
             rate = np.polyfit(here, there, 1)[0]
         knots.append(knot)
-        in_step.append((piece[close], device_recordings[close]))
+        in_step.append((piece[close], matches[close]))
     if sum(len(own) for own, _ in in_step) < _LEAST_BEATS:
         return None
     own, other = np.concatenate(sorted(in_step, key=lambda each: each[0][0]), axis=1)

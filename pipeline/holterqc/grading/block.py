@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from holterqc.array_types import Floats, Mask
 from holterqc.grading import grades, twelve_leads
 from holterqc.grading.default_model import Grader, SegmentLogOdds
-from holterqc.grading.heartbeats import REAL, classify_beats, heart_rates, untrusted_seconds
+from holterqc.grading.heartbeats import REAL, classify_beats, heart_rates
 from holterqc.grading.leads import Beats, Leads
 from holterqc.grading.perceptron import probability
 from holterqc.grading.resolution import find_coarse, with_stillness_as_signal
@@ -65,8 +65,8 @@ def grade_block(
     """`site_model` turns the stored indices into the probability that each segment and lead is unusable."""
     stored = indices.lead_indices(measured, calibrated)
     context = Context.of(measured, calibrated, grader)
-    measured, leads = context.measured, context.leads
-    beats, candidates, log_odds = _find_rhythm(context, grader)
+    measured, _, log_odds, leads, _ = context
+    beats, candidates = find_rhythm(context, grader)
     grade = grades.grade_leads(measured, log_odds, calibrated)
     own_rates, rates = stored["heart_rate"], heart_rates(beats, leads)[:, np.newaxis]
     if site_model:
@@ -79,7 +79,7 @@ def grade_block(
 
     acceptable, present = np.asarray((grade <= Grade.FAIR).any(axis=1)), grade < Grade.ABSENT
     if grade.shape[1] == 12:
-        features = twelve_leads.describe(measured, context.log_odds, calibrated)
+        features = twelve_leads.describe(measured, log_odds, calibrated)
         acceptable &= twelve_leads.is_diagnostic(grader.twelve_leads, grade, features)
     by_segment: Arrays = {
         **stored,
@@ -95,28 +95,25 @@ def grade_block(
     return GradedBlock(by_segment, beats, [each for each in candidates if each.log_odds > 0])
 
 
-def _find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate], SegmentLogOdds]:
-    """The beats and the classified candidates; and the log-odds, raised where the beats cannot be followed."""
+def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate]]:
+    """The beats, of which none lies within a marked pause, and the classified candidates for runs and pauses."""
     _, _, log_odds, leads, usual = context
     beats = classify_beats(leads, usual, log_odds, grader.heartbeats)
     with _IN_TURN:
         found = [*find_ventricular_runs(leads, log_odds.ventricular), *find_pauses(leads, usual, beats)]
         candidates = classify(found, grader)
-    real, untrusted_s = beats.confidence >= REAL, untrusted_seconds(beats, len(log_odds.unusable))
+    real = beats.confidence >= REAL
     for each in candidates:
-        if each.log_odds > 0:
-            untrusted_s[each.segments] = 0
-            if each.reason == Suspicion.PAUSE:
-                real[slice(*beats.frame.searchsorted((each.first + 1, each.stop)).tolist())] = False
-    return beats.where(real), candidates, grades.with_beats_followed(log_odds, untrusted_s, grader.longest_untrusted_s)
+        if each.log_odds > 0 and each.reason == Suspicion.PAUSE:
+            real[slice(*beats.frame.searchsorted((each.first + 1, each.stop)).tolist())] = False
+    return beats.where(real), candidates
 
 
 def deciding_log_odds(measured: Measurements, calibrated: Mask, grader: Grader) -> Floats:
     """That each segment and lead is unusable. NaN where a rule says so, whatever a model thinks."""
-    context = Context.of(measured, calibrated, grader)
-    _, _, log_odds = _find_rhythm(context, grader)
+    measured, _, log_odds, _, _ = Context.of(measured, calibrated, grader)
     lenient = log_odds._replace(unusable=np.minimum(log_odds.unusable, 0))
-    return np.where(grades.grade_leads(context.measured, lenient, calibrated) <= Grade.FAIR, log_odds.unusable, np.nan)
+    return np.where(grades.grade_leads(measured, lenient, calibrated) <= Grade.FAIR, log_odds.unusable, np.nan)
 
 
 def _unless_plain(p_unusable: NDArray[Any], measured: Measurements, log_odds: SegmentLogOdds) -> Floats:

@@ -11,10 +11,12 @@ import numpy as np
 from holterqc.array_types import Floats
 from holterqc.grading.perceptron import Network
 from holterqc.measuring.beat_network import BeatNetwork
+from holterqc.measuring.measurements import COLUMNS
 from holterqc.models import SHIPPED
 
 _FORMAT_VERSION = 3
 _BEATS, _PERCEPTRONS = "beats.onnx", "grader.npz"
+_MOST_UNSURE_S = 6
 _NAMES = ("segments", "heartbeats", "runs", "pauses", "twelve_leads")
 
 
@@ -32,6 +34,18 @@ class SegmentLogOdds(NamedTuple):
     """These three: that kind of noise is what spoils the signal."""
 
 
+class Line(NamedTuple):
+    """Added to the log-odds of unusable. The segment model goes by the noise's size; people, by the beats they see."""
+
+    offset: float = 0.0
+    per_second: float = 0.0
+    """Of the longest time without a beat that the network is sure of."""
+
+
+def unsure_seconds(features: Floats) -> Floats:
+    return np.minimum(features[..., COLUMNS["longest_unsure_s"]], np.float32(_MOST_UNSURE_S))
+
+
 @dataclass(frozen=True)
 class Grader:
     beats: BeatNetwork
@@ -42,13 +56,16 @@ class Grader:
     """These three give the log-odds that a candidate is real."""
     twelve_leads: Network
     """Log-odds that a 12-lead segment is not of diagnostic quality."""
-    longest_untrusted_s: float
-    """A noisy segment is unusable if it goes for longer without a trusted beat."""
+    line: Line = Line()
 
     def segment_log_odds(self, features: Floats) -> SegmentLogOdds:
         """From features along the last axis."""
         log_odds = self.segments.log_odds(features.reshape(-1, features.shape[-1]))
-        return SegmentLogOdds(*log_odds.T.reshape(len(SegmentLogOdds._fields), *features.shape[:-1]))
+        named = SegmentLogOdds(*log_odds.T.reshape(len(SegmentLogOdds._fields), *features.shape[:-1]))
+        # A clean pause and fibrillation have no sure beats either.
+        noisy = (named.degraded > 0) & (named.ventricular < 0)
+        shift = self.line.offset + self.line.per_second * unsure_seconds(features) * noisy
+        return named._replace(unusable=named.unusable + shift)
 
     @cached_property
     def identity(self) -> str:
@@ -57,7 +74,7 @@ class Grader:
 
     def _arrays(self) -> dict[str, Any]:
         networks = {key: array for name in _NAMES for key, array in getattr(self, name).to_arrays(name).items()}
-        return networks | {"longest_untrusted_s": np.float64(self.longest_untrusted_s)}
+        return networks | {"line": np.array(self.line)}
 
     def save(self, folder: Path) -> None:
         (folder / _BEATS).write_bytes(self.beats.onnx)
@@ -67,8 +84,7 @@ class Grader:
     def load(cls, folder: Path) -> "Grader":
         with np.load(folder / _PERCEPTRONS, allow_pickle=False) as arrays:
             networks = {name: Network.from_arrays(arrays, name) for name in _NAMES}
-            beats, longest_s = BeatNetwork((folder / _BEATS).read_bytes()), float(arrays["longest_untrusted_s"])
-            return cls(beats, **networks, longest_untrusted_s=longest_s)
+            return cls(BeatNetwork((folder / _BEATS).read_bytes()), **networks, line=Line(*arrays["line"].tolist()))
 
 
 @cache

@@ -29,8 +29,6 @@ _QUIET_MV = 0.01
 _FASTEST_CALIBRATION_HZ = 2.6  # faster square waves may be ventricular flutter that clips
 _RUN_SHARE = 0.25
 """A lead that clips is not absent if the network takes this much of it for VT or VF."""
-_MOST_RAISE = np.float32(4)
-"""In log-odds. A lead that the segment model finds plainly readable stays so, whatever its beats."""
 _SOFTNESS = 3.0
 
 
@@ -56,13 +54,6 @@ def find_absent(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Ma
         | (column("missing_share") >= _MISSING[-1])
         | (column("flat_share") >= _FLAT[-1])
     )
-
-
-def with_beats_followed(log_odds: SegmentLogOdds, untrusted_s: Floats, longest_s: float) -> SegmentLogOdds:
-    """A lead that is noisy is also unusable where the beats cannot be followed. `untrusted_s` is per segment."""
-    lost = np.minimum(untrusted_s[:, np.newaxis] - np.float32(longest_s), log_odds.unusable + _MOST_RAISE)
-    lost = np.minimum(lost, np.minimum(log_odds.degraded, -log_odds.ventricular))
-    return log_odds._replace(unusable=np.maximum(log_odds.unusable, lost))
 
 
 def grade_leads(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Grades:

@@ -18,7 +18,7 @@ REAL = 0.5
 _HIDES_BEATS = np.log(0.12)
 _TIMING_ERROR = 3
 """In samples, of the network."""
-_FURTHEST_NEIGHBOUR_S = 4
+_FURTHEST_NEIGHBOUR_S, _NEARBY_S = 4, 3
 
 
 class BeatEvidence(NamedTuple):
@@ -52,6 +52,9 @@ class BeatEvidence(NamedTuple):
     weaker_neighbour: Floats
     stronger_neighbour: Floats
     steepness_beside_neighbours: Floats
+    network_nearby: Floats
+    """Its beats a second, in the quieter of the 3 s before and the 3 s after."""
+    network_nearby_most: Floats
 
 
 def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> Floats:
@@ -73,6 +76,7 @@ def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> F
     in_rhythm = follow_rhythm(*beats, beats.confidence >= LIKELY_BEAT, in_noise)
     network = log_odds_of(beats.confidence)
     (before, earlier, *last), (after, later, *following) = _neighbours(beats, in_rhythm, network, steepness)
+    sides = _beats_a_second(beats)
     evidence = BeatEvidence(
         network=network,
         likeliest_lead=log_odds_of(np.minimum(own * counts, 1).max(axis=0)),
@@ -99,6 +103,8 @@ def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> F
         weaker_neighbour=np.minimum(last[0], following[0]),
         stronger_neighbour=np.maximum(last[0], following[0]),
         steepness_beside_neighbours=steepness - np.maximum(last[1], following[1]),
+        network_nearby=log_ratio(sides.min(axis=0)),
+        network_nearby_most=log_ratio(sides.max(axis=0)),
     )
     return np.array(evidence, np.float32).T
 
@@ -118,6 +124,13 @@ def _neighbours(beats: Beats, in_rhythm: Mask, *values: Floats) -> list[list[Flo
     return sides
 
 
+def _beats_a_second(beats: Beats) -> Floats:
+    """(side, beat). Summed in whole numbers, whose rounding does not depend on where the block starts."""
+    sums = np.concatenate([[0], np.cumsum((beats.confidence * 1000).astype(np.int64))])
+    first, stop = (beats.tick.searchsorted(beats.tick + side * _NEARBY_S * TICK_RATE) for side in (-1, 1))
+    return np.asarray(np.array([sums[:-1] - sums[first], sums[stop] - sums[1:]]) / (1000 * _NEARBY_S), np.float32)
+
+
 def classify_beats(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds, classifier: Network) -> Beats:
     """Every possible beat, with the probability that it is real."""
     confidence = probability(classifier.log_odds(beat_evidence(leads, usual, log_odds))[:, 0])
@@ -131,10 +144,3 @@ def heart_rates(beats: Beats, leads: Leads) -> Floats:
     whole = (np.diff(segment) == 0) & (np.diff(lost_before) < FRAME_RATE // 2) & trusted[1:] & trusted[:-1]
     count, seconds = (np.bincount(segment[1:], part * whole, segments) for part in (1, beats.intervals_s))
     return np.asarray(60 * count / np.where(count > 0, seconds, np.nan), np.float32)
-
-
-def untrusted_seconds(beats: Beats, segments: int) -> Floats:
-    """Per segment: its longest time without a trusted beat."""
-    starts = TICKS * np.arange(segments + 1)
-    edges = np.sort(np.concatenate([beats.tick[beats.confidence >= TRUSTED], starts]))
-    return np.asarray(np.maximum.reduceat(np.diff(edges), edges.searchsorted(starts[:-1])) / TICK_RATE, np.float32)

@@ -149,7 +149,7 @@ class Timeline:
         clock_s = self.clock_s
         return None if clock_s is None else ((self.edges_s[:-1] + clock_s) // HOUR_S).astype(np.int64) % 24
 
-    def lead_episodes(self, lead: int) -> Runs:
+    def lead_stretches(self, lead: int) -> Runs:
         """Stretches of one grade and one review mark, less those that are good and unmarked."""
         return find_runs(self.grade[:, lead] + len(Grade) * self.suspicion.astype(np.int16))
 

@@ -19,12 +19,13 @@ def has_both(bad: Mask) -> bool:
 
 
 def subject_folds(bad: Mask, subjects: Indices, seed: int) -> list[Fold]:
-    """Five folds with similar shares of each class; fewer if there are fewer subjects."""
+    """Five folds with similar shares of each class; fewer if there are fewer subjects or rows."""
     names = np.unique(subjects)
     if len(names) <= FOLDS:
         return [(np.flatnonzero(subjects != name), np.flatnonzero(subjects == name)) for name in names]
+    count = min(FOLDS, max(bad.sum(), (~bad).sum()))
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # a class with fewer members than folds
-        folds = StratifiedGroupKFold(FOLDS, shuffle=True, random_state=seed).split(bad, bad, subjects)
+        folds = StratifiedGroupKFold(count, shuffle=True, random_state=seed).split(bad, bad, subjects)
         return [(train, test) for train, test in folds if len(test)]
 
 

@@ -18,7 +18,7 @@ from holterqc_model_building.examples.waves import RATE, Random, choose, in_band
 
 RHYTHMS = {"real": 58, "stitched": 22, "blocked": 20}
 EVENTS = {"pause": 44, "shrinking": 16, "new shape": 8, "contact lost": 12, "one lead lost": 4, "none": 16}
-NOISES = {"quiet": 26, "jerks": 32, "struggle": 12, "tense muscles": 16, "heavy": 14}
+NOISES = {"quiet": 26, "jerks": 32, "struggle": 12, "tense muscles": 16, "heavy": 14, "sustained": 8}
 _LOSSES = {"fading": 35, "pop": 20, "rail": 15, "constant": 15, "gap": 15}
 _SLOWEST = 1.35
 _KEPT_NOISES = 150
@@ -54,7 +54,7 @@ class LongScenes:
 
             return np.array([joined(piece, SAMPLES) for _ in range(_KEPT_NOISES)], np.float32)
 
-        self._noises = {kind: kept(kind) for kind in ("muscle", "poor_contact", "motion", "wander")}
+        self._noises = {kind: kept(kind) for kind in ("muscle", "poor_contact", "motion", "wander", "recorded")}
 
     def draw(self, rhythm: str = "", event: str = "", noise: str = "") -> LongScene:
         """What is not named is chosen at random."""
@@ -117,6 +117,8 @@ class LongScenes:
         if kind == "tense muscles":
             share = self._window(start - rng.uniform(0, 30), start + seconds + rng.uniform(0, 30), 1)
             return np.asarray(total + share * self._some("muscle", leads) * log_uniform(rng, 0.04, 0.16))
+        if kind == "sustained":
+            return np.asarray(total + self._some("recorded", leads) * log_uniform(rng, 0.1, 0.6))
         if kind == "heavy":
             share = self._window(start - rng.uniform(0, 30), start + rng.uniform(0, 40), 0.5)
             return np.asarray(total + share * self._some("motion", leads) * log_uniform(rng, 0.12, 0.7))
@@ -136,6 +138,8 @@ class LongScenes:
     def _contact_lost(self, signal: Doubles, size: Doubles, start: float, seconds: float) -> Doubles:
         rng, kind = self._rng, choose(self._rng, _LOSSES)
         stop = start + (seconds if rng.random() < 0.7 else SECONDS)
+        if rng.random() < 0.2:  # the electrodes go on only after the recording has begun
+            start, stop = 0, rng.uniform(2, 25)
         share = self._window(start, stop, rng.uniform(3, 9) if kind == "fading" else 0.02)
         after = (TIME - start).clip(0)
         left = size * self._some("muscle", len(size)) * log_uniform(rng, 0.001, 0.05)
@@ -153,8 +157,10 @@ class LongScenes:
         rng, fs = self._rng, int(self._rng.choice(_RATES))
         unchanged = np.isnan(signal) | (np.diff(signal, append=1) == 0)
         filtered = np.array([bandwidth(rng, x) for x in np.nan_to_num(signal)])
+        if coarse := rng.random() < 0.2:  # few bits leave no room for wander, so such a recorder filters it out
+            filtered = np.array([in_bands(x, (log_uniform(rng, 0.2, 1), 100))[0] for x in filtered])
         recorded = np.array([stretch(x, SECONDS * fs) for x in np.where(unchanged, signal, filtered)])
         if rng.random() < 0.08:
             recorded = recorded.clip(*(size * rng.uniform(0.4, 2) * sign for sign in (-1, 1)))
-        step = size / (log_uniform(rng, 9, 40) if rng.random() < 0.15 else log_uniform(rng, 60, 1000))
+        step = size / log_uniform(rng, *((8, 35) if coarse else (60, 1000)))
         return np.round(recorded / step) * step, fs

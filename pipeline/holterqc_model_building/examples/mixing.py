@@ -124,7 +124,7 @@ def clip(rng: Random, x: Doubles) -> Doubles:
 def overdrive(rng: Random, x: Doubles, size: float) -> Doubles:
     """Through an amplifier that a usual QRS of this span only just fits, or does not."""
     x = in_bands(x, (0.5, 100))[0]
-    return np.asarray(np.clip(x, *(size * log_uniform(rng, 0.25, 1) * np.exp(rng.normal(0, 0.15, 2)) * (-1, 1))))
+    return np.asarray(np.clip(x, *(size * log_uniform(rng, 0.1, 1) * np.exp(rng.normal(0, 0.15, 2)) * (-1, 1))))
 
 
 def bandwidth(rng: Random, x: Doubles) -> Doubles:

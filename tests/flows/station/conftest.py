@@ -27,7 +27,7 @@ def make_script():
 
     def make():
         script = Script(900).spoil(300, 360).spoil(700, 720, Grade.ABSENT, Reason.FLAT, lead=1)
-        script.mark(100, 104, Suspicion.PAUSE, priority=0.9)
+        script.mark(100, 104, Suspicion.PAUSE, priority=0.9).doubtful = [365]  # at 304.6 s
         for start_s, priority in ((200, 0.3), (500, 0.4), (598, 0.5)):
             script.mark(start_s, start_s + 3, beats=6, rate=150, priority=priority)
         return script

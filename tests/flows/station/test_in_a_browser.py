@@ -220,3 +220,10 @@ def test_movement_is_drawn_and_named_beside_a_mark(out, enter):
         assert "during vigorous movement" in page.inner_text("#episodes")
         page.hover("#activity")
         assert "Movement: 0.600 g, vigorous" in page.inner_text("#tip")
+
+
+def test_a_doubtful_beat_is_a_ring_and_has_no_intervals(enter, link):
+    page = enter(link, "marked")
+    press(page, "t", *"09:35:00", "Enter")
+    assert [page.get_attribute(f"#paper .{kind}", "d").count("M") for kind in ("beats", "doubtful-beats")] == [11, 1]
+    assert page.locator("#paper text:text-is('830')").count() == 9

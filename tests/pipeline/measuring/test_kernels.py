@@ -22,6 +22,7 @@ from holterqc.measuring.kernels import (
     raw,
     shapes,
     signal_statistics,
+    usual_beat,
 )
 from holterqc.measuring.kernels.columns import column_names, row_type
 from holterqc.measuring.kernels.minute import PUBLISHED_ROW, calibrate, published_features
@@ -119,18 +120,41 @@ def test_tiles_multiply_as_the_matrix_that_they_stand_for(rng):
     np.testing.assert_array_equal(matrix.multiply(np.roll(rows, 1, axis=0), tiles), np.roll(product, 1, axis=0))
 
 
-def test_spans_and_likeness_of_beats_hold_the_ends_of_the_wave(rng):
+def test_the_likeness_of_beats_holds_the_ends_of_the_wave(rng):
     x, at, examples = np.float32(rng.normal(size=400)), np.array([2, 150, 399]), np.array([5, 148, 200, 390])
 
     def cut(samples):
         around = x.take(samples[..., np.newaxis] + np.arange(-16, 25), mode="clip")
         return around - around.mean(axis=-1, keepdims=True)
 
-    spans = np.ptp(x.take(at[:, np.newaxis] + np.arange(-10, 11), mode="clip"), axis=1)
-    np.testing.assert_allclose(shapes.qrs_spans(x, at), spans)
     typical, shifted = np.median(cut(examples), axis=0), cut(at + np.arange(-4, 5)[:, np.newaxis])
     expected = (2 * shifted @ typical / ((shifted**2).sum(axis=-1) + typical @ typical)).max(axis=0)
     np.testing.assert_allclose(shapes.likeness(x, at, examples), expected, atol=1e-5)
+
+
+def slopes_around(x, samples):
+    at = samples[..., np.newaxis] + np.arange(usual_beat.SHAPE) - usual_beat.SHAPE // 2
+    return x[at + usual_beat.LAG // 2] - x[at - usual_beat.LAG // 2]
+
+
+def test_the_match_with_the_usual_beat_is_a_matched_filter(rng):
+    x, at = np.float32(rng.normal(size=2 * grid.WAVE)), np.array([100, 700, 1500])
+    usual, spans = np.float32(rng.normal(size=(2, usual_beat.SHAPE))), np.float32([2, 3])
+    own, shifted = usual[at // grid.WAVE], slopes_around(x, at + np.arange(-3, 4)[:, np.newaxis])
+    products, norms, norm = (shifted * own).sum(axis=-1), np.linalg.norm(shifted, axis=-1), np.linalg.norm(own, axis=-1)
+    sizes = np.ptp(x[at[:, np.newaxis] + np.arange(-12, 12)], axis=1) / spans[at // grid.WAVE]
+    expected = [(products / norm**2).max(axis=0), (products / norms / norm).max(axis=0), norms.max(axis=0) / norm, sizes]
+    np.testing.assert_allclose(usual_beat.match_usual_beat(x, at, 3, usual, spans), expected, rtol=1e-4)
+
+
+def test_the_usual_beat_outvotes_an_odd_beat_and_more_numerous_small_waves():
+    beats, small = np.arange(100, 3 * grid.WAVE, 256), np.arange(3 * grid.WAVE + 50, 5 * grid.WAVE, 80)
+    at, x = np.concatenate([beats, small]), np.zeros(9 * grid.WAVE, np.float32)
+    x[beats], x[small], x[beats[1]] = 1, 0.2, -1.5
+    bounds = at.searchsorted(grid.WAVE * np.arange(10))
+    usual, spans, support = usual_beat.usual_beats(x, at, np.ones(at.size, np.float32), bounds)
+    np.testing.assert_allclose(usual[:5], np.tile(slopes_around(x, beats[0]), (5, 1)))
+    assert (spans[4], support[3], support[8]) == (1, 20, 0)
 
 
 def test_a_beat_is_the_centre_and_sum_of_three_ticks():

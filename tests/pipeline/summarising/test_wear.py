@@ -43,6 +43,16 @@ def test_a_noisy_end_with_an_ecg_under_it_is_wear_time(data, name, level):
     assert attrs["wear_s"] > 1700
 
 
+@pytest.mark.parametrize(
+    "artefact", [2.5 * dsp.square(2 * np.pi * 11 * TIME, 0.2), 1.5 * WHITE[0]], ids=["stimulator", "hiss"]
+)
+def test_an_ecg_that_is_buried_to_the_end_is_worn_and_noisy(artefact):
+    signal = simulated(900, FS)[0]
+    signal[120 * FS :] += artefact[: 780 * FS]
+    attrs = assess(signal, FS).attrs
+    assert (attrs["wear_s"], attrs["verdict"]) == (900, "noisy")
+
+
 def test_only_long_absences_are_left_out_of_wear_time():
     signal = simulated(1200, FS)
     signal[:, 100 * FS : 160 * FS] = signal[:, 400 * FS : 1000 * FS] = np.nan

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from holterqc.training import search
-from holterqc.training.folds import hold_out, trainable_folds
+from holterqc.training.folds import hold_out, subject_folds, trainable_folds
 from holterqc_storage.errors import InputError
 from support.examples import examples
 
@@ -78,3 +78,8 @@ def test_the_least_that_is_accepted_trains_despite_gaps_and_constants(selection)
 def test_labels_that_cannot_train_a_model_are_refused(change, message):
     with pytest.raises(InputError, match=message):
         search.train_segments(replace(examples(), **change))
+
+
+def test_a_few_labels_of_many_subjects_are_each_held_out_once():
+    folds = subject_folds(np.arange(8) < 4, np.arange(8), seed=0)
+    assert sorted(np.concatenate([held for _, held in folds])) == list(range(8))

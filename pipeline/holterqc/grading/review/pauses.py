@@ -23,9 +23,14 @@ _SHORTEST = SHORTEST_S * FRAME_RATE
 _LONGEST = LONGEST_PAUSE_S * FRAME_RATE
 _LEAST_EMPTY = 3 * FRAME_RATE // 2
 """Longer than the rest between two ordinary beats."""
+_LONE = 3 * FRAME_RATE
+"""A doubtful beat at the edge of a pause is likely an artefact, and is passed over for one this near beyond it."""
+_AROUND_A_BEAT = np.arange(-4, 5, 2)
 _BURST_REACH = 2
 """A lull this close to noise is part of it."""
 
+_SMALL = 0.4
+"""Of the usual beat. A doubtful beat under this size may be a P wave, and ends no pause."""
 _QUIET = math.log(0.12)
 """In less noise a doubtful beat is no artefact, and ends a pause as a trusted one does."""
 _LOG_USUAL_PAUSE_S = math.log(4)
@@ -40,9 +45,14 @@ class _Span(NamedTuple):
 
 def find_pauses(leads: Leads, usual: UsualBeat, beats: Beats) -> Iterator[Candidate]:
     """`beats` are all the possible ones, with their confidence."""
-    real = beats.where(beats.confidence >= REAL)
-    quiet = ((leads.noise.take(real.frame, 1) < _QUIET) & leads.live.take(real.frame, 1)).any(axis=0)
-    for wide in _spans(real.where(quiet | (real.confidence >= TRUSTED)), leads.frames):
+    counts, certain = beats.confidence >= REAL, beats.confidence >= TRUSTED
+    doubtful = np.flatnonzero(counts & ~certain)
+    frames = beats.frame[doubtful]
+    large = (usual.match(beats.where(doubtful).samples, 0).size > _SMALL) & leads.live.take(frames, 1)
+    quiet = leads.noise.take(frames[:, np.newaxis] + _AROUND_A_BEAT, 1, mode="clip").max(axis=2) < _QUIET
+    counts[doubtful], certain[doubtful] = large.any(axis=0), (large & quiet).any(axis=0)
+    real = beats.where(counts)
+    for wide in _spans(beats.where(certain), leads.frames):
         empty = Interval.of(leads, usual, *wide).amount.min(axis=0) < EMPTY
         if span := _narrowed(wide, empty, real):
             interval = Interval.of(leads, usual, *span)
@@ -85,4 +95,9 @@ def _narrowed(span: _Span, empty: Mask, beats: Beats) -> _Span | None:
     after_beat, before_beat = span.after_beat or first > 0, span.before_beat or stop < empty.size
     seen = np.flatnonzero(empty)
     first, stop = first if after_beat else int(seen[0]), stop if before_beat else int(seen[-1]) + 1
-    return _Span(span.first + first, span.first + stop, after_beat, before_beat) if stop - first >= _SHORTEST else None
+    if stop - first < _SHORTEST:
+        return None
+    beat_at = edges[int(not span.after_beat) : edges.size - (not span.before_beat)]
+    earlier, later = beat_at[beat_at < first][-1:], beat_at[beat_at > stop][:1]
+    first, stop = int(min([first, *earlier[first - earlier <= _LONE]])), int(max([stop, *later[later - stop <= _LONE]]))
+    return _Span(span.first + first, span.first + stop, after_beat, before_beat)

@@ -14,8 +14,11 @@ from holterqc.measuring.measurements import Measurements
 from holterqc.runs import nearby_maximum
 from holterqc.variables import Grade, Suspicion
 
-_NOT_TO_HIDE = -3.0
-"""Log-odds below those of a mark, from which a candidate is still left for the analyst to see."""
+_NOT_TO_HIDE = {Suspicion.VENTRICULAR: -3.0, Suspicion.PAUSE: -1.0}
+"""Log-odds below those of a mark, from which a candidate is still left for the analyst to see.
+
+Lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
+"""
 _LIKELY = np.log(3)
 """Log-odds from which a marked run explains why its segments look ventricular."""
 _CLEAR_BEATS = 0.9
@@ -46,7 +49,7 @@ def protect(
             continue
         # To hide a long episode costs more still than not to mark it.
         no_heart = max(-log_odds.heartbeat[each.segments].max(), 0)
-        kept[each.segments] |= each.showing & (each.log_odds + max(each.stake, 0) - no_heart > _NOT_TO_HIDE)
+        kept[each.segments] |= each.showing & (each.log_odds + max(each.stake, 0) - no_heart > _NOT_TO_HIDE[each.reason])
         confirmed[each.segments] |= each.reason == Suspicion.VENTRICULAR and each.log_odds > _LIKELY
 
     # What passed for readable only because it looked like VT or VF is not good, and beside the true rhythm is junk.

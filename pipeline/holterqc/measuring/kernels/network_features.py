@@ -11,7 +11,7 @@ from holterqc.measuring.kernels.arrays import TINY, extremes, height, mean, quan
 from holterqc.measuring.kernels.columns import Fields, Row, single
 from holterqc.measuring.kernels.grid import FRAME_RATE, RATE, TICK_RATE, TICKS, WAVE
 
-_LIKELY = 0.5
+_LIKELY, _SURE = 0.5, 0.9
 _POSSIBLE = 0.08
 _SECOND_SHARES = (0.0, 0.3, 0.5, 0.65, 0.8, 1.0)
 _BEAT_SHARES = (0.1, 0.5, 0.75, 1.0)
@@ -24,7 +24,7 @@ FIELDS: Fields = {
     "predicted_noise": _SECOND_SHARES,
     "doubt": _SECOND_SHARES,
     "residue": _BEAT_SHARES,
-    **single("likely_beats", "confidence", "longest_silence", "ventricular_share", "run_share", "run_peak"),
+    **single("likely_beats", "confidence", "longest_silence", "longest_unsure_s", "ventricular_share", "run_share", "run_peak"),
 }
 FACTS = single("qrs_span")
 """The median over the beats, in the signal's own unit; 0 without any."""
@@ -127,7 +127,10 @@ def describe_network_output(
         count, sure, wide, last, silence = _find_beats(beat[k], _POSSIBLE, ticks, offsets, confidence), 0, 0.0, 0.0, 0.0
         for second in range(10):
             seconds[second] = 0.01
+        last_sure, unsure = 0, 0
         for i in range(count):
+            if confidence[i] >= _SURE:
+                last_sure, unsure = ticks[i], max(unsure, ticks[i] - last_sure)
             seconds[ticks[i] // TICK_RATE] += confidence[i] * (1 - confidence[i])
             if confidence[i] >= _LIKELY:
                 times[sure] = (ticks[i] + offsets[i]) / TICK_RATE
@@ -136,5 +139,6 @@ def describe_network_output(
         quantile_levels(sort_into(seconds, scratch[1]), _SECOND_SHARES, 1.0, out.doubt)
         out.likely_beats, out.confidence = math.log1p(sure), mean(confidence[:count])
         out.longest_silence, out.ventricular_share = math.log(max(silence, 10 - last)), wide / max(sure, 1)
+        out.longest_unsure_s = max(unsure, TICKS - last_sure) / TICK_RATE
         out.run_share, out.run_peak = mean(run[k]), height(run[k])
         _describe_residue(wave[k], times[:sure], rests, scratch, out)

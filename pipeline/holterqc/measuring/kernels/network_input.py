@@ -11,6 +11,8 @@ from holterqc.measuring.kernels.grid import PAD, PIECES, WAVE
 _PIECE = WAVE // PIECES
 _NEARBY = 4
 """Pieces on either side that set the scale. A pause or a burst of noise under 10 s then leaves it alone."""
+_MOST_OVER_SCALE = 2
+"""A rhythm that begins after a silence sets its own scale, or it would be squeezed beyond recognition."""
 _KNEE = 0.75
 PHASES = 8
 """Successive samples that enter the network side by side."""
@@ -40,15 +42,14 @@ def without_baseline(wave: Floats) -> Floats:
 
 
 @step
-def _nearby_gains(spans: Floats, gains: Floats, scratch: Floats) -> None:
-    """One over the running median of the spans that are not zero."""
-    for piece in range(spans.size):
-        first, count = max(min(piece - _NEARBY, spans.size - 2 * _NEARBY - 1), 0), 0
-        for span in spans[first : first + 2 * _NEARBY + 1]:
-            if span > 1e-30:
-                scratch[0, count] = span
-                count += 1
-        gains[piece] = 1 / quantile(sort_into(scratch[0, :count], scratch[1]), 0.5) if count else 0.0
+def _median_span(spans: Floats, piece: int, reach: int, scratch: Floats) -> float:
+    """Of those nearby that are not zero."""
+    first, count = max(min(piece - reach, spans.size - 2 * reach - 1), 0), 0
+    for span in spans[first : first + 2 * reach + 1]:
+        if span > 1e-30:
+            scratch[0, count] = span
+            count += 1
+    return quantile(sort_into(scratch[0, :count], scratch[1]), 0.5)
 
 
 @step
@@ -57,7 +58,10 @@ def _scale(x: Floats, spans: Floats, gains: Floats, scratch: Floats) -> None:
     for piece in range(spans.size):
         low, high = extremes(x[piece * _PIECE : (piece + 1) * _PIECE])
         spans[piece] = high - low
-    _nearby_gains(spans, gains, scratch)
+    for piece in range(spans.size):
+        span = _median_span(spans, piece, _NEARBY, scratch)
+        span = max(span, _median_span(spans, piece, PIECES // 2, scratch) / _MOST_OVER_SCALE)
+        gains[piece] = 1 / span if span else 0.0
     for piece in range(spans.size):
         start = min(gains[max(piece - 1, 0)], gains[piece])
         change = (min(gains[min(piece + 1, gains.size - 1)], gains[piece]) - start) / np.float32(_PIECE)
