@@ -50,12 +50,12 @@ def _kernel(layer: Layer, weights: Tensor) -> Tensor:
 
 def _forward(parameters: list[tuple[Tensor, Tensor]], inputs: Tensor) -> Tensor:
     """From (example, step, channel) to log-odds as (output, example, frame)."""
-    x = inputs[:, None].permute(0, 3, 1, 2).bfloat16()
+    x = inputs[:, None].permute(0, 3, 1, 2)
     for layer, (weights, biases) in zip(LAYERS, parameters, strict=True):
-        kernel = _kernel(layer, weights).bfloat16()
-        y = functional.conv2d(x, kernel, biases.bfloat16(), (1, layer.stride), (0, layer.padding), (1, layer.dilation))
+        kernel = _kernel(layer, weights)
+        y = functional.conv2d(x, kernel, biases, (1, layer.stride), (0, layer.padding), (1, layer.dilation))
         x = y if layer is LAYERS[-1] else torch.relu_(y)
-    return x[:, : len(OUTPUTS), 0].float().transpose(0, 1)
+    return x[:, : len(OUTPUTS), 0].transpose(0, 1)
 
 
 def _known_loss(log_odds: Tensor, truth: Floats) -> Tensor:
