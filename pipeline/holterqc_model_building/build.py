@@ -17,7 +17,6 @@ from holterqc.measuring.beat_network import BeatNetwork
 from holterqc.measuring.measurements import Measurements
 from holterqc.summarising.verdict import VerdictModel, fit_verdict
 from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
-from holterqc.variables import SEGMENT_S
 from holterqc_model_building.assessing import assess_record
 from holterqc_model_building.beat_examples import Banks
 from holterqc_model_building.beat_export import in_eight_bits

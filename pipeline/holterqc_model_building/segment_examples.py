@@ -124,7 +124,11 @@ def _mixed(rng: Random, ecg: Ecg, library: NoiseLibrary, strongest: float) -> tu
 def _synthetic(source: str, stock: Stock, library: NoiseLibrary, rng: Random) -> tuple[Doubles, Labels, Floats]:
     if source == "no ecg":
         x = library.without_ecg(rng)
-        return overdrive(rng, x, 2 * x.std()) if rng.random() < _OVERDRIVEN[source] else x, _NO_ECG, np.zeros(FRAMES, np.float32)
+        return (
+            overdrive(rng, x, 2 * x.std()) if rng.random() < _OVERDRIVEN[source] else x,
+            _NO_ECG,
+            np.zeros(FRAMES, np.float32),
+        )
     scenes = Scenes(stock, rng)
     if source in ("holter noise", "near arrest"):
         ecg = stock.cut(rng, source)

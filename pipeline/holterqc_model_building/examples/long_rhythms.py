@@ -129,7 +129,9 @@ class Patient:
         drawn = np.array([rhythms.drawn_ventricular_cycle(rng) * rng.choice([-1, 1]) for _ in self._size])
         if rng.random() < 0.3:
             drawn = np.array([np.interp(CYCLE_TIME / rng.uniform(1.5, 2.4), CYCLE_TIME, x) for x in self._usual])
-        return np.asarray(drawn / (np.ptp(drawn, axis=1, keepdims=True) + 1e-9) * self._size * least * log_uniform(rng, 1, 4))
+        return np.asarray(
+            drawn / (np.ptp(drawn, axis=1, keepdims=True) + 1e-9) * self._size * least * log_uniform(rng, 1, 4)
+        )
 
     def _atrial_waves(self, kind: str, interval: float, size: Doubles) -> Doubles:
         """What goes on while the ventricles rest."""

@@ -32,7 +32,10 @@ def between(*spans):
 
 
 def artefact(data):
-    muscle, motion = (dsp.sosfiltfilt(dsp.butter(2, 0.7, "high", fs=FS, output="sos"), recorded_noise(data, name, 90)) for name in ("ma", "em"))
+    muscle, motion = (
+        dsp.sosfiltfilt(dsp.butter(2, 0.7, "high", fs=FS, output="sos"), recorded_noise(data, name, 90))
+        for name in ("ma", "em")
+    )
     return 0.2 * muscle / muscle.std() + 0.35 * motion / motion.std()
 
 
@@ -64,7 +67,9 @@ def test_a_standstill_with_p_waves_is_a_pause_without_beats(seconds):
 
 @pytest.mark.parametrize("leads", [1, 2])
 def test_a_faint_is_timed_across_its_jerks(data, leads):
-    signal = simulated(90, FS, events=(Event("pause", 36, 52),)) + between((39, 40.5), (44, 46), (49, 50)) * artefact(data)
+    signal = simulated(90, FS, events=(Event("pause", 36, 52),)) + between((39, 40.5), (44, 46), (49, 50)) * artefact(
+        data
+    )
     quality = assess(signal[:leads], FS)
     start, stop = only_pause(quality)
     assert (start, stop) == pytest.approx((35.3, 52.7), abs=0.6)
@@ -91,7 +96,9 @@ def test_a_qrs_that_shrinks_or_turns_over_is_still_a_beat(data, name, gain):
 def test_small_beats_between_large_ectopic_ones_are_beats():
     usual, ectopic = np.arange(0.5, 89, 1.7), np.arange(1.05, 89, 1.7)
     signal = bells(usual, (-0.16, 0.02, 0.05), (0, 0.011, 0.5), (0.03, 0.01, -0.1), (0.26, 0.05, 0.12))
-    signal += bells(ectopic, (0, 0.035, -2.5), (0.25, 0.07, 0.8)) + 0.006 * np.random.default_rng(0).normal(size=TIME.size)
+    signal += bells(ectopic, (0, 0.035, -2.5), (0.25, 0.07, 0.8)) + 0.006 * np.random.default_rng(0).normal(
+        size=TIME.size
+    )
     np.testing.assert_allclose(assess(signal, FS)["beat_s"], np.sort([*usual, *ectopic]), atol=0.06)
 
 

@@ -143,7 +143,12 @@ def test_the_match_with_the_usual_beat_is_a_matched_filter(rng):
     own, shifted = usual[at // grid.WAVE], slopes_around(x, at + np.arange(-3, 4)[:, np.newaxis])
     products, norms, norm = (shifted * own).sum(axis=-1), np.linalg.norm(shifted, axis=-1), np.linalg.norm(own, axis=-1)
     sizes = np.ptp(x[at[:, np.newaxis] + np.arange(-12, 12)], axis=1) / spans[at // grid.WAVE]
-    expected = [(products / norm**2).max(axis=0), (products / norms / norm).max(axis=0), norms.max(axis=0) / norm, sizes]
+    expected = [
+        (products / norm**2).max(axis=0),
+        (products / norms / norm).max(axis=0),
+        norms.max(axis=0) / norm,
+        sizes,
+    ]
     np.testing.assert_allclose(usual_beat.match_usual_beat(x, at, 3, usual, spans), expected, rtol=1e-4)
 
 

@@ -15,17 +15,17 @@ from unittest import mock
 import numpy as np
 import wfdb
 import xarray as xr
-
-import holterqc
 from holterqc.grading.decisions import DEFAULT_LOG_ODDS
-from holterqc.grading.site_model.model import load_segment_model
 from holterqc.judging.verdict import VerdictModel
 from holterqc.judging.verdict_features import DEFAULT_FEATURES, PUBLISHED_FEATURES
+from holterqc_storage.signal_store import open_signal
+
+import holterqc
+from holterqc.grading.site_model.model import load_segment_model
 from holterqc.training.classifiers import CLASSIFIERS
 from holterqc_flows.cli import app
 from holterqc_flows.demo.recorder import Bout, Recorder
 from holterqc_flows.demo.simulate import Event, Simulation
-from holterqc_storage.signal_store import open_signal
 from support import digests, served
 
 HERE = Path(__file__).resolve().parent

@@ -49,7 +49,9 @@ def protect(
             continue
         # To hide a long episode costs more still than not to mark it.
         no_heart = max(-log_odds.heartbeat[each.segments].max(), 0)
-        kept[each.segments] |= each.showing & (each.log_odds + max(each.stake, 0) - no_heart > _NOT_TO_HIDE[each.reason])
+        kept[each.segments] |= each.showing & (
+            each.log_odds + max(each.stake, 0) - no_heart > _NOT_TO_HIDE[each.reason]
+        )
         confirmed[each.segments] |= each.reason == Suspicion.VENTRICULAR and each.log_odds > _LIKELY
 
     # What passed for readable only because it looked like VT or VF is not good, and beside the true rhythm is junk.

@@ -24,7 +24,15 @@ FIELDS: Fields = {
     "predicted_noise": _SECOND_SHARES,
     "doubt": _SECOND_SHARES,
     "residue": _BEAT_SHARES,
-    **single("likely_beats", "confidence", "longest_silence", "longest_unsure_s", "ventricular_share", "run_share", "run_peak"),
+    **single(
+        "likely_beats",
+        "confidence",
+        "longest_silence",
+        "longest_unsure_s",
+        "ventricular_share",
+        "run_share",
+        "run_peak",
+    ),
 }
 FACTS = single("qrs_span")
 """The median over the beats, in the signal's own unit; 0 without any."""
