@@ -1,4 +1,4 @@
-"""What the beat network learns from: a bank of ECG and a bank of noise, mixed anew for every step."""
+"""What the beat network learns from: ECG and noise, mixed anew for every step."""
 
 from typing import NamedTuple
 
@@ -10,10 +10,10 @@ from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, TICK_RATE, TICKS
 from holterqc.measuring.kernels.network_input import network_input, without_baseline
 from holterqc.measuring.kernels.resampling import resample_segments
 from holterqc_model_building.examples.ecg import Ecg
+from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.mixing import bandwidth, coverage
 from holterqc_model_building.examples.noises import NoiseLibrary
 from holterqc_model_building.examples.scenes import Scenes
-from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import LENGTH, RATE, Random, choose, in_bands, log_uniform
 
 _SOURCES = {
@@ -60,19 +60,19 @@ def _targets(ecg: Ecg) -> tuple[Doubles, Doubles]:
     return np.where(ecg.beats_known.repeat(2), nearness.sum(axis=0).clip(max=1), np.nan), ventricular
 
 
-class Banks:
-    def __init__(self, stock: Stock, library: NoiseLibrary, count: int, rng: Random) -> None:
+class BeatExamples:
+    def __init__(self, ecgs: EcgLibrary, library: NoiseLibrary, count: int, rng: Random) -> None:
         self._rng = rng
         self._waves, self._beat = np.empty((count, WAVE), np.float32), np.empty((count, TICKS), np.float32)
         self._ventricular, self._run, self._own_noise = np.empty((3, count, FRAMES), np.float32)
         self._holds_a_run = np.zeros(count, bool)
-        scenes = Scenes(stock, rng)
+        scenes = Scenes(ecgs, rng)
         for k in range(count):
-            self._add(k, choose(rng, _SOURCES), stock, scenes, library)
+            self._add(k, choose(rng, _SOURCES), ecgs, scenes, library)
         noises = [self._noise(library) for _ in range(count // 4)]
         self._noises, self._noise_power = (np.array(part, np.float32) for part in zip(*noises, strict=True))
 
-    def _add(self, k: int, source: str, stock: Stock, scenes: Scenes, library: NoiseLibrary) -> None:
+    def _add(self, k: int, source: str, ecgs: EcgLibrary, scenes: Scenes, library: NoiseLibrary) -> None:
         rng = self._rng
         if source == "no ecg":
             self._waves[k], self._beat[k], self._ventricular[k] = _wave(library.without_ecg(rng)), 0, np.nan
@@ -81,7 +81,7 @@ class Banks:
         if source in ("ordinary", "ventricular"):
             ecg = getattr(scenes, source)()
         else:
-            ecg = stock.alarm(rng, source == "true alarm") if source.endswith("alarm") else stock.cut(rng, source)
+            ecg = ecgs.alarm(rng, source == "true alarm") if source.endswith("alarm") else ecgs.cut(rng, source)
         self._waves[k] = _wave(bandwidth(rng, ecg.signal) / (ecg.size + 1e-6))
         self._beat[k], self._ventricular[k] = _targets(ecg)
         self._run[k], self._holds_a_run[k] = ecg.run, ecg.holds_a_run

@@ -11,7 +11,7 @@ from torch.nn import functional
 from holterqc.array_types import Floats
 from holterqc.measuring.beat_network import NOISE_FLOOR, NOISE_SCALE, OUTPUTS
 from holterqc.measuring.kernels.network_input import PHASES
-from holterqc_model_building.beat_examples import Banks, Batch
+from holterqc_model_building.beat_examples import Batch, BeatExamples
 
 
 class Layer(NamedTuple):
@@ -86,7 +86,7 @@ def _losses(outputs: Tensor, batch: Batch) -> Tensor:
 
 
 def fit_beat_network(
-    banks: Banks, steps: int, seed: int, report: Callable[[str], None] = lambda line: None
+    examples: BeatExamples, steps: int, seed: int, report: Callable[[str], None] = lambda line: None
 ) -> Parameters:
     generator, parameters, channels = torch.Generator().manual_seed(seed), [], 2 * PHASES
     for layer in LAYERS:
@@ -106,7 +106,7 @@ def fit_beat_network(
     ]
     recent = torch.zeros(5)
     for step in range(1, steps + 1):
-        batch = banks.batch(_BATCH)
+        batch = examples.batch(_BATCH)
         losses = _losses(_forward(parameters, torch.from_numpy(batch.inputs)), batch)
         losses.sum().backward()
         for optimiser, schedule in zip(optimisers, schedules, strict=True):

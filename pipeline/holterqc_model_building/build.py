@@ -18,12 +18,12 @@ from holterqc.measuring.measurements import Measurements
 from holterqc.summarising.verdict import VerdictModel, fit_verdict
 from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc_model_building.assessing import assess_record
-from holterqc_model_building.beat_examples import Banks
+from holterqc_model_building.beat_examples import BeatExamples
 from holterqc_model_building.beat_export import in_eight_bits
 from holterqc_model_building.beat_fitting import fit_beat_network
 from holterqc_model_building.datasets import LabelledRecord
+from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.noises import NoiseLibrary
-from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.pause_examples import annotate, beat_table, pause_table
 from holterqc_model_building.perceptron_fitting import BEATS, PAUSES, RUNS, fit_classifier, fit_segment_model
 from holterqc_model_building.public_data import PublicData
@@ -55,7 +55,7 @@ def build_models(data: PublicData, effort: Effort, report: Callable[[str], None]
     """Every parameter and threshold comes from the training sets of `data`."""
     with threadpool_limits(1):  # with more, sums round differently from run to run
         torch.set_num_threads(1)
-        build = Build(data, Stock(data), NoiseLibrary(data.folder), effort)
+        build = Build(data, EcgLibrary(data), NoiseLibrary(data.folder), effort)
         report("Fitting the beat network.")
         beats = build.beat_network(report)
         report("Fitting the segment model and the run classifier.")
@@ -71,16 +71,17 @@ class Build:
     """The stages, each with random numbers of its own. A model that is not fitted yet has a stand-in."""
 
     data: PublicData
-    stock: Stock
+    ecgs: EcgLibrary
     library: NoiseLibrary
     effort: Effort
 
     def beat_network(self, report: Callable[[str], None]) -> BeatNetwork:
-        banks = Banks(self.stock, self.library, self.effort.beat_examples, np.random.default_rng(SEED))
-        return in_eight_bits(fit_beat_network(banks, self.effort.beat_steps, SEED, report), banks.batch(512).inputs)
+        examples = BeatExamples(self.ecgs, self.library, self.effort.beat_examples, np.random.default_rng(SEED))
+        parameters = fit_beat_network(examples, self.effort.beat_steps, SEED, report)
+        return in_eight_bits(parameters, examples.batch(512).inputs)
 
     def segments_and_runs(self, beats: BeatNetwork) -> Grader:
-        sources, effort, rng = (self.data, self.stock, self.library), self.effort, np.random.default_rng(SEED + 1)
+        sources, effort, rng = (self.data, self.ecgs, self.library), self.effort, np.random.default_rng(SEED + 1)
         corpus, scenes = build_corpus(*sources, beats, effort.segment_examples, rng)
         segments = fit_segment_model(corpus, effort.segment_steps, rng)
         grader = Grader(beats, segments, segments, segments, segments, segments)
@@ -89,7 +90,7 @@ class Build:
 
     def beats_and_pauses(self, grader: Grader) -> Grader:
         effort, rng = self.effort, np.random.default_rng(SEED + 2)
-        records = list(annotate(self.data, self.stock, self.library, grader, effort.long_scenes, rng))
+        records = list(annotate(self.data, self.ecgs, self.library, grader, effort.long_scenes, rng))
         grader = replace(grader, heartbeats=fit_classifier(BEATS, *beat_table(records), effort.classifier_steps, rng))
         return replace(
             grader, pauses=fit_classifier(PAUSES, *pause_table(records, grader), effort.classifier_steps, rng)
@@ -98,7 +99,7 @@ class Build:
     def whole_records(self, grader: Grader) -> Options:
         grader = replace(grader, twelve_leads=fit_twelve_leads(self.data.twelve_lead, grader))
         options, rng = Options(grader=grader, verdict_model=_UNDECIDED), np.random.default_rng(SEED + 3)
-        examples = verdict_examples(self.data, self.stock, self.library, self.effort.made_recordings, rng)
+        examples = verdict_examples(self.data, self.ecgs, self.library, self.effort.made_recordings, rng)
         results, noisy = zip(*((assess_record(record, options), label) for record, label in examples), strict=True)
         return Options(grader=grader, verdict_model=fit_verdict(results, noisy, thresholds="roc", name="default"))
 

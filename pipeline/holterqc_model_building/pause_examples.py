@@ -13,10 +13,10 @@ from holterqc.grading.review.pauses import find_pauses
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.measuring.measurements import Measurements
 from holterqc_model_building.candidate_examples import CandidateExample, drawing_odds, lead_choices
+from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.hearts import Heart
 from holterqc_model_building.examples.long_scenes import LongScenes
 from holterqc_model_building.examples.noises import NoiseLibrary
-from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import RATE, Random
 from holterqc_model_building.public_data import PublicData
 from holterqc_model_building.segment_examples import measure_leads
@@ -48,29 +48,29 @@ def _pause_frames(beat_s: Doubles, frames: int) -> Floats:
     return np.select([seconds >= _PAUSE_S, seconds > _NO_PAUSE_S], [1, np.nan], 0).astype(np.float32)
 
 
-def _real_hearts(data: PublicData, stock: Stock) -> Iterator[tuple[Heart, Floats, bool]]:
+def _real_hearts(data: PublicData, ecgs: EcgLibrary) -> Iterator[tuple[Heart, Floats, bool]]:
     """Each with its pauses. A bedside monitor that raised no alarm for asystole saw none."""
-    for heart in stock.holter:
+    for heart in ecgs.holter:
         yield heart, np.where(heart.run == 1, 0, _pause_frames(heart.beats / RATE, heart.run.size)), False
-    for heart in [*stock.excerpts, *stock.unmarked, *stock.handheld]:
+    for heart in [*ecgs.excerpts, *ecgs.unmarked, *ecgs.handheld]:
         yield heart, np.zeros(heart.run.size, np.float32), False
-    for heart in stock.arrests:
+    for heart in ecgs.arrests:
         yield heart, np.where(heart.run == 1, np.float32(0), np.nan), False
-    for alarm, heart in zip(data.alarms, stock.monitored, strict=True):
+    for alarm, heart in zip(data.alarms, ecgs.monitored, strict=True):
         unknown = alarm.true and alarm.kind in ("Asystole", "Bradycardia")
         yield heart, np.full(heart.run.size, np.nan if unknown else 0, np.float32), unknown and alarm.kind == "Asystole"
 
 
 def annotate(
-    data: PublicData, stock: Stock, library: NoiseLibrary, grader: Grader, count: int, rng: Random
+    data: PublicData, ecgs: EcgLibrary, library: NoiseLibrary, grader: Grader, count: int, rng: Random
 ) -> Iterator[Annotated]:
     def context(measured: Measurements, calibrated: bool) -> Context:
         return Context.of(measured, np.full(measured.table.shape[1], calibrated), grader)
 
-    for number, (heart, pause, asystole) in enumerate(_real_hearts(data, stock)):
+    for number, (heart, pause, asystole) in enumerate(_real_hearts(data, ecgs)):
         for view in lead_choices(measure_leads(heart.signal, RATE, grader.beats)):
             yield Annotated(context(view, True), heart.beats / RATE, heart.beats_known, pause, "real", number, asystole)
-    scenes = LongScenes([*stock.holter, *stock.excerpts, *stock.unmarked, *stock.monitored], library, rng)
+    scenes = LongScenes([*ecgs.holter, *ecgs.excerpts, *ecgs.unmarked, *ecgs.monitored], library, rng)
     for number in range(count):
         noisy = number % 5 == 0
         scene, source = (scenes.draw("", "none", "sustained"), "noisy") if noisy else (scenes.draw(), "scene")

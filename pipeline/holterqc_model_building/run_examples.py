@@ -12,11 +12,11 @@ from holterqc.grading.review.ventricular import find_ventricular_runs
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.measuring.measurements import Measurements
 from holterqc_model_building.candidate_examples import CandidateExample, drawing_odds, lead_choices
+from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.hearts import Heart
 from holterqc_model_building.examples.mixing import overdrive
 from holterqc_model_building.examples.noises import NoiseLibrary
 from holterqc_model_building.examples.recordings import cut_minutes, with_noise
-from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import LENGTH, RATE, Random, choose, log_uniform, qrs_span
 from holterqc_model_building.public_data import PublicData
 from holterqc_model_building.segment_examples import Scene, measure_leads
@@ -54,12 +54,12 @@ def _of_heart(heart: Heart, run: Floats, grader: Grader, record: int) -> Iterato
         yield list(_examples(measured, run, grader, "real", record))
 
 
-def _real(data: PublicData, stock: Stock, grader: Grader) -> Iterator[CandidateExample]:
-    for number, heart in enumerate([*stock.holter, *stock.excerpts, *stock.unmarked, *stock.handheld]):
+def _real(data: PublicData, ecgs: EcgLibrary, grader: Grader) -> Iterator[CandidateExample]:
+    for number, heart in enumerate([*ecgs.holter, *ecgs.excerpts, *ecgs.unmarked, *ecgs.handheld]):
         yield from (example for view in _of_heart(heart, heart.run, grader, number) for example in view)
-    for number, heart in enumerate(stock.arrests, start=10_000):  # short runs are not marked in these
+    for number, heart in enumerate(ecgs.arrests, start=10_000):  # short runs are not marked in these
         yield from (example for view in _of_heart(heart, heart.run, grader, number) for example in view if example.true)
-    for number, (alarm, heart) in enumerate(zip(data.alarms, stock.monitored, strict=True), start=20_000):
+    for number, (alarm, heart) in enumerate(zip(data.alarms, ecgs.monitored, strict=True), start=20_000):
         run = heart.run.copy()
         if alarm.true and alarm.is_ventricular:
             run[-_ALARM_FRAMES:] = 1
@@ -71,10 +71,10 @@ def _real(data: PublicData, stock: Stock, grader: Grader) -> Iterator[CandidateE
 
 
 def _noise_added(
-    stock: Stock, library: NoiseLibrary, grader: Grader, count: int, rng: Random
+    ecgs: EcgLibrary, library: NoiseLibrary, grader: Grader, count: int, rng: Random
 ) -> Iterator[CandidateExample]:
     """A minute of one lead, often played faster, as in sport, under one kind of noise that comes and goes."""
-    hearts = [*stock.holter, *stock.unmarked, *stock.monitored[::4]]
+    hearts = [*ecgs.holter, *ecgs.unmarked, *ecgs.monitored[::4]]
     for number in range(count):
         cut = cut_minutes(rng, hearts[rng.integers(len(hearts))], 6, log_uniform(rng, 1, 1.7))
         levels = log_uniform(rng, 0.08, 1.2) * np.exp(rng.normal(0, 0.5, 6)) * (rng.random(6) < rng.uniform(0.3, 1.3))
@@ -85,7 +85,7 @@ def _noise_added(
 
 def collect_run_examples(
     data: PublicData,
-    stock: Stock,
+    ecgs: EcgLibrary,
     library: NoiseLibrary,
     scenes: list[Scene],
     grader: Grader,
@@ -93,7 +93,7 @@ def collect_run_examples(
     rng: Random,
 ) -> list[CandidateExample]:
     of_scenes = (e for number, scene in enumerate(scenes) for e in _examples(*scene, grader, "scene", number))
-    return [*_real(data, stock, grader), *of_scenes, *_noise_added(stock, library, grader, minutes, rng)]
+    return [*_real(data, ecgs, grader), *of_scenes, *_noise_added(ecgs, library, grader, minutes, rng)]
 
 
 def training_table(examples: list[CandidateExample], rng: Random) -> tuple[Floats, Floats, Floats]:

@@ -13,10 +13,10 @@ from holterqc.measuring.kernels.grid import FRAMES
 from holterqc.measuring.measurements import COLUMNS, Measurements, measure
 from holterqc.variables import SEGMENT_S
 from holterqc_model_building.examples.ecg import READABLE, Ecg, Labels, segment_labels
+from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.mixing import add_noise, clip, overdrive, through_recorder
 from holterqc_model_building.examples.noises import NoiseLibrary
 from holterqc_model_building.examples.scenes import Scenes
-from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import Random, choose, log_uniform, stretch
 from holterqc_model_building.public_data import PublicData
 
@@ -46,7 +46,7 @@ class Corpus(NamedTuple):
     source: NDArray[np.str_]
     record: Indices
     labels: Floats
-    """(example, opinion), NaN where unknown."""
+    """(example, output), NaN where unknown."""
 
     @classmethod
     def of(cls, examples: Iterable[Example]) -> "Corpus":
@@ -73,14 +73,14 @@ def _plainly_readable(features: Floats) -> Mask:
     return np.asarray((features[..., COLUMNS["repeated_share"]] >= 0.7) & (features[..., COLUMNS["confidence"]] > 0.8))
 
 
-def _real_examples(data: PublicData, stock: Stock, network: BeatNetwork) -> Iterator[Example]:
-    for record, heart in zip(data.holter + data.ventricular, stock.holter + stock.arrests, strict=True):
+def _real_examples(data: PublicData, ecgs: EcgLibrary, network: BeatNetwork) -> Iterator[Example]:
+    for record, heart in zip(data.holter + data.ventricular, ecgs.holter + ecgs.arrests, strict=True):
         features = measure_leads(record.signal, record.fs, network).features
         for segment, lead in np.ndindex(features.shape[:2]):
             frames = slice(segment * FRAMES, (segment + 1) * FRAMES)
             if labels := segment_labels(heart.run[frames], heart.noisy[lead, frames], heart.is_holter):
                 yield Example(features[segment, lead], _source(labels, heart.is_holter), labels)
-    for excerpt, heart in zip(data.clean_excerpts, stock.excerpts, strict=True):
+    for excerpt, heart in zip(data.clean_excerpts, ecgs.excerpts, strict=True):
         features = measure_leads(excerpt.signal, excerpt.fs, network).features
         for segment, lead in np.ndindex(features.shape[:2]):
             frames = slice(segment * FRAMES, (segment + 1) * FRAMES)
@@ -121,7 +121,7 @@ def _mixed(rng: Random, ecg: Ecg, library: NoiseLibrary, strongest: float) -> tu
     return mixture.signal, labels
 
 
-def _synthetic(source: str, stock: Stock, library: NoiseLibrary, rng: Random) -> tuple[Doubles, Labels, Floats]:
+def _synthetic(source: str, ecgs: EcgLibrary, library: NoiseLibrary, rng: Random) -> tuple[Doubles, Labels, Floats]:
     if source == "no ecg":
         x = library.without_ecg(rng)
         return (
@@ -129,9 +129,9 @@ def _synthetic(source: str, stock: Stock, library: NoiseLibrary, rng: Random) ->
             _NO_ECG,
             np.zeros(FRAMES, np.float32),
         )
-    scenes = Scenes(stock, rng)
+    scenes = Scenes(ecgs, rng)
     if source in ("holter noise", "near arrest"):
-        ecg = stock.cut(rng, source)
+        ecg = ecgs.cut(rng, source)
     else:
         ecg = scenes.ventricular() if source == "ventricular" else scenes.ordinary()
     has_beats = source == "ventricular" or ecg.longest_interval_s < 4
@@ -144,12 +144,12 @@ def _synthetic(source: str, stock: Stock, library: NoiseLibrary, rng: Random) ->
 
 
 def build_corpus(
-    data: PublicData, stock: Stock, library: NoiseLibrary, network: BeatNetwork, synthetic: int, rng: Random
+    data: PublicData, ecgs: EcgLibrary, library: NoiseLibrary, network: BeatNetwork, synthetic: int, rng: Random
 ) -> tuple[Corpus, list[Scene]]:
-    examples, scenes = [*_real_examples(data, stock, network), *_handheld_examples(data, network, rng)], []
+    examples, scenes = [*_real_examples(data, ecgs, network), *_handheld_examples(data, network, rng)], []
     for _ in range(synthetic):
         source = choose(rng, _SYNTHETIC)
-        signal, labels, run = _synthetic(source, stock, library, rng)
+        signal, labels, run = _synthetic(source, ecgs, library, rng)
         samples, fs = through_recorder(rng, clip(rng, signal) if rng.random() < 0.06 else signal)
         measured = measure(samples, np.array([0, samples.size]), fs, network)
         if labels:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from holterqc_model_building.datasets import Record
+from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.noises import NoiseLibrary
 from holterqc_model_building.examples.recordings import cut_minutes, with_noise
-from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import RATE, Random
 from holterqc_model_building.public_data import PublicData
 
@@ -28,10 +28,10 @@ def _shares(rng: Random, noisy: bool) -> tuple[float, float]:
 
 
 def verdict_examples(
-    data: PublicData, stock: Stock, library: NoiseLibrary, made: int, rng: Random
+    data: PublicData, ecgs: EcgLibrary, library: NoiseLibrary, made: int, rng: Random
 ) -> Iterator[tuple[Record, bool]]:
     yield from ((record, record.is_noisy) for record in data.holter if record.is_noisy is not None)
-    hearts = [heart for heart in stock.holter if heart.noisy.mean() < 0.005]
+    hearts = [heart for heart in ecgs.holter if heart.noisy.mean() < 0.005]
     for number in range(made):
         noisy, heart = number % 2 == 1, hearts[rng.integers(len(hearts))]
         mild, heavy = (round(share * _SEGMENTS) for share in _shares(rng, noisy))

@@ -1,4 +1,4 @@
-"""Everything that is measured on one lead: the indices of its segments, and what the beat network hears."""
+"""Everything that is measured on one lead: the indices of its segments, and the network output."""
 
 from typing import NamedTuple
 

@@ -9,11 +9,11 @@ from scipy import ndimage
 from holterqc.array_types import Doubles, Mask
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.variables import SEGMENT_S
+from holterqc_model_building.examples.ecg_library import Places
 from holterqc_model_building.examples.hearts import Heart
 from holterqc_model_building.examples.long_rhythms import SAMPLES, SECONDS, TIME, Patient, Rhythm
 from holterqc_model_building.examples.mixing import bandwidth
 from holterqc_model_building.examples.noises import NoiseLibrary
-from holterqc_model_building.examples.stock import Places
 from holterqc_model_building.examples.waves import RATE, Random, choose, in_bands, joined, log_uniform, stretch
 
 RHYTHMS = {"real": 58, "stitched": 22, "blocked": 20}

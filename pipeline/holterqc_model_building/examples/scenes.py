@@ -10,9 +10,9 @@ from holterqc.array_types import Doubles
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES
 from holterqc_model_building.examples import rhythms
 from holterqc_model_building.examples.ecg import Ecg
+from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.hearts import run_frames
 from holterqc_model_building.examples.rhythms import CYCLE_TIME, Beat
-from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import LENGTH, TIME, Random, choose, log_uniform, stretch
 
 _REAL = {
@@ -32,8 +32,8 @@ _FRAME_TIME = (np.arange(FRAMES) + 0.5) / FRAME_RATE
 
 
 class Scenes:
-    def __init__(self, stock: Stock, rng: Random) -> None:
-        self._stock, self._rng = stock, rng
+    def __init__(self, ecgs: EcgLibrary, rng: Random) -> None:
+        self._ecgs, self._rng = ecgs, rng
 
     def ordinary(self) -> Ecg:
         """Any rhythm but a ventricular run, though a real stretch may hold one."""
@@ -41,8 +41,8 @@ class Scenes:
         if choice < 0.13:
             return self._blocked()
         if choice < 0.47:
-            return self._dressed(self._stitched(choose(rng, _EVENTS)))
-        return self._dressed(self._stock.cut(rng, choose(rng, _REAL)))
+            return self._varied(self._stitched(choose(rng, _EVENTS)))
+        return self._varied(self._ecgs.cut(rng, choose(rng, _REAL)))
 
     def ventricular(self) -> Ecg:
         rng = self._rng
@@ -50,13 +50,13 @@ class Scenes:
             case "stitched":
                 return self._stitched("ventricular run")
             case "spliced":
-                return self._spliced(self._stock.cut(rng, choose(rng, _REAL)), rng.uniform(1.5, 9))
+                return self._spliced(self._ecgs.cut(rng, choose(rng, _REAL)), rng.uniform(1.5, 9))
             case "fibrillation":
-                return self._spliced(self._stock.cut(rng, "holter"), rng.uniform(4, 30), drawn=True)
+                return self._spliced(self._ecgs.cut(rng, "holter"), rng.uniform(4, 30), drawn=True)
             case source:
-                return self._stock.cut(rng, source)
+                return self._ecgs.cut(rng, source)
 
-    def _dressed(self, ecg: Ecg) -> Ecg:
+    def _varied(self, ecg: Ecg) -> Ecg:
         """Perhaps with taller T or P waves, atrial waves, or pacing spikes: the heart's own, and no noise."""
         rng, x, times = self._rng, ecg.signal, ecg.beat_s
         if times.size < 4 or ecg.beats_known.mean() < 0.9:
@@ -85,7 +85,7 @@ class Scenes:
         if drawn:
             wave = rhythms.fibrillation(rng, log_uniform(rng, 2.5, 7.5))
         else:
-            while ((donor := self._stock.cut(rng, "arrest")).run != 1).any() or (donor.noisy != 0).any():
+            while ((donor := self._ecgs.cut(rng, "arrest")).run != 1).any() or (donor.noisy != 0).any():
                 pass
             wave = donor.signal - np.median(donor.signal)
         wave = wave * ecg.size * log_uniform(rng, 0.4, 2.5) * rng.choice([-1, 1]) / (3.5 * wave.std() + 1e-9)
@@ -108,11 +108,11 @@ class Scenes:
         if own and choice < 0.6:
             return own[0]
         if choice < 0.5 or choice > 0.9:
-            shape = self._stock.ventricular_cycle(rng)
+            shape = self._ecgs.ventricular_cycle(rng)
         elif choice < 0.72:
             shape = rhythms.drawn_ventricular_cycle(rng)
         else:  # another patient's ordinary beat, slowed down as if it spread through muscle
-            usual = self._stock.usual_cycles(rng)[0][0]
+            usual = self._ecgs.usual_cycles(rng)[0][0]
             shape = np.interp(CYCLE_TIME / rng.uniform(1.6, 2.6), CYCLE_TIME, usual)
             t_wave = np.exp(-0.5 * ((CYCLE_TIME - rng.uniform(0.2, 0.3)) / 0.07) ** 2)
             shape -= rng.uniform(0.1, 0.5) * shape[np.abs(shape).argmax()] * t_wave
@@ -127,7 +127,7 @@ class Scenes:
     def _blocked(self) -> Ecg:
         """Slow, mostly broad beats that take no notice of the atria, and may stop."""
         rng = self._rng
-        usual, own = ([rhythms.drawn_cycle(rng)], []) if rng.random() < 0.08 else self._stock.usual_cycles(rng)
+        usual, own = ([rhythms.drawn_cycle(rng)], []) if rng.random() < 0.08 else self._ecgs.usual_cycles(rng)
         is_broad = rng.random() < 0.72
         shape = self._ventricular_cycle(own, float(np.ptp(usual[0]))) if is_broad else usual[0]
         size, atria = float(np.ptp(shape)), choose(rng, _ATRIA)
@@ -153,7 +153,7 @@ class Scenes:
 
     def _stitched(self, event: str) -> Ecg:
         rng = self._rng
-        usual, own = ([rhythms.drawn_cycle(rng)], []) if rng.random() < 0.08 else self._stock.usual_cycles(rng)
+        usual, own = ([rhythms.drawn_cycle(rng)], []) if rng.random() < 0.08 else self._ecgs.usual_cycles(rng)
         if rng.random() < 0.12:  # a lead at right angles to the QRS, in which the P and T waves tower
             kept = 1 - rng.uniform(0.5, 0.92) * np.exp(-((CYCLE_TIME / 0.075) ** 4))
             usual = [shape * kept for shape in usual]

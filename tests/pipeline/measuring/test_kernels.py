@@ -120,7 +120,7 @@ def test_tiles_multiply_as_the_matrix_that_they_stand_for(rng):
     np.testing.assert_array_equal(matrix.multiply(np.roll(rows, 1, axis=0), tiles), np.roll(product, 1, axis=0))
 
 
-def test_the_likeness_of_beats_holds_the_ends_of_the_wave(rng):
+def test_the_similarity_of_beats_holds_the_ends_of_the_wave(rng):
     x, at, examples = np.float32(rng.normal(size=400)), np.array([2, 150, 399]), np.array([5, 148, 200, 390])
 
     def cut(samples):
@@ -129,7 +129,7 @@ def test_the_likeness_of_beats_holds_the_ends_of_the_wave(rng):
 
     typical, shifted = np.median(cut(examples), axis=0), cut(at + np.arange(-4, 5)[:, np.newaxis])
     expected = (2 * shifted @ typical / ((shifted**2).sum(axis=-1) + typical @ typical)).max(axis=0)
-    np.testing.assert_allclose(shapes.likeness(x, at, examples), expected, atol=1e-5)
+    np.testing.assert_allclose(shapes.similarity(x, at, examples), expected, atol=1e-5)
 
 
 def slopes_around(x, samples):

@@ -9,11 +9,11 @@ from holterqc.measuring.kernels.network_input import without_baseline
 from holterqc.models import SHIPPED
 from holterqc_model_building import datasets
 from holterqc_model_building.assessing import assess_record
-from holterqc_model_building.beat_examples import Banks
+from holterqc_model_building.beat_examples import BeatExamples
 from holterqc_model_building.evaluation.crossvalidation import assign_folds, without_fold
+from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.hearts import found_heart
 from holterqc_model_building.examples.noises import TRAINING_MINUTES, NoiseLibrary
-from holterqc_model_building.examples.stock import Stock
 from holterqc_model_building.examples.waves import RATE
 from holterqc_model_building.model_folder import RECORDS, load_models, save_models
 from support.ecg import real, simulated
@@ -57,8 +57,8 @@ def few(public):
 
 
 def test_examples_are_seeded(few):
-    stock, library = Stock(few), NoiseLibrary(few.folder)
-    first, again = (Banks(stock, library, 60, np.random.default_rng(1)).batch(30) for _ in range(2))
+    ecgs, library = EcgLibrary(few), NoiseLibrary(few.folder)
+    first, again = (BeatExamples(ecgs, library, 60, np.random.default_rng(1)).batch(30) for _ in range(2))
     np.testing.assert_equal(first, again)
 
 
@@ -74,16 +74,16 @@ def test_a_brief_build_saves_models_that_find_an_unseen_subjects_beats(torch, fe
     assert "mitdb: 100 203 208\n" in (tmp_path / RECORDS).read_text()
 
 
-def test_eight_bits_hear_what_floats_hear(torch, few):
+def test_eight_bits_predict_what_floats_do(torch, few):
     from holterqc_model_building.beat_export import in_eight_bits, in_floats
     from holterqc_model_building.beat_fitting import fit_beat_network
 
-    banks = Banks(Stock(few), NoiseLibrary(few.folder), 200, np.random.default_rng(0))
-    parameters = fit_beat_network(banks, 200, 0)
+    examples = BeatExamples(EcgLibrary(few), NoiseLibrary(few.folder), 200, np.random.default_rng(0))
+    parameters = fit_beat_network(examples, 200, 0)
     wave = without_baseline(np.float32(simulated(30, 128)[0]).reshape(3, -1))
     exact = BeatNetwork(in_floats(parameters).SerializeToString()).predict(wave)
     assert exact.beat.std() > 0.05
-    rounded = in_eight_bits(parameters, banks.batch(64).inputs).predict(wave)
+    rounded = in_eight_bits(parameters, examples.batch(64).inputs).predict(wave)
     np.testing.assert_allclose(rounded.beat, exact.beat, atol=0.08)
 
 

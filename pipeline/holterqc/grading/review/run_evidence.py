@@ -12,7 +12,7 @@ from holterqc.grading.leads import Beats, Leads
 from holterqc.grading.perceptron import log_odds_of
 from holterqc.grading.review.candidate import Candidate
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES
-from holterqc.measuring.kernels.shapes import likeness
+from holterqc.measuring.kernels.shapes import similarity
 
 FEWEST_BEATS = 4
 POSSIBLE_RUN = 0.25
@@ -34,7 +34,7 @@ _FIBRILLATION_INTERVAL_S = 0.25
 # Bounds, beyond which the classifier has nothing to learn.
 _LARGEST_LOG_ODDS = 6
 _SLOWEST_USUAL_INTERVAL_S = 1.2
-_LEAST_LIKENESS, _FLOOR = 0.3, 0.03
+_LEAST_SIMILARITY, _FLOOR = 0.3, 0.03
 _MOST_QUIET_LEADS = 2
 
 
@@ -99,14 +99,14 @@ def run_evidence(
     samples = beats.samples
     if known:
         examples = usual.samples
-        by_beat[:] = [likeness(leads.wave[lead], samples, examples) for lead in consulted]
+        by_beat[:] = [similarity(leads.wave[lead], samples, examples) for lead in consulted]
     if beats.tick.size > 1:
-        like_each_other = median(likeness(leads.wave[best], samples, samples))
+        like_each_other = median(similarity(leads.wave[best], samples, samples))
     like_usual, wide = np.array([*map(median, by_beat)]), leads.ventricular[:, beats.frame][consulted].max(axis=0)
     interval = median(intervals) if intervals.size else _FIBRILLATION_INTERVAL_S
 
-    def unlikeness(match: float) -> float:
-        return math.log(1 + _FLOOR - max(match, _LEAST_LIKENESS))
+    def unsimilarity(match: float) -> float:
+        return math.log(1 + _FLOOR - max(match, _LEAST_SIMILARITY))
 
     return RunEvidence(
         core=log_odds_of(core_probability(run[first:stop])),
@@ -120,11 +120,11 @@ def run_evidence(
         noise=float((noise[consulted] * weights).sum()),
         noise_nearby=median(around) if around.size else float(noise[best]),
         usual_known=float(known),
-        like_usual=unlikeness(sorted(like_usual)[(consulted.size - 1) // 4]),
-        like_usual_overall=unlikeness(float((like_usual * weights).sum())),
-        like_usual_within=unlikeness(-float(least_in_a_row(-by_beat.min(axis=0)).max())),
+        like_usual=unsimilarity(sorted(like_usual)[(consulted.size - 1) // 4]),
+        like_usual_overall=unsimilarity(float((like_usual * weights).sum())),
+        like_usual_within=unsimilarity(-float(least_in_a_row(-by_beat.min(axis=0)).max())),
         wide_within=log_odds_of(float(least_in_a_row(wide).max()) if wide.size else 0.0),
-        like_each_other=unlikeness(like_each_other),
+        like_each_other=unsimilarity(like_each_other),
         faster=math.log(min(median(usual.intervals_s), _SLOWEST_USUAL_INTERVAL_S) / interval) if known else 0.0,
         quiet_leads=float(min((noise[consulted] < QUIET).sum(), _MOST_QUIET_LEADS)),
     )

@@ -10,7 +10,7 @@ from holterqc.measuring.kernels.arrays import extremes, height, level, quantile_
 from holterqc.measuring.kernels.bands import BASELINE, ENVELOPE, HIGH, SHARP, inner
 from holterqc.measuring.kernels.columns import Fields, Row, single
 from holterqc.measuring.kernels.grid import MOMENTS, PAD, PIECES, RATE, SAMPLES
-from holterqc.measuring.kernels.peak_detectors import AT, LIKENESS, REPEATED
+from holterqc.measuring.kernels.peak_detectors import AT, REPEATED, SIMILARITY
 
 _MOMENT_SHARES = (0.1, 0.5, 0.7, 0.85, 1.0)
 _PIECE_SHARES = (0.0, 0.25, 0.75, 1.0)
@@ -29,7 +29,7 @@ FIELDS: Fields = {
 @step
 def _blank_repeated_beats(bands: Floats, table: Floats, count: int) -> None:
     for i in range(count):
-        if table[LIKENESS, i] > REPEATED:
+        if table[SIMILARITY, i] > REPEATED:
             first = PAD + int(table[AT, i] + 0.5) - _BEAT_REACH
             for row in (ENVELOPE, HIGH, SHARP):
                 beat = bands[row, first:]

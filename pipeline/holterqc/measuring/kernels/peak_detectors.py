@@ -27,7 +27,7 @@ SHAPE = 32
 # Rows of the beat table.
 AT = 0
 SIZE = 1
-LIKENESS = 2  # correlation with the most similar other beat, lowered where their sizes differ
+SIMILARITY = 2  # correlation with the most similar other beat, lowered where their sizes differ
 _FAMILY, _NORM, _SECOND_AT, _SECOND_SIZE = 3, 4, 5, 6
 ROWS = 7
 
@@ -39,11 +39,11 @@ _MATCH = round(0.1 * RATE)
 _ENERGY_THRESHOLD = 0.33**2
 _AMPLITUDE_THRESHOLD = 0.5
 
-_LIKENESS_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75)
+_SIMILARITY_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75)
 
 FIELDS: Fields = {
     **single("beat_count", "detector_agreement", "template_correlation", "snr", "heart_rate"),
-    "likeness": _LIKENESS_SHARES,
+    "similarity": _SIMILARITY_SHARES,
     **single("repeated_share", "lone_beats", "lone_energy", "largest_family", "mean_family"),
     **single("repeated_size", "repeated_gap", "uncovered_time", "qrs_width"),
 }
@@ -113,16 +113,16 @@ def _compare(bands: Floats, table: Floats, count: int, qrs: Floats) -> None:
     for i in range(count):
         _cut(bands[SHARP], PAD + table[AT, i] - SHAPE // 2, qrs[i])
         table[_NORM, i] = dot(qrs[i], qrs[i]) + TINY
-        table[LIKENESS, i], table[_FAMILY, i] = 0, 1
+        table[SIMILARITY, i], table[_FAMILY, i] = 0, 1
     for i in range(count):
         for j in range(i):
             product = np.float32(0)
             for k in range(SHAPE):
                 product += qrs[i, k] * qrs[j, k]
-            likeness = (product + product) / (table[_NORM, i] + table[_NORM, j])
+            similarity = (product + product) / (table[_NORM, i] + table[_NORM, j])
             for beat in (i, j):
-                table[LIKENESS, beat] = max(table[LIKENESS, beat], likeness)
-                table[_FAMILY, beat] += np.float32(likeness > REPEATED)
+                table[SIMILARITY, beat] = max(table[SIMILARITY, beat], similarity)
+                table[_FAMILY, beat] += np.float32(similarity > REPEATED)
 
 
 @step
@@ -148,7 +148,7 @@ def _describe_repeats(table: Floats, count: int, typical: float, scratch: Floats
     for i in range(count + 1):
         if i < count:
             energy += table[SIZE, i] ** 2
-            if table[LIKENESS, i] <= REPEATED:
+            if table[SIMILARITY, i] <= REPEATED:
                 lone_energy += table[SIZE, i] ** 2
                 continue
             scratch[0, repeated] = table[SIZE, i]
@@ -188,9 +188,9 @@ def describe_beats(
     out.detector_agreement = _agreement(at, table[_SECOND_AT, :second])
     out.template_correlation, out.snr = correlation, snr
     out.heart_rate = 60 * RATE * (count - 1) / (extremes(at)[1] - at[0]) if count > 1 else 0.0
-    ordered = sort_into(table[LIKENESS, :count], scratch[1])
-    for i, share in enumerate(_LIKENESS_SHARES):
-        out.likeness[i] = level(max(1 - quantile(ordered, share), 0.0), 1.0)
+    ordered = sort_into(table[SIMILARITY, :count], scratch[1])
+    for i, share in enumerate(_SIMILARITY_SHARES):
+        out.similarity[i] = level(max(1 - quantile(ordered, share), 0.0), 1.0)
     size = _describe_repeats(table, count, typical, scratch, out)
     out.qrs_width = math.log1p(min(width, SHAPE))
     return count, size

@@ -22,7 +22,7 @@ def _cut(wave: Floats, at: int, out: Floats) -> None:
 
 
 @kernel_of_steps
-def likeness(wave: Floats, samples: Indices, examples: Indices) -> Doubles:
+def similarity(wave: Floats, samples: Indices, examples: Indices) -> Doubles:
     """Of each beat to the median of the examples, at its best small shift: 1 for the same shape and size."""
     shapes = np.empty((examples.size + 2, _LENGTH), np.float32)
     shape, typical, scratch = shapes[-2], shapes[-1], np.empty((2, examples.size), np.float32)

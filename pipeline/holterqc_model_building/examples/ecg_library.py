@@ -42,7 +42,7 @@ def _is_early_or_late(heart: Heart) -> Mask:
     return np.asarray(np.abs(np.log(intervals.clip(1) / np.roll(intervals, 1).clip(1))) > 0.25)
 
 
-class Stock:
+class EcgLibrary:
     def __init__(self, data: PublicData) -> None:
         self.holter = [annotated_heart(record) for record in data.holter]
         self.arrests = [annotated_heart(record) for record in data.ventricular]
