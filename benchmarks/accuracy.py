@@ -1,6 +1,6 @@
 """Print the accuracy of the default models on subjects that they never saw, beside NeuroKit2's.
 
-    python benchmarks/accuracy.py DATA [--keep FOLDER]
+    python benchmarks/accuracy.py DATA [--keep FOLDER] [--quick]
 
 The models are rebuilt three times, each time without a third of the subjects, and judge only that third.
 The sets that no model is trained on are judged by the shipped models.
@@ -44,12 +44,13 @@ def cell(figure: Figure) -> str:
     return shown.format(figure.value) + (f" ({' to '.join(map(shown.format, interval))})" if interval else "")
 
 
-def build_fold(data: Path, folds: dict[str, int], models: Path, fold: int) -> None:
+def build_fold(data: Path, folds: dict[str, int], models: Path, quick: bool, fold: int) -> None:
     if not (models / str(fold) / RECORDS).exists():
         from holterqc_model_building.build import Effort, build_models  # PyTorch is loaded in the workers only
 
         training = without_fold(data, folds, fold)
-        save_models(models / str(fold), build_models(training, Effort()), training)
+        effort = Effort(beat_examples=35_000, beat_steps=6_000) if quick else Effort()
+        save_models(models / str(fold), build_models(training, effort), training)
 
 
 def neurokit_column(folder: Path) -> dict[str, str]:
@@ -63,12 +64,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--keep", type=Path, help="keep each fold's models here, and use those that are there")
+    parser.add_argument("--quick", action="store_true", help="train each beat network for a third of the steps")
     arguments = parser.parse_args()
     data = PublicData(arguments.data)
     folds = assign_folds(data)
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(2) as pool:
         models = arguments.keep or Path(scratch)
-        built = pool.map(partial(build_fold, arguments.data, folds, models), range(FOLDS))
+        built = pool.map(partial(build_fold, arguments.data, folds, models, arguments.quick), range(FOLDS))
         theirs = pool.submit(neurokit_column, arguments.data)
         list(built)
         judge = judge_by([load_models(models / str(fold)) for fold in range(FOLDS)], folds)

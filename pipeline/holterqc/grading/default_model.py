@@ -37,13 +37,16 @@ class SegmentLogOdds(NamedTuple):
 class Line(NamedTuple):
     """Added to the log-odds of unusable. The segment model goes by the noise's size; people, by the beats they see."""
 
-    offset: float = 0.0
-    per_second: float = 0.0
+    offset: float
+    per_second: float
     """Of the longest time without a beat that the network is sure of."""
 
-
-def unsure_seconds(features: Floats) -> Floats:
-    return np.minimum(features[..., COLUMNS["longest_unsure_s"]], np.float32(_MOST_UNSURE_S))
+    def moved(self, log_odds: SegmentLogOdds, features: Floats) -> SegmentLogOdds:
+        unsure_s = np.minimum(features[..., COLUMNS["longest_unsure_s"]], _MOST_UNSURE_S)
+        # A clean pause and fibrillation have no sure beats either.
+        noisy = (log_odds.degraded > 0) & (log_odds.ventricular < 0)
+        shift = (self.offset + self.per_second * unsure_s) * noisy
+        return log_odds._replace(unusable=np.asarray(log_odds.unusable + shift, np.float32))
 
 
 @dataclass(frozen=True)
@@ -56,16 +59,13 @@ class Grader:
     """These three give the log-odds that a candidate is real."""
     twelve_leads: Network
     """Log-odds that a 12-lead segment is not of diagnostic quality."""
-    line: Line = Line()
+    line: Line
 
     def segment_log_odds(self, features: Floats) -> SegmentLogOdds:
         """From features along the last axis."""
         log_odds = self.segments.log_odds(features.reshape(-1, features.shape[-1]))
         named = SegmentLogOdds(*log_odds.T.reshape(len(SegmentLogOdds._fields), *features.shape[:-1]))
-        # A clean pause and fibrillation have no sure beats either.
-        noisy = (named.degraded > 0) & (named.ventricular < 0)
-        shift = self.line.offset + self.line.per_second * unsure_seconds(features) * noisy
-        return named._replace(unusable=named.unusable + shift)
+        return self.line.moved(named, features)
 
     @cached_property
     def identity(self) -> str:

@@ -38,7 +38,7 @@ class Patient:
     def __init__(self, rng: Random, heart: Heart, start: int, length: int) -> None:
         self._rng, leads = rng, rng.permutation(len(heart.signal))[:2]
         beats = heart.beats[(heart.beats >= start) & (heart.beats < start + length)]
-        self._beat_s = (beats - start) * (SECONDS / length)
+        self._beat_s: Doubles = (beats - start) * (SECONDS / length)
         self._signal = np.array([stretch(heart.signal[lead, start : start + length], SAMPLES) for lead in leads])
         self._known = heart.beats_known[((start + FRAME_TIME * length / SECONDS) * FRAME_RATE / RATE).astype(int)]
 
@@ -73,7 +73,8 @@ class Patient:
         broad, interval = self._broad_cycle(1.5 if kind == "large ectopic beats" else 0.5), 60 / rng.uniform(38, 110)
         every, run_s, slowing = rng.integers(2, 5), log_uniform(rng, 1.5, 12), rng.uniform(1.2, 2.2)
         in_run, escapes = 60 / rng.uniform(110, 230), rng.integers(4) * (pause_s > 0)
-        beats, time = [], -rng.random()
+        beats: list[Beat] = []
+        time = -rng.random()
         while time < SECONDS:
             step, cycle = interval * np.exp(rng.normal(0, 0.25 if kind == "fibrillation" else 0.03)), self._usual
             if kind == "slowing" and abs(time - start_s - pause_s / 2) < pause_s / 2 + 6:

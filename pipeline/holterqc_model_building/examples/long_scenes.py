@@ -81,7 +81,7 @@ class LongScenes:
         signal, fs = self._recorded(signal[:leads], made.size[:leads])
         first, stop = 0, SECONDS
         if rng.random() < 0.2:  # a short strip, or a recording that begins or ends at the event
-            first = int(rng.integers(start + 2))
+            first = int(rng.integers(int(start) + 2))
             stop = min(first + SEGMENT_S * int((start + rng.uniform(3, 20) - first) / SEGMENT_S + 1), SECONDS)
         known = made.beats_known[first * FRAME_RATE : stop * FRAME_RATE]
         return LongScene(heart.subject, signal[:, first * fs : stop * fs], fs, made.beat_s - first, known)
@@ -123,7 +123,7 @@ class LongScenes:
             share = self._window(start - rng.uniform(0, 30), start + rng.uniform(0, 40), 0.5)
             return np.asarray(total + share * self._some("motion", leads) * log_uniform(rng, 0.12, 0.7))
         if kind == "jerks":
-            for at in start + seconds * rng.uniform(-0.1, 1.1, rng.integers(1, 3 + seconds // 4)):
+            for at in start + seconds * rng.uniform(-0.1, 1.1, rng.integers(1, 3 + int(seconds) // 4)):
                 length = min(log_uniform(rng, 0.3, 3.5), seconds / 3)
                 gate = np.maximum(gate, self._window(at - length / 2, at + length / 2, 0.25) * rng.uniform(0.6, 1.3))
         if kind == "struggle" or (kind == "jerks" and rng.random() < 0.2):

@@ -58,7 +58,7 @@ def find_pauses(leads: Leads, usual: UsualBeat, beats: Beats) -> Iterator[Candid
             interval = Interval.of(leads, usual, *span)
             covered = nearby_maximum(interval.amount[:, interval.inner].min(axis=0) >= EMPTY, _BURST_REACH)
             # A line that stays silent may as well have come off, and is no ECG to analyse.
-            showing = (interval.amount < EMPTY).any(axis=1) & span.after_beat & span.before_beat
+            showing = (interval.amount.min(axis=1) < EMPTY) & span.after_beat & span.before_beat
             seconds = (span.stop - span.first) / FRAME_RATE
             stake = min(math.log(seconds) - _LOG_USUAL_PAUSE_S, 1.0) * showing.any()
             evidence, covered_s = pause_evidence(interval, leads, usual, beats), covered.sum() / FRAME_RATE

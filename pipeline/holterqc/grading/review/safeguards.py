@@ -65,7 +65,7 @@ def protect(
 def _near_fibrillation(grade: Grades, log_odds: SegmentLogOdds, refuted: Mask) -> Mask:
     """Fibrillation coarsens and fades until it looks like electrode motion, so close to it little is asked."""
     ventricular = np.where((grade == Grade.ABSENT) | refuted, -np.inf, log_odds.ventricular)
-    near = nearby_maximum((ventricular > 0).any(axis=1, keepdims=True), _NEAR_EPISODE_SEGMENTS)
+    near = nearby_maximum(ventricular.max(axis=1, keepdims=True) > 0, _NEAR_EPISODE_SEGMENTS)
     return np.asarray(near & (ventricular > _NEAR_EPISODE))
 
 

@@ -116,9 +116,9 @@ def match_usual_beat(wave: Floats, samples: Indices, reach: int, shapes: Floats,
             product, energy, here = np.float32(0), np.float32(0), slopes[shift:]
             for k in range(SHAPE):
                 product, energy = product + here[k] * usual[k], energy + here[k] * here[k]
-            found = max(product / usual_energy, 0.0)
-            amount, most_energy = max(amount, found), max(most_energy, energy)
-            squared_fit = max(squared_fit, found * product / (energy + _TINY))
+            found = max(float(product / usual_energy), 0.0)
+            amount, most_energy = max(amount, found), max(most_energy, float(energy))
+            squared_fit = max(squared_fit, float(found * product / (energy + _TINY)))
         out[0, i], out[1, i] = amount, math.sqrt(squared_fit)
         out[2, i], out[3, i] = math.sqrt(most_energy / usual_energy), size
     return out
