@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
 from holterqc.analysis.options import Options
-from holterqc.grading.default_model import Grader, Line
+from holterqc.grading.default_model import Grader
 from holterqc.grading.grades import grade_leads
 from holterqc.grading.perceptron import Network, standardise
 from holterqc.grading.twelve_leads import describe, has_every_lead
@@ -24,7 +24,6 @@ from holterqc_model_building.beat_fitting import fit_beat_network
 from holterqc_model_building.datasets import LabelledRecord
 from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.noises import NoiseLibrary
-from holterqc_model_building.line_fitting import fit_line
 from holterqc_model_building.pause_examples import annotate, beat_table, pause_table
 from holterqc_model_building.perceptron_fitting import BEATS, PAUSES, RUNS, fit_classifier, fit_segment_model
 from holterqc_model_building.public_data import PublicData
@@ -85,8 +84,7 @@ class Build:
         sources, effort, rng = (self.data, self.ecgs, self.library), self.effort, np.random.default_rng(SEED + 1)
         corpus, scenes = build_corpus(*sources, beats, effort.segment_examples, rng)
         segments = fit_segment_model(corpus, effort.segment_steps, rng)
-        grader = Grader(beats, segments, segments, segments, segments, segments, Line(0, 0))
-        grader = replace(grader, line=fit_line(corpus, grader))
+        grader = Grader(beats, segments, segments, segments, segments, segments)
         examples = collect_run_examples(*sources, scenes, grader, effort.noisy_minutes, rng)
         return replace(grader, runs=fit_classifier(RUNS, *training_table(examples, rng), effort.run_steps, rng))
 

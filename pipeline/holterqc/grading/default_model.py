@@ -11,12 +11,10 @@ import numpy as np
 from holterqc.array_types import Floats
 from holterqc.grading.perceptron import Network
 from holterqc.measuring.beat_network import BeatNetwork
-from holterqc.measuring.measurements import COLUMNS
 from holterqc.models import SHIPPED
 
 _FORMAT_VERSION = 3
 _BEATS, _PERCEPTRONS = "beats.onnx", "grader.npz"
-_MOST_UNSURE_S = 6
 _NAMES = ("segments", "heartbeats", "runs", "pauses", "twelve_leads")
 
 
@@ -34,21 +32,6 @@ class SegmentLogOdds(NamedTuple):
     """These three: that kind of noise is what spoils the signal."""
 
 
-class Line(NamedTuple):
-    """Added to the log-odds of unusable. The segment model goes by the noise's size; people, by the beats they see."""
-
-    offset: float
-    per_second: float
-    """Of the longest time without a beat that the network is sure of."""
-
-    def moved(self, log_odds: SegmentLogOdds, features: Floats) -> SegmentLogOdds:
-        unsure_s = np.minimum(features[..., COLUMNS["longest_unsure_s"]], _MOST_UNSURE_S)
-        # A clean pause and fibrillation have no sure beats either.
-        noisy = (log_odds.degraded > 0) & (log_odds.ventricular < 0)
-        shift = (self.offset + self.per_second * unsure_s) * noisy
-        return log_odds._replace(unusable=np.asarray(log_odds.unusable + shift, np.float32))
-
-
 @dataclass(frozen=True)
 class Grader:
     beats: BeatNetwork
@@ -59,13 +42,11 @@ class Grader:
     """These three give the log-odds that a candidate is real."""
     twelve_leads: Network
     """Log-odds that a 12-lead segment is not of diagnostic quality."""
-    line: Line
 
     def segment_log_odds(self, features: Floats) -> SegmentLogOdds:
         """From features along the last axis."""
         log_odds = self.segments.log_odds(features.reshape(-1, features.shape[-1]))
-        named = SegmentLogOdds(*log_odds.T.reshape(len(SegmentLogOdds._fields), *features.shape[:-1]))
-        return self.line.moved(named, features)
+        return SegmentLogOdds(*log_odds.T.reshape(len(SegmentLogOdds._fields), *features.shape[:-1]))
 
     @cached_property
     def identity(self) -> str:
@@ -73,8 +54,7 @@ class Grader:
         return f"default@{digest.hexdigest()[:12]}"
 
     def _arrays(self) -> dict[str, Any]:
-        networks = {key: array for name in _NAMES for key, array in getattr(self, name).to_arrays(name).items()}
-        return networks | {"line": np.array(self.line)}
+        return {key: array for name in _NAMES for key, array in getattr(self, name).to_arrays(name).items()}
 
     def save(self, folder: Path) -> None:
         (folder / _BEATS).write_bytes(self.beats.onnx)
@@ -84,7 +64,7 @@ class Grader:
     def load(cls, folder: Path) -> "Grader":
         with np.load(folder / _PERCEPTRONS, allow_pickle=False) as arrays:
             networks = {name: Network.from_arrays(arrays, name) for name in _NAMES}
-            return cls(BeatNetwork((folder / _BEATS).read_bytes()), **networks, line=Line(*arrays["line"].tolist()))
+            return cls(BeatNetwork((folder / _BEATS).read_bytes()), **networks)
 
 
 @cache
