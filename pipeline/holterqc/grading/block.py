@@ -101,7 +101,7 @@ def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate
     beats = classify_beats(leads, usual, log_odds, grader.heartbeats)
     with _IN_TURN:
         found = [*find_ventricular_runs(leads, log_odds.ventricular), *find_pauses(leads, usual, beats)]
-        candidates = classify(found, grader)
+        candidates = classify(found, grader, log_odds)
     real = beats.confidence >= REAL
     for each in candidates:
         if each.log_odds > 0 and each.reason == Suspicion.PAUSE:

@@ -61,10 +61,14 @@ def test_times_agree_with_the_datasets_own_figures():
 def test_episodes_are_the_stored_ones_or_else_the_runs_of_marked_segments():
     script = Script(64).mark(11, 13, beats=5, rate=150, priority=0.25).mark(17, 21, Suspicion.PAUSE).mark(61, 63)
     stored = Timeline.from_quality(script.quality()).review_episodes
-    assert stored == [(11, 2, 1, 5, 150, 0.25, -1), (17, 4, 2, None, None, 0.5, -1), (61, 2, 1, None, None, 0.5, -1)]
+    assert stored == [
+        (11, 2, 1, 5, 150, 0.25, -1, 0),
+        (17, 4, 2, None, None, 0.5, -1, 0),
+        (61, 2, 1, None, None, 0.5, -1, 0),
+    ]
     assert [episode.start_s for episode in gravest_first(stored)] == [17, 61, 11]
     runs = Timeline.from_quality(script.as_release_0_1_0().quality()).review_episodes
-    assert runs == [(10, 20, 3, None, None, None, -1), (60, 4, 1, None, None, None, -1)]
+    assert runs == [(10, 20, 3, None, None, None, -1, 0), (60, 4, 1, None, None, None, -1, 0)]
 
 
 def test_heart_rate_comes_from_the_best_readable_lead_that_gives_one():

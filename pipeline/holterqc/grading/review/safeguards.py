@@ -10,6 +10,7 @@ from holterqc.grading.grades import Grades
 from holterqc.grading.leads import Leads
 from holterqc.grading.review.candidate import Candidate
 from holterqc.grading.review.ventricular import shows_the_same_beats
+from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.measuring.measurements import Measurements
 from holterqc.runs import nearby_maximum
 from holterqc.variables import Grade, Suspicion
@@ -19,22 +20,33 @@ _NOT_TO_HIDE = {Suspicion.VENTRICULAR: -3.0, Suspicion.PAUSE: -1.0}
 
 Lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
 """
+_PLAIN_HEARTBEAT = np.log(20)
+"""The segment model's log-odds from which there plainly is a heart."""
 _LIKELY = np.log(3)
 """Log-odds from which a marked run explains why its segments look ventricular."""
 _CLEAR_BEATS = 0.9
 """The network's mean confidence from which a lead's beats are beyond doubt."""
 _PARTLY_A_RUN = 0.3
 _MOSTLY_LOST = 0.8
-_NEAR_EPISODE_SEGMENTS, _NEAR_EPISODE = 3, -4.5
+_NEARBY_SEGMENTS, _NEAR_EPISODE = 3, -4.5
 
 
-def classify(candidates: Iterable[Candidate], grader: Grader) -> list[Candidate]:
+def _near_a_heart(log_odds: SegmentLogOdds) -> Mask:
+    """Per segment. The heavier the noise, the more is asked."""
+    plain = log_odds.heartbeat - np.maximum(log_odds.unusable, 0) > _PLAIN_HEARTBEAT
+    return np.asarray(nearby_maximum(np.asarray(plain.any(axis=1)), _NEARBY_SEGMENTS))
+
+
+def classify(candidates: Iterable[Candidate], grader: Grader, log_odds: SegmentLogOdds) -> list[Candidate]:
+    """Where no heart was beating none has paused, whatever peaks of noise were taken for its beats."""
+    near_a_heart = _near_a_heart(log_odds)
     classifiers = {Suspicion.VENTRICULAR: grader.runs, Suspicion.PAUSE: grader.pauses}
     return [
         each._replace(log_odds=each.stake + classifiers[each.reason].log_odds(np.array([each.evidence], "f4")).item())
         if each.evidence
         else each
         for each in candidates
+        if each.reason != Suspicion.PAUSE or near_a_heart[each.segments].any()
     ]
 
 
@@ -43,15 +55,17 @@ def protect(
 ) -> None:
     """Change `grade` to agree with the classified candidates."""
     kept, refuted, confirmed = np.zeros((3, *grade.shape), bool)
+    near_a_heart = _near_a_heart(log_odds)
     for each in candidates:
         if each.evidence is None:
             refuted[each.segments] |= each.showing & ~shows_the_same_beats(leads, each)
             continue
         # To hide a long episode costs more still than not to mark it.
         no_heart = max(-log_odds.heartbeat[each.segments].max(), 0)
-        kept[each.segments] |= each.showing & (
-            each.log_odds + max(each.stake, 0) - no_heart > _NOT_TO_HIDE[each.reason]
-        )
+        possible = each.log_odds + max(each.stake, 0) - no_heart > _NOT_TO_HIDE[each.reason]
+        mostly_seen = 2 * FRAME_RATE * each.covered_s < each.stop - each.first
+        if possible and (each.log_odds > 0 or (mostly_seen and near_a_heart[each.segments].any())):
+            kept[each.segments] |= each.showing
         confirmed[each.segments] |= each.reason == Suspicion.VENTRICULAR and each.log_odds > _LIKELY
 
     # What passed for readable only because it looked like VT or VF is not good, and beside the true rhythm is junk.
@@ -65,7 +79,7 @@ def protect(
 def _near_fibrillation(grade: Grades, log_odds: SegmentLogOdds, refuted: Mask) -> Mask:
     """Fibrillation coarsens and fades until it looks like electrode motion, so close to it little is asked."""
     ventricular = np.where((grade == Grade.ABSENT) | refuted, -np.inf, log_odds.ventricular)
-    near = nearby_maximum(ventricular.max(axis=1, keepdims=True) > 0, _NEAR_EPISODE_SEGMENTS)
+    near = nearby_maximum(ventricular.max(axis=1, keepdims=True) > 0, _NEARBY_SEGMENTS)
     return np.asarray(near & (ventricular > _NEAR_EPISODE))
 
 

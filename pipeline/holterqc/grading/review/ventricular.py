@@ -78,7 +78,15 @@ def find_ventricular_runs(leads: Leads, sustained: Floats) -> Iterator[Candidate
         if not _is_ruled_out(leads, candidate, best):
             evidence = run_evidence(leads, run, candidate, beats, best, sustained[candidate.segments].max(axis=0))
             candidate = candidate._replace(evidence=evidence, stake=evidence.seconds - _LOG_USUAL_RUN_S)
-        yield candidate
+        yield candidate if countable else _counted_on_another_lead(leads, candidate)
+
+
+def _counted_on_another_lead(leads: Leads, candidate: Candidate) -> Candidate:
+    for lead in np.flatnonzero(candidate.showing).tolist():
+        beats = _run_beats(leads, lead, candidate.first, candidate.stop)
+        if _is_countable(beats) and _is_fast(beats):
+            return candidate._replace(beats=beats.tick.size, per_minute=float(60 / beats.intervals_s.mean()))
+    return candidate
 
 
 def _wide_beats_in_a_row(leads: Leads) -> Mask:
