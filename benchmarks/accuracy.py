@@ -1,6 +1,6 @@
 """Print the accuracy of the default models on subjects that they never saw, beside NeuroKit2's.
 
-    python benchmarks/accuracy.py DATA [--keep FOLDER] [--quick]
+    python benchmarks/accuracy.py DATA [--keep FOLDER] [--quick] [--folds N ...]
 
 The models are rebuilt three times, each time without a third of the subjects, and judge only that third.
 The sets that no model is trained on are judged by the shipped models.
@@ -53,8 +53,12 @@ def build_fold(data: Path, folds: dict[str, int], models: Path, quick: bool, fol
         save_models(models / str(fold), build_models(training, effort), training)
 
 
-def neurokit_column(folder: Path) -> dict[str, str]:
-    data = PublicData(folder)
+def judged_data(folder: Path, folds: dict[str, int], chosen: list[int]) -> PublicData:
+    return PublicData(folder, lambda subject: subject not in folds or folds[subject] in chosen)
+
+
+def neurokit_column(folder: Path, folds: dict[str, int], chosen: list[int]) -> dict[str, str]:
+    data = judged_data(folder, folds, chosen)
     with threadpool_limits(1):
         figures = [figure for check in grade_figures.CHECKS_OF_ANY_METHOD for figure in check(data, by_neurokit)]
     return {figure.name: cell(figure) for figure in figures if figure.rows}
@@ -65,15 +69,18 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--keep", type=Path, help="keep each fold's models here, and use those that are there")
     parser.add_argument("--quick", action="store_true", help="train each beat network for a third of the steps")
+    parser.add_argument(
+        "--folds", type=int, nargs="+", choices=range(FOLDS), default=[*range(FOLDS)], help="only these"
+    )
     arguments = parser.parse_args()
-    data = PublicData(arguments.data)
-    folds = assign_folds(data)
+    folds, chosen = assign_folds(PublicData(arguments.data)), arguments.folds
+    data = judged_data(arguments.data, folds, chosen)
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(2) as pool:
         models = arguments.keep or Path(scratch)
-        built = pool.map(partial(build_fold, arguments.data, folds, models, arguments.quick), range(FOLDS))
-        theirs = pool.submit(neurokit_column, arguments.data)
+        built = pool.map(partial(build_fold, arguments.data, folds, models, arguments.quick), chosen)
+        theirs = pool.submit(neurokit_column, arguments.data, folds, chosen)
         list(built)
-        judge = judge_by([load_models(models / str(fold)) for fold in range(FOLDS)], folds)
+        judge = judge_by({fold: load_models(models / str(fold)) for fold in chosen}, folds)
         checks = heart_figures.CHECKS + scene_figures.CHECKS + grade_figures.CHECKS
         figures = [figure for check in checks for figure in check(data, judge)]
         print("| figure | cases | holterqc (95% interval) | NeuroKit2 |\n| --- | ---: | --- | --- |")

@@ -16,7 +16,7 @@ from holterqc.grading.perceptron import probability
 from holterqc.grading.resolution import find_coarse, with_stillness_as_signal
 from holterqc.grading.review.candidate import Candidate
 from holterqc.grading.review.pauses import find_pauses
-from holterqc.grading.review.safeguards import classify, protect
+from holterqc.grading.review.safeguards import classify, protect, without_pauses_in_runs
 from holterqc.grading.review.ventricular import find_ventricular_runs
 from holterqc.grading.usual_beat import UsualBeat
 from holterqc.measuring import indices
@@ -101,7 +101,7 @@ def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate
     beats = classify_beats(leads, usual, log_odds, grader.heartbeats)
     with _IN_TURN:
         found = [*find_ventricular_runs(leads, log_odds.ventricular), *find_pauses(leads, usual, beats)]
-        candidates = classify(found, grader, log_odds)
+        candidates = without_pauses_in_runs(classify(found, grader, log_odds))
     real = beats.confidence >= REAL
     for each in candidates:
         if each.log_odds > 0 and each.reason == Suspicion.PAUSE:

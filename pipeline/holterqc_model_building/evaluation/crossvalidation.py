@@ -1,6 +1,6 @@
 """Judge every record by models that were built without its subject."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -28,14 +28,14 @@ def without_fold(folder: Path, folds: dict[str, int], held_out: int) -> PublicDa
     return PublicData(folder, lambda subject: folds.get(subject, held_out) != held_out)
 
 
-def judge_by(models: Sequence[Options] = (), folds: dict[str, int] | None = None) -> Judge:
+def judge_by(models: Mapping[int, Options] | None = None, folds: dict[str, int] | None = None) -> Judge:
     """A subject without a fold was never trained on, and is judged by the shipped models."""
     outcomes: dict[str, Outcome] = {}
 
     def judge(record: Record) -> Outcome:
         if record.name not in outcomes:
             fold = (folds or {}).get(record.subject)
-            outcomes[record.name] = outcome(record, Options() if fold is None else models[fold])
+            outcomes[record.name] = outcome(record, Options() if fold is None else (models or {})[fold])
         return outcomes[record.name]
 
     return judge

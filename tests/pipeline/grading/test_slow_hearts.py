@@ -140,6 +140,12 @@ def test_noise_without_a_heart_has_no_pauses(data, name):
     assert not (quality["review_reasons"] & Suspicion.PAUSE).any()
 
 
+def test_flutter_is_a_run_and_not_also_a_pause(data):
+    record = real(data, "cinc2015/a145l")
+    quality = assess(record.signal, record.fs)
+    assert quality["review_reasons"][10] == Suspicion.VENTRICULAR
+
+
 @pytest.mark.parametrize("rail_mv", [0.35, 0.6])
 def test_vt_that_clips_is_marked_and_readable(rail_mv):
     quality = assess(simulated(90, events=(Event("tachycardia", 40, 70),))[0].clip(-rail_mv, rail_mv), 250)

@@ -9,6 +9,7 @@ from holterqc.grading.default_model import Grader, SegmentLogOdds
 from holterqc.grading.grades import Grades
 from holterqc.grading.leads import Leads
 from holterqc.grading.review.candidate import Candidate
+from holterqc.grading.review.pauses import SHORTEST_S
 from holterqc.grading.review.ventricular import shows_the_same_beats
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.measuring.measurements import Measurements
@@ -20,7 +21,7 @@ _NOT_TO_HIDE = {Suspicion.VENTRICULAR: -3.0, Suspicion.PAUSE: -1.0}
 
 Lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
 """
-_PLAIN_HEARTBEAT = np.log(20)
+_PLAIN_HEARTBEAT = np.log(5)
 """The segment model's log-odds from which there plainly is a heart."""
 _LIKELY = np.log(3)
 """Log-odds from which a marked run explains why its segments look ventricular."""
@@ -48,6 +49,17 @@ def classify(candidates: Iterable[Candidate], grader: Grader, log_odds: SegmentL
         for each in candidates
         if each.reason != Suspicion.PAUSE or near_a_heart[each.segments].any()
     ]
+
+
+def without_pauses_in_runs(candidates: list[Candidate]) -> list[Candidate]:
+    """Fibrillation has no usual beat either. A pause must be long enough outside the marked runs."""
+    runs = [each for each in candidates if each.reason == Suspicion.VENTRICULAR and each.log_odds > 0]
+
+    def outside_s(pause: Candidate) -> float:
+        within = sum(max(min(run.stop, pause.stop) - max(run.first, pause.first), 0) for run in runs)
+        return (pause.stop - pause.first - within) / FRAME_RATE
+
+    return [each for each in candidates if each.reason != Suspicion.PAUSE or outside_s(each) >= SHORTEST_S]
 
 
 def protect(
