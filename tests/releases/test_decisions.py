@@ -5,7 +5,7 @@ import sqlite3
 
 import pytest
 
-from holterqc_storage.tables import read_csv
+from holterqc_storage.tables.result_tables import read_csv
 from support.archives import command, other_verdict_model, quality, screen, summary
 from support.releases import FOLDERS, broken_promises, recorded_by
 from support.served import addresses, standing, submit

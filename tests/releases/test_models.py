@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from holterqc.grading.decisions import DEFAULT_LOG_ODDS
 
 import holterqc
+from holterqc.grading.block import DEFAULT_LOG_ODDS
 from holterqc.grading.site_model.model import load_segment_model
 from holterqc.summarising.verdict import VerdictModel
 from holterqc_flows.demo.simulate import Simulation

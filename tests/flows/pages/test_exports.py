@@ -85,9 +85,9 @@ def two_episodes():
 def test_review_marks_are_exact_in_every_export(outputs):
     folder = outputs(two_episodes())
     assert (folder / "review_episodes.csv").read_text().splitlines() == [
-        "start,end,duration,review,beats,rate,priority,start_time,end_time,movement",
-        "0,2.1,2.1,ventricular,6,171.4,0.7,2025-03-03T09:30:00,2025-03-03T09:30:02,",
-        "7.248,10.5,3.252,pause,,,0.25,2025-03-03T09:30:07,2025-03-03T09:30:10,",
+        "start,end,duration,review,beats,rate,priority,start_time,end_time,movement,covered",
+        "0,2.1,2.1,ventricular,6,171.4,0.7,2025-03-03T09:30:00,2025-03-03T09:30:02,,",
+        "7.248,10.5,3.252,pause,,,0.25,2025-03-03T09:30:07,2025-03-03T09:30:10,,0",
     ]
     assert edf_annotations(folder)[1][1:] == [
         (0, 2.1, "REVIEW: ventricular 6 beats 171/min"),

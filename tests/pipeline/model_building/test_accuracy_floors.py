@@ -26,7 +26,7 @@ RANGES = {
     "VT/VF episodes of 10 s or more marked": (0.95, 1),
     "False review episodes a day, Holter": (0, 5),
     "False review episodes a day, patch": (0, 1),
-    "False review episodes a day, sport": (0, 25),
+    "False review episodes a day, sport": (0, 13),
     "False review episodes a day, unannotated Holter": (0, 5),
     "Beat F1, Holter": (0.998, 1),
     "Beat F1, noise stress test at 0 and -6 dB": (0.93, 1),

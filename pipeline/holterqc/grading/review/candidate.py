@@ -24,7 +24,7 @@ class Candidate(NamedTuple):
     covered_s: float = 0.0
     """Of a pause: the time in which noise or lost data could hide a beat."""
     log_odds: float = float("-inf")
-    """The classifier's, with the stake. Above 0 the candidate is marked."""
+    """The classifier's, with the stake, against those from which it is marked."""
 
     @property
     def segments(self) -> slice:

@@ -16,15 +16,15 @@ from holterqc.measuring.measurements import Measurements
 from holterqc.runs import nearby_maximum
 from holterqc.variables import Grade, Suspicion
 
-_NOT_TO_HIDE = {Suspicion.VENTRICULAR: -3.0, Suspicion.PAUSE: -1.0}
+_MARKED_FROM = {Suspicion.VENTRICULAR: np.log(3), Suspicion.PAUSE: 0.0}
+"""Log-odds. On a new patient, dense ectopy and fast AF reach even odds of a run, and real runs lie far higher."""
+_NOT_TO_HIDE = {Suspicion.VENTRICULAR: -4.0, Suspicion.PAUSE: -1.0}
 """Log-odds below those of a mark, from which a candidate is still left for the analyst to see.
 
 Lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
 """
 _PLAIN_HEARTBEAT = np.log(5)
 """The segment model's log-odds from which there plainly is a heart."""
-_LIKELY = np.log(3)
-"""Log-odds from which a marked run explains why its segments look ventricular."""
 _CLEAR_BEATS = 0.9
 """The network's mean confidence from which a lead's beats are beyond doubt."""
 _PARTLY_A_RUN = 0.3
@@ -42,10 +42,13 @@ def classify(candidates: Iterable[Candidate], grader: Grader, log_odds: SegmentL
     """Where no heart was beating none has paused, whatever peaks of noise were taken for its beats."""
     near_a_heart = _near_a_heart(log_odds)
     classifiers = {Suspicion.VENTRICULAR: grader.runs, Suspicion.PAUSE: grader.pauses}
+
+    def classified(each: Candidate) -> Candidate:
+        own = classifiers[each.reason].log_odds(np.array([each.evidence], np.float32)).item()
+        return each._replace(log_odds=own + each.stake - _MARKED_FROM[each.reason])
+
     return [
-        each._replace(log_odds=each.stake + classifiers[each.reason].log_odds(np.array([each.evidence], "f4")).item())
-        if each.evidence
-        else each
+        classified(each) if each.evidence else each
         for each in candidates
         if each.reason != Suspicion.PAUSE or near_a_heart[each.segments].any()
     ]
@@ -78,7 +81,7 @@ def protect(
         mostly_seen = 2 * FRAME_RATE * each.covered_s < each.stop - each.first
         if possible and (each.log_odds > 0 or (mostly_seen and near_a_heart[each.segments].any())):
             kept[each.segments] |= each.showing
-        confirmed[each.segments] |= each.reason == Suspicion.VENTRICULAR and each.log_odds > _LIKELY
+        confirmed[each.segments] |= each.reason == Suspicion.VENTRICULAR and each.log_odds > 0
 
     # What passed for readable only because it looked like VT or VF is not good, and beside the true rhythm is junk.
     alike = (log_odds.ventricular > 0) | (measured.column("run_share") > _PARTLY_A_RUN)
