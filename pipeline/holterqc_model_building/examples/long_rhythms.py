@@ -38,7 +38,7 @@ class Patient:
     def __init__(self, rng: Random, heart: Heart, start: int, length: int) -> None:
         self._rng, leads = rng, rng.permutation(len(heart.signal))[:2]
         beats = heart.beats[(heart.beats >= start) & (heart.beats < start + length)]
-        self._beat_s: Doubles = (beats - start) * (SECONDS / length)
+        self._beat_s: Doubles = np.asarray((beats - start) * (SECONDS / length))
         self._signal = np.array([stretch(heart.signal[lead, start : start + length], SAMPLES) for lead in leads])
         self._known = heart.beats_known[((start + FRAME_TIME * length / SECONDS) * FRAME_RATE / RATE).astype(int)]
 
@@ -73,7 +73,7 @@ class Patient:
         broad, interval = self._broad_cycle(1.5 if kind == "large ectopic beats" else 0.5), 60 / rng.uniform(38, 110)
         every, run_s, slowing = rng.integers(2, 5), log_uniform(rng, 1.5, 12), rng.uniform(1.2, 2.2)
         in_run, escapes = 60 / rng.uniform(110, 230), rng.integers(4) * (pause_s > 0)
-        beats: list[Beat] = []
+        beats: list[tuple[float, Doubles]] = []
         time = -rng.random()
         while time < SECONDS:
             step, cycle = interval * np.exp(rng.normal(0, 0.25 if kind == "fibrillation" else 0.03)), self._usual
@@ -126,7 +126,7 @@ class Patient:
     def _broad_cycle(self, least: float) -> Doubles:
         rng = self._rng
         if self._ectopic is not None and rng.random() < 0.7:
-            return self._ectopic * (log_uniform(rng, 1, 2.5) if least > 1 else 1)
+            return np.asarray(self._ectopic * (log_uniform(rng, 1, 2.5) if least > 1 else 1))
         drawn = np.array([rhythms.drawn_ventricular_cycle(rng) * rng.choice([-1, 1]) for _ in self._size])
         if rng.random() < 0.3:
             drawn = np.array([np.interp(CYCLE_TIME / rng.uniform(1.5, 2.4), CYCLE_TIME, x) for x in self._usual])
