@@ -5,10 +5,12 @@ import pytest
 import xarray as xr
 from scipy import signal as dsp
 
-from holterqc import assess, assess_file
+from holterqc import assess
 from holterqc.analysis.array_source import ArraySource
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
+from holterqc.grading.review.candidate import Candidate
+from holterqc.grading.review.safeguards import without_pauses_in_runs
 from holterqc.variables import TRUSTED, Grade, Reason, Suspicion
 from holterqc_flows.demo.simulate import Event
 from support.ecg import clean_minutes, has, real, recorded_noise, simulated
@@ -140,9 +142,12 @@ def test_noise_without_a_heart_has_no_pauses(data, name):
     assert not (quality["review_reasons"] & Suspicion.PAUSE).any()
 
 
-def test_flutter_is_a_run_and_not_also_a_pause(data):
-    quality = assess_file(data / "cinc2015/a145l.hea")
-    assert quality["review_reasons"][10] == Suspicion.VENTRICULAR
+def test_a_pause_counts_only_outside_marked_runs():
+    showing = np.ones(1, bool)
+    run = Candidate(Suspicion.VENTRICULAR, 0, 80, showing, log_odds=1)
+    within, after = (Candidate(Suspicion.PAUSE, 8, stop, showing, log_odds=1) for stop in (96, 120))
+    assert [each.stop for each in without_pauses_in_runs([run, within, after])] == [80, 120]
+    assert [each.stop for each in without_pauses_in_runs([run._replace(log_odds=-1), within])] == [80, 96]
 
 
 @pytest.mark.parametrize("rail_mv", [0.35, 0.6])

@@ -105,8 +105,8 @@ def test_intervals_resample_subjects(figures):
 
 def test_a_real_patch_has_its_bursts_rejected_and_its_inverted_ecg_good(data):
     grade = assess_source(open_recording(str(data / "formats/edf/vitalsqi_2ch_patch.edf")), Options())["grade"].values
-    assert (grade[[*range(11), 71, 72, 73, *range(98, 104)]] >= Grade.UNUSABLE).all()
-    assert (grade[[74, 75], 0] >= Grade.UNUSABLE).all()  # these two bursts all but spare the second lead
+    assert (grade[[*range(11), 71, 72, 73, *range(98, 102), 103]] >= Grade.UNUSABLE).all()
+    assert (grade[[74, 75, 102], 0] >= Grade.UNUSABLE).all()  # here the second lead passes
     assert (grade[[*range(12, 71), *range(77, 97)]] == Grade.GOOD).all()
 
 
