@@ -68,7 +68,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
     parser.add_argument("--keep", type=Path, help="keep each fold's models here, and use those that are there")
-    parser.add_argument("--quick", action="store_true", help="train each beat network for a third of the steps")
+    parser.add_argument(
+        "--quick", action="store_true", help="beat networks get half the examples, a third of the steps"
+    )
     parser.add_argument(
         "--folds", type=int, nargs="+", choices=range(FOLDS), default=[*range(FOLDS)], help="only these"
     )

@@ -124,11 +124,9 @@ def _mixed(rng: Random, ecg: Ecg, library: NoiseLibrary, strongest: float) -> tu
 def _synthetic(source: str, ecgs: EcgLibrary, library: NoiseLibrary, rng: Random) -> tuple[Doubles, Labels, Floats]:
     if source == "no ecg":
         x = library.without_ecg(rng)
-        return (
-            overdrive(rng, x, 2 * x.std()) if rng.random() < _OVERDRIVEN[source] else x,
-            _NO_ECG,
-            np.zeros(FRAMES, np.float32),
-        )
+        if rng.random() < _OVERDRIVEN[source]:
+            x = overdrive(rng, x, 2 * x.std())
+        return x, _NO_ECG, np.zeros(FRAMES, np.float32)
     scenes = Scenes(ecgs, rng)
     if source in ("holter noise", "near arrest"):
         ecg = ecgs.cut(rng, source)

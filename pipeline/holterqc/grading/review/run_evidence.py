@@ -105,7 +105,7 @@ def run_evidence(
     like_usual, wide = np.array([*map(median, by_beat)]), leads.ventricular[:, beats.frame][consulted].max(axis=0)
     interval = median(intervals) if intervals.size else _FIBRILLATION_INTERVAL_S
 
-    def unsimilarity(match: float) -> float:
+    def dissimilarity(match: float) -> float:
         return math.log(1 + _FLOOR - max(match, _LEAST_SIMILARITY))
 
     return RunEvidence(
@@ -120,11 +120,11 @@ def run_evidence(
         noise=float((noise[consulted] * weights).sum()),
         noise_nearby=median(around) if around.size else float(noise[best]),
         usual_known=float(known),
-        like_usual=unsimilarity(sorted(like_usual)[(consulted.size - 1) // 4]),
-        like_usual_overall=unsimilarity(float((like_usual * weights).sum())),
-        like_usual_within=unsimilarity(-float(least_in_a_row(-by_beat.min(axis=0)).max())),
+        like_usual=dissimilarity(sorted(like_usual)[(consulted.size - 1) // 4]),
+        like_usual_overall=dissimilarity(float((like_usual * weights).sum())),
+        like_usual_within=dissimilarity(-float(least_in_a_row(-by_beat.min(axis=0)).max())),
         wide_within=log_odds_of(float(least_in_a_row(wide).max()) if wide.size else 0.0),
-        like_each_other=unsimilarity(like_each_other),
+        like_each_other=dissimilarity(like_each_other),
         faster=math.log(min(median(usual.intervals_s), _SLOWEST_USUAL_INTERVAL_S) / interval) if known else 0.0,
         quiet_leads=float(min((noise[consulted] < QUIET).sum(), _MOST_QUIET_LEADS)),
     )
