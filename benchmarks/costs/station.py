@@ -79,7 +79,7 @@ def store_worklist(folder, model, timeline):
     log = DecisionLog(folder.path)
     states = [State(f"holter-{k}", f"/archive/{k}.edf", time.time(), result=model.result) for k in range(1, RECORDINGS)]
     for state in states[::10]:
-        log.append(as_owner(state), "Ann", "note", {"text": "Electrodes changed on the third day."}, lambda _: None)
+        log.append(as_owner(state), "Ann", "note", {"text": "Electrodes changed on the third day."})
     revisions, triage = log.revisions(), triage_glance(Triage(log.entries(states[0].opaque_id), timeline))
     for state in states:
         if revision := revisions.get(state.opaque_id):

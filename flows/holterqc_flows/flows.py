@@ -153,6 +153,8 @@ def _run_flow(scope: Scope) -> State[Any]:
     total, failed = len(handover.report.rows), len(handover.report.failed)
     if failed:
         return Failed(message=f"{failed} of {total} recordings failed; summary.csv gives the causes.")
+    if handover.report.loss:
+        return Failed(message="Decisions have been lost; the worklist says which.")
     return Completed(message=f"None of {total} recordings failed.")
 
 

@@ -38,6 +38,7 @@ class Settings:
     tls_ca_file: str | None = None
     tls_cert: str | None = None
     tls_key: str | None = None
+    list_forgotten: bool = False
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:

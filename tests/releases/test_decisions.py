@@ -154,3 +154,17 @@ def test_what_was_forgotten_or_pruned_stays_so_until_that_is_undone(site):
     screen(source, out)
     row = summary(out)["renamed"]
     assert (row["status"], row["triage_state"], row["triage_note"]) == ("ok", "new", "")
+
+
+@pytest.mark.parametrize("upgraded_first", [False, True])
+def test_earlier_entries_dismiss_nothing_on_other_leads(site, upgraded_first):
+    archive, out = site / "archive", site / "quality"
+    if upgraded_first:
+        screen(archive, out)
+    sources = [archive / "runs.edf", archive / "pause.edf"]
+    screen(sources, out, leads=("II",))
+    rows = summary(out)
+    assert [rows["runs"][f"episodes_{call}"] for call in ("confirmed", "artefact")] == ["1", "0"]
+    assert (rows["pause"]["triage_state"], rows["pause"]["triage_reopened"]) == ("in_progress", "yes")
+    screen(sources, out)
+    assert (summary(out)["runs"]["episodes_artefact"], summary(out)["pause"]["triage_state"]) == ("1", "accepted")

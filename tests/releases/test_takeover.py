@@ -3,6 +3,8 @@
 import os
 import shutil
 
+import pytest
+
 from support.archives import column, command, contents, edf_bytes, other_verdict_model, put, quality, screen, summary
 
 
@@ -55,3 +57,15 @@ def test_a_recording_can_be_forgotten_before_any_run(site):
     (site / "archive/pause.edf").rename(site / "archive/renamed.edf")
     screen(site / "archive", site / "quality")
     assert set(summary(site / "quality")) == ids - {"pause"}
+
+
+@pytest.mark.parametrize("signal_is_stored", [True, False])
+def test_a_recording_that_is_forgotten_while_its_source_is_unmounted_does_not_come_back(site, signal_is_stored):
+    archive, out = site / "archive", site / "quality"
+    ids, away = set(summary(out)), archive.rename(site / "away")
+    if not signal_is_stored:
+        shutil.rmtree(out / "recordings/pause/signal.zarr")
+    assert command("forget", out, "pause", "--yes").exit_code == 0
+    put(away / "next.edf", edf_bytes(125, seed=9))
+    screen(away.rename(archive), out)
+    assert set(summary(out)) == ids - {"pause"} | {"next"}

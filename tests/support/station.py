@@ -53,16 +53,18 @@ def key_of(out, name):
     return Catalogue(str(out)).folder.read_state(name).opaque_id
 
 
-def decide(out, name, kind, who="Ann", **what):
+def decide(out, name, kind, who="Ann", seen=2**31, **what):
     """Save a decision as a page would that is up to date. Nothing is published."""
     catalogue = Catalogue(str(out))
     opened = catalogue.open(key_of(out, name))
-    body = {"version": version_of(opened.state), "seen": 2**31, "decision": {"kind": kind, **what}}
+    body = {"version": version_of(opened.state), "seen": seen, "decision": {"kind": kind, **what}}
     save(catalogue, opened, who, Submission.model_validate_json(json.dumps(body)))
 
 
 def logged(out, name):
-    return [(entry.who, entry.kind, entry.what) for entry in Catalogue(str(out)).log.entries(key_of(out, name))]
+    """Without what the station adds about the samples and episodes that were shown."""
+    entries = Catalogue(str(out)).log.entries(key_of(out, name))
+    return [(e.who, e.kind, {k: v for k, v in e.what.items() if k not in ("shown", "figures")}) for e in entries]
 
 
 class _NoPublisher:

@@ -40,6 +40,8 @@ class RunResult:
     """The Prefect server failed during the run."""
     unread: dict[str, int] = field(default_factory=dict)
     """How many files of each kind were met and are no recording that can be read."""
+    loss: str = ""
+    """Says which decisions have been lost, if any."""
 
     @property
     def failed(self) -> list[Row]:
@@ -87,7 +89,8 @@ class Run:
             self.jobs, self.states, self._plan = plan.jobs, plan.states, plan
             self._processor = RecordingProcessor(self._folder, self._cluster, wanted, options, self._stopped)
             self._summary = SummaryWriter(self._folder, self.states)
-            for remark in plan.remarks:
+            self._summary.prepare()
+            for remark in (*plan.remarks, *_describe_forgotten(plan.forgotten, settings.list_forgotten)):
                 self._observer.remark(remark)
             if self.jobs and options:
                 compile_once(self._cluster, self._observer.compiling)
@@ -136,7 +139,7 @@ class Run:
         rows = summary_rows(self.states.values())
         worklist = files.join(self._folder.path, WORKLIST)
         given = [rows[recording] for recording in self._plan.recordings]
-        return RunResult(given, self._plan.up_to_date, worklist, unread=self._unread)
+        return RunResult(given, self._plan.up_to_date, worklist, unread=self._unread, loss=self._summary.loss)
 
     def _attempt_now(self, job: Job) -> Outcome:
         on_progress = partial(self._observer.advanced, job.recording)
@@ -146,6 +149,13 @@ class Run:
 
     def _dispatch(self, calls: Iterable[Callable[[], None]], until: threading.Event) -> None:
         dispatch(calls, self._cluster, until, while_waiting=self._summary.write_if_due)
+
+
+def _describe_forgotten(sources: list[str], by_name: bool) -> list[str]:
+    why = "since they were forgotten or pruned"
+    if by_name or not sources:
+        return [f"Passed over, since it was forgotten or pruned: {source}" for source in sources]
+    return [f"Sources passed over, {why}: {len(sources)}. --list-forgotten names them."]
 
 
 def run_screen(settings: Settings, observer: Observer | None = None) -> RunResult:

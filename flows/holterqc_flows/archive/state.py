@@ -76,11 +76,49 @@ class State:
     signal_pruned: bool = False
     result: Result | None = None
     problem: Problem | None = None
+    former_keys: list[str] = field(default_factory=list)
+    """The opaque ids of rows that it has taken the place of."""
+    shown_before: dict[str, Any] | None = None
+    """The samples of its last result from release 0.2.0 or earlier, whose decisions do not say what they were made on.
+
+    None until that result is replaced, and empty if there was none.
+    """
 
     @property
     def outputs(self) -> list[str]:
         """Everything of ours in the recording's folder."""
         return [*([SIGNAL] if self.signal else []), *(self.result.outputs if self.result else [])]
+
+    @property
+    def origin(self) -> Origin | None:
+        """Of the latest samples that were read."""
+        return self.signal or (self.result.origin if self.result else None)
+
+    @property
+    def keys(self) -> list[str]:
+        """All under which people's decisions on it, and their looks at it, are logged."""
+        return [self.opaque_id, *self.former_keys]
+
+    @property
+    def has_heartbeat(self) -> bool:
+        """As far as is known. Flat lines and calibration pulses are alike, whoever wore the recorder."""
+        return bool(self.result and self.result.figures.get("wear_s"))
+
+    @property
+    def start(self) -> str | None:
+        """By the recorder's clock; empty if it has none. None without a result."""
+        return self.result.figures.get("start") or "" if self.result else None
+
+    @property
+    def likeness(self) -> tuple[str, str | None] | None:
+        """The same for two copies of one recording. None if nothing shows whose it is."""
+        return (self.content.lasting, self.start) if self.content and self.has_heartbeat else None
+
+    @property
+    def unscreened(self) -> str:
+        """Empty unless it has changed or failed since its result was made. Then it differs with each change."""
+        behind = self.result and (self.problem or self.fingerprint not in ("", self.result.origin.fingerprint))
+        return self.fingerprint or "unknown" if behind else ""
 
 
 @dataclass(frozen=True)
@@ -90,6 +128,10 @@ class Tombstone:
     fingerprints: list[str]
     content: Content | None
     former_rows: list[str]
+    start: str | None = None
+    """Digest of its start. With it, the content is known to hold a heartbeat. Release 0.2.0 kept none."""
+    samples: dict[str, Any] | None = None
+    """Digests of what was stored of it, where there is none of its content."""
 
 
 def decode_state(values: dict[str, Any], path: str) -> State:
@@ -109,7 +151,7 @@ def decode_state(values: dict[str, Any], path: str) -> State:
             "result": values["result"] and Result(**with_origin(values["result"])),
             "problem": values["problem"] and Problem(**with_origin(values["problem"])),
         }
-        return State(**{name: parts.get(name, values[name]) for name in State.__dataclass_fields__})
+        return State(**{name: parts.get(name, values[name]) for name in State.__dataclass_fields__ if name in values})
     except (ValueError, KeyError, TypeError, AttributeError):
         raise StoreError(f"{path} is damaged") from None
 

@@ -20,7 +20,8 @@ app = typer.Typer(
 )
 for _command in (
     *(screen.screen, screen.batch, demo.demo, inspect.inspect, compare.compare, evaluate.evaluate),
-    *(verify.verify, retention.forget, retention.prune, station.serve, station.labels, compile.compile),
+    *(verify.verify, retention.forget, retention.prune, station.serve, station.labels, station.audit),
+    compile.compile,
 ):
     app.command()(_command)
 app.add_typer(train.app, name="train")

@@ -66,11 +66,14 @@ def prune(
         raise InputError("Say which to drop: --older-than DAYS, --missing-source, or both.")
     with open_for_retention(folder, warn) as retention:
         states = [state for state in retention.due(older_than, missing_source) if recordings or state.signal]
-        if not states:
+        without_row = retention.decisions_due(older_than) if recordings else []
+        for owner in without_row:
+            say(f"{owner.name}: only people's decisions are left of it, and they are erased.")
+        if not (states or without_row):
             say("Nothing to prune.", "bold")
             return
         _show(retention, states, *(("Signals to drop", SIGNAL) if signals else ("Recordings to erase",)))
-        if missing_source and all(map(source_is_gone, retention.states.values())):
+        if missing_source and states and all(map(source_is_gone, retention.states.values())):
             doubt = "Not one source of this folder can be found. Is the archive mounted?"
             if yes:
                 raise InputError(f"{doubt} If so, leave --yes out and confirm in a terminal.")
@@ -79,8 +82,9 @@ def prune(
             return
         if signals:
             retention.drop_signals(states)
-        else:
+        elif states:
             retention.erase(states, allow_return=missing_source)
+        retention.erase_decisions(without_row)
     say("Pruned.", "bold")
 
 

@@ -108,6 +108,8 @@ def print_report(report: "RunResult") -> None:
         say(sentence)
     if to_review := sum(bool(_episodes(row)) for row in rows):
         say(f"{to_review} with episodes that may be a dangerous rhythm: a person should look.", "bold")
+    if report.loss:
+        warn(report.loss, "bold red")
     if report.history_lost:
         warn("The Prefect server failed, so its history of this run is incomplete. The results are not affected.")
     say(f"Worklist: {report.worklist}")

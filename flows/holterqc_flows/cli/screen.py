@@ -52,6 +52,9 @@ def _command(name: str, summary: str) -> Callable[..., None]:
         scheduler: Annotated[
             str | None, _option("ADDRESS", "Use this Dask cluster instead of threads on this machine.")
         ] = None,
+        list_forgotten: Annotated[
+            bool | None, typer.Option("--list-forgotten", help="Name the sources that are passed over as forgotten.")
+        ] = None,
     ) -> None:
         from holterqc_flows.settings import load_settings
 
@@ -69,6 +72,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             results_only=results_only,
             workers=workers,
             scheduler=scheduler,
+            list_forgotten=list_forgotten,
         )
         reuse_large_buffers()
         raise typer.Exit(run_and_report(_run_screen if name == "screen" else _run_batch, settings))
@@ -123,7 +127,7 @@ def run_and_report(runner: Runner, settings: "Settings") -> int:
     finally:
         signal.signal(signal.SIGTERM, earlier_handler)
     print_report(report)
-    status = 1 if report.failed else 0
+    status = 1 if report.failed or report.loss else 0
     if report.history_lost:
         exit_at_once(status)  # Prefect would go on calling its server for minutes
     return status

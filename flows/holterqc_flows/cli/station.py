@@ -1,13 +1,14 @@
-"""`holterqc serve` and `holterqc labels`."""
+"""`holterqc serve`, and `labels` and `audit`, which export what people did there."""
 
 import getpass
+import sys
 import threading
 import webbrowser
 from typing import Annotated
 
 import typer
 
-from holterqc_flows.cli.console import say, warn
+from holterqc_flows.cli.console import printable, say, warn
 from holterqc_flows.cli.retention import Folder
 from holterqc_storage.errors import InputError
 
@@ -40,7 +41,7 @@ def serve(
             f"The station holds patient data, and listens on {host} only behind a proxy that does TLS and login. "
             "See docs/guides/ward.md for --proxy-url and --proxy-secret-file."
         )
-    name = "" if proxy else _user_name(user)
+    name = "" if proxy else user_name(user)
 
     from holterqc_flows.archive.identity.sources import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
@@ -59,7 +60,7 @@ def serve(
         run_station(catalogue, listener, access, warn)
 
 
-def _user_name(given: str | None) -> str:
+def user_name(given: str | None) -> str:
     from holterqc_flows.station.access import MAX_NAME, is_name
 
     try:
@@ -96,3 +97,21 @@ def labels(
     say(f"Labels: {len(rows):,}, on recordings: {len({row['file'] for row in rows}):,}. Written to {out}", "bold")
     if not rows:
         warn("Nobody has labelled a random sample yet." if test else "Nobody has corrected or taught a grade yet.")
+
+
+def audit(
+    folder: Folder,
+    recording: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help="Only this recording.", show_default=False)
+    ] = None,
+) -> None:
+    """Print who saw and who decided what at the station, and when, as CSV."""
+    from holterqc_flows.archive.identity.sources import canonical_path
+    from holterqc_flows.station.audit import AUDIT_COLUMNS, audit_rows
+    from holterqc_flows.station.catalogue import Catalogue
+    from holterqc_storage.tables.result_tables import as_csv
+
+    rows = audit_rows(Catalogue(canonical_path(folder)), recording, warn)
+    if sys.stdout.isatty():  # a note can hold what a terminal would obey
+        rows = [{name: printable(cell) for name, cell in row.items()} for row in rows]
+    typer.echo(as_csv(AUDIT_COLUMNS, rows), nl=False)

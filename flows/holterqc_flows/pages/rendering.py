@@ -47,7 +47,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(asset=asset, version=__version__, counted=wording.counted, served=False)
+    environment.globals.update(asset=asset, version=__version__, counted=wording.counted, served=False, loss="")
     environment.filters.update(duration=wording.duration, percent=wording.percent, cause=wording.cause)
     environment.filters.update(state=wording.STATES.get)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

@@ -1,10 +1,11 @@
 """People's decisions as the static pages and summary.csv show them."""
 
+import html
 import re
 from collections import Counter
 from typing import Any
 
-from holterqc.summarising.triage import ARTEFACT, CALLS, CONFIRMED, STATE, UNSURE, Triage
+from holterqc.summarising.triage import ARTEFACT, CALLS, CONFIRMED, OUTDATED, STATE, UNSURE, Triage
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.recording import describe_gravest
 from holterqc_flows.pages.rendering import render_page
@@ -22,19 +23,25 @@ def triage_glance(triage: Triage) -> dict[str, Any]:
     """Its cells in summary.csv, and the gravest episode that nobody has called artefact."""
     timeline, last = triage.timeline, triage.latest(STATE) or triage.latest()
     counts = Counter(each.call for each in triage.episodes)
-    left = [each.episode for each in triage.episodes if each.call != ARTEFACT]
+    left = [each for each in triage.episodes if each.call != ARTEFACT]
     values = (
         *(triage.state, "yes" if triage.reopened else None, triage.note, last and last.who, last and last.at),
         *(*(counts[call] if timeline else None for call in CALLS), triage.analysable_s),
     )
+    gravest = describe_gravest(timeline, [each.episode for each in left[:1]]) if timeline else None
     return {
         "cells": dict(zip(TRIAGE_COLUMNS, values, strict=True)),
         "review_episodes": len(left),
-        "gravest": describe_gravest(timeline, left) if timeline else None,
+        "gravest": gravest and {**gravest, "priority": left[0].priority},
     }
 
 
-def with_decisions(report: bytes, triage: Triage) -> bytes:
+def decisions_as_text(report: bytes) -> str:
+    section = found[0].decode(errors="replace") if (found := _SECTION.search(report)) else ""
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", section)).split())
+
+
+def with_decisions(report: bytes, triage: Triage, lost: bool) -> bytes:
     """A report of any release, with the decisions above the model's answers. Nothing else in it changes."""
     assert triage.timeline
     listed = [each for each in triage.episodes if each.call in (CONFIRMED, UNSURE)]
@@ -42,6 +49,8 @@ def with_decisions(report: bytes, triage: Triage) -> bytes:
         "decisions.html",
         cells=triage_glance(triage)["cells"],
         decided=bool(triage.decisions),
+        lost=lost,
+        outdated=any(OUTDATED in entry.what for entry in triage.decisions),
         listed=listed[:_MAX_LISTED],
         unlisted=len(listed[_MAX_LISTED:]),
         corrected=any(triage.corrections()),

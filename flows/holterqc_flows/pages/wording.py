@@ -8,7 +8,7 @@ from typing import NamedTuple
 from holterqc.summarising.movement import Movement
 from holterqc.summarising.review_episodes import ReviewEpisode
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, reason_names, suspicion_names
-from holterqc.summarising.triage import ACCEPTED, IN_PROGRESS, NEW, REPEAT
+from holterqc.summarising.triage import ACCEPTED, IN_PROGRESS, NEW, OUTDATED, REPEAT, CalledEpisode
 from holterqc.variables import LONGEST_PAUSE_S, Suspicion
 
 STATES = {NEW: "New", IN_PROGRESS: "In progress", ACCEPTED: "Accepted", REPEAT: "To be repeated"}
@@ -75,6 +75,13 @@ def episode_figures(episodes: Sequence[ReviewEpisode]) -> str:
         return _rhythm_figures(episodes)
     how_many = "" if len(episodes) == 1 else "all " if moving == len(episodes) else f"{moving:,}\xa0"
     return f"{_rhythm_figures(episodes)}, {how_many}during vigorous movement"
+
+
+def provenance(called: CalledEpisode) -> str:
+    """Follows its figures."""
+    if called.entry and OUTDATED in called.entry.what:
+        return ", before the samples or leads changed"
+    return "" if called.marked else " by an earlier model"
 
 
 def count_vigorous(episodes: Sequence[ReviewEpisode]) -> int:

@@ -25,12 +25,13 @@ def write_worklist(
     rows: Sequence[Mapping[str, Any]],
     glances: Mapping[str, Mapping[str, Any]],
     unread: Mapping[str, int] | None = None,
+    loss: str = "",
 ) -> None:
     """`rows` are those of summary.csv; `glances` come from `write_recording_outputs`, by recording id.
 
     A recording that has failed since its result was made has a glance too, and keeps its episodes and its link.
     """
-    write_page(files.join(out, WORKLIST), "worklist.html", **worklist_context(rows, glances, unread or {}))
+    write_page(files.join(out, WORKLIST), "worklist.html", **worklist_context(rows, glances, unread or {}), loss=loss)
 
 
 def worklist_context(

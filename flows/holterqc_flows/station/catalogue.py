@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from holterqc.summarising.timeline import Timeline, open_timeline
+from holterqc.summarising.triage import Triage
 from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.locked_folder import for_each
 from holterqc_flows.archive.folder.output_folder import SPARE, STATE, TOMBSTONE, OutputFolder
@@ -29,7 +30,7 @@ class UnknownRecordingError(HolterQCError):
 def version_of(state: State) -> int:
     """Changes with the result and the signal, but not when the source moves or the decisions are published."""
     result = state.result and (state.result.analysis, state.result.figures, state.result.origin.reading)
-    return zlib.crc32(repr((result, state.signal and state.signal.reading)).encode())
+    return zlib.crc32(repr((result, state.signal and state.signal.reading, state.unscreened)).encode())
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Catalogue:
         self.folder = OutputFolder(path)
         self.folder.require_output_folder()
         self.decisions = FolderDecisions(self.folder)
-        self.log = self.decisions.log
+        self.log = self.decisions.logs.log
         self._read: dict[str, tuple[files.FileInfo, State]] = {}
         self._names: dict[str, str] = {}
         self._opened: dict[str, Opened] = {}
@@ -77,6 +78,16 @@ class Catalogue:
             if isinstance(fault, Exception)
         ]
         return [state for state in states if state.signal or state.result or state.problem], faults
+
+    def loss(self, states: list[State] | None = None) -> str:
+        """Says which decisions have been lost, if any. Without `states`, the folder is listed only if it must be."""
+        with contextlib.suppress(StoreError):  # the pages that need the log say so
+            if states or self.decisions.logs.lost():
+                return self.decisions.describe_loss(states or self.list_states()[0])
+        return ""
+
+    def triage(self, opened: Opened) -> Triage:
+        return self.decisions.triage(opened.state, opened.timeline)
 
     def state(self, key: str) -> State:
         """By opaque id. An id can pass to another patient, so no link and no decision goes by id."""
@@ -118,4 +129,11 @@ class Catalogue:
 
 
 def _made_from(state: State) -> object:
-    return version_of(state), state.source, state.fingerprint, state.signal, state.result and state.result.origin
+    return (
+        version_of(state),
+        state.source,
+        state.fingerprint,
+        state.origin,
+        state.result and state.result.origin,
+        state.keys,
+    )

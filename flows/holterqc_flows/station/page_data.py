@@ -8,6 +8,7 @@ import numpy as np
 from holterqc.summarising.review_episodes import ReviewEpisode
 from holterqc.summarising.triage import Triage, in_force, span_of
 from holterqc_flows.archive.summary.rows import summary_row, summary_rows, worklist_glances
+from holterqc_flows.archive.summary.shown import SHOWN
 from holterqc_flows.archive.summary.unread import load_unread
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.timeline_data import timeline_data
@@ -25,7 +26,6 @@ def worklist_page(catalogue: Catalogue) -> dict[str, Any]:
     states, faults = catalogue.list_states()
     try:
         triages = catalogue.decisions.glances(states)
-        faults += [f"{fault}." for fault in catalogue.decisions.lost(states)]
     except StoreError as error:
         triages, faults = {}, [*faults, f"{error}."]
     rows = list(summary_rows(states, triages).values())
@@ -33,7 +33,7 @@ def worklist_page(catalogue: Catalogue) -> dict[str, Any]:
     keys = {state.recording: state.opaque_id for state in states}
     for entry in context["entries"]:
         entry.link = f"/recordings/{keys[entry.name]}"
-    return {**context, "faults": faults}
+    return {**context, "faults": faults, "loss": catalogue.loss(states)}
 
 
 def recording_page(opened: Opened) -> dict[str, Any]:
@@ -47,8 +47,8 @@ def recording_page(opened: Opened) -> dict[str, Any]:
     return {"row": summary_row(state), "timeline": timeline, "clock": clock, "fault": opened.fault, "data": data}
 
 
-def triage_data(opened: Opened, entries: list[Entry], user: str) -> dict[str, Any]:
-    triage, timeline = Triage(entries, opened.timeline), opened.timeline
+def triage_data(opened: Opened, triage: Triage, user: str) -> dict[str, Any]:
+    entries, timeline = list(triage.entries), opened.timeline
     live = {entry.id for entry in in_force(entries)}
     mine = [entry for entry in entries if entry.who == user]
     # Redoing is undoing an undo, so long as nothing else was decided since.
@@ -62,7 +62,9 @@ def triage_data(opened: Opened, entries: list[Entry], user: str) -> dict[str, An
         "note": triage.note,
         "analysable": timeline and _analysable(float(timeline.analysable_s.sum()), triage),
         "episodes": [
-            {**_described(each.episode), "call": each.call, "who": each.entry and each.entry.who, "marked": each.marked}
+            _described(each.episode)
+            | {"call": each.call, "who": each.entry and each.entry.who, "marked": each.marked}
+            | {"provenance": wording.provenance(each)}
             for each in triage.episodes
         ],
         "corrections": [
@@ -93,7 +95,7 @@ def _described(episode: ReviewEpisode) -> dict[str, Any]:
 
 def _told(entry: Entry, entries: list[Entry]) -> dict[str, Any]:
     subject = subject_of(entry, entries)
-    what = {name: value for name, value in subject.what.items() if name != "marks"}
+    what = {name: value for name, value in subject.what.items() if name not in ("marks", "figures", SHOWN)}
     return {
         "id": entry.id,
         "who": entry.who,

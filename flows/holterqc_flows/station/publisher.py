@@ -9,6 +9,7 @@ from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.lock_queue import lock_queue
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
+from holterqc_flows.archive.summary.folder_decisions import revision_of
 from holterqc_flows.archive.summary.rows import kept_triage
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.archive.upkeep.recovery import load_states
@@ -22,14 +23,19 @@ _PAUSE_PER_SECOND_OF_WORK = 10
 
 def is_behind(catalogue: Catalogue) -> bool:
     """Whether a station may have been killed before it could publish."""
+    if catalogue.loss():
+        return True
     if not files.exists(catalogue.log.path):
         return False
     try:
-        revisions, summary = catalogue.log.revisions(), files.stat(files.join(catalogue.folder.path, SUMMARY))
+        revisions, summary = (
+            catalogue.decisions.logs.revisions(),
+            files.stat(files.join(catalogue.folder.path, SUMMARY)),
+        )
     except (StoreError, OSError):
         return True
-    decided = [state for state in catalogue.list_states()[0] if state.opaque_id in revisions]
-    unpublished = any(kept_triage(state).get("revision") != revisions[state.opaque_id] for state in decided)
+    decided = [state for state in catalogue.list_states()[0] if revision_of(state, revisions)]
+    unpublished = any(kept_triage(state).get("revision") != revision_of(state, revisions) for state in decided)
     return unpublished or summary.modified <= files.stat(catalogue.log.path).modified
 
 

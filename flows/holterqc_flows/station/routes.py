@@ -2,6 +2,7 @@
 
 import mimetypes
 import os
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import numpy as np
@@ -20,6 +21,7 @@ from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.pages.rendering import asset, asset_names, render_page
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.station.access import ByLink, ByProxy, Guard
+from holterqc_flows.station.audit import DOWNLOADED, OPENED, VIEWED, AccessRecorder
 from holterqc_flows.station.catalogue import Catalogue, Opened, UnknownRecordingError
 from holterqc_flows.station.ecg import NoSignalError
 from holterqc_flows.station.page_data import recording_page, triage_data, worklist_page
@@ -49,8 +51,10 @@ class _OfferQuery(BaseModel):
 
 
 class _Station:
-    def __init__(self, catalogue: Catalogue, publisher: Publisher) -> None:
+    def __init__(self, catalogue: Catalogue, publisher: Publisher, remark: Callable[[str], None]) -> None:
         self._catalogue, self._publisher = catalogue, publisher
+        self._record = AccessRecorder(catalogue, remark).record
+        self._loss = ""
 
     def worklist(self, request: Request) -> Response:
         context = worklist_page(self._catalogue)
@@ -66,20 +70,27 @@ class _Station:
         opened = self._open(request)
         context = recording_page(opened)
         context["data"] |= {"standing": self._triage(request, opened), "readOnly": self._catalogue.read_only}
+        self._record(request.user, OPENED, opened.state.opaque_id, "recording")
         return self._page(request, "recording.html", **context, max_note=MAX_NOTE)
 
     def teach(self, request: Request) -> Response:
         return self._page(request, "teach.html")
 
-    def offers(self, request: Request) -> Response:
-        query = _OfferQuery.model_validate(dict(request.query_params))
-        return JSONResponse(offer_segments(self._catalogue, query.purpose, query.words, np.random.default_rng()))
+    async def offers(self, request: Request) -> Response:
+        """The pages send their words in the body, since a proxy logs addresses, and the words can be a name."""
+        if request.method == "POST":
+            query = _OfferQuery.model_validate_json(await request.body())
+        else:
+            query = _OfferQuery.model_validate(dict(request.query_params))
+        rng = np.random.default_rng()
+        return JSONResponse(await run_in_threadpool(offer_segments, self._catalogue, query.purpose, query.words, rng))
 
     def ecg(self, request: Request) -> Response:
         query, opened = _EcgQuery.model_validate(dict(request.query_params)), self._open(request)
         ecg, leads = opened.ecg, sorted({*map(int, query.leads.split(","))})
         if not opened.timeline or leads[-1] >= len(opened.timeline.leads) or query.start >= opened.timeline.duration_s:
             raise InputError("The recording has no such lead or time.")
+        self._record(request.user, VIEWED, opened.state.opaque_id, "ECG")
         return JSONResponse(ecg.page(query.start, query.start + query.seconds, leads, query.points, query.filter))
 
     def triage(self, request: Request) -> Response:
@@ -98,11 +109,11 @@ class _Station:
         return await run_in_threadpool(save_and_answer)
 
     def summary(self, request: Request) -> Response:
-        return self._download(files.join(self._catalogue.folder.path, SUMMARY))
+        return self._download(request, "", files.join(self._catalogue.folder.path, SUMMARY))
 
     def report(self, request: Request) -> Response:
         state = self._catalogue.state(request.path_params["key"])
-        return self._download(self._catalogue.folder.recording(state.recording, REPORT))
+        return self._download(request, state.opaque_id, self._catalogue.folder.recording(state.recording, REPORT))
 
     def fault(self, request: Request, error: Exception) -> Response:
         if isinstance(error, ValidationError):
@@ -117,19 +128,25 @@ class _Station:
         return self._catalogue.open(request.path_params["key"])
 
     def _triage(self, request: Request, opened: Opened) -> object:
-        return triage_data(opened, self._catalogue.log.entries(opened.state.opaque_id), request.user)
+        return triage_data(opened, self._catalogue.triage(opened), request.user)
 
     def _page(self, request: Request, template: str, status: int = 200, **context: object) -> Response:
-        shared = {"served": True, "user": request.user, "read_only": self._catalogue.read_only}
+        loss, read_only = str(context.pop("loss", None) or self._catalogue.loss()), self._catalogue.read_only
+        if loss != self._loss and not read_only:  # the static pages must say it too, or no longer
+            self._publisher.request()
+        self._loss = loss
+        shared = {"served": True, "user": request.user, "read_only": read_only, "loss": loss}
         return HTMLResponse(render_page(template, **shared, **context), status)
 
-    def _download(self, path: str) -> Response:
+    def _download(self, request: Request, key: str, path: str) -> Response:
         """Never shown from here, since a report's scripts lie within it."""
         folder = self._catalogue.folder
         if not (folder.remote or os.path.realpath(path).startswith(os.path.join(folder.path, ""))):
             raise HTTPException(404, "That file is a link to somewhere outside the output folder.")
         headers = {"Content-Disposition": f'attachment; filename="{files.name(path)}"'}
-        return Response(files.read_bytes(path), headers=headers, media_type=mimetypes.guess_type(path)[0])
+        content = files.read_bytes(path)
+        self._record(request.user, DOWNLOADED, key, files.name(path))
+        return Response(content, headers=headers, media_type=mimetypes.guess_type(path)[0])
 
 
 def _asset(request: Request) -> Response:
@@ -139,14 +156,16 @@ def _asset(request: Request) -> Response:
     return Response(asset(name), media_type=kind)
 
 
-def make_app(catalogue: Catalogue, publisher: Publisher, access: ByLink | ByProxy) -> Starlette:
-    station = _Station(catalogue, publisher)
+def make_app(
+    catalogue: Catalogue, publisher: Publisher, access: ByLink | ByProxy, remark: Callable[[str], None] = print
+) -> Starlette:
+    station = _Station(catalogue, publisher, remark)
     routes = [
         Route("/", station.worklist),
         Route("/assets/{name}", _asset),
         Route(f"/{SUMMARY}", station.summary),
         Route("/teach", station.teach),
-        Route("/teach/offers", station.offers),
+        Route("/teach/offers", station.offers, methods=["GET", "POST"]),
         Route("/recordings/{key}", station.recording),
         Route("/recordings/{key}/next", station.next_recording),
         Route("/recordings/{key}/report", station.report),

@@ -53,7 +53,7 @@ def run_station(
         if not catalogue.read_only and is_behind(catalogue):
             publisher.request()
         config = uvicorn.Config(
-            make_app(catalogue, publisher, access),
+            make_app(catalogue, publisher, access, remark),
             http="h11",
             ws="none",
             lifespan="off",

@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from holterqc.summarising.triage import CALL, CORRECTION, GRADE, STATE, UNDO, Triage, in_force, span_of
+from holterqc.summarising.triage import CALL, CORRECTION, FIGURES, FINISHED, GRADE, STATE, UNDO, in_force, span_of
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.summary.folder_decisions import as_owner
+from holterqc_flows.archive.summary.shown import ABOUT_SAMPLES, SHOWN, describe_samples
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.stores.decision_log import Entry
@@ -64,24 +65,21 @@ class Submission(_Strict):
 def save(catalogue: Catalogue, opened: Opened, user: str, submission: Submission) -> None:
     """On disk when this returns."""
     key, kind = opened.state.opaque_id, submission.decision.kind
-    what = _completed(opened, kind, submission.decision.model_dump(exclude={"kind"}))
+    what = _completed(catalogue, opened, kind, submission.decision.model_dump(exclude={"kind"}))
 
-    def check(entries: list[Entry]) -> None:
+    def check() -> None:
         # Within the transaction, so that nothing is added to a recording after its erasure.
         if not submission.version == version_of(opened.state) == version_of(catalogue.state(key)):
             raise ConflictError("This recording has been screened again. Load the page anew.")
-        if kind == CALL and not set(what["spans"]) <= {
-            span_of(each.episode) for each in Triage(entries, opened.timeline).episodes
-        }:
-            raise ConflictError("That episode is no longer marked.")
+        entries = list(catalogue.triage(opened).entries)
         if kind == UNDO and what["entry"] not in [entry.id for entry in in_force(entries)]:
             raise ConflictError("That is already undone.")
         mine = subject_of(Entry(0, user, "", kind, what), entries)
         for unseen in (entry for entry in reversed(entries) if entry.id > submission.seen):
             if _collide(mine, subject_of(unseen, entries)):
-                raise ConflictError(f"{unseen.who} has just decided on the same. Look, and decide again if you differ.")
+                raise ConflictError(f"{unseen.who} has just decided on this. Look, and decide again if you differ.")
 
-    catalogue.log.append(as_owner(opened.state), user, kind, what, check)
+    catalogue.decisions.logs.append(as_owner(opened.state), user, kind, what, check)
 
 
 def subject_of(entry: Entry, entries: list[Entry]) -> Entry:
@@ -92,11 +90,19 @@ def subject_of(entry: Entry, entries: list[Entry]) -> Entry:
     return entry
 
 
-def _completed(opened: Opened, kind: str, what: dict[str, Any]) -> dict[str, Any]:
+def _completed(catalogue: Catalogue, opened: Opened, kind: str, what: dict[str, Any]) -> dict[str, Any]:
     timeline = opened.timeline
+    if kind in ABOUT_SAMPLES and timeline:
+        what[SHOWN] = describe_samples(timeline)
+    if kind == CALL:
+        listed = {span_of(each.episode): each.episode for each in catalogue.triage(opened).episodes}
+        if not listed.keys() >= set(what["spans"]):
+            raise ConflictError("That episode is no longer marked.")
+        what["figures"] = [[getattr(listed[span], name) for name in FIGURES] for span in what["spans"]]
     if kind == STATE:  # what was there to be seen, to tell later what is new
         spans = [*map(span_of, timeline.review_episodes)] if timeline else []
-        return {**what, "marks": spans, "duration_s": timeline.duration_s if timeline else 0}
+        what |= {"marks": spans, "duration_s": timeline.duration_s if timeline else 0}
+        what |= {"unscreened": opened.state.unscreened} if opened.state.unscreened else {}
     if kind == GRADE:
         if not (timeline and set(what["leads"]) <= set(timeline.leads)):
             raise InputError("The recording has no such lead.")
@@ -110,6 +116,9 @@ def _completed(opened: Opened, kind: str, what: dict[str, Any]) -> dict[str, Any
 
 
 def _collide(first: Entry, second: Entry) -> bool:
+    """Whether someone who decides the first must have seen the second."""
+    if first.what.get("state") in FINISHED:
+        return bool(second.what.get("purpose", CORRECTION) == CORRECTION)
     if first.kind != second.kind:
         return False
     one, other = first.what, second.what

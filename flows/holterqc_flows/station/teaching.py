@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from holterqc.summarising.triage import GRADE, TEACH, TEST, Triage
+from holterqc.summarising.triage import GRADE, OUTDATED, TEACH, TEST, UNDO, Triage
 from holterqc.training.active_learning import OFFERS, PER_RECORDING, RECORDINGS, most_instructive, spread_over_scale
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_flows.archive.identity.sources import snapshot_at
@@ -20,8 +20,10 @@ LABEL_COLUMNS = ("file", "start_s", "stop_s", "label", "lead", "subject")
 def offer_segments(catalogue: Catalogue, purpose: str, words: str, rng: np.random.Generator) -> dict[str, Any]:
     """A few segments that nobody has graded, from a new random draw of the recordings that match `words`."""
     states = [state for state in catalogue.list_states()[0] if state.result and _matches(state, words)]
-    graded = catalogue.log.entries_of_kind(GRADE)
-    given = [entry.what for state in states for entry in Triage(graded.get(state.opaque_id, []), None).decisions]
+    graded = catalogue.log.entries_by_owner(GRADE, UNDO)
+    keys = {key for state in states for key in state.keys}
+    entries = sorted((entry for key in keys for entry in graded.get(key, ())), key=lambda entry: entry.id)
+    given = [entry.what for entry in Triage(entries, None).decisions]
     given = [what for what in given if what["purpose"] == purpose]
     pool: list[dict[str, Any]] = []
     drawn = 0
@@ -53,8 +55,8 @@ def _pool_from(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.rando
     except (HolterQCError, OSError):  # there would be no ECG to label
         return []
     free = (timeline.grade < Grade.ABSENT) & (timeline.lengths_s == SEGMENT_S)[:, None]
-    entries = catalogue.log.entries(state.opaque_id)
-    for start_s, stop_s, lead, _ in Triage(entries, timeline).corrections():
+    triage = catalogue.triage(opened)
+    for start_s, stop_s, lead, _ in triage.corrections():
         free[int(start_s // SEGMENT_S) : int(-(-stop_s // SEGMENT_S)), timeline.leads.index(lead)] = False
     places = rng.permutation(np.flatnonzero(free))
     if purpose == TEACH:
@@ -65,7 +67,7 @@ def _pool_from(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.rando
         {
             "key": state.opaque_id,
             "version": version_of(state),
-            "seen": entries[-1].id if entries else 0,
+            "seen": triage.entries[-1].id if triage.entries else 0,
             "recording": state.recording,
             "start_s": segment * SEGMENT_S,
             "when": clock.moment(segment * SEGMENT_S),
@@ -80,18 +82,20 @@ def _pool_from(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.rando
 def label_rows(catalogue: Catalogue, for_test: bool, remark: Callable[[str], None]) -> Iterator[dict[str, Any]]:
     """The random sample, or all other grades. No time on a lead is in both."""
     states, faults = catalogue.list_states()
-    for fault in faults:
+    for fault in filter(None, [*faults, catalogue.loss(states)]):
         remark(fault)
-    graded = catalogue.log.entries_of_kind(GRADE)
-    for state in (state for state in states if state.opaque_id in graded):
+    lost = catalogue.decisions.logs.lost()
+    graded = {*catalogue.log.entries_by_owner(GRADE), *lost}
+    for state in (state for state in states if not graded.isdisjoint(state.keys)):
         opened, path = catalogue.load(state), _samples_of(catalogue, state)
         if not (opened.timeline and path):
-            remark(f"{state.recording} is left out. {opened.fault or 'Its source is gone, and no signal is stored.'}")
+            why = opened.fault or "Its source is gone or changed, and its signal is not stored."
+            remark(f"{state.recording} is left out. {why}")
             continue
-        triage = Triage(graded[state.opaque_id], opened.timeline)
-        leads = {lead for entry in triage.decisions for lead in entry.what["leads"]}
-        if unread := sorted(leads - set(opened.timeline.leads)):
-            remark(f"{state.recording}: the grades of {', '.join(unread)} are left out, since it is no longer read.")
+        triage = catalogue.triage(opened)
+        grades = (entry for entry in triage.decisions if entry.kind == GRADE)
+        if changed := ", ".join(sorted({lead for entry in grades for lead in entry.what.get(OUTDATED, ())})):
+            remark(f"{state.recording}: grades of {changed} are left out, since those samples are no longer read.")
         for start_s, stop_s, lead, entry in triage.corrections():
             if (entry.what["purpose"] == TEST) == for_test:
                 label, subject = Grade(entry.what["grade"]).name.lower(), state.manifest.get("subject")
@@ -100,7 +104,9 @@ def label_rows(catalogue: Catalogue, for_test: bool, remark: Callable[[str], Non
 
 def _samples_of(catalogue: Catalogue, state: State) -> str:
     """The stored signal, which stays what was graded. A source can move, or be overwritten by the next patient's."""
-    if state.signal:
+    if not state.result:
+        return ""
+    if state.signal == state.result.origin:
         return catalogue.folder.recording(state.recording, SIGNAL)
     snapshot = snapshot_at(state.source)
-    return state.source if snapshot and snapshot.fingerprint == state.fingerprint else ""
+    return state.source if snapshot and snapshot.fingerprint == state.result.origin.fingerprint else ""

@@ -23,7 +23,7 @@ TIMELINE_VARIABLES = ("grade", "noise", "reasons", "review", "review_reasons", "
 UNNAMED_SUSPICION = 128
 """Stands in for `review_reasons` where a segment is marked for review and no rhythm is named."""
 
-_OPTIONAL = ("activity", "beat_confidence")
+_OPTIONAL = ("activity", "beat_confidence", "peak_count")
 _MAX_BRIDGE_SEGMENTS = 6
 _NOT_WORN, _NO_ECG = int(Reason.NOT_WORN), int(Reason.NO_ECG)
 
@@ -63,6 +63,10 @@ class Timeline:
     """In g; None without an accelerometer."""
     beat_confidence: Floats | None = None
     """None in a result of release 0.2.0 or earlier."""
+    peak_count: Floats | None = None
+    """Per minute and lead. Its formula is published, so it changes with the samples and with nothing else."""
+    scales: list[str] | None = None
+    """Each lead's rate and gain. Only in the stored results of releases after 0.2.0."""
 
     @classmethod
     def from_quality(cls, quality: xr.Dataset) -> Self:
@@ -87,6 +91,7 @@ class Timeline:
             review_episodes=read_episodes(quality, suspicion, edges_s),
             beats_s=quality.variables["beat_s"].values if knows_beats else None,
             lead_heart_rate=quality.variables["heart_rate"].values if knows_beats else None,
+            scales=quality.attrs.get("scales"),
             **optional,
         )
 

@@ -1,4 +1,4 @@
-"""Where a recording stands once people's decisions are set beside its result. They go by time, so any result fits."""
+"""Where a recording stands once people's decisions are set beside its result. They go by time, so any model fits."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,6 +21,10 @@ NEW, IN_PROGRESS, ACCEPTED, REPEAT = "new", "in_progress", "accepted", "repeat"
 FINISHED = (ACCEPTED, REPEAT)
 CORRECTION, TEACH, TEST = "correction", "teach", "test"
 """Why a grade was given."""
+OUTDATED = "outdated"
+"""In an entry that was made on other samples or leads than the result's: the names of the leads that differ."""
+FIGURES = ("beats", "rate", "priority", "covered_s")
+"""What a call keeps of each episode besides its span."""
 
 _SLACK_S = 2.0
 """Another model draws the same episode a little differently."""
@@ -33,7 +37,9 @@ class CalledEpisode(NamedTuple):
     episode: ReviewEpisode
     entry: Entry | None
     marked: bool = True
-    """False if only an earlier result marked it."""
+    """False if only an earlier result marked it so."""
+    priority: float = 0.0
+    """Its own, or that of the gravest mark within it."""
 
     @property
     def call(self) -> str:
@@ -67,6 +73,8 @@ class Triage:
     entries: Sequence[Entry]
     timeline: Timeline | None
     """None for a recording without a result."""
+    unscreened: str = ""
+    """Not empty if the source has changed or failed since the result was made."""
 
     @cached_property
     def decisions(self) -> list[Entry]:
@@ -89,31 +97,46 @@ class Triage:
 
     @cached_property
     def reopened(self) -> bool:
-        """It was finished, and has since gained an episode or grown longer."""
+        """It was finished, and is no longer what was seen then."""
         entry = self.latest(STATE)
         if not (entry and self.timeline and entry.what["state"] in FINISHED):
             return False
+        if OUTDATED in entry.what or self.unscreened not in ("", entry.what.get("unscreened")):
+            return True
         known = np.zeros(len(self._marked), bool)
         for span in entry.what["marks"]:
-            known |= self._covered_by(span)
+            known |= _covers(span, self._marked_spans)
         return not known.all() or self.timeline.duration_s > entry.what["duration_s"] + _SLACK_S
 
     @cached_property
     def episodes(self) -> list[CalledEpisode]:
-        """Gravest first. What a person confirmed or doubted stays, whatever a later model makes of it."""
-        calls: dict[int, Entry] = {}
-        former: dict[Span, Entry] = {}
-        for entry in (entry for entry in self.decisions if entry.kind == CALL):
-            for start_s, stop_s, reason in entry.what["spans"]:
-                covered = np.flatnonzero(self._covered_by((start_s, stop_s, reason))).tolist()
-                calls |= dict.fromkeys(covered, entry)
-                if not covered:
-                    former[start_s, stop_s, reason] = entry
-        return [CalledEpisode(episode, calls.get(k)) for k, episode in enumerate(self._marked)] + [
-            CalledEpisode(ReviewEpisode(start_s, stop_s - start_s, reason), entry, marked=False)
-            for (start_s, stop_s, reason), entry in former.items()
-            if entry.what["call"] in (CONFIRMED, UNSURE)
-        ]
+        """Gravest first. What a person confirmed or doubted stays as it was, whatever a later model makes of it."""
+        calls = self._latest_calls()
+        exactly = {span_of(episode): k for k, episode in enumerate(self._marked)}
+        over: dict[int, Span] = {}
+        for span, (entry, _) in calls.items():
+            if OUTDATED not in entry.what:
+                over |= dict.fromkeys(np.flatnonzero(_covers(span, self._marked_spans)).tolist(), span)
+            elif _is_kept(entry) and span in exactly:
+                over[exactly[span]] = span
+        episodes, within = [], dict.fromkeys(calls, 0.0)
+        for k, mark in enumerate(self._marked):
+            if k in over and _is_kept(calls[over[k]][0]):
+                within[over[k]] = max(within[over[k]], mark.priority or 0)
+            else:
+                episodes.append(CalledEpisode(mark, calls[over[k]][0] if k in over else None, True, mark.priority or 0))
+        current = np.array([span for span, (entry, _) in calls.items() if OUTDATED not in entry.what]).reshape(-1, 3).T
+        ids = np.array([entry.id for entry, _ in calls.values() if OUTDATED not in entry.what])
+        for span, (entry, position) in calls.items():
+            called_again = OUTDATED not in entry.what and (_covers(current, span) & (ids > entry.id)).any()
+            if _is_kept(entry) and not called_again:
+                episode = self._marked[exactly[span]] if span in exactly else _episode_at(span)
+                if "figures" in entry.what:
+                    episode = episode._replace(**dict(zip(FIGURES, entry.what["figures"][position], strict=True)))
+                episodes.append(
+                    CalledEpisode(episode, entry, span in exactly, max(episode.priority or 0, within[span]))
+                )
+        return sorted(episodes, key=lambda each: (-each.priority, -each.episode.duration_s, each.episode.start_s))
 
     def corrections(self) -> Iterator[Correction]:
         """Lead by lead, in time order. Where grades overlap, the later one holds."""
@@ -122,7 +145,7 @@ class Triage:
         for lead in self.timeline.leads if self.timeline and grades else ():
             given = np.zeros(len(edges) - 1, np.int64)
             for number, entry in enumerate(grades, 1):
-                if lead in entry.what["leads"]:
+                if lead in entry.what["leads"] and lead not in entry.what.get(OUTDATED, ()):
                     given[_between(edges, entry.what["start_s"], entry.what["stop_s"])] = number
             runs = find_runs(given)
             for first, stop in zip(runs.first, runs.stop, strict=True):
@@ -150,12 +173,33 @@ class Triage:
     def _marked_spans(self) -> Doubles:
         return np.array([*map(span_of, self._marked)], np.float64).reshape(-1, 3).T
 
-    def _covered_by(self, span: Span) -> Mask:
-        """The episodes that someone who called this span has called: not a longer one, nor one of another rhythm."""
-        (start_s, stop_s, reason), (starts, stops, reasons) = span, self._marked_spans
-        shared = np.minimum(stops, stop_s) - np.maximum(starts, start_s)
-        within = (shared >= (stops - starts) / 2) & (stops - starts - shared <= _SLACK_S)
-        return np.asarray(within & (reasons.astype(np.int64) & ~reason == 0))
+    def _latest_calls(self) -> dict[Span, tuple[Entry, int]]:
+        """Oldest first: the last entry on each span, and the span's position in it."""
+        calls: dict[Span, tuple[Entry, int]] = {}
+        for entry in (entry for entry in self.decisions if entry.kind == CALL):
+            for position, (start_s, stop_s, reason) in enumerate(entry.what["spans"]):
+                calls.pop((start_s, stop_s, reason), None)
+                calls[start_s, stop_s, reason] = entry, position
+        return calls
+
+
+def _is_kept(entry: Entry) -> bool:
+    return entry.what["call"] in (CONFIRMED, UNSURE)
+
+
+def _episode_at(span: Span) -> ReviewEpisode:
+    return ReviewEpisode(span[0], span[1] - span[0], span[2])
+
+
+def _covers(called: Span | Doubles, other: Span | Doubles) -> Mask:
+    """Whether someone who called one span has called the other: not a longer one, nor one of another rhythm.
+
+    Either can be many spans, as three rows.
+    """
+    (start_s, stop_s, reason), (starts, stops, reasons) = np.asarray(called), np.asarray(other)
+    shared = np.minimum(stops, stop_s) - np.maximum(starts, start_s)
+    within = (shared >= (stops - starts) / 2) & (stops - starts - shared <= _SLACK_S)
+    return np.asarray(within & (reasons.astype(np.int64) & ~reason.astype(np.int64) == 0))
 
 
 def _between(edges: Doubles, start_s: float, stop_s: float) -> slice:

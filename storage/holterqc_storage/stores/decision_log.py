@@ -1,20 +1,18 @@
 """decisions.sqlite: who decided what, and when. Entries are only ever added, until their recording is erased."""
 
-import contextlib
-import datetime as dt
 import json
 import sqlite3
 import zlib
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.stores.database import Database, now_in_utc
 
 DECISIONS = "decisions.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-_TIMEOUT_S = 30
 _SCHEMA = (
     "CREATE TABLE recordings (key TEXT PRIMARY KEY, owner TEXT NOT NULL, name TEXT NOT NULL, digest TEXT NOT NULL)",
     """CREATE TABLE entries (id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL, who TEXT NOT NULL,
@@ -24,7 +22,6 @@ _SCHEMA = (
     "CREATE TRIGGER never_changed BEFORE UPDATE ON entries BEGIN SELECT RAISE(ABORT, 'the log only grows'); END",
     """CREATE TRIGGER never_removed BEFORE DELETE ON entries WHEN old.key IN (SELECT key FROM recordings)
         BEGIN SELECT RAISE(ABORT, 'the log only grows'); END""",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
 )
 _JOINED = "FROM entries JOIN recordings USING (key)"
 _COLUMNS = "id, key, who, at, kind, what, checksum"
@@ -49,22 +46,23 @@ class Owner(NamedTuple):
 
 
 class DecisionLog:
-    """Holds no connection between calls, so threads, processes and machines can share the file."""
+    def __init__(self, folder: str, name: str = DECISIONS) -> None:
+        self.path = files.join(folder, name)
+        self.database = Database(self.path, FORMAT_VERSION, _SCHEMA)
+        self._transaction = self.database.transaction
 
-    def __init__(self, folder: str) -> None:
-        self.path = files.join(folder, DECISIONS)
-
-    def entries(self, key: str) -> list[Entry]:
-        """Oldest first."""
+    def entries(self, *keys: str) -> list[Entry]:
+        """Of these owners, oldest first."""
         with self._transaction() as database:
-            return self._entries(database, key)
+            rows = database.execute(f"SELECT {_COLUMNS} {_JOINED} WHERE owner IN ({_marks(keys)}) ORDER BY id", keys)
+            return [self._checked(*row) for row in rows]
 
-    def entries_of_kind(self, kind: str) -> dict[str, list[Entry]]:
-        """By owner, with the entries that undo others."""
+    def entries_by_owner(self, *kinds: str) -> dict[str, list[Entry]]:
+        """Of these kinds, or of all."""
         found: dict[str, list[Entry]] = {}
         with self._transaction() as database:
-            query = f"SELECT owner, {_COLUMNS} {_JOINED} WHERE kind IN (?, 'undo') ORDER BY id"
-            for owner, *row in database.execute(query, (kind,)):
+            chosen = f"WHERE kind IN ({_marks(kinds)})" if kinds else ""
+            for owner, *row in database.execute(f"SELECT owner, {_COLUMNS} {_JOINED} {chosen} ORDER BY id", kinds):
                 found.setdefault(owner, []).append(self._checked(*row))
         return found
 
@@ -78,15 +76,44 @@ class DecisionLog:
         with self._transaction() as database:
             return [Owner(*row) for row in database.execute("SELECT DISTINCT owner, name, digest FROM recordings")]
 
+    def last_id(self) -> int:
+        with self._transaction() as database:
+            return _last_id(database)
+
     def append(
-        self, owner: Owner, who: str, kind: str, what: Mapping[str, Any], check: Callable[[list[Entry]], None]
+        self,
+        owner: Owner,
+        who: str,
+        kind: str,
+        what: Mapping[str, Any],
+        check: Callable[[], None] = lambda: None,
+        after_id: int = 0,
     ) -> None:
-        """On disk when this returns. `check` sees the earlier entries while nobody can add one, and may raise."""
-        row = owner.key, who, dt.datetime.now(dt.UTC).isoformat(timespec="seconds"), kind, json.dumps(what)
+        """On disk when this returns. `check` is called while nobody else can add an entry, and may raise."""
         with self._transaction(write=True) as database:
-            check(self._entries(database, owner.key))
+            check()
+            row = owner.key, who, now_in_utc(), kind, json.dumps(what)
+            number = max(_last_id(database), after_id) + 1
             database.execute("INSERT OR REPLACE INTO recordings VALUES (?, ?, ?, ?)", (owner.key, *owner))
-            database.execute("INSERT INTO entries VALUES (NULL, ?, ?, ?, ?, ?, ?)", (*row, _checksum(*row)))
+            database.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", (number, *row, _checksum(*row)))
+
+    def lacking_in(self, other: "DecisionLog") -> dict[str, list[Entry]]:
+        """By owner, the entries that the other log does not have."""
+        found: dict[str, list[Entry]] = {}
+        for owner, _, _, *row in self._rows_lacking_in(other):
+            found.setdefault(owner, []).append(self._checked(*row))
+        return found
+
+    def copy_to(self, other: "DecisionLog") -> None:
+        """Add to the other log what it lacks."""
+        if rows := self._rows_lacking_in(other):
+            with other._transaction(write=True) as database:
+                for owner, name, digest, number, key, *rest in rows:
+                    self._checked(number, key, *rest)
+                    database.execute(
+                        "INSERT OR REPLACE INTO recordings VALUES (?, ?, ?, ?)", (key, owner, name, digest)
+                    )
+                    database.execute("INSERT OR IGNORE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", (number, key, *rest))
 
     def pass_on(self, key: str, heir: Owner) -> None:
         """From now on, the entries of `key` are those of another row of the same recording."""
@@ -105,53 +132,34 @@ class DecisionLog:
 
     def check(self) -> None:
         """Read all of it. Raises StoreError if any of it is damaged."""
+        self.database.check()
         with self._transaction() as database:
-            if database.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
-                raise StoreError(f"{self.path} is damaged")
             for row in database.execute(f"SELECT {_COLUMNS} FROM entries"):
                 self._checked(*row)
 
-    def _entries(self, database: sqlite3.Connection, key: str) -> list[Entry]:
-        rows = database.execute(f"SELECT {_COLUMNS} {_JOINED} WHERE owner = ? ORDER BY id", (key,))
-        return [self._checked(*row) for row in rows]
+    def _rows_lacking_in(self, other: "DecisionLog") -> list[Any]:
+        # One at a time: a reader that waits for one log while it holds the other could keep two writers waiting.
+        with self._transaction() as database:
+            ours = set(database.execute("SELECT id, checksum FROM entries"))
+        with other._transaction() as database:
+            lacking = ours.difference(database.execute("SELECT id, checksum FROM entries") if ours else ())
+        with self._transaction() as database:
+            query = f"SELECT owner, name, digest, {_COLUMNS} {_JOINED} WHERE id = ?"
+            return [row for number, _ in sorted(lacking) for row in database.execute(query, (number,))]
 
     def _checked(self, number: int, key: str, who: str, at: str, kind: str, what: str, checksum: int) -> Entry:
         if checksum != _checksum(key, who, at, kind, what):
             raise StoreError(f"{self.path} is damaged: entry {number} fails its checksum")
         return Entry(number, who, at, kind, json.loads(what))
 
-    @contextlib.contextmanager
-    def _transaction(self, write: bool = False) -> Iterator[sqlite3.Connection]:
-        """Reading never makes the file. An object store's is worked on in memory, so only a lock's holder may write."""
-        remote, exists = files.is_url(self.path), files.exists(self.path)
-        try:
-            with contextlib.ExitStack() as stack:
-                on_disk = not remote and (write or exists)
-                database = stack.enter_context(_connect(self.path if on_disk else ":memory:"))
-                if remote and exists and (content := files.read_bytes(self.path)):
-                    database.deserialize(content)
-                # The default journal is kept: a write-ahead log needs shared memory, which a network share lacks.
-                database.execute("PRAGMA synchronous = EXTRA")
-                database.execute("PRAGMA secure_delete = ON")
-                database.execute("PRAGMA temp_store = MEMORY")
-                database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-                (version,) = database.execute("PRAGMA user_version").fetchone()
-                if version > FORMAT_VERSION:
-                    raise StoreError(f"{self.path} was written by a later release of holterqc; upgrade")
-                if not version:
-                    database = database if write else stack.enter_context(_connect(":memory:"))
-                    for statement in _SCHEMA:
-                        database.execute(statement)
-                yield database
-                database.commit()
-                if remote and write:
-                    files.write_bytes(self.path, database.serialize())
-        except (sqlite3.Error, UnicodeDecodeError) as error:
-            raise StoreError(f"{self.path} cannot be {'written' if write else 'read'}: {error}") from error
+
+def _marks(values: Collection[str]) -> str:
+    return ", ".join("?" * len(values))
 
 
-def _connect(path: str) -> contextlib.closing[sqlite3.Connection]:
-    return contextlib.closing(sqlite3.connect(path, _TIMEOUT_S, isolation_level=None))
+def _last_id(database: sqlite3.Connection) -> int:
+    """Erased entries count, so that no id is given out twice."""
+    return int(database.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence").fetchone()[0])
 
 
 def _checksum(*cells: object) -> int:

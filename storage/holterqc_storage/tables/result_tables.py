@@ -14,10 +14,15 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
 def write_csv(path: str, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    """Write UTF-8 CSV atomically. None and NaN are empty. Text that a spreadsheet would run gets a leading quote."""
+    """Atomically."""
+    files.write_bytes(path, as_csv(columns, rows))
+
+
+def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    """In UTF-8. None and NaN are empty. Text that a spreadsheet would run gets a leading quote."""
     lines = [",".join(map(csv_cell, columns)), *(",".join([csv_cell(row.get(c)) for c in columns]) for row in rows)]
     # An empty line would be no row at all.
-    files.write_bytes(path, "".join((line or '""') + "\r\n" for line in lines).encode(errors="backslashreplace"))
+    return "".join((line or '""') + "\r\n" for line in lines).encode(errors="backslashreplace")
 
 
 def csv_cell(value: object) -> str:

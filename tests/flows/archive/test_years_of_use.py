@@ -1,9 +1,11 @@
 """A state machine: an archive changes in every way between runs, and some of the runs are killed.
 
-Each person's samples begin with their number. The analysis is replaced by a report that states it.
+Each person's samples begin flat, and then give their number. The analysis is replaced by one that marks one episode,
+and by a report that states whose samples it read, and how. `fs` stands in for a corrected header.
 """
 
 import contextlib
+import functools
 import itertools
 import os
 import shutil
@@ -17,36 +19,61 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
+from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.archive.identity.evidence import start_of
+from holterqc_flows.archive.summary import folder_decisions, shown
 from holterqc_flows.archive.upkeep.verification import verify_recording
 from holterqc_flows.archive.work import dispatch, worker_tasks
+from holterqc_flows.station import catalogue
 from holterqc_storage import files
 from holterqc_storage.stores.signal_store import check_signal
 from support.archives import Killed, command, edf_bytes, grown, put, screen, summary
+from support.scripted import Script
+from support.station import decide
 
 PATHS = st.sampled_from(["HOLTER.edf", "ecg.edf", "done/HOLTER.edf", "done/other.edf"])
 MANIFESTS = st.sampled_from(["current", "stale", "none"])
 PICKS = st.integers(0, 11)
-HEADER_BYTES = 768
+HEADER_BYTES, FLAT_S, BYTES_PER_S = 768, 5, 512
+FLAT_END = HEADER_BYTES + FLAT_S * BYTES_PER_S
+EPISODE = [10, 14, 1]
 
 
 def recording_of(person):
     template = edf_bytes(40)
     samples = np.random.default_rng(person).integers(-200, 200, (len(template) - HEADER_BYTES) // 2).astype("<i2")
-    samples[0] = person
+    samples[: FLAT_S * BYTES_PER_S // 2] = 0
+    samples[FLAT_S * BYTES_PER_S // 2 :][:129:128] = person  # on both leads
     return template[:HEADER_BYTES] + samples.tobytes()
 
 
 def person_in(path):
-    return int.from_bytes(path.read_bytes()[HEADER_BYTES : HEADER_BYTES + 2], "little")
+    return int.from_bytes(path.read_bytes()[FLAT_END : FLAT_END + 2], "little")
 
 
 def report_the_person(request, source, writer, blocks, outputs):
     if writer:
         writer.finish([receipt for receipt, _ in outputs])
-    files.write_bytes(files.join(request.staging, "report.html"), b"person %d" % source.read(0, 1)[0].counts[0])
-    figures = {"verdict": "clean", "duration_s": float(source.recording.duration_s), "review_segments": 1}
+    person = sum(source.read(FLAT_S, FLAT_S + 1)[0].counts[:1].tolist())
+    leads, fs = "+".join(lead.name for lead in source.recording.leads), int(request.reading.fs or 128)
+    duration_s = float(source.recording.duration_s)
+    report = f'{person} {leads} {fs} {duration_s} <div class="answers">'
+    files.write_bytes(files.join(request.staging, "report.html"), report.encode())
+    files.write_bytes(files.join(request.staging, "quality.zarr", "read"), report.encode())
+    figures = {"verdict": "clean", "duration_s": duration_s, "wear_s": person and duration_s, "review_segments": 1}
+    figures["start"] = start_of(source.recording)
     return worker_tasks.RecordingSummary(figures, {"review_episodes": 1})
+
+
+@functools.cache
+def scripted_timeline(leads, fs, duration_s):
+    script = Script(float(duration_s) * 128 / int(fs), leads.split("+"), fs=int(fs)).mark(*EPISODE)
+    return Timeline.from_quality(script.quality().assign_attrs(scales=shown.scales_of(script.recording)))
+
+
+def open_scripted(path):
+    return scripted_timeline(*Path(path, "read").read_text().split()[1:4])
 
 
 def pick(items, number):
@@ -61,7 +88,12 @@ class YearsOfUse(RuleBasedStateMachine):
         self.people = itertools.count(1)
         self.owners = {}  # the person of each id, after the last whole run
         self.forgotten, self.signal_damaged = set(), set()
+        self.reading, self.false_starts = {}, 0
+        self.dismissed, self.accepted, self.confirmed = set(), set(), set()
+        self.backup, self.decided, self.lost = None, [], set()  # the person of each entry; those who lost some
         self.patch = pytest.MonkeyPatch()
+        for module in (shown, folder_decisions, catalogue):
+            self.patch.setattr(module, "open_timeline", open_scripted)
         self.patch.setattr(worker_tasks, "analyse_block", lambda *_: {})
         self.patch.setattr(worker_tasks, "finish_recording", report_the_person)
         self.patch.setattr(dispatch, "_MAX_IN_FLIGHT", 1)  # so that a kill falls at the same step each time
@@ -133,7 +165,70 @@ class YearsOfUse(RuleBasedStateMachine):
         ids = [name for name, owner in self.owners.items() if owner == person]
         assert command("forget", self.out, *ids, "--yes").exit_code == 0
         self.forgotten.add(person)
+        self.lost.discard(person)
         self.owners = {name: owner for name, owner in self.owners.items() if owner != person}
+
+    @rule(path=PATHS, then=st.sampled_from(["forget", "keep"]))
+    def false_start(self, path, then):
+        """It is the beginning of everyone's recording, and the next patient's takes its place."""
+        source = put(self.archive / path, grown(recording_of(0), FLAT_S - 40)[:FLAT_END])
+        (row,) = screen(source, self.out, workers=1, **self.reading).rows
+        decide(self.out, row["recording"], "note", text="0")
+        self.false_starts += 1
+        if then == "forget":
+            assert command("forget", self.out, row["recording"], "--yes").exit_code == 0
+        self.add_or_replace(path)
+        self.run("current")
+
+    @rule(leads=st.sampled_from([(), ("ECG1",), ("ECG2",)]), fs=st.sampled_from([None, 64.0, 256.0]))
+    def read_otherwise(self, leads, fs):
+        self.reading = {"leads": leads, "fs": fs}
+        self.run("none")
+
+    @precondition(lambda self: self.owners)
+    @rule(number=PICKS, call=st.sampled_from(["artefact", "confirmed"]))
+    def review(self, number, call):
+        self.run("none")
+        name = pick(self.owners, number)
+        if not (seen := self.seen_in(name)):
+            return
+        person = self.owners[name]
+        decide(self.out, name, "call", call=call, spans=[EPISODE])
+        decide(self.out, name, "note", text=str(person))
+        decide(self.out, name, "state", state="accepted")
+        self.decided.append(person)
+        self.accepted.add(seen)
+        if call == "confirmed":
+            self.confirmed.add(person)
+        else:
+            self.dismissed.add(seen[:3])
+            self.confirmed.discard(person)
+        self.run("none")
+
+    @precondition(lambda self: self.decided and not self.lost)
+    @rule()
+    def back_up(self):
+        self.backup = (self.out / "decisions.sqlite").read_bytes(), len(self.decided)
+
+    @precondition(lambda self: self.decided)
+    @rule()
+    def restore(self):
+        content, entries = self.backup or (b"", 0)
+        (self.out / "decisions.sqlite").write_bytes(content)
+        self.lost = set(self.decided[entries:]) - self.forgotten
+        self.run("none")
+
+    @precondition(lambda self: self.lost)
+    @rule(accept=st.booleans())
+    def end_the_loss(self, accept):
+        if accept:
+            command("verify", self.out, "--accept-loss", "--user", "Ida")
+            self.confirmed -= self.lost
+            self.backup = (self.out / "decisions.sqlite").read_bytes(), len(self.decided)
+        else:
+            shutil.copy(self.out / "published.sqlite", self.out / "decisions.sqlite")
+        self.lost = set()
+        self.run("none")
 
     @rule(steps=st.integers(0, 30))
     def killed_run(self, steps):
@@ -151,7 +246,7 @@ class YearsOfUse(RuleBasedStateMachine):
             patch.setattr(os, "replace", mortal(os.replace))
             patch.setattr(files, "remove", mortal(files.remove))
             with contextlib.suppress(Killed):
-                screen(self.archive, self.out, workers=1)
+                screen(self.archive, self.out, workers=1, **self.reading)
             for thread in set(threading.enumerate()) - threads:
                 if thread.name.startswith("holterqc-worker"):
                     thread.join()
@@ -161,12 +256,14 @@ class YearsOfUse(RuleBasedStateMachine):
         if manifest == "current":
             rows = [f"{path},{person}" for path, person in self.sources().items() if person not in self.forgotten]
             self.manifest.write_text("\n".join(["file,subject", *rows]))
-        screen(self.archive, self.out, workers=1, manifest=None if manifest == "none" else str(self.manifest))
-        rows = summary(self.out)
+        listed = None if manifest == "none" else str(self.manifest)
+        loss = screen(self.archive, self.out, workers=1, manifest=listed, **self.reading).loss
+        rows = {name: row for name, row in summary(self.out).items() if self.reported(name) != 0}
         owners = {name: self.reported(name) or self.owners.get(name) for name in rows}
         self.check_nothing_is_lost(owners)
         self.check_every_row_is_its_own(rows, owners, manifest)
         self.check_all_is_mended(rows, owners)
+        self.check_decisions(rows, owners, loss)
         self.owners = owners
 
     @invariant()
@@ -201,9 +298,23 @@ class YearsOfUse(RuleBasedStateMachine):
                 assert self.reported(name)
                 check_signal(str(self.out / "recordings" / name / "signal.zarr"))
 
-    def reported(self, name):
+    def check_decisions(self, rows, owners, loss):
+        assert bool(self.lost) <= bool(loss) <= bool(self.lost or self.false_starts)
+        for name, row in rows.items():
+            assert row["triage_note"] in ("", str(owners[name]))
+            if seen := self.seen_in(name):
+                assert row["episodes_artefact"] == "0" or seen[:3] in self.dismissed
+                assert row["triage_state"] != "accepted" or seen in self.accepted
+        confirmed = {owners[name] for name, row in rows.items() if row["episodes_confirmed"] == "1"}
+        assert self.confirmed - self.forgotten <= confirmed
+
+    def seen_in(self, name):
+        """Whose samples the report shows, their leads and rate, and how many."""
         path = self.out / "recordings" / name / "report.html"
-        return int(path.read_text().split()[1]) if path.exists() and path.stat().st_size else None
+        return tuple(path.read_text().split()[:4]) if path.exists() and path.stat().st_size else None
+
+    def reported(self, name):
+        return int(seen[0]) if (seen := self.seen_in(name)) else None
 
     def ids_with_report_of(self, person):
         names = {*self.owners, *(path.name for path in self.out.glob("recordings/*"))}

@@ -133,15 +133,17 @@ def test_forget_leaves_no_trace_and_the_id_passes_on_without_them(screened, monk
     assert len(logged(out, "b")) == 8
 
 
-def test_a_note_on_a_file_that_lost_its_row_can_be_erased(screened):
+@pytest.mark.parametrize("how", [("forget", "broken"), ("prune", "--recordings", "--missing-source")])
+def test_a_note_on_a_file_that_lost_its_row_can_be_erased(screened, how):
     archive, out = screened
     broken = put(archive / "broken.edf", edf_bytes()[:300])
     screen(archive, out)
     decide(out, "broken", "note", text="Zygmunt")
     broken.unlink()
     screen(archive, out)
-    assert command("forget", out, "broken", "--yes").exit_code == 0
-    assert b"Zygmunt" not in (out / "decisions.sqlite").read_bytes()
+    assert "Nothing to prune" in command("prune", out, "--recordings", "--older-than", 1, "--yes").output
+    assert command(how[0], out, *how[1:], "--yes").exit_code == 0
+    assert not [name for name, content in contents(out).items() if b"Zygmunt" in content]
 
 
 def test_verify_finds_a_changed_a_cut_and_a_lost_log_and_the_summary_keeps_what_it_had(out):
@@ -175,6 +177,6 @@ def test_the_log_only_grows_and_a_later_format_is_refused(out):
         for statement in ("UPDATE entries SET who = 'Bo'", "DELETE FROM entries"):
             with pytest.raises(sqlite3.IntegrityError, match="only grows"):
                 database.execute(statement)
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     with pytest.raises(StoreError, match="later release"):
         decide(out, "marked", "note", text="refused")

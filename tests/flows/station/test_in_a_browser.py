@@ -165,8 +165,27 @@ def test_a_colleagues_decision_is_shown_and_not_overwritten_and_text_stays_text(
     assert enter(link).inner_text("tbody .note") == MARKUP
 
 
+def test_a_confirmation_that_arrived_in_the_background_is_shown_before_accepting(enter, link, out):
+    page = enter(link, "marked")
+    page.on("dialog", lambda dialog: dialog.accept())
+    decide(out, "marked", "call", who="Bo", call="confirmed", spans=[[598, 601, 1]])
+    page.evaluate("refresh()")
+    page.keyboard.press("y")
+    page.wait_for_selector("#status:has-text('Bo has just confirmed')")
+    page.wait_for_selector("#subject:has-text('Confirmed')")
+    assert len(logged(out, "marked")) == 1
+    page.keyboard.press("y")
+    page.wait_for_selector("#state.accepted")
+
+
 def test_teaching_and_the_random_sample_are_exported_apart(enter, link, out, tmp_path):
-    page = enter(link.replace("?", "teach?words=marked&"))
+    page, addresses = enter(link.replace("?", "teach?")), []
+    page.on("request", lambda request: addresses.append(request.url + request.headers.get("referer", "")))
+    page.fill("#words", "marked")
+    with page.expect_response("**/offers"):
+        page.keyboard.press("Enter")
+    page.reload()
+    assert page.input_value("#words") == "marked"
     for key, then in (("3", "0 good or fair, 1"), ("z", "0 good or fair, 0"), ("2", "1 good or fair, 0")):
         page.wait_for_selector("#sheet[aria-busy=false] .ecg")
         page.keyboard.press(key)
@@ -175,6 +194,8 @@ def test_teaching_and_the_random_sample_are_exported_apart(enter, link, out, tmp
     page.wait_for_selector("#sheet[aria-busy=false] .ecg")
     page.keyboard.press("4")
     page.wait_for_selector("#counts:has-text('0 good or fair, 1')")
+    assert addresses
+    assert not [address for address in [*addresses, page.url] if "marked" in address]
     for name, options in (("fair", ()), ("absent", ("--test",))):
         assert command("labels", out, "--out", tmp_path / name, *options).exit_code == 0
         assert [line.split(",")[3] for line in (tmp_path / name).read_text().splitlines()] == ["label", name]

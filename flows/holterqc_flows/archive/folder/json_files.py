@@ -8,7 +8,7 @@ from typing import Any
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _WITHOUT_CHECKSUM = 1
 
 

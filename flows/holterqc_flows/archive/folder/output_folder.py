@@ -76,7 +76,7 @@ class OutputFolder:
     def read_tombstone(self, opaque_id: str) -> Tombstone:
         values = read_json(self.json_path(TOMBSTONE, opaque_id))
         content = values["content"] and Content(**values["content"])
-        return Tombstone(values["fingerprints"], content, values["former_rows"])
+        return Tombstone(values["fingerprints"], content, values["former_rows"], *map(values.get, ("start", "samples")))
 
     def save_tombstone(self, opaque_id: str, tombstone: Tombstone) -> None:
         write_json(self.json_path(TOMBSTONE, opaque_id), asdict(tombstone))

@@ -11,13 +11,13 @@ from holterqc_flows.archive.faults import failure
 from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
 from holterqc_flows.archive.identity.forgotten import Forgotten
 from holterqc_flows.archive.identity.ids import assign_ids
-from holterqc_flows.archive.identity.matching import SourceMatcher, fails_as_before
+from holterqc_flows.archive.identity.matching import SourceMatcher
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot, take_snapshot
 from holterqc_flows.archive.state import MISSING, PRESENT, REPLACED, Problem, State, Tombstone
 from holterqc_storage import files
 from holterqc_storage.file_access.archive_members import archives_around
-from holterqc_storage.readers import open_recording
-from holterqc_storage.sources.content import OPENING_BYTES, read_opening, sample_files
+from holterqc_storage.readers import ReadOptions, open_recording
+from holterqc_storage.sources.content import read_opening, sample_files
 from holterqc_storage.sources.discovery import Found
 
 
@@ -29,6 +29,8 @@ class Identification:
     """By id, the sources that are known to be these recordings."""
     in_doubt: set[str] = field(default_factory=set)
     """The ids whose sources could not be read to tell. Their states say why."""
+    forgotten: list[str] = field(default_factory=list)
+    """The sources that were passed over."""
     remarks: list[str] = field(default_factory=list)
 
 
@@ -37,12 +39,13 @@ def identify(
     sources: Sequence[SourceSnapshot],
     known: Mapping[str, State],
     tombstones: Mapping[str, Tombstone],
+    reading: ReadOptions,
 ) -> Identification:
     identifier = _Identifier(folder, known)
     sources = [take_snapshot(source.found) if source.fault else source for source in sources]  # a second chance
     unmatched = [source for source in sources if not identifier.match_in_place(source)]
     identifier.note_absences([source.found for source in sources])
-    identifier.add_new(identifier.match_moved(unmatched, Forgotten(folder, tombstones)))
+    identifier.add_new(identifier.match_moved(unmatched, Forgotten(folder, tombstones, reading)))
     identifier.drop_empty_rows()
     return identifier.identification
 
@@ -65,7 +68,7 @@ class _Identifier:
                 if state.outputs and state.fingerprint != source.fingerprint and not sample_files(source.found):
                     open_recording(source.found.path)  # raises, and says which file it lacks
                 # A file that was never read could be any recording, so those that have moved come first.
-                if (state.outputs or state.content) and self._match(matcher, source, [state]):
+                if state.outputs and self._match(matcher, source, [state]):
                     return True
             except Exception as error:
                 self._doubt(state, failure(error))
@@ -97,8 +100,7 @@ class _Identifier:
         for state in sorted(self.identification.states.values(), key=lambda state: (not state.outputs, state.added)):
             if state.source_status != PRESENT:
                 by_fingerprint[state.fingerprint].append(state)
-                # A few bytes of a bad file could be the beginning of anyone's.
-                if state.content and (state.outputs or state.content.sizes[0] >= OPENING_BYTES):
+                if state.outputs and state.content:
                     by_opening[state.content.opening].append(state)
                 elif state.outputs:
                     by_suffix[_suffix(state.source)].append(state)
@@ -109,7 +111,7 @@ class _Identifier:
             yield from by_opening[read_opening(source.found)] if by_opening else ()
             yield from by_suffix[_suffix(source.found.path)] + by_suffix[""] + alike
 
-        new, passed_over = [], 0
+        new = []
         for source in unmatched:
             try:
                 matcher = SourceMatcher(self._folder, source)
@@ -119,14 +121,10 @@ class _Identifier:
                     if not forgotten.match(source):
                         new.append(source)
                         continue
-                passed_over += 1
+                self.identification.forgotten.append(source.found.path)
             except Exception as error:
                 self._doubts[source.found.path] = failure(error)
                 new.append(source)
-        if passed_over:
-            self.identification.remarks.append(
-                f"Sources passed over, since they were forgotten or pruned: {passed_over}."
-            )
         return new
 
     def add_new(self, new: Sequence[SourceSnapshot]) -> None:
@@ -143,7 +141,7 @@ class _Identifier:
             if path in self._doubts:
                 self._doubt(state, self._doubts[path])
                 continue
-            if state.fingerprint not in ("", source.fingerprint) and not _fails_alike(state, source):
+            if state.fingerprint not in ("", source.fingerprint):
                 state = State(state.recording, path, now)
             states[state.recording] = replace(state, fingerprint=source.fingerprint, source_status=PRESENT)
             self.identification.matched[state.recording] = source
@@ -180,12 +178,6 @@ class _Identifier:
     def _unmatched(self, states: Iterable[State]) -> Iterator[State]:
         matched, in_doubt = self.identification.matched, self.identification.in_doubt
         return (state for state in states if state.recording not in matched and state.recording not in in_doubt)
-
-
-def _fails_alike(state: State, source: SourceSnapshot) -> bool:
-    with contextlib.suppress(Exception):  # its attempt will meet the same fault, and report it
-        return not state.content and fails_as_before(state, source)
-    return False
 
 
 def _suffix(path: str) -> str:

@@ -1,14 +1,16 @@
 """Whether a source is a recording that the output folder knows."""
 
+import contextlib
 from dataclasses import replace
 
 from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of, start_of
 from holterqc_flows.archive.identity.matching_by_samples import SampleMatcher
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
-from holterqc_flows.archive.state import PRESENT, Origin, State
-from holterqc_storage.errors import RecordingError
-from holterqc_storage.readers import open_recording
-from holterqc_storage.sources.content import Content, content_if_same
+from holterqc_flows.archive.state import PRESENT, SIGNAL, Origin, State
+from holterqc_storage.errors import StoreError
+from holterqc_storage.sources.content import Content
+from holterqc_storage.stores.signal_store import open_signal
 
 
 def found_at(state: State, path: str, fingerprint: str, content: Content | None) -> State:
@@ -30,14 +32,13 @@ def found_at(state: State, path: str, fingerprint: str, content: Content | None)
     )
 
 
-def fails_as_before(state: State, source: SourceSnapshot) -> bool:
-    """All that can be compared of a bad file whose content was never taken down."""
-    if state.problem and state.problem.origin:
-        try:
-            open_recording(source.found.path, state.problem.origin.read_options)
-        except RecordingError as error:
-            return str(error) == state.problem.message
-    return False
+def start_digest(folder: OutputFolder, state: State) -> str | None:
+    """None if its start is not known."""
+    if state.start is not None:
+        return digest_of(state.start)
+    with contextlib.suppress(StoreError):
+        return digest_of(start_of(open_signal(folder.recording(state.recording, SIGNAL)).recording))
+    return None
 
 
 class SourceMatcher:
@@ -46,13 +47,17 @@ class SourceMatcher:
     def __init__(self, folder: OutputFolder, source: SourceSnapshot) -> None:
         if source.fault:
             raise source.fault
-        self._source, self._by_samples = source, SampleMatcher(folder, source.found.path)
+        self._folder, self._source, self._by_samples = folder, source, SampleMatcher(folder, source.found.path)
 
     def match(self, state: State) -> State | None:
         """The state brought up to date, if the source is that recording, as it was or grown."""
         source, content = self._source, state.content
         if source.fingerprint != state.fingerprint:
-            content = content and content_if_same(source.found, content)
+            if not state.origin:  # a file that was never read could be anyone's
+                return None
+            if content:
+                start, reading = start_digest(self._folder, state), state.origin.read_options
+                content = content_if_continued(source.found, content, start, state.has_heartbeat, reading)
             if not (content if state.content else self._by_samples.fits(state)):
                 return None
             source.require_unchanged()

@@ -11,6 +11,7 @@ from holterqc.analysis.options import Options
 from holterqc.measuring.blocks import Block, plan_blocks
 from holterqc.variables import MINUTE_S
 from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.archive.identity.evidence import begins_with_a_heartbeat
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State
 from holterqc_storage.errors import DecoderError, RecordingError, StoreError
 from holterqc_storage.readers import open_recording
@@ -32,15 +33,20 @@ class SampleMatcher:
         self._first_block: dict[int, Arrays] = {}
 
     def fits(self, state: State) -> bool:
-        if not (origin := state.signal or (state.result and state.result.origin)):
+        if not (origin := state.origin):
             return False
         try:
             source = self._open(origin.read_options)
             if not self._could_match(state, source):
                 return False
             with contextlib.suppress(StoreError):
-                return _has_samples_of(source, open_signal(self._folder.recording(state.recording, SIGNAL)))
-            return self._has_features_of(source, self._folder.recording(state.recording, QUALITY))
+                stored = open_signal(self._folder.recording(state.recording, SIGNAL))
+                return _has_samples_of(source, stored) and (
+                    state.has_heartbeat or begins_with_a_heartbeat(stored, int(stored.recording.duration_s))
+                )
+            return state.has_heartbeat and self._has_features_of(
+                source, self._folder.recording(state.recording, QUALITY)
+            )
         except DecoderError:
             raise
         except (RecordingError, StoreError):
@@ -63,7 +69,7 @@ class SampleMatcher:
                 then = stored[name].values[block.start_s // MINUTE_S :][: BLOCK_S // MINUTE_S]
                 if not np.allclose(now[name][: len(then)], then, rtol=1e-4, equal_nan=True):
                     return False
-        return bool((stored["peak_count"] > 0).any())  # flat lines are alike, whoever wore the recorder
+        return bool(stored.sizes["minute"])
 
     def _features(self, source: Source, block: Block) -> Arrays:
         if block.start_s == 0 and id(source) in self._first_block:

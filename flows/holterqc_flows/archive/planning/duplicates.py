@@ -8,10 +8,9 @@ from holterqc_flows.archive.identity.identification import Identification
 from holterqc_flows.archive.identity.matching import found_at
 from holterqc_flows.archive.planning.manifest import rows_given_to
 from holterqc_flows.archive.state import PRESENT, State
-from holterqc_flows.archive.summary.folder_decisions import as_owner
+from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.summary.rows import identical_recordings
 from holterqc_storage.errors import StoreError
-from holterqc_storage.stores.decision_log import DecisionLog
 
 
 def merge_copies(folder: LockedFolder, identification: Identification) -> list[str]:
@@ -40,10 +39,11 @@ def _merge(folder: LockedFolder, identification: Identification, gone: State, th
     cells = kept.manifest | {name: cell for name, cell in dropped.manifest.items() if not kept.manifest.get(name)}
     listed_at = kept.listed_at if kept.manifest else dropped.listed_at
     kept = replace(kept, manifest=cells, listed_at=listed_at, former_rows=rows_given_to(kept, dropped))
+    kept = replace(kept, former_keys=sorted({*kept.former_keys, *dropped.keys}))
     try:
         # Cut off after any step, the next run comes to the same end.
         folder.save(kept)
-        DecisionLog(folder.path).pass_on(dropped.opaque_id, as_owner(kept))
+        FolderDecisions(folder).pass_on(dropped.opaque_id, kept)
         folder.erase(dropped)
     except (OSError, StoreError) as error:
         return f"{dropped.recording}, a duplicate of {kept.recording}, could not be removed. {describe(error)}."

@@ -7,11 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.identity.sources import snapshot_at
 from holterqc_flows.archive.state import MISSING, REPLACED, State
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.sources.content import content_if_same
 from holterqc_storage.tables.user_tables import Table, match_files
 
 _EXAMPLES = 5
@@ -75,12 +75,13 @@ def _repeats(row: Cells, held: Cells) -> bool:
 
 def _are_alike(other: State, state: State, source: SourceSnapshot | None) -> bool:
     """One recording, or two copies of it. `source` is that of `state`, and is read if that has not been done yet."""
-    if other is state or not other.content:
+    if other is state or not (other.content and other.origin and other.likeness):
         return other is state
-    if state.content:
-        return other.content.lasting == state.content.lasting
+    if state.likeness:
+        return other.likeness == state.likeness
     with contextlib.suppress(OSError, RecordingError):
-        return bool(source and content_if_same(source.found, other.content))
+        start, reading = digest_of(other.start), other.origin.read_options
+        return bool(source and content_if_continued(source.found, other.content, start, True, reading))
     return False
 
 

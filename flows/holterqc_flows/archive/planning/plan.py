@@ -56,6 +56,8 @@ class Plan:
     states: dict[str, State]
     """Of every recording in the output folder, new ones included."""
     remarks: list[str]
+    forgotten: list[str]
+    """The sources that were passed over."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def make_plan(
     """Without `sources`, plans for the stored signals. What takes no work, such as a move, is saved at once."""
     if sources is None and not any(state.signal for state in known.values()):
         raise InputError(f"Nothing to analyse: {folder.path} holds no stored signal.")
-    identification = identify(folder, sources or [], known, tombstones)
+    identification = identify(folder, sources or [], known, tombstones, Origin("", wanted.reading).read_options)
     remarks = [*identification.remarks, *merge_copies(folder, identification)]
     states, matched = identification.states, identification.matched
     given = [name for name in states if name in matched or name in identification.in_doubt]
@@ -116,6 +118,7 @@ def make_plan(
         up_to_date=sum(name not in identification.in_doubt and not steps[name].job for name in given),
         states={name: step.state for name, step in steps.items()},
         remarks=[*remarks, *(step.remark for step in steps.values() if step.remark)],
+        forgotten=identification.forgotten,
     )
 
 

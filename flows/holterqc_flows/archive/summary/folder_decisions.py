@@ -5,74 +5,140 @@ one, so the summary opens only the stores of recordings whose result or decision
 """
 
 import contextlib
-from collections.abc import Collection, Iterator, MutableMapping
+from collections.abc import Collection, Mapping, MutableMapping
 from dataclasses import replace
 from typing import Any
 
 from holterqc.summarising.timeline import Timeline, open_timeline
-from holterqc.summarising.triage import Triage
+from holterqc.summarising.triage import IN_PROGRESS, NOTE, STATE, Triage
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import QUALITY, Result, State
+from holterqc_flows.archive.summary.logs import PUBLISHED, Logs
 from holterqc_flows.archive.summary.rows import TRIAGE, kept_triage
+from holterqc_flows.archive.summary.shown import triage_of
 from holterqc_flows.pages.report import REPORT
-from holterqc_flows.pages.triage import triage_glance, with_decisions
+from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.stores.decision_log import DecisionLog, Owner
+from holterqc_storage.stores.decision_log import DECISIONS, Owner
 from holterqc_storage.stores.inventory import find_differences, take_inventory
 
 Glance = dict[str, Any]
+Revision = list[int | str]
+
+_NAMED = 5
 
 
 def as_owner(state: State) -> Owner:
-    return Owner(state.opaque_id, state.recording, state.content.lasting if state.content and state.outputs else "")
+    return Owner(state.opaque_id, state.recording, state.likeness[0] if state.likeness else "")
+
+
+def revision_of(state: State, revisions: Mapping[str, list[int]]) -> Revision | None:
+    """Changes with all that its triage rests on, apart from the result. None if it has no decisions."""
+    if not (own := [revisions[key] for key in state.keys if key in revisions]):
+        return None
+    count, checksum, lost = (sum(each[k] for each in own if k < len(each)) for k in range(3))
+    return [count, checksum, lost, state.unscreened] if lost or state.unscreened else [count, checksum]
 
 
 class FolderDecisions:
     def __init__(self, folder: OutputFolder) -> None:
-        self.log = DecisionLog(folder.path)
+        self.logs = Logs(folder.path)
         self._folder = folder
         self._known: dict[str, tuple[Result | None, Glance]] = {}
 
+    def triage(self, state: State, timeline: Timeline | None) -> Triage:
+        return triage_of(state, timeline, self.logs.entries(state.keys))
+
     def glances(self, states: Collection[State]) -> dict[str, Glance]:
         """By id, of those that have decisions."""
-        revisions = self.log.revisions()
-        decided = (state for state in states if state.opaque_id in revisions)
-        return {state.recording: self._glance(state, revisions[state.opaque_id]) for state in decided}
+        revisions = self.logs.revisions()
+        return {
+            state.recording: self._glance(state, revision)
+            for state in states
+            if (revision := revision_of(state, revisions))
+        }
 
     def without_a_row(self, states: Collection[State]) -> list[Owner]:
-        keys = {state.opaque_id for state in states}
-        return [owner for owner in self.log.owners() if owner.key not in keys]
+        keys = {key for state in states for key in state.keys}
+        return [owner for owner in self.logs.owners() if owner.key not in keys]
+
+    def pass_on(self, key: str, heir: State) -> None:
+        self.logs.pass_on(key, as_owner(heir))
 
     def reconcile(self, states: Collection[State]) -> None:
-        """Under the lock: erase those of the forgotten, and give back those of a recording whose state was lost."""
+        """Under the lock, and before any result is replaced.
+
+        Erase those of the forgotten, give back those of a recording whose state was lost, and renew the copy.
+        """
+        self.logs.publish()
+        for state in self._lost_without_a_copy(states):
+            self._keep_the_reports_words(state)
         if without_row := self.without_a_row(states):
-            forgotten = set(self._folder.names(TOMBSTONE))
-            self.log.erase(forgotten)
-            by_digest = {owner.digest: owner for owner in map(as_owner, states) if owner.digest}
+            self.logs.erase(forgotten := set(self._folder.names(TOMBSTONE)))
+            by_digest = {as_owner(state).digest: state for state in states if state.likeness}
             for former in without_row:
                 if former.key not in forgotten and former.digest in by_digest:
-                    self.log.pass_on(former.key, by_digest[former.digest])
+                    self.pass_on(former.key, by_digest[former.digest])
 
-    def lost(self, states: Collection[State]) -> Iterator[str]:
-        """A fault for each recording that once had more entries than the log has now."""
-        revisions = self.log.revisions()
-        for state in states:
-            if (kept := kept_triage(state)) and kept["revision"][0] > revisions.get(state.opaque_id, [0])[0]:
-                yield f"{self.log.path} has lost decisions on {state.recording}; restore it from a backup"
+    def lost(self, states: Collection[State]) -> list[State]:
+        """The recordings with decisions that were published, and are no longer in the log."""
+        lost = self.logs.lost()
+        return [
+            *(state for state in states if not lost.keys().isdisjoint(state.keys)),
+            *self._lost_without_a_copy(states),
+        ]
+
+    def describe_loss(self, states: Collection[State]) -> str:
+        """Empty if there is none."""
+        if not (names := sorted(state.recording for state in self.lost(states))):
+            return ""
+        more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+        return (
+            f"{DECISIONS} has lost decisions on {', '.join(names[:_NAMED])}{more}. They are shown as they were last "
+            f"published. Restore it from a newer backup or from {PUBLISHED}, or run `holterqc verify --accept-loss`."
+        )
+
+    def accept_loss(self, folder: LockedFolder, states: MutableMapping[str, State], who: str) -> list[str]:
+        """Changes `states`, and returns the ids. Each waits for a person again."""
+        lost = self.lost(states.values())
+        for state in lost:
+            self.logs.append(as_owner(state), who, STATE, {"state": IN_PROGRESS, "after_loss": True})
+        self.logs.discard_the_copy()
+        self.update_reports(folder, states)
+        return sorted(state.recording for state in lost)
 
     def update_reports(self, folder: LockedFolder, states: MutableMapping[str, State]) -> None:
         """Changes `states`. No result may be under way."""
-        revisions = self.log.revisions()
+        revisions = self.logs.revisions()
+        self.logs.publish()
         for state in list(states.values()):
-            revision = revisions.get(state.opaque_id)
+            revision = revision_of(state, revisions)
             if revision and state.result and revision != kept_triage(state).get("revision"):
                 with contextlib.suppress(OSError):  # the summary has them all the same, and the next turn tries again
                     states[state.recording] = self._update_report(folder, state, state.result, revision)
 
-    def _update_report(self, folder: LockedFolder, state: State, result: Result, revision: list[int]) -> State:
-        place, triage = folder.recording(state.recording), self._triage(state)
+    def _lost_without_a_copy(self, states: Collection[State]) -> list[State]:
+        """Release 0.2.0 kept no copy, and only the number of entries that each report had."""
+        revisions, lost = self.logs.revisions(), self.logs.lost()
+        return [
+            state
+            for state in states
+            if (kept := kept_triage(state)) and lost.keys().isdisjoint(state.keys)
+            if kept["revision"][0] > (revision_of(state, revisions) or [0])[0]
+        ]
+
+    def _keep_the_reports_words(self, state: State) -> None:
+        """As a note that only the copy has, so that this loss is like any other."""
+        words = kept_triage(state)["cells"]["triage_note"] or ""
+        with contextlib.suppress(OSError):
+            words = decisions_as_text(files.read_bytes(self._folder.recording(state.recording, REPORT))) or words
+        what = {"text": f"Before decisions were lost, the report said: {words}"}
+        self.logs.published.append(as_owner(state), "holterqc", NOTE, what, after_id=self.logs.log.last_id())
+
+    def _update_report(self, folder: LockedFolder, state: State, result: Result, revision: Revision) -> State:
+        place, triage = folder.recording(state.recording), self._stored_triage(state)
         report = files.read_bytes(files.join(place, REPORT))
         listed = {name: entry for name, entry in folder.inventory(state.recording).items() if name == REPORT}
         # Listing a damaged report anew would put it on record as sound.
@@ -80,24 +146,25 @@ class FolderDecisions:
             return state
         glance = {**result.glance, TRIAGE: {**triage_glance(triage), "revision": revision}}
         state, staging = replace(state, result=replace(result, glance=glance)), folder.new_staging()
-        files.write_bytes(files.join(staging, REPORT), with_decisions(report, triage))
+        lost = not self.logs.lost().keys().isdisjoint(state.keys)
+        files.write_bytes(files.join(staging, REPORT), with_decisions(report, triage, lost))
         folder.commit(staging, state, staged=[REPORT], dropped=[], inventory=take_inventory(staging))
         return state
 
-    def _glance(self, state: State, revision: list[int]) -> Glance:
+    def _glance(self, state: State, revision: Revision) -> Glance:
         result, known = self._known.get(state.opaque_id, (None, {}))
         for glance in (kept_triage(state), known if result == state.result else {}):
             if glance.get("revision") == revision:
                 return glance
-        triage = self._triage(state)
+        triage = self._stored_triage(state)
         glance = {**triage_glance(triage), "revision": revision}
         if triage.timeline:
             self._known[state.opaque_id] = state.result, glance
         return glance
 
-    def _triage(self, state: State) -> Triage:
+    def _stored_triage(self, state: State) -> Triage:
         timeline: Timeline | None = None
         if state.result:
             with contextlib.suppress(StoreError, OSError):  # runs and `verify` report that
                 timeline = open_timeline(self._folder.recording(state.recording, QUALITY))
-        return Triage(self.log.entries(state.opaque_id), timeline)
+        return self.triage(state, timeline)

@@ -110,15 +110,15 @@ def identical_recordings(states: Iterable[State]) -> list[list[State]]:
     """Each group of two or more that have the same content."""
     groups = defaultdict(list)
     for state in states:
-        if state.content and state.outputs:
-            groups[state.content.lasting].append(state)
+        if state.likeness:
+            groups[state.likeness].append(state)
     return [group for group in groups.values() if len(group) > 1]
 
 
-def write_summary(out: str, states: Collection[State], triages: Mapping[str, Row]) -> None:
+def write_summary(out: str, states: Collection[State], triages: Mapping[str, Row], loss: str) -> None:
     rows = list(summary_rows(states, triages).values())
     columns = list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
     try:
         write_csv(files.join(out, SUMMARY), columns, rows)
     finally:  # a spreadsheet that has the table open locks it
-        write_worklist(out, rows, worklist_glances(states, triages), load_unread(OutputFolder(out)))
+        write_worklist(out, rows, worklist_glances(states, triages), load_unread(OutputFolder(out)), loss)

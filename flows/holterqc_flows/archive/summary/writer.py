@@ -11,7 +11,7 @@ from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.summary.rows import write_summary
 from holterqc_storage import files
-from holterqc_storage.errors import HolterQCError
+from holterqc_storage.errors import HolterQCError, StoreError
 
 _INTERVAL_S = 300
 
@@ -24,6 +24,13 @@ class SummaryWriter:
         self._decisions = FolderDecisions(folder)
         self._due = time.monotonic() + _INTERVAL_S
         self._final_written = False
+        self.loss = ""
+        """What was last found to be lost of people's decisions."""
+
+    def prepare(self) -> None:
+        """Before any result is replaced."""
+        with contextlib.suppress(StoreError):  # the final summary reports it
+            self._decisions.reconcile(list(self._states.values()))
 
     def write_if_due(self) -> None:
         if time.monotonic() > self._due:
@@ -46,10 +53,11 @@ class SummaryWriter:
         triages = {}
         try:
             self._decisions.reconcile(list(self._states.values()))
+            self.loss = self._decisions.describe_loss(list(self._states.values()))
             if with_reports:
                 self._decisions.update_reports(self._folder, self._states)
             triages = self._decisions.glances(list(self._states.values()))
         finally:  # a log that cannot be read must not keep new episodes off the worklist
             begun = [state for state in list(self._states.values()) if state.signal or state.result or state.problem]
             if begun or files.exists(files.join(self._folder.path, SUMMARY)):
-                write_summary(self._folder.path, begun, triages)
+                write_summary(self._folder.path, begun, triages, self.loss)

@@ -1,6 +1,7 @@
 """`forget` and `prune`: the only ways in which a result, or the only copy of a signal, leaves the output folder."""
 
 import contextlib
+import datetime as dt
 import difflib
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +11,7 @@ from holterqc.summarising.timeline import DAY_S
 from holterqc_flows.archive.faults import naming_storage_faults
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import JOURNAL, TOMBSTONE, OutputFolder
-from holterqc_flows.archive.identity.forgotten import Forgotten
+from holterqc_flows.archive.identity.forgotten import Forgotten, make_tombstone
 from holterqc_flows.archive.identity.sources import canonical_path, snapshot_at
 from holterqc_flows.archive.planning.manifest import rows_given_to
 from holterqc_flows.archive.state import REPLACED, State, Tombstone
@@ -21,7 +22,8 @@ from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE, remove_if_ours, remove_plots
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
-from holterqc_storage.sources.content import Content, read_content
+from holterqc_storage.readers import ReadOptions
+from holterqc_storage.stores.decision_log import Owner
 
 
 def source_is_gone(state: State) -> bool:
@@ -36,7 +38,7 @@ class Retention:
         self.states, self._tombstones = load_states(folder, remark)
         self._decisions = FolderDecisions(folder)
         self._decisions.reconcile(self.states.values())
-        self.decided = {owner.name for owner in self._decisions.log.owners()}
+        self.decided = {owner.name for owner in self._decisions.logs.owners()}
         """The ids that people's decisions were made under. A recording that never had a result can lose its row."""
 
     def named(self, ids: Sequence[str]) -> list[State]:
@@ -56,6 +58,19 @@ class Retention:
             if not missing_source or source_is_gone(state)
         ]
 
+    def decisions_due(self, older_than_days: float | None) -> list[Owner]:
+        """Those that belong to no row. Their source is gone, and their age is that of their last entry."""
+
+        def age_s(owner: Owner) -> float:
+            return time.time() - dt.datetime.fromisoformat(self._decisions.logs.entries([owner.key])[-1].at).timestamp()
+
+        return [
+            owner
+            for owner in self._decisions.without_a_row(self.states.values())
+            if not (owner.digest and owner.name in self.states)  # a rebuilt state gets them back
+            if older_than_days is None or age_s(owner) > older_than_days * DAY_S
+        ]
+
     def stored_bytes(self, state: State, *names: str) -> int:
         return sum(files.sizes_below(self._folder.recording(state.recording, *names)).values())
 
@@ -67,6 +82,7 @@ class Retention:
 
     def erase(self, states: Sequence[State], allow_return: bool = False) -> None:
         """With `allow_return`, a source that returns is screened again."""
+        self._decisions.logs.require_writable()
         copies = identical_recordings(self.states.values())
         self._remove_comparison()
         try:
@@ -87,10 +103,19 @@ class Retention:
     def erase_decisions_without_a_row(self, ids: Sequence[str]) -> None:
         """Those that were made under these ids and belong to no row."""
         without_row = self._decisions.without_a_row(self.states.values())
-        self._decisions.log.erase({owner.key for owner in without_row if owner.name in ids})
+        self.erase_decisions([owner for owner in without_row if owner.name in ids])
+
+    def erase_decisions(self, owners: Sequence[Owner]) -> None:
+        self._decisions.logs.erase({owner.key for owner in owners})
+
+    def accept_loss(self, who: str) -> list[str]:
+        """Returns the ids of the recordings that have lost decisions."""
+        ids = self._decisions.accept_loss(self._folder, self.states, who)
+        SummaryWriter(self._folder, self.states).write_final()
+        return ids
 
     def allow_again(self, paths: Sequence[str]) -> None:
-        forgotten, names = Forgotten(self._folder, self._tombstones), []
+        forgotten, names = Forgotten(self._folder, self._tombstones, ReadOptions()), []
         for path in paths:
             if not (source := snapshot_at(canonical_path(path))):
                 raise InputError(f"{path} is not a recording that can be read. --undo takes source files, not ids.")
@@ -102,7 +127,11 @@ class Retention:
 
     def _erase(self, state: State, allow_return: bool) -> None:
         rows = rows_given_to(state)
-        tombstone = Tombstone([], None, rows) if allow_return else Tombstone([state.fingerprint], _content(state), rows)
+        tombstone = Tombstone([], None, rows) if allow_return else make_tombstone(self._folder, state, rows)
+        if state.has_heartbeat and not (allow_return or tombstone.content or tombstone.samples):
+            self._remark(
+                f"Too little is left of {state.recording} to know its source by, so that may be screened again."
+            )
         # The moment of commitment: whoever holds the lock next finishes the erasure.
         self._folder.save_tombstone(state.opaque_id, tombstone)
         del self.states[state.recording]
@@ -129,11 +158,3 @@ def open_for_retention(out: str, remark: Callable[[str], None]) -> Iterator[Rete
         OutputFolder(out).require_output_folder()
         with contextlib.closing(LockedFolder(out)) as folder:
             yield Retention(folder, remark)
-
-
-def _content(state: State) -> Content | None:
-    if not state.outputs:  # an empty or cut file is the beginning of many recordings
-        return None
-    if state.content is None and (source := snapshot_at(state.source)) and source.fingerprint == state.fingerprint:
-        return read_content(source.found)
-    return state.content

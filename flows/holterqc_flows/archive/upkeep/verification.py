@@ -21,6 +21,7 @@ from holterqc_flows.archive.upkeep.recovery import ids_without_state, try_state,
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.stores.access_log import AccessLog
 from holterqc_storage.tables.result_tables import read_csv
 
 
@@ -59,10 +60,15 @@ def _decision_faults(folder: OutputFolder) -> Iterator[str]:
     decisions = FolderDecisions(folder)
     states = [state for name in folder.names(STATE) if isinstance(state := try_state(folder, name), State)]
     try:
-        decisions.log.check()
-        yield from decisions.lost(states)
+        decisions.logs.log.check()
+        yield from filter(None, [decisions.describe_loss(states)])
+        AccessLog(folder.path).database.check()
     except StoreError as error:
         yield f"{error}; restore it from a backup"
+    try:
+        decisions.logs.published.check()
+    except StoreError as error:
+        yield f"{error}; it is a copy, so delete it if the next run does not mend it"
 
 
 def _faults(folder: OutputFolder, recording: str) -> list[str]:

@@ -15,11 +15,12 @@ from holterqc_flows.archive.folder.lock import LockLostError
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.planning.plan import Job, WantedOutputs
 from holterqc_flows.archive.state import SIGNAL, Problem, Result, State
+from holterqc_flows.archive.summary.shown import shown_before
 from holterqc_flows.archive.work import worker_tasks
 from holterqc_flows.archive.work.worker_tasks import RecordingSummary, StagingRequest
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.sources.content import Content, read_content
+from holterqc_storage.sources.content import Content
 from holterqc_storage.stores.inventory import output_of, take_inventory
 
 
@@ -47,9 +48,6 @@ class RecordingProcessor:
         if self.stopped.is_set():
             raise ClusterLostError("The run was stopped.")
         state = replace(state, problem=problem)
-        if problem.origin and job.source and not (state.content or state.outputs):
-            with contextlib.suppress(Exception):  # to know it again when it has grown into a good file
-                state = replace(state, content=self.cluster.run(partial(read_content, job.source.found)))
         # Without its state, the recording is merely tried again by the next run.
         with contextlib.suppress(Exception):
             self.folder.check_lock()
@@ -83,6 +81,7 @@ class RecordingProcessor:
         staged = sorted(set(map(output_of, inventory)))
         result = state.result
         if summary and self.wanted.analysis:
+            state = replace(state, shown_before=shown_before(self.folder, state))
             outputs = [name for name in staged if name != SIGNAL]
             result = Result(job.origin, self.wanted.analysis, outputs, summary.figures, summary.glance)
         signal = job.origin if job.keep_signal else None

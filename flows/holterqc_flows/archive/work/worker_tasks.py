@@ -14,6 +14,7 @@ from holterqc.analysis.whole_recording import QualityBuilder, with_activity
 from holterqc.measuring.blocks import Block, plan_blocks
 from holterqc_flows.archive.state import QUALITY, SIGNAL
 from holterqc_flows.archive.summary.rows import figures_of
+from holterqc_flows.archive.summary.shown import scales_of
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_storage import files
 from holterqc_storage.readers import ReadOptions, open_recording
@@ -112,6 +113,7 @@ def finish_recording(
     quality = builder.finish(source=source)
     del builder
     quality.attrs["settings"] = json.dumps(asdict(request.reading))
+    quality.attrs["scales"] = scales_of(recording)
     write_quality(files.join(request.staging, QUALITY), quality)
     return RecordingSummary(
         figures_of(quality), write_recording_outputs(request.staging, request.recording, quality, source)

@@ -14,7 +14,7 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-/** With a body, it is a decision. Throws an error whose message is for the user. */
+/** With a body, it is a POST. Throws an error whose message is for the user. */
 async function ask(address, body) {
   const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), keepalive: true };
   const answer = await fetch(address, body ? post : {}).catch(() => {

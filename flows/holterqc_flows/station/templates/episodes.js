@@ -48,7 +48,7 @@ async function callEpisodes(call) {
 }
 
 function episodeItem(episode, current) {
-  const facts = `${momentOf(episode.span[0])} · ${episode.figures}${episode.marked ? "" : " by an earlier model"}`;
+  const facts = `${momentOf(episode.span[0])} · ${episode.figures}${episode.provenance}`;
   const parts = [element("b", {}, episode.name), callBadge(episode), element("small", {}, facts)];
   return element("li", { ariaCurrent: idOf(episode) === current, onclick: () => visit(episode) }, ...parts);
 }

@@ -8,6 +8,9 @@ let unanswered = 0;
 let noteSeen = 0; // the last entry that was known when the typing began
 
 const momentOf = (time) => [dayOf(time), timeOf(time, true)].filter(Boolean).join(", ");
+const callOf = ({ span, call }) => `${span} ${call}`;
+// Calls that arrive in the background can lie outside the visible part of the list.
+const shownCalls = new Set(standing.episodes.map(callOf));
 const noteIsUnsaved = () => note.classList.contains("unsaved");
 
 function inWords(decision) {
@@ -45,7 +48,11 @@ function save(decision, words = `Saved. ${inWords(decision).slice(0, 80)}`, seen
 async function refresh() {
   const fresh = await ask(`${HERE}/decisions`).catch(() => standing);
   if (fresh.version !== DATA.version) tell("notice", "This recording has been screened again. Load the page anew.");
-  else if (fresh.seen > standing.seen) adopt(fresh);
+  else if (fresh.seen > standing.seen) {
+    adopt(fresh);
+    const [{ who }] = fresh.history;
+    if (!unanswered) tell("notice", `${who} has just decided. ${inWords(fresh.history[0]).slice(0, 80)}`);
+  }
 }
 
 async function undo(entry, redoing = entry?.undoes) {
@@ -57,13 +64,14 @@ async function undo(entry, redoing = entry?.undoes) {
 
 function historyItem(entry) {
   const when = new Date(entry.at).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-  const words = element("span", {}, element("b", {}, entry.undoes ? "Undo or redo of " : "", inWords(entry)), element("small", {}, element("bdi", {}, entry.who), `, ${when}`));
+  const words = element("span", {}, element("b", {}, entry.undoes ? "Undo or redo of " : "", inWords(entry)), element("small", {}, element("bdi", {}, entry.who), `, ${when}${entry.outdated ? ", on other samples or leads" : ""}`));
   const button = element("button", { onclick: () => undo(entry), disabled: Boolean(DATA.readOnly) }, "Undo");
   return element("li", { className: entry.live ? "" : "undone" }, words, entry.live && !entry.undoes ? button : "");
 }
 
 function adopt(fresh) {
   standing = fresh;
+  for (const episode of fresh.episodes) if (episode.who === byId("user").textContent) shownCalls.add(callOf(episode));
   Object.assign(byId("state"), { className: `badge ${fresh.state}`, textContent: fresh.reopened ? "Reopened" : DATA.states[fresh.state] });
   byId("reopened").hidden = !fresh.reopened;
   for (const button of byId("states").children) button.setAttribute("aria-pressed", button.value === fresh.state);
@@ -79,7 +87,12 @@ async function setState(button) {
   const state = button.value === standing.state ? "in_progress" : button.value;
   const open = standing.episodes.filter((episode) => episode.call === "open").length;
   const doubt = `${open} marked ${open > 1 ? "episodes are" : "episode is"} not decided. Finish this recording all the same?`;
-  if (state === "in_progress") save({ kind: "state", state });
+  const danger = standing.episodes.find((episode) => episode.call === "confirmed" && !shownCalls.has(callOf(episode)));
+  if (state !== "in_progress" && danger) {
+    shownCalls.add(callOf(danger));
+    tell("fault", `Not saved. ${danger.who} has just confirmed an episode. Look, and decide again.`);
+    dispatchEvent(new CustomEvent("revisit", { detail: { spans: [danger.span] } }));
+  } else if (state === "in_progress") save({ kind: "state", state });
   else if (!open || confirm(doubt)) save({ kind: "state", state }, `Saved. ${DATA.states[state]}. X opens the next recording.`);
 }
 

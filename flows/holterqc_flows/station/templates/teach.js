@@ -12,7 +12,7 @@ async function showOffer() {
   byId("sheet").ariaBusy = true;
   try {
     if (!offers.length) {
-      const batch = await ask(`/teach/offers?${new URLSearchParams({ purpose, words: byId("words").value })}`);
+      const batch = await ask("/teach/offers", { purpose, words: byId("words").value });
       if (mine !== turn) return;
       ({ offers, counts } = batch);
     }
@@ -82,7 +82,8 @@ function startOver() {
   offers = [];
   given.length = 0;
   for (const button of byId("purposes").children) button.ariaPressed = button.value === purpose;
-  history.replaceState(null, "", `?${new URLSearchParams({ purpose, words: byId("words").value })}`);
+  // The words can be a patient's name, and a proxy logs every address.
+  history.replaceState({ words: byId("words").value }, "", `?${new URLSearchParams({ purpose })}`);
   showOffer();
 }
 
@@ -97,5 +98,5 @@ addEventListener("resize", showOffer);
 
 const query = new URLSearchParams(location.search);
 if (query.get("purpose") === "test") purpose = "test";
-byId("words").value = query.get("words") ?? "";
+byId("words").value = history.state?.words ?? query.get("words") ?? "";
 startOver();

@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
+from holterqc_flows.demo.simulate import Simulation
 from support.archives import column, contents, edf_bytes, grown, put, screen, stamps, summary
 
 
@@ -54,7 +55,7 @@ def test_touched_renamed_and_swapped_files_are_not_screened_again(archive, out):
 
 
 def test_a_wfdb_record_that_grows_is_renamed_or_lacks_its_samples_stays_itself(tmp_path, out):
-    samples = np.random.default_rng(0).integers(-200, 200, 20_000).astype("<i2")
+    samples = np.rint(200 * Simulation(80, 250, ("II",)).signal()[0]).astype("<i2")
 
     def write(name, count):
         shutil.rmtree(tmp_path / "in", ignore_errors=True)
@@ -90,19 +91,19 @@ def test_duplicates_under_different_subjects_are_never_merged(tmp_path, out):
     assert column(out, "subject") == {"a": "A", "b": "B"}
 
 
-@pytest.mark.parametrize(("content", "subject"), [(edf_bytes()[:300], "A"), (b"something else", ""), (b"", "")])
-def test_a_bad_file_passes_its_cells_on_only_by_growing(tmp_path, out, content, subject):
+@pytest.mark.parametrize("content", [edf_bytes()[:300], b"something else", b""])
+def test_a_bad_file_passes_on_its_id_and_nothing_else(tmp_path, out, content):
     source = put(tmp_path / "a.edf", content)
     screen(source, out, manifest=manifest(tmp_path, "a.edf,A"))
     screen(put(source, grown(edf_bytes())), out)
-    assert column(out, "subject") == {"a": subject}
+    assert column(out, "subject") == {"a": ""}
 
 
-def test_a_file_without_ecg_keeps_its_id_when_renamed(tmp_path, out):
-    source = put(tmp_path / "in/sleep.edf", edf_bytes().replace(b"ECG", b"EEG"))
-    screen(source, out)
-    screen(source.rename(tmp_path / "in/night.edf"), out)
-    assert column(out, "status") == {"sleep": "skipped"}
+def test_a_file_without_ecg_keeps_its_row_when_its_folder_moves(tmp_path, out):
+    put(tmp_path / "in/sleep.edf", edf_bytes().replace(b"ECG", b"EEG"))
+    screen(tmp_path / "in", out, manifest=manifest(tmp_path, "sleep.edf,A"))
+    screen((tmp_path / "in").rename(tmp_path / "done"), out)
+    assert column(out, "subject") == {"sleep": "A"}
 
 
 def test_without_any_state_no_id_is_given_out_again_and_no_row_vanishes(archive, out, tmp_path):

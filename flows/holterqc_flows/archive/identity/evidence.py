@@ -1,0 +1,70 @@
+"""Whether equal bytes show that two sources are one recording. When in doubt, they do not."""
+
+import contextlib
+import hashlib
+from dataclasses import replace
+
+from holterqc.analysis.one_block import MARGIN_S, analyse_block
+from holterqc.analysis.options import Options
+from holterqc.measuring.blocks import plan_blocks
+from holterqc.variables import SEGMENT_S, Grade
+from holterqc_storage.errors import DecoderError, RecordingError
+from holterqc_storage.readers import ReadOptions, open_recording
+from holterqc_storage.recording import Recording, Source
+from holterqc_storage.sources.content import Content, content_if_same
+from holterqc_storage.sources.discovery import Found
+
+_SEARCH_STEP_S = 600
+
+
+def start_of(recording: Recording) -> str:
+    """As in summary.csv."""
+    return "T".join(part.isoformat() for part in (recording.start_date, recording.start_time) if part is not None)
+
+
+def digest_of(*values: object) -> str:
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:32]
+
+
+def try_to_open(path: str, reading: ReadOptions) -> Source | None:
+    """None for a bad file. A fault that may pass is raised."""
+    try:
+        return open_recording(path, reading)
+    except DecoderError:
+        raise
+    except RecordingError:
+        return None
+
+
+def content_if_continued(
+    found: Found, earlier: Content, start: str | None, has_heartbeat: bool, reading: ReadOptions
+) -> Content | None:
+    """The content now, if the source is the earlier recording, as it was or grown.
+
+    `start` is the digest of the earlier start, if that is known. Unless `has_heartbeat`, one is searched for.
+    """
+    content = content_if_same(found, earlier)
+    if not content or (has_heartbeat and content.whole == earlier.whole):
+        return content
+    if not (source := try_to_open(found.path, reading)):
+        return content if has_heartbeat else None
+    if start not in (None, digest_of(start_of(source.recording))):
+        return None
+    if has_heartbeat:
+        return content
+    seconds = float(source.recording.duration_s)
+    if content.sizes != earlier.sizes:  # less a segment, since a header takes its share of the bytes
+        seconds = seconds * sum(earlier.sizes) / sum(content.sizes) - SEGMENT_S
+    return content if begins_with_a_heartbeat(source, int(seconds)) else None
+
+
+def begins_with_a_heartbeat(source: Source, seconds: int) -> bool:
+    """Whether any lead can be read within that time. Later samples have no say."""
+    leads = tuple(replace(lead, n_samples=lead.sample_at(seconds)) for lead in source.recording.leads)
+    beginning = replace(source.recording, leads=leads)
+    with contextlib.suppress(RecordingError):
+        for block in plan_blocks(beginning, _SEARCH_STEP_S):
+            traces = source.read(block.start_s - MARGIN_S, min(block.stop_s + MARGIN_S, seconds))
+            if (analyse_block(beginning, block, traces, Options())["grade"] <= Grade.FAIR).any():
+                return True
+    return False
