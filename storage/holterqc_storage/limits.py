@@ -27,6 +27,10 @@ MAX_XML_BYTES = 256 * 2**20
 MAX_XML_ELEMENTS = 500_000
 MAX_XML_DEPTH = 100
 MAX_SAMPLE_GROUPS = 4_096
+MAX_PATIENT_ANNOTATIONS = 10_000
+MAX_NOTICES = 1_000
+MAX_EVENT_TEXT = 200
+"""Beyond these three, the file is still read: later annotations are left out, and longer text is cut."""
 
 LONG_LINE = f"a line is longer than the limit of {MAX_LINE_BYTES >> 10} kB"
 LARGE_METADATA = f"its headers are over the limit of {MAX_METADATA_BYTES >> 20} MB"

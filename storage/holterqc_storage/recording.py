@@ -14,6 +14,13 @@ BLOCK_S = 3600
 ACTIVITY_S = 10
 """The stretch of one value of activity: a segment of the analysis."""
 
+BUTTON = "button"
+"""A press, from a marker channel or an annotation that says so."""
+SYMPTOM = "symptom"
+"""An annotation that is plainly the patient's."""
+NOTICE = "notice"
+"""Any other annotation, such as the recorder's own. It never counts as the patient's."""
+
 Activity = NDArray[np.float32]
 
 
@@ -101,6 +108,16 @@ class Trace:
     """True where the recorder stored nothing; None if it stored everything."""
 
 
+@dataclass(frozen=True)
+class Event:
+    at_s: float
+    """From the first sample."""
+    kind: str
+    """BUTTON, SYMPTOM or NOTICE."""
+    text: str = ""
+    """It can hold names, so it is empty unless the user asked for it."""
+
+
 class Source(Protocol):
     """Small when pickled, holds no open file between reads, and may be read from several threads."""
 
@@ -121,3 +138,9 @@ class ActivitySource(Protocol):
 def read_activity(source: Source, start_s: int, stop_s: int) -> Activity | None:
     """None without an accelerometer."""
     return cast(ActivitySource, source).read_activity(start_s, stop_s) if source.recording.has_activity else None
+
+
+def read_events(source: Source, start_s: int, stop_s: int) -> list[Event]:
+    """Those with start_s <= at_s < stop_s, in time order. A source that has any has a method of this name."""
+    read = getattr(source, "read_events", None)
+    return read(start_s, stop_s) if read else []

@@ -54,12 +54,13 @@ def waveform(counts, codes=(2, 7), fs=100, sensitivity=5, baseline=0, **elements
     return item
 
 
-def dicom_bytes(waveforms, syntax=uid.ExplicitVRLittleEndian, undefined_lengths=False):
+def dicom_bytes(waveforms, syntax=uid.ExplicitVRLittleEndian, undefined_lengths=False, **elements):
     top = dataset(
         SOPClassUID=uid.AmbulatoryECGWaveformStorage if waveforms else uid.EncapsulatedPDFStorage,
         SOPInstanceUID="1.2.3",
         PatientName=NAME,
         AcquisitionDateTime="20240301093000.5+0100",
+        **elements,
     )
     if waveforms:
         top.WaveformSequence = waveforms

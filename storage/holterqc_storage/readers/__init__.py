@@ -1,16 +1,21 @@
 """Open a recorder's file, whatever its format, as a Source."""
 
+import re
+import unicodedata
+
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.file_access.archive_members import check_packed
 from holterqc_storage.gzip_paths import inner_path
 from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.interface import HEAD_BYTES
+from holterqc_storage.readers.interface import HEAD_BYTES, Format
 from holterqc_storage.readers.registry import detect_format, why_unreadable
 from holterqc_storage.readers.source import FileSource, named_errors
 from holterqc_storage.recording import Source
 
-__all__ = ["ReadOptions", "open_recording"]
+__all__ = ["ReadOptions", "open_recording", "patient_id"]
+
+_PLACEHOLDER = re.compile(r"[x0\W]*|-[19]|n/?a|none|null|unknown|no (?:name|id)|anon(?:ym[a-z]*)?|default(?: [a-z]+)*")
 
 
 def open_recording(path: str, options: ReadOptions = ReadOptions()) -> Source:  # noqa: B008
@@ -21,16 +26,35 @@ def open_recording(path: str, options: ReadOptions = ReadOptions()) -> Source:  
     """
     path = files.absolute(path)
     with named_errors(path):
-        if files.is_special(path):
-            raise RecordingError("not a regular file")
-        path = inner_path(path)
-        head = files.read_bytes(path, 0, HEAD_BYTES)
-        detected = detect_format(path, head)
-        if detected is None:
-            if head and path.lower().endswith(".zip"):
-                files.list_folder(path)  # says what is wrong with it
-                raise RecordingError("the file is a zip archive; name one of the files in it")
-            raise RecordingError(why_unreadable(path, head))
-        for part in detected.record_files(path, set()):
-            check_packed(part)
+        path, detected = _detect(path)
         return FileSource.checked(path, *detected.open(path, options))
+
+
+def patient_id(path: str) -> str:
+    """The id in the file's header, in a spelling to compare by. Empty if it has none, or a placeholder such as X.
+
+    It is for telling whether files are parts of one wear: never store, show or log it. Raises as `open_recording` does.
+    """
+    path = files.absolute(path)
+    with named_errors(path):
+        path, detected = _detect(path)
+        written = detected.patient_id(path)
+    folded = " ".join(unicodedata.normalize("NFKC", written).casefold().replace("_", " ").split())
+    return "" if _PLACEHOLDER.fullmatch(folded) else folded
+
+
+def _detect(path: str) -> tuple[str, Format]:
+    """The path to read, which for a gzip file leads into it, and the format."""
+    if files.is_special(path):
+        raise RecordingError("not a regular file")
+    path = inner_path(path)
+    head = files.read_bytes(path, 0, HEAD_BYTES)
+    detected = detect_format(path, head)
+    if detected is None:
+        if head and path.lower().endswith(".zip"):
+            files.list_folder(path)  # says what is wrong with it
+            raise RecordingError("the file is a zip archive; name one of the files in it")
+        raise RecordingError(why_unreadable(path, head))
+    for part in detected.record_files(path, set()):
+        check_packed(part)
+    return path, detected

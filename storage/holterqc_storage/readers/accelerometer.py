@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.interface import Opened
-from holterqc_storage.readers.source import SampleReader
+from holterqc_storage.readers.source import FullReader, SampleReader
 from holterqc_storage.readers.units import G_PER_UNIT, g_per
-from holterqc_storage.recording import ACTIVITY_S, Activity, Calibration, Trace
+from holterqc_storage.recording import ACTIVITY_S, Activity, Calibration
 
 Doubles = NDArray[np.float64]
 
@@ -57,13 +57,9 @@ class Accelerometer:
 
 
 @dataclass(frozen=True)
-class _ReaderWithActivity:
-    ecg: SampleReader
+class _ActivityReader:
     sensor: Accelerometer
     duration_s: int
-
-    def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
-        return self.ecg.read(ranges)
 
     def read_activity(self, start_s: int, stop_s: int) -> Activity:
         step_s = _MINUTE_S * max(int(_SAMPLES_AT_ONCE / self.sensor.fs / _MINUTE_S), 1)
@@ -107,7 +103,8 @@ def with_accelerometer(opened: Opened, find: Callable[[], Accelerometer | None])
         cause = "its file may not be read" if isinstance(error, PermissionError) else error
         notes.append(f"The accelerometer is not used, so movement is unknown: {cause}.")
         return replace(recording, notes=tuple(notes)), reader
-    return replace(recording, notes=tuple(notes), has_activity=True), _ReaderWithActivity(reader, sensor, duration_s)
+    reader = replace(FullReader.of(reader), activity=_ActivityReader(sensor, duration_s))
+    return replace(recording, notes=tuple(notes), has_activity=True), reader
 
 
 def _scaled_by_gravity(sensor: Accelerometer, duration_s: int, notes: list[str]) -> Accelerometer:

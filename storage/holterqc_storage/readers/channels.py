@@ -37,6 +37,8 @@ class ReadOptions:
     """Rate in Hz, for a file that gives none."""
     unit: str | None = None
     """Unit, for a channel that gives none or an unknown one."""
+    event_text: bool = False
+    """Whether events keep the words of their annotations, which can hold names."""
 
     def __post_init__(self) -> None:
         if self.fs is not None and not (math.isfinite(self.fs) and limits.MIN_RATE_HZ <= self.fs <= limits.MAX_RATE_HZ):

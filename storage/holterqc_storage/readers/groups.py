@@ -15,6 +15,8 @@ from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers import channels as choosing
 from holterqc_storage.readers.accelerometer import Accelerometer
 from holterqc_storage.readers.channels import ReadOptions
+from holterqc_storage.readers.events import with_events
+from holterqc_storage.readers.events.markers import MarkerChannel, says_marker
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.source import guesses_among, read_exactly
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
@@ -129,10 +131,10 @@ def open_groups(
     rows = _join_in_time(groups)
     described = [choosing.Channel(p.channel.label, p.channel.unit, p.fs, p.channel.is_ecg) for p, *_ in rows]
     choices = choosing.choose_leads(described, options, notes)
-    chosen = [rows[choice.position] for choice in choices]
-    origin_s = min(pieces[0].group.start_s for pieces in chosen)
+    origin_s = min(rows[choice.position][0].group.start_s for choice in choices)
     shifted = {id(group): replace(group, start_s=group.start_s - origin_s) for group in groups}
-    chosen = [[_Piece(shifted[id(piece.group)], piece.column) for piece in pieces] for pieces in chosen]
+    rows = [[_Piece(shifted[id(piece.group)], piece.column) for piece in pieces] for pieces in rows]
+    chosen = [rows[choice.position] for choice in choices]
     duration_s = max(pieces[-1].span.stop / pieces[0].fs for pieces in chosen)
 
     leads, with_gaps = [], []
@@ -153,7 +155,12 @@ def open_groups(
         start += dt.timedelta(seconds=origin_s)
         date, time = start.date(), start.time()
     recording = Recording(name, tuple(leads), date, time, tuple(notes), guesses_among(choices))
-    return recording, _GroupReader(tuple(chosen), _count_type(chosen))
+    markers = [
+        MarkerChannel(_GroupReader((pieces,), np.dtype(float)), pieces[0].fs, max(pieces[-1].span.stop, 0))
+        for pieces in rows
+        if says_marker(pieces[0].channel.label) and pieces[0].fs
+    ]
+    return with_events((recording, _GroupReader(tuple(chosen), _count_type(chosen))), markers)
 
 
 def accelerometer_in(group: Group, axes: Sequence[int]) -> Accelerometer:

@@ -51,6 +51,10 @@ class Format(ABC):
         """Whether a recognised file, met in a folder, is a recording. For formats that also hold other things."""
         return True
 
+    def patient_id(self, path: str) -> str:
+        """As the header gives it, if it does. It is only compared between the parts of one wear, and never kept."""
+        return ""
+
     def record_files(self, header: str, present: Set[str]) -> tuple[str, ...]:
         """The file that is opened, then every other existing one that is read. Those in `present` exist."""
         return (header,)

@@ -11,7 +11,7 @@ import numpy as np
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.channels import Choice, check_duration, check_rates
-from holterqc_storage.recording import Activity, ActivitySource, Calibration, Guesses, Lead, Recording, Trace
+from holterqc_storage.recording import Activity, ActivitySource, Calibration, Event, Guesses, Lead, Recording, Trace
 
 _PROBES = 7
 _PROBE_S = 3
@@ -29,11 +29,33 @@ class SampleReader(Protocol):
         ...
 
 
+class EventReader(Protocol):
+    def read_events(self, start_s: int, stop_s: int) -> list[Event]:
+        """Those with start_s <= at_s < stop_s."""
+        ...
+
+
+@dataclass(frozen=True)
+class FullReader:
+    """The leads, with whatever was recorded beside them."""
+
+    leads: SampleReader
+    activity: ActivitySource | None = None
+    events: tuple[EventReader, ...] = ()
+
+    @classmethod
+    def of(cls, reader: SampleReader) -> Self:
+        return reader if isinstance(reader, cls) else cls(reader)
+
+    def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
+        return self.leads.read(ranges)
+
+
 @dataclass(frozen=True)
 class FileSource:
     path: str
     recording: Recording
-    reader: SampleReader
+    reader: FullReader
 
     @classmethod
     def checked(cls, path: str, recording: Recording, reader: SampleReader) -> Self:
@@ -43,14 +65,20 @@ class FileSource:
         check_duration(recording.duration_s)
         if not all(_is_sane(calibration) for lead in recording.leads for calibration in lead.calibrations):
             raise RecordingError("the header gives a lead a gain or an offset that no recorder has")
-        return cls(path, _with_plausible_units(recording, reader), reader)
+        return cls(path, _with_plausible_units(recording, reader), FullReader.of(reader))
 
     def read(self, start_s: int, stop_s: int) -> list[Trace]:
         with named_errors(self.path):
             return self.reader.read([lead.sample_range(start_s, stop_s) for lead in self.recording.leads])
 
     def read_activity(self, start_s: int, stop_s: int) -> Activity:
-        return cast(ActivitySource, self.reader).read_activity(start_s, stop_s)
+        return cast(ActivitySource, self.reader.activity).read_activity(start_s, stop_s)
+
+    def read_events(self, start_s: int, stop_s: int) -> list[Event]:
+        with named_errors(self.path):
+            found = [event for reader in self.reader.events for event in reader.read_events(start_s, stop_s)]
+        end_s = float(self.recording.duration_s)
+        return sorted((event for event in found if 0 <= event.at_s < end_s), key=lambda event: event.at_s)
 
 
 @contextlib.contextmanager

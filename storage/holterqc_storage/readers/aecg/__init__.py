@@ -15,3 +15,8 @@ class Aecg(Format):
         from holterqc_storage.readers.aecg.reader import open_aecg
 
         return open_aecg(path, options)
+
+    def patient_id(self, path: str) -> str:
+        from holterqc_storage.readers.aecg.reader import read_patient_id
+
+        return read_patient_id(path)

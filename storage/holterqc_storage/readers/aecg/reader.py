@@ -53,6 +53,11 @@ def open_aecg(path: str, options: ReadOptions) -> Opened:
     return open_groups("HL7 aECG", groups, options, start)
 
 
+def read_patient_id(path: str) -> str:
+    root = read_xml(path, limits.MAX_XML_BYTES)
+    return _attribute(root, ".//trialSubject/id", "extension") or _attribute(root, ".//trialSubject/id", "root")
+
+
 def _groups(sequences: list[Element], began: dt.datetime | None) -> list[tuple[dt.datetime | None, Group]]:
     """One for each lead of a set, with the time from which it counts."""
     coded = [(_attribute(sequence, "code", "code"), sequence) for sequence in sequences]

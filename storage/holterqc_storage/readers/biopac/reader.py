@@ -16,6 +16,8 @@ from holterqc_storage.file_access.archive_members import locate
 from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.file_access.inflating import Packing, Stream, check_expansion
 from holterqc_storage.readers.channels import ReadOptions
+from holterqc_storage.readers.events import with_events
+from holterqc_storage.readers.events.annotations import listed_events
 from holterqc_storage.readers.groups import Group, Samples, StoredChannel, open_groups
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.source import read_exactly
@@ -23,6 +25,8 @@ from holterqc_storage.readers.source import read_exactly
 _PIECE_BYTES = 2**20
 _MAX_FRAME_SAMPLES = 2**18
 _MAX_HEADERS = 10_000  # bioread makes a class for each, and follows any count that it finds
+# The other types mark waves and beats. Old files have no types.
+_WORDED_MARKERS = {None, "apnd", "defl", "flag", "star", "ansh", "anmd", "anlg", *(f"usr{n}" for n in range(1, 10))}
 _DAMAGED = "the AcqKnowledge file is damaged or cut off, or is compressed and has thousands of markers"
 
 logging.getLogger("bioread").setLevel(logging.CRITICAL)  # it would print its own account of a damaged file
@@ -89,7 +93,9 @@ def open_biopac(path: str, options: ReadOptions) -> Opened:
         notes.append("The markers are damaged or too many to read, so pauses in the recording cannot be seen.")
     if joins := sum(marker.type_code == "apnd" and marker.sample_index > 0 for marker in reader.event_markers or ()):
         notes.append(f"The file was recorded in {joins + 1} segments, which are joined without the pauses between.")
-    return open_groups("BIOPAC", groups, options, notes=notes)
+    worded = [marker for marker in reader.event_markers or () if marker.type_code in _WORDED_MARKERS]
+    events = listed_events([(marker.time_index, marker.text) for marker in worded], options.event_text)
+    return with_events(open_groups("BIOPAC", groups, options, notes=notes), [events])
 
 
 def _frames(path: str, info: files.FileInfo, reader: Any) -> list[tuple[Samples, int]]:

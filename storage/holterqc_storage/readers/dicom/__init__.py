@@ -20,3 +20,8 @@ class Dicom(Format):
 
     def holds_signal(self, path: str) -> bool:
         return WAVEFORM_CLASSES.encode() in files.read_bytes(path, 0, HEAD_BYTES)
+
+    def patient_id(self, path: str) -> str:
+        from holterqc_storage.readers.dicom.reader import read_patient_id
+
+        return read_patient_id(path)

@@ -28,12 +28,13 @@ _LEADS = {
 _LONGEST_LEAD_NAME = 10
 _AVERAGE_BEAT = re.compile(r"median|average|representative|template", re.IGNORECASE)
 _LONGEST_BEAT_S = 2.4
+_DAMAGED = "the DICOM file is damaged or cut off"
 
 
 def open_dicom(path: str, options: ReadOptions) -> Opened:
     notes: list[str] = []
     size = files.stat(path).size
-    with open_guarded(locate(path), "the DICOM file is damaged or cut off") as file:
+    with open_guarded(locate(path), _DAMAGED) as file:
         top, items = read_waveforms(file)
         is_ecg = text(top, "SOPClassUID").startswith(_ECG_CLASSES)
         waveforms = [(item, _group(path, size, item, is_ecg, notes)) for item in items]
@@ -42,6 +43,11 @@ def open_dicom(path: str, options: ReadOptions) -> Opened:
         raise NoEcgError("the DICOM file holds only an average beat, which is no recording")
     start = clock_time(text(top, "AcquisitionDateTime") or text(top, "ContentDate") + text(top, "ContentTime"))
     return open_groups("DICOM", groups, options, start, notes if start else [*notes, UNKNOWN_START])
+
+
+def read_patient_id(path: str) -> str:
+    with open_guarded(locate(path), _DAMAGED) as file:
+        return text(read_waveforms(file)[0], "PatientID")
 
 
 def _is_average_beat(item: Dataset, group: Group) -> bool:

@@ -29,3 +29,8 @@ class Edf(Format):
         from holterqc_storage.readers.edf.reader import open_edf
 
         return open_edf(path, options)
+
+    def patient_id(self, path: str) -> str:
+        from holterqc_storage.readers.edf.header import read_patient_id
+
+        return read_patient_id(path)

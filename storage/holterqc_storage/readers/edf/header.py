@@ -17,6 +17,7 @@ _SIGNAL_FIELDS = {
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?0?\d{1,2})?", re.ASCII)
 _TRIPLE = re.compile(r"(\d{1,2})\D+(\d{1,2})\D+(\d{1,2}|yy)", re.ASCII)
 _LONG_DATE = re.compile(r"startdate +(?:(x)(?: |$)|(\d{1,2})-([a-z]{3})-(\d{4}))", re.ASCII)
+_CODE_SEX_BIRTH = re.compile(r"(\S+) +[MFX] +(?:X|\d\d?-\w{3}-\d{4})(?: .*)?", re.IGNORECASE)
 _ANONYMISED_DATE = dt.date(1985, 1, 1)
 
 
@@ -82,7 +83,7 @@ def read_header(path: str, file_bytes: int, notes: list[str]) -> EdfHeader:
             notes.append(f"The header is padded to {data_offset} bytes; the padding is passed over.")
         else:
             notes.append(f"The header states its own length wrongly; {header_bytes} bytes, by its signals, is used.")
-    variant = re.match(r"[EB]DF(\+[CD])", _text(general[192:236]))
+    variant = re.match(r"[EB]DF(\+[CD])", field_text(general[192:236]))
     return EdfHeader(
         format=family + (variant[1] if variant else ""),
         sample_bytes=sample_bytes,
@@ -91,9 +92,15 @@ def read_header(path: str, file_bytes: int, notes: list[str]) -> EdfHeader:
         record_s=record_s,
         declared_records=declared_records,
         signals=tuple(signals),
-        start_date=_start_date(_text(general[168:176]), _text(general[88:168]), notes),
-        start_time=_start_time(_text(general[176:184]), notes),
+        start_date=_start_date(field_text(general[168:176]), field_text(general[88:168]), notes),
+        start_time=_start_time(field_text(general[176:184]), notes),
     )
+
+
+def read_patient_id(path: str) -> str:
+    """The code that EDF+ puts first. Of free text all counts, since its first word can be a first name."""
+    field = field_text(files.read_bytes(path, 8, 80))
+    return coded[1] if (coded := _CODE_SEX_BIRTH.fullmatch(field)) else field
 
 
 def _signal_fields(header: bytes, n_signals: int) -> list[dict[str, bytes]]:
@@ -113,8 +120,8 @@ def _signal(field: dict[str, bytes], position: int, offset: int) -> EdfSignal:
     physical_min, physical_max = _number(field["physical_min"]), _number(field["physical_max"])
     digital_min, digital_max = _whole(field["digital_min"]), _whole(field["digital_max"])
     return EdfSignal(
-        label=_text(field["label"]),
-        unit=_text(field["unit"]),
+        label=field_text(field["label"]),
+        unit=field_text(field["unit"]),
         physical=None if physical_min is None or physical_max is None else (physical_min, physical_max),
         digital=None if digital_min is None or digital_max is None else (digital_min, digital_max),
         samples_per_record=samples,
@@ -175,7 +182,7 @@ def _start_time(text: str, notes: list[str]) -> dt.time | None:
     return None
 
 
-def _text(field: bytes) -> str:
+def field_text(field: bytes) -> str:
     field = field.partition(b"\0")[0].strip()
     try:
         return field.decode()
@@ -184,7 +191,7 @@ def _text(field: bytes) -> str:
 
 
 def _number(field: bytes) -> Fraction | None:
-    text = _text(field).replace(",", ".")
+    text = field_text(field).replace(",", ".")
     return Fraction(text) if _NUMBER.fullmatch(text) else None
 
 

@@ -20,10 +20,14 @@ from holterqc_storage.readers.channels import (
     note_unknown_units,
     unit_scale,
 )
+from holterqc_storage.readers.edf.annotations import EdfAnnotations
 from holterqc_storage.readers.edf.header import EdfHeader, EdfSignal, read_header
 from holterqc_storage.readers.edf.records import PIECE_BYTES, RecordTimes, count_records, read_records, time_records
+from holterqc_storage.readers.events import with_events
+from holterqc_storage.readers.events.annotations import Annotations
+from holterqc_storage.readers.events.markers import MarkerChannel, says_marker
 from holterqc_storage.readers.placement import Placement
-from holterqc_storage.readers.source import SampleReader, guesses_among
+from holterqc_storage.readers.source import EventReader, SampleReader, guesses_among
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
 
 
@@ -59,8 +63,8 @@ class _EdfReader:
 
 def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
     notes: list[str] = []
-    file_bytes = files.stat(path).size
-    header = read_header(path, file_bytes, notes)
+    info = files.stat(path)
+    header = read_header(path, info.size, notes)
     signals = [signal for signal in header.signals if signal.samples_per_record and not signal.is_annotations]
     if empty := sum(not signal.samples_per_record for signal in header.signals):
         notes.append(f"Channels passed over because they have no samples: {empty}.")
@@ -70,7 +74,7 @@ def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
     choices = choose_leads(channels, options, notes)
     rates = [signals[choice.position].samples_per_record / header.record_s for choice in choices]
     check_rates(rates)
-    n_records = count_records(path, header, file_bytes, notes)
+    n_records = count_records(path, header, info.size, notes)
     times = time_records(path, header, n_records, 0.5 / float(max(rates)), notes)
 
     leads, stored, without_unit = [], [], []
@@ -89,7 +93,11 @@ def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
     note_unknown_units(without_unit, notes)
     start_date, start_time = _start(header, times.first_onset_s, notes)
     recording = Recording(header.format, tuple(leads), start_date, start_time, tuple(notes), guesses_among(choices))
-    opened = recording, _EdfReader(path, header, tuple(stored))
+    events: list[EventReader] = [_marker(path, header, s, n_records, times) for s in signals if says_marker(s.label)]
+    if any(signal.is_annotations for signal in header.signals):
+        scan = EdfAnnotations(path, header, n_records, times.first_onset_s)
+        events.append(Annotations(scan, info, options.event_text))
+    opened = with_events((recording, _EdfReader(path, header, tuple(stored))), events)
     return with_accelerometer(opened, lambda: _accelerometer(path, header, signals, n_records, times))
 
 
@@ -97,6 +105,12 @@ def _place(header: EdfHeader, signal: EdfSignal, n_records: int, times: RecordTi
     width = signal.samples_per_record
     skipped = times.skipped_s * float(width / header.record_s)
     return Placement.with_gaps(n_records * width, times.resumes_at * width, skipped)
+
+
+def _marker(path: str, header: EdfHeader, signal: EdfSignal, n_records: int, times: RecordTimes) -> MarkerChannel:
+    placement = _place(header, signal, n_records, times)
+    reader = _EdfReader(path, header, (_StoredLead(signal, placement, unsigned=False),))
+    return MarkerChannel(reader, signal.samples_per_record / header.record_s, placement.n_samples)
 
 
 def _accelerometer(

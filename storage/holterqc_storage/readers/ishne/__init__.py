@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from holterqc_storage import files
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import Format, Opened
 
@@ -21,3 +22,6 @@ class Ishne(Format):
         from holterqc_storage.readers.ishne.reader import open_ishne
 
         return open_ishne(path, options)
+
+    def patient_id(self, path: str) -> str:
+        return files.read_bytes(path, 108, 20).partition(b"\0")[0].decode("latin-1")

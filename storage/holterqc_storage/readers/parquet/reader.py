@@ -16,11 +16,10 @@ from holterqc_storage.errors import RecordingError
 from holterqc_storage.file_access.archive_members import locate
 from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.file_access.inflating import check_expansion
-from holterqc_storage.readers.accelerometer import with_accelerometer
 from holterqc_storage.readers.channels import ReadOptions, is_anonymous, says_ecg
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.text.columns import Column, Role, with_roles
-from holterqc_storage.readers.text.table import Arrangement, TableScan, Values, accelerometer_among
+from holterqc_storage.readers.text.table import Arrangement, TableScan, Values, with_other_columns
 from holterqc_storage.recording import Trace
 
 _FIRST_ROWS = 400
@@ -69,7 +68,7 @@ def open_parquet(path: str, options: ReadOptions) -> Opened:
         return _ParquetReader(path, [fields[at] for at in positions], [0, *itertools.accumulate(sizes)], arranged)
 
     opened = recording, reader_of([column.position for column in scan.leads], arrangement)
-    return with_accelerometer(opened, lambda: accelerometer_among(columns, recording, arrangement, reader_of))
+    return with_other_columns(opened, columns, arrangement, reader_of)
 
 
 def holds_signal(path: str) -> bool:

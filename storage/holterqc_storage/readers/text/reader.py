@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.readers.accelerometer import with_accelerometer
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.source import SampleReader, read_exactly
 from holterqc_storage.readers.text.dialect import Kind
@@ -16,7 +15,7 @@ from holterqc_storage.readers.text.packets import Packet
 from holterqc_storage.readers.text.plain_rows import PlainParser
 from holterqc_storage.readers.text.rows import RowParser, Rows
 from holterqc_storage.readers.text.stamps import StampReader
-from holterqc_storage.readers.text.table import Arrangement, TableScan, Values, accelerometer_among
+from holterqc_storage.readers.text.table import Arrangement, TableScan, Values, with_other_columns
 from holterqc_storage.recording import Recording, Trace
 
 _MAX_UNREADABLE_SHARE = 0.05
@@ -104,9 +103,7 @@ def open_text(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
         recording = replace(recording, guessed=replace(recording.guessed, rate=True))
     pieces = np.array(index.offsets), np.array(index.first_samples), np.array(index.is_plain)
     reader = _TextReader(path, parser, packet, *pieces, arrangement)
-    return with_accelerometer(
-        (recording, reader), lambda: accelerometer_among(layout.columns, recording, arrangement, reader.of_columns)
-    )
+    return with_other_columns((recording, reader), layout.columns, arrangement, reader.of_columns)
 
 
 def _chosen_packet(layout: Layout, table: TableScan) -> Packet | None:

@@ -1,5 +1,6 @@
 """From a table's columns and one pass over its rows to a recording: the leads, the rate, the gaps and the start."""
 
+import contextlib
 import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.readers.accelerometer import Accelerometer
+from holterqc_storage.readers.accelerometer import Accelerometer, with_accelerometer
 from holterqc_storage.readers.axes import find_axes
 from holterqc_storage.readers.channels import (
     ReadOptions,
@@ -22,6 +23,9 @@ from holterqc_storage.readers.channels import (
     rates_agree,
     unit_scale,
 )
+from holterqc_storage.readers.events import with_events
+from holterqc_storage.readers.events.markers import MarkerChannel, says_marker
+from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.placement import Placement, note_gaps
 from holterqc_storage.readers.source import SampleReader
 from holterqc_storage.readers.text.clock import Clock, Timing
@@ -172,21 +176,29 @@ class TableScan:
         return Fraction(str(fs)), not self._stated_fs
 
 
-def accelerometer_among(
+def with_other_columns(
+    opened: Opened,
     columns: Sequence[Column],
-    recording: Recording,
     arrangement: Arrangement,
     reader_of: Callable[[list[int], Arrangement], SampleReader],
-) -> Accelerometer | None:
-    """It shares the ECG's rows. `reader_of` gives a reader of the columns at some positions."""
-    axes = [columns[at] for at in find_axes([(column.label, column.unit) for column in columns])]
-    if not axes:
-        return None
-    if len({axis.unit for axis in axes}) > 1:
-        raise RecordingError("its axes differ in unit")
-    reader = reader_of([axis.position for axis in axes], replace(arrangement, n_leads=3, whole_numbers=False))
-    lead = recording.leads[0]
-    return Accelerometer(reader, lead.fs, lead.n_samples, [Calibration(1.0)] * 3, axes[0].unit)
+) -> Opened:
+    """Add the accelerometer and the markers. `reader_of` gives a reader of the columns at some positions."""
+    lead = opened[0].leads[0]
+
+    def reader(*chosen: Column) -> SampleReader:
+        return reader_of([c.position for c in chosen], replace(arrangement, n_leads=len(chosen), whole_numbers=False))
+
+    def accelerometer() -> Accelerometer | None:
+        axes = [columns[at] for at in find_axes([(column.label, column.unit) for column in columns])]
+        if len({axis.unit for axis in axes}) > 1:
+            raise RecordingError("its axes differ in unit")
+        scales = [Calibration(1.0)] * 3
+        return Accelerometer(reader(*axes), lead.fs, lead.n_samples, scales, axes[0].unit) if axes else None
+
+    with contextlib.suppress(RecordingError):  # rows of packets have no other columns
+        markers = [MarkerChannel(reader(c), lead.fs, lead.n_samples) for c in columns if says_marker(c.label)]
+        opened = with_events(opened, markers)
+    return with_accelerometer(opened, accelerometer)
 
 
 def _place(n_samples: int, timing: Timing | None, notes: list[str]) -> Placement:

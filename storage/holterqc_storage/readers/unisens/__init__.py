@@ -31,6 +31,11 @@ class Unisens(Format):
 
         return open_unisens(path, options)
 
+    def patient_id(self, path: str) -> str:
+        from holterqc_storage.readers.unisens.index import read_patient_id
+
+        return read_patient_id(index_beside(path))
+
     def holds_signal(self, path: str) -> bool:
         return path in self.recordings_in(index_beside(path))
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
@@ -13,6 +14,7 @@ from holterqc_storage.readers.fields import clock_time
 from holterqc_storage.readers.xml_tree import read_xml
 
 _ENTRY_TAGS = ("signalEntry", "valuesEntry", "eventEntry")
+_PATIENT_KEY = re.compile(r"(?:person|patient|subject|participant|proband)[ _]?id", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,12 @@ def read_index(path: str) -> Index:
     if len(entries) > limits.MAX_CHANNELS:
         raise RecordingError(f"the set has more than the limit of {limits.MAX_CHANNELS} entries")
     return Index(files.parent(outer_path(path)), clock_time(root.get("timestampStart")), entries)
+
+
+def read_patient_id(path: str) -> str:
+    """Not the measurementId, which differs between the parts of one wear."""
+    attributes = read_xml(path, limits.MAX_HEADER_BYTES).iterfind("customAttributes/customAttribute")
+    return next((each.get("value", "") for each in attributes if _PATIENT_KEY.fullmatch(each.get("key", ""))), "")
 
 
 def is_classed_ecg(entry: Element) -> bool:

@@ -10,10 +10,12 @@ from holterqc_storage.file_access.archive_members import check_packed
 from holterqc_storage.readers.accelerometer import Accelerometer, with_accelerometer
 from holterqc_storage.readers.axes import find_axes
 from holterqc_storage.readers.channels import ReadOptions, says_ecg
+from holterqc_storage.readers.events import with_events
 from holterqc_storage.readers.fields import UNKNOWN_START, number
 from holterqc_storage.readers.groups import Group, Interleaved, StoredChannel, accelerometer_in, open_groups
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.unisens.csv_samples import CsvSamples
+from holterqc_storage.readers.unisens.event_entries import event_entries
 from holterqc_storage.readers.unisens.index import Index, holds_ecg, is_classed_ecg, read_index
 from holterqc_storage.readers.unisens.index_path import INDEX, index_beside
 
@@ -35,8 +37,9 @@ def open_unisens(path: str, options: ReadOptions) -> Opened:
     if entry.tag != "signalEntry" or not (holds_ecg(entry) or options.leads):
         raise NoEcgError(f"{INDEX} does not list it as ECG")
     notes = [] if index.start else [UNKNOWN_START]
+    events = list(event_entries(index, options.event_text, notes))
     opened = open_groups("Unisens", [signal_group(path, entry, notes)], options, index.start, notes)
-    return with_accelerometer(opened, lambda: _accelerometer(index))
+    return with_accelerometer(with_events(opened, events), lambda: _accelerometer(index))
 
 
 def _accelerometer(index: Index) -> Accelerometer | None:
