@@ -16,6 +16,7 @@ PER_SEGMENT = ("segment",)
 PER_SEGMENT_AND_LEAD = ("segment", "lead")
 PER_MINUTE_AND_LEAD = ("minute", "lead")
 PER_EPISODE = ("episode",)
+PER_SWAP = ("swap",)
 
 
 class Grade(IntEnum):
@@ -90,6 +91,14 @@ EVENTS = (
     Variable("episode_covered_s", PER_EPISODE, "time of a pause in which noise could hide a beat; 0 in a run", "s"),
     Variable("episode_priority", PER_EPISODE, "up to 1; likelier and graver is higher"),
 )
+
+SWAPS = (
+    Variable("swap_cables", PER_SWAP, "the cables that seem to be swapped", dtype="str"),
+    Variable("swap_start_s", PER_SWAP, "start of the first minute that shows the swap", "s", "float64"),
+    Variable("swap_stop_s", PER_SWAP, "end of the last minute that shows it", "s", "float64"),
+    Variable("swap_beat", (*PER_SWAP, "swap_lead", "swap_sample"), "median beat in I, II and V1 to V6, at 128 Hz"),
+)
+"""Only where a swap is found."""
 
 INDICES = (
     Variable("missing_share", PER_SEGMENT_AND_LEAD, "share of samples that were not recorded"),

@@ -47,7 +47,7 @@ RUNS = Shape(members=4, hidden=(16,), input_noise=0.25)
 PAUSES = Shape(members=4, hidden=(32,), input_noise=0.2)
 
 
-def _fit(
+def fit_network(
     features: Floats,
     outputs: int,
     shape: Shape,
@@ -122,7 +122,7 @@ def fit_segment_model(corpus: Corpus, steps: int, rng: Random) -> Network:
             total + _HANDHELD_WEIGHT * entropy(of_records, truth[:, singles::bag, unusable], reduction="sum")
         ) / rows.shape[1]
 
-    return _fit(corpus.features, len(SegmentLogOdds._fields), shape, steps, draw, loss, int(rng.integers(2**31)))
+    return fit_network(corpus.features, len(SegmentLogOdds._fields), shape, steps, draw, loss, int(rng.integers(2**31)))
 
 
 def fit_classifier(shape: Shape, evidence: Floats, true: Floats, odds: Floats, steps: int, rng: Random) -> Network:
@@ -135,4 +135,4 @@ def fit_classifier(shape: Shape, evidence: Floats, true: Floats, odds: Floats, s
     def loss(log_odds: Tensor, rows: Indices) -> Tensor:
         return functional.binary_cross_entropy_with_logits(log_odds[..., 0], torch.from_numpy(true[rows]))
 
-    return _fit(evidence, 1, shape, steps, draw, loss, int(rng.integers(2**31)))
+    return fit_network(evidence, 1, shape, steps, draw, loss, int(rng.integers(2**31)))

@@ -14,6 +14,9 @@ from holterqc.measuring import indices
 from holterqc.measuring.blocks import Block, LeadSignal, each_signal, segment_count
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.measuring.measurements import Measurements, measure
+from holterqc.summarising.electrodes.copies import find_originals
+from holterqc.summarising.electrodes.median_beats import find_median_beats
+from holterqc.summarising.electrodes.swaps import lead_positions
 from holterqc.summarising.episode_variables import PART
 from holterqc.variables import MINUTE_S, SEGMENT_S
 from holterqc_storage.recording import Recording, Trace
@@ -23,6 +26,8 @@ Arrays = dict[str, NDArray[Any]]
 MARGIN_S = REACH_S
 LISTS = ("beat_s", "beat_confidence", "marked")
 """Arrays of a block that have no fixed length."""
+OF_ELECTRODES = ("originals", "median_beats")
+"""Likewise, but only where the recording has the leads for them."""
 
 
 def analyse_block(recording: Recording, block: Block, traces: list[Trace], options: Options) -> Arrays:
@@ -55,6 +60,11 @@ def analyse_block(recording: Recording, block: Block, traces: list[Trace], optio
     arrays = {name: values[own].copy() for name, values in graded.by_segment.items()}
     arrays |= _lists(graded, block, context.start_s)
     arrays |= indices.minute_features(np.stack(published, axis=1), Measurements._make(part[own] for part in measured))
+    if len(traces) > 1:
+        arrays["originals"] = find_originals(traces)
+    if positions := lead_positions([lead.name for lead in recording.leads]):
+        model = options.swap_classifier
+        arrays["median_beats"] = find_median_beats(measured.wave, graded, positions, block, context.start_s, model)
     for method in methods:
         arrays |= method.run([without_margins(signal) for signal in signals])
     return arrays

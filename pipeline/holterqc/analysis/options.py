@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from holterqc.grading.default_model import Grader, shipped_grader
 from holterqc.measuring.blocks import LeadSignal
 from holterqc.published import METHOD_NAMES, Method, load_method
+from holterqc.summarising.electrodes.model import SwapModel, shipped_swap_model
 from holterqc.summarising.verdict import VerdictModel, shipped_verdict_model
 from holterqc_storage.errors import InputError
 from holterqc_storage.recording import Recording
@@ -35,7 +36,8 @@ class Options:
     segment_model: SegmentModel | None = None
     verdict_model: VerdictModel | None = None
     grader: Grader | None = None
-    """For cross-validation of the shipped models."""
+    swap_model: SwapModel | None = None
+    """These two are for cross-validation of the shipped models."""
 
     @property
     def grading_model(self) -> Grader:
@@ -46,6 +48,10 @@ class Options:
         return self.verdict_model or shipped_verdict_model()
 
     @property
+    def swap_classifier(self) -> SwapModel:
+        return self.swap_model or shipped_swap_model()
+
+    @property
     def identity(self) -> dict[str, str]:
         """Results are out of date when this changes."""
         own = f"{self.segment_model.identity} with " if self.segment_model else ""
@@ -54,6 +60,7 @@ class Options:
             "methods": ",".join(self.methods),
             "segment_model": own + self.grading_model.identity,
             "verdict_model": self.verdict_classifier.identity,
+            "swap_model": self.swap_classifier.identity,
         }
 
     def methods_for(self, recording: Recording) -> list[Method]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from holterqc.analysis.one_block import LISTS, MARGIN_S, Arrays, analyse_block
+from holterqc.analysis.one_block import LISTS, MARGIN_S, OF_ELECTRODES, Arrays, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.array_types import Doubles, Floats
 from holterqc.grading.resolution import COARSE_STEPS
@@ -16,6 +16,8 @@ from holterqc.measuring.blocks import Block, plan_blocks, segment_count
 from holterqc.measuring.kernels.segment import SHORTEST_S
 from holterqc.summarising.conclusions import summarise
 from holterqc.summarising.doubts import Doubts, find_doubts
+from holterqc.summarising.electrodes.copies import note_copies
+from holterqc.summarising.electrodes.findings import check_cables
 from holterqc.summarising.episode_variables import review_variables
 from holterqc.summarising.wear import find_wear
 from holterqc.variables import ACTIVITY, DECISIONS, EVENTS, INDICES, MINUTE_FEATURES, MINUTE_S, SEGMENT_S, Grade, Reason
@@ -50,8 +52,8 @@ class QualityBuilder:
     def add(self, block: Block, arrays: Arrays) -> None:
         """Blocks may come in any order."""
         per_minute = {variable.name for variable in MINUTE_FEATURES}
-        self._lists[block.start_s] = {name: arrays[name] for name in LISTS}
-        for name in arrays.keys() - LISTS:
+        self._lists[block.start_s] = {name: arrays[name] for name in arrays.keys() & {*LISTS, *OF_ELECTRODES}}
+        for name in arrays.keys() - self._lists[block.start_s].keys():
             values = arrays[name]
             first = block.start_s // (MINUTE_S if name in per_minute else SEGMENT_S)
             self._arrays[name][first : first + len(values)] = values
@@ -72,17 +74,23 @@ class QualityBuilder:
         arrays["beat_s"], arrays["beat_confidence"] = beat_s[kept], confidence[kept]
         arrays |= review_variables(marked, self._sizes["segment"], float(recording.duration_s))
 
+        names = [lead.name for lead in recording.leads]
+        originals, median_beats = ([lists[name] for lists in blocks if name in lists] for name in OF_ELECTRODES)
+        worn_s = min(SEGMENT_S * int(arrays["worn"].sum()), float(recording.duration_s))
+        cables = check_cables(names, median_beats, self._options.swap_classifier, float(recording.duration_s), worn_s)
+
         all_notes = [*recording.notes, *notes, *self._options.notes_for(recording), *_note_coarse(arrays, recording)]
+        all_notes += [*note_copies(names, originals, (arrays["grade"] < Grade.ABSENT).any(axis=0)), *cables.notes]
         if recording.has_activity:
             all_notes += _note_lost_activity(arrays, recording.duration_s)
         if recording.duration_s < SHORTEST_S:
             all_notes.append(f"The recording is shorter than {SHORTEST_S} s, too short to grade.")
-        quality = xr.Dataset(
-            {v.name: (v.dims, arrays[v.name], v.attrs) for v in (*self._variables, *EVENTS)}, self._coordinates()
-        )
+        variables = {v.name: (v.dims, arrays[v.name], v.attrs) for v in (*self._variables, *EVENTS)}
+        quality = xr.Dataset(variables | cables.variables, self._coordinates())
         doubts = find_doubts(source, quality, self._analyse_stretch) if source else Doubts()
         quality.attrs = {
-            **summarise(quality, self._options.verdict_classifier, doubts.reason),
+            **summarise(quality, self._options.verdict_classifier, doubts.reason, cables.flat_leads),
+            **cables.attrs,
             "duration_s": float(recording.duration_s),
             "start_date": recording.start_date.isoformat() if recording.start_date else "",
             "start_time": "" if recording.start_time is None else recording.start_time.isoformat(),

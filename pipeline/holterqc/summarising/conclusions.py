@@ -1,5 +1,7 @@
 """The verdict and the other figures of a recording, with one sentence that says why."""
 
+from collections.abc import Collection
+
 import numpy as np
 import xarray as xr
 
@@ -39,8 +41,13 @@ _SIGNS = {
 _SIGNS |= dict(zip(DEFAULT_FEATURES, _SIGNS.values(), strict=False))
 
 
-def summarise(quality: xr.Dataset, model: VerdictModel, doubt: str = "") -> dict[str, object]:
-    """`doubt` says why the file may have been misread. Nothing is called clean then."""
+def summarise(
+    quality: xr.Dataset, model: VerdictModel, doubt: str = "", flat_by_swap: Collection[str] = ()
+) -> dict[str, object]:
+    """`doubt` says why the file may have been misread. Nothing is called clean then.
+
+    Leads that are `flat_by_swap` are not named as dead, but count in the verdict as their grades say.
+    """
     names = quality.variables["lead"].values.tolist()
     grade, seconds, dead = quality.variables["grade"].values, wear_seconds(quality), dead_leads(quality)
     features = recording_features(quality, model.thresholds)
@@ -50,7 +57,7 @@ def summarise(quality: xr.Dataset, model: VerdictModel, doubt: str = "") -> dict
     burden = noise_burden(quality)
     deciding = deciding_lead(burden, dead)
     cause = _main_cause(quality, deciding)
-    dead_names = [name for name, is_dead in zip(names, dead, strict=True) if is_dead]
+    dead_names = [name for name, is_dead in zip(names, dead, strict=True) if is_dead and name not in flat_by_swap]
 
     # The noise score settles ties.
     cost = np.nan_to_num(burden) + 1e-6 * quality.variables["noise"].values.mean(axis=0)

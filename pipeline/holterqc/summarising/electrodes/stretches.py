@@ -1,0 +1,85 @@
+"""Which cables were swapped and when, from the median beats of a whole recording.
+
+Posture and rhythm change the beats all day, and among thousands of minutes some would resemble a swap. So the recording
+is cut only where the patient's own beat changes as a swap would change it, and each part is judged once.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from holterqc.array_types import Floats
+from holterqc.runs import find_runs
+from holterqc.summarising.electrodes.median_beats import MedianBeats
+from holterqc.summarising.electrodes.swaps import HOOKUPS, MATRICES, NEUTRAL, limb_sizes
+from holterqc.variables import MINUTE_S
+
+_NEUTRAL = len(HOOKUPS)
+_STEADY = 3
+"""Minutes in a row that must favour one hookup, on each side of a change."""
+_UNEXPLAINED = 0.3
+"""The share of a change's power that may be left once the swap is allowed for."""
+_NOT_FLAT = 0.25
+"""Of the largest limb lead."""
+
+
+class Swap(NamedTuple):
+    cables: str
+    start_s: float
+    stop_s: float
+    beat: Floats
+
+
+def find_swaps(minutes: MedianBeats, lines: Floats, duration_s: float) -> list[Swap]:
+    """In time order. `lines` are those of the model."""
+    if not len(minutes):
+        return []
+    named = np.zeros(len(minutes), np.int64)
+    for first, stop in pairwise([0, *_changes(minutes), len(minutes)]):
+        named[first:stop] = _judge(minutes[first:stop], lines)
+    runs, starts_s = find_runs(named), minutes["start_s"].tolist()
+    return [
+        Swap(
+            (*HOOKUPS, NEUTRAL)[named[first]],
+            starts_s[first],
+            min(starts_s[stop - 1] + MINUTE_S, duration_s),
+            _beat(minutes[first:stop][:: 1 + (stop - first) // 100]),
+        )
+        for first, stop in zip(runs.first.tolist(), runs.stop.tolist(), strict=True)
+    ]
+
+
+def _judge(minutes: MedianBeats, lines: Floats) -> int:
+    if minutes["neutral"].mean() > 0.5:
+        return _NEUTRAL
+    log_odds = np.median(minutes["log_odds"][~minutes["neutral"]], axis=0)
+    likeliest = int(log_odds.argmax())
+    return likeliest if log_odds[likeliest] > lines[likeliest] else 0
+
+
+def _changes(minutes: MedianBeats) -> list[int]:
+    """The first minute after each change of hookup."""
+    favoured = np.where(minutes["neutral"], _NEUTRAL, minutes["log_odds"].argmax(axis=1))
+    runs = find_runs(favoured + 1)
+    runs = runs.where(runs.stop - runs.first >= _STEADY)
+    return [
+        first
+        for stop, first in zip(runs.stop[:-1].tolist(), runs.first[1:].tolist(), strict=True)
+        if (old := favoured[stop - 1]) != (new := favoured[first])
+        and _explains(old, new, _beat(minutes[stop - _STEADY : stop]), _beat(minutes[first : first + _STEADY]))
+    ]
+
+
+def _explains(old: int, new: int, before: Floats, after: Floats) -> bool:
+    """Whether going from the old hookup to the new one turns the beat before into the beat after."""
+    if _NEUTRAL in (old, new):
+        flat, other = (before, after) if old == _NEUTRAL else (after, before)
+        return bool(limb_sizes(other)[limb_sizes(flat).argmin()] > _NOT_FLAT)
+    touched = (MATRICES[old] != MATRICES[new]).any(axis=1)
+    expected = MATRICES[new] @ MATRICES[old] @ before
+    return bool(np.square(after - expected)[touched].sum() < _UNEXPLAINED * np.square(after - before)[touched].sum())
+
+
+def _beat(minutes: MedianBeats) -> Floats:
+    return np.asarray(np.median(minutes["beat"].astype(np.float32), axis=0))
