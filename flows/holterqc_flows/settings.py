@@ -14,7 +14,7 @@ MAX_FILE_BYTES = 1 << 20
 MAX_WORKERS = 1024
 
 _LISTS = ("paths", "leads", "methods")
-_PATHS = ("out", "manifest", "segment_model", "verdict_model", "tls_ca_file", "tls_cert", "tls_key")
+_PATHS = ("out", "manifest", "diary", "segment_model", "verdict_model", "tls_ca_file", "tls_cert", "tls_key")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,12 @@ class Settings:
     tls_cert: str | None = None
     tls_key: str | None = None
     list_forgotten: bool = False
+    join_by: str | None = None
+    diary: str | None = None
+    time_zone: str | None = None
+    event_text: bool = False
+    min_analysable_h: float | None = None
+    min_daily_h: float | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:
@@ -51,6 +57,10 @@ class Settings:
             raise InputError(f"wait_for_workers_s cannot be {self.wait_for_workers_s}.")
         if any((self.tls_ca_file, self.tls_cert, self.tls_key)) and not self.tls:
             raise InputError("tls_ca_file, tls_cert and tls_key must be given together.")
+        if self.min_analysable_h is not None and not 0 < self.min_analysable_h < math.inf:
+            raise InputError(f"min_analysable_h must be a positive number of hours, not {self.min_analysable_h}.")
+        if self.min_daily_h is not None and not 0 < self.min_daily_h <= 24:
+            raise InputError(f"min_daily_h must be above 0 and at most 24, not {self.min_daily_h}.")
         if not all(self.paths):
             raise InputError("One of the paths to screen is empty.")
 

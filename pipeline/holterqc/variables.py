@@ -92,6 +92,20 @@ EVENTS = (
     Variable("episode_priority", PER_EPISODE, "up to 1; likelier and graver is higher"),
 )
 
+PATIENT_EVENTS = (
+    Variable("event_s", ("event",), "time of a button press, symptom or diary entry", "s", "float64"),
+    Variable("event_kind", ("event",), "button, symptom or diary", dtype="str"),
+    Variable("event_text", ("event",), "its words, if they are kept", dtype="str"),
+    Variable("event_readable", ("event",), "a lead can be read for 80% of the minute around it", dtype="bool"),
+)
+"""All but the first only where there is an event."""
+
+NOTICES = (
+    Variable("notice_s", ("notice",), "time of an annotation that is not the patient's", "s", "float64"),
+    Variable("notice_text", ("notice",), "its words, if they are kept", dtype="str"),
+)
+"""Only where there is one."""
+
 SWAPS = (
     Variable("swap_cables", PER_SWAP, "the cables that seem to be swapped", dtype="str"),
     Variable("swap_start_s", PER_SWAP, "start of the first minute that shows the swap", "s", "float64"),

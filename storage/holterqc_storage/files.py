@@ -9,7 +9,7 @@ import os
 import shutil
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO
 
@@ -43,6 +43,11 @@ def join(folder: str, *names: str) -> str:
 
 def parent(path: str) -> str:
     return os.path.dirname(path.rstrip("/"))
+
+
+def shared_folder(paths: Iterable[str]) -> str:
+    """The deepest folder that holds them all."""
+    return parent(os.path.commonprefix([*paths]) + "_")  # noqa: RUF071, since `commonpath` would mangle a URL
 
 
 def exists(path: str) -> bool:
@@ -145,6 +150,19 @@ def write_bytes(path: str, *parts: bytes | memoryview, atomic: bool = True, dura
         raise
     if durable:
         force_to_disk(parent(path))
+
+
+def share(path: str, copy: str) -> None:
+    """Give a file that never changes a second name. Where there are no hard links, copy it."""
+    if is_url(path):
+        filesystem(path).cp_file(path, copy)
+        return
+    try:
+        os.link(path, copy)
+    except FileExistsError:  # a task can run twice
+        pass
+    except OSError:
+        write_bytes(copy, read_bytes(path))
 
 
 def _begin_to_flush(file: BinaryIO) -> None:

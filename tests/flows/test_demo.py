@@ -49,6 +49,8 @@ def test_the_demo_shows_what_it_promises_and_can_be_run_again(tmp_path, monkeypa
     summary = read_csv(str(out / "summary.csv"))
     rows = {row["recording"].removeprefix("synthetic-"): row for row in summary}
     assert [rows[name]["verdict"] for name in ("clean-patch", "noisy-patch")] == ["clean", "noisy"]
+    in_parts = [rows["clean-patch"][name] for name in ("parts", "patient_events", "patient_events_readable")]
+    assert in_parts == ["2", "3", "2"]
     assert rows["came-off-early"]["verdict"] == "clean"
     assert float(rows["came-off-early"]["wear_s"]) == pytest.approx(13 * 3600, abs=600)
     assert (rows["12-lead-holter"]["n_leads"], rows["12-lead-holter"]["dead_leads"]) == ("12", "V4")

@@ -12,6 +12,8 @@ from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import QualityBuilder
 from holterqc.measuring.blocks import plan_blocks
 from holterqc.summarising.episode_variables import PART
+from holterqc.summarising.heart_rate import heart_rate_figures
+from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.verdict import VerdictModel
 from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc.variables import MINUTE_FEATURES, Grade, Reason, Suspicion
@@ -74,6 +76,7 @@ class Script:
         self.doubtful = []
         self.knows_beats = True
         self.activity = None
+        self.events = []
 
     def spoil(self, start_s, stop_s, grade=Grade.UNUSABLE, reasons=Reason.MOTION, lead=slice(None)):
         where = slice(start_s // 10, -(-stop_s // 10)), lead
@@ -117,7 +120,7 @@ class Script:
         }
         (whole,) = plan_blocks(self.recording, 100 * DAY)
         builder.add(whole, arrays)
-        quality, beat_variables = builder.finish(), self._beat_variables()
+        quality, beat_variables = builder.finish(events=self.events), self._beat_variables()
         quality = quality.drop_vars(beat_variables).assign_attrs(review_segments=int(np.count_nonzero(self.suspicion)))
         quality["review"].values[:], quality["review_reasons"].values[:] = self.suspicion > 0, self.suspicion
         quality.attrs.pop("review_priority", None)
@@ -126,7 +129,8 @@ class Script:
         quality = quality.assign(beat_variables)
         if self.activity is not None:
             quality["activity"] = "segment", np.asarray(self.activity, np.float32)
-        return quality.assign_attrs(review_priority=float(quality["review_priority"].max()))
+        rates = heart_rate_figures(Timeline.from_quality(quality))
+        return quality.assign_attrs(review_priority=float(quality["review_priority"].max()), **rates)
 
     def _beat_variables(self):
         episodes = np.array(sorted(self.episodes), EPISODE)

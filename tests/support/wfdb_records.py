@@ -1,5 +1,6 @@
 """WFDB records whose header a test can correct."""
 
+import datetime as dt
 import functools
 
 import numpy as np
@@ -27,3 +28,17 @@ def put_record(path, *pieces, fs=FS, gain=200, start="", leads=("II", "V5")):
     lines = [f"{name} 2 {fs} {len(counts)} {start}", *(f"{name}.dat 16 {gain}/mV 12 0 0 0 0 {lead}" for lead in leads)]
     put(path.with_suffix(".dat"), counts.tobytes())
     return put(path.with_suffix(".hea"), "\n".join(lines).encode())
+
+
+def clock(seconds):
+    """For `start`: this long after the first morning."""
+    return f"{dt.datetime(2025, 3, 3, 9, 30) + dt.timedelta(seconds=seconds):%H:%M:%S %d/%m/%Y}"
+
+
+def put_parts(folder, counts, *spans, clocks=True):
+    """A record for each (start, stop) in seconds, named by its position. None leaves one out."""
+    for number, span in enumerate(spans, 1):
+        if span:
+            piece = counts[round(span[0] * FS) : round(span[1] * FS)]
+            put_record(folder / f"part{number}", piece, start=clock(int(span[0])) if clocks else "")
+    return folder

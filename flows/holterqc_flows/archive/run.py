@@ -8,15 +8,21 @@ from functools import partial
 from typing import Self
 
 from holterqc.analysis.options import load_options
+from holterqc.summarising.diary import find_zone
+from holterqc.summarising.protocol import Requirement
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.identity.sources import canonical_path, find_sources
 from holterqc_flows.archive.observer import Observer
-from holterqc_flows.archive.planning.plan import Job, Scope, WantedOutputs, make_plan
+from holterqc_flows.archive.planning.diary import DIARY_COLUMNS
+from holterqc_flows.archive.planning.likely_parts import describe_likely_parts
+from holterqc_flows.archive.planning.plan import Job, Scope, UserTables, WantedOutputs, make_plan
+from holterqc_flows.archive.summary.requirement import save_requirement
 from holterqc_flows.archive.summary.rows import Row, summary_row, summary_rows
 from holterqc_flows.archive.summary.unread import save_unread
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.archive.upkeep.recovery import load_states
+from holterqc_flows.archive.upkeep.regrouping import drop_superseded
 from holterqc_flows.archive.work.dispatch import dispatch
 from holterqc_flows.archive.work.early_attempts import EarlyAttempts
 from holterqc_flows.archive.work.processor import RecordingProcessor
@@ -26,7 +32,7 @@ from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.readers import ReadOptions
-from holterqc_storage.tables.user_tables import read_table
+from holterqc_storage.tables.user_tables import column_name, read_table
 
 
 @dataclass(frozen=True)
@@ -66,9 +72,15 @@ class Run:
         if self._scope is Scope.INGEST and settings.results_only:
             raise InputError("Ingest stores signals, so it cannot run with results_only.")
         out = canonical_path(settings.out)
-        reading = ReadOptions(settings.leads, settings.fs, settings.unit)
+        reading = ReadOptions(settings.leads, settings.fs, settings.unit, settings.event_text)
         sources, self._unread = (None, {}) if self._scope is Scope.ANALYSE else find_sources(settings, out)
-        manifest = read_table(settings.manifest, ["file"]) if settings.manifest else None
+        tables = UserTables(
+            manifest=read_table(settings.manifest, ["file"]) if settings.manifest else None,
+            diary=read_table(settings.diary, DIARY_COLUMNS) if settings.diary else None,
+            join_by=column_name(settings.join_by) if settings.join_by else None,
+        )
+        if settings.time_zone:
+            find_zone(settings.time_zone)
         options = None
         if self._scope is not Scope.INGEST:
             options = load_options(settings.methods, settings.segment_model, settings.verdict_model)
@@ -76,6 +88,8 @@ class Run:
             reading={**asdict(reading), "leads": list(reading.leads)},
             analysis=options.identity if options else None,
             keep_signal=not settings.results_only,
+            time_zone=settings.time_zone,
+            requirement=Requirement(settings.min_analysable_h, settings.min_daily_h),
         )
         with contextlib.ExitStack() as stack:
             self._folder = stack.enter_context(contextlib.closing(LockedFolder(out)))
@@ -83,7 +97,8 @@ class Run:
             self._cluster = stack.enter_context(contextlib.closing(open_cluster(settings)))
             if settings.scheduler:
                 check_workers(self._cluster, self._folder, sources or [], self._observer.remark)
-            plan = make_plan(self._folder, known, tombstones, wanted, sources, manifest)
+            plan = make_plan(self._folder, known, tombstones, wanted, sources, tables)
+            save_requirement(self._folder, wanted.requirement)
             if sources:
                 save_unread(self._folder, self._unread)
             self.jobs, self.states, self._plan = plan.jobs, plan.states, plan
@@ -135,15 +150,22 @@ class Run:
         with contextlib.suppress(Exception):  # the next run recovers too
             self._folder.check_lock()
             self._folder.recover(self.states)
+            drop_superseded(self._folder, self.states, self._plan.row_of)
         self._summary.write_final()
-        rows = summary_rows(self.states.values())
+        listed = [state for state in self.states.values() if state.has_row]
+        rows = summary_rows(listed, requirement=self._processor.wanted.requirement)
         worklist = files.join(self._folder.path, WORKLIST)
-        given = [rows[recording] for recording in self._plan.recordings]
+        given = [rows[recording] for recording in self._plan.recordings if recording in rows]
+        if not self.settings.join_by and (
+            hint := describe_likely_parts(self.states[row["recording"]] for row in given)
+        ):
+            self._observer.remark(hint)
         return RunResult(given, self._plan.up_to_date, worklist, unread=self._unread, loss=self._summary.loss)
 
     def _attempt_now(self, job: Job) -> Outcome:
         on_progress = partial(self._observer.advanced, job.recording)
-        outcome, self.states[job.recording] = self._processor.attempt(job, self.states[job.recording], on_progress)
+        outcome, changed = self._processor.attempt(job, self.states[job.recording], on_progress)
+        self.states.update({state.recording: state for state in changed})
         on_progress(1.0)
         return outcome
 

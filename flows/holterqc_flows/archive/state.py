@@ -11,6 +11,7 @@ from holterqc_storage.sources.content import Content
 
 SIGNAL = "signal.zarr"
 QUALITY = "quality.zarr"
+BLOCKS = "blocks.npz"
 
 PRESENT, MISSING, REPLACED = "present", "missing", "replaced"
 """What is at the source's path: this recording, nothing, or another one."""
@@ -27,7 +28,36 @@ class Origin:
 
     @property
     def read_options(self) -> ReadOptions:
-        return ReadOptions(tuple(self.reading["leads"]), self.reading["fs"], self.reading["unit"])
+        event_text = self.reading.get("event_text", False)
+        return ReadOptions(tuple(self.reading["leads"]), self.reading["fs"], self.reading["unit"], event_text)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file of a joined recording. It has a state of its own, which knows it by its content, and no row."""
+
+    keys: list[str]
+    """Those of that state."""
+    path: str
+    fingerprint: str = ""
+    span_s: list[float] | None = None
+    """Where it lies in the recording. None if it could not be read, or has not been yet."""
+    start: str = ""
+    """By its own clock."""
+    scales: dict[str, str] = field(default_factory=dict)
+    """By lead, in its own order."""
+    shown_before: dict[str, Any] = field(default_factory=dict)
+    """That of its state."""
+
+
+@dataclass(frozen=True)
+class ReadAsPart:
+    """What a file's own result would say of it."""
+
+    origin: Origin
+    start: str
+    has_heartbeat: bool | None
+    """None until it is analysed."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +70,9 @@ class Result:
     figures: dict[str, Any]
     """Cells of summary.csv."""
     glance: dict[str, Any]
+    parts: list[Part] = field(default_factory=list)
+    diary: str = ""
+    """Digest of the entries and of the time zone that they were placed by."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +116,11 @@ class State:
 
     None until that result is replaced, and empty if there was none.
     """
+    diary: list[list[str]] = field(default_factory=list)
+    """The file, time and text of each entry, as typed."""
+    parts: list[Part] = field(default_factory=list)
+    """Not empty for a joined recording."""
+    as_part: ReadAsPart | None = None
 
     @property
     def outputs(self) -> list[str]:
@@ -92,7 +130,12 @@ class State:
     @property
     def origin(self) -> Origin | None:
         """Of the latest samples that were read."""
-        return self.signal or (self.result.origin if self.result else None)
+        made = self.result or self.as_part
+        return self.signal or (made.origin if made else None)
+
+    @property
+    def has_row(self) -> bool:
+        return bool(self.signal or self.result or self.problem)
 
     @property
     def keys(self) -> list[str]:
@@ -102,12 +145,16 @@ class State:
     @property
     def has_heartbeat(self) -> bool:
         """As far as is known. Flat lines and calibration pulses are alike, whoever wore the recorder."""
-        return bool(self.result and self.result.figures.get("wear_s"))
+        return bool(
+            (self.result and self.result.figures.get("wear_s")) or (self.as_part and self.as_part.has_heartbeat)
+        )
 
     @property
     def start(self) -> str | None:
-        """By the recorder's clock; empty if it has none. None without a result."""
-        return self.result.figures.get("start") or "" if self.result else None
+        """By the recorder's clock; empty if it has none. None if that is not known."""
+        if self.result:
+            return str(self.result.figures.get("start") or "")
+        return self.as_part.start if self.as_part else None
 
     @property
     def likeness(self) -> tuple[str, str | None] | None:
@@ -137,21 +184,26 @@ class Tombstone:
 def decode_state(values: dict[str, Any], path: str) -> State:
     """From the document at `path`, of any format version."""
 
-    def with_origin(part: dict[str, Any]) -> dict[str, Any]:
-        return {**part, "origin": part["origin"] and Origin(**part["origin"])}
+    def with_origin(made: dict[str, Any]) -> dict[str, Any]:
+        return {**made, "origin": made["origin"] and Origin(**made["origin"])}
+
+    def with_parts(whole: dict[str, Any]) -> dict[str, Any]:
+        return {**whole, "parts": [Part(**part) for part in whole.get("parts", ())]}
 
     try:
         if values["format_version"] == 1:
             values = _from_version_1(values, path)
         if f"{values['recording']}.json" != files.name(path):
             raise ValueError
-        parts = {
+        values = with_parts(values)
+        decoded: dict[str, Any] = {
+            "as_part": values.get("as_part") and ReadAsPart(**with_origin(values["as_part"])),
             "content": values["content"] and Content(**values["content"]),
             "signal": values["signal"] and Origin(**values["signal"]),
-            "result": values["result"] and Result(**with_origin(values["result"])),
+            "result": values["result"] and Result(**with_parts(with_origin(values["result"]))),
             "problem": values["problem"] and Problem(**with_origin(values["problem"])),
         }
-        return State(**{name: parts.get(name, values[name]) for name in State.__dataclass_fields__ if name in values})
+        return State(**{name: decoded.get(name, values[name]) for name in State.__dataclass_fields__ if name in values})
     except (ValueError, KeyError, TypeError, AttributeError):
         raise StoreError(f"{path} is damaged") from None
 

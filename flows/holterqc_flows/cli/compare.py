@@ -79,12 +79,14 @@ def compare(
 
     table = Table(box=None, pad_edge=False)
     table.add_column(plain(study.by), overflow="fold")
-    for heading in ("recordings", "subjects", "analysable (IQR)", "noisy"):
+    with_protocol = all(group.protocol for group in study.comparison.groups)
+    for heading in ("recordings", "subjects", "analysable (IQR)", "noisy", *["enough"] * with_protocol):
         table.add_column(heading, justify="right")
     for group in study.comparison.groups:
         low, median, high = group.quartiles(PRIMARY)
         sizes = str(group.n_recordings), str(len(group.subjects))
-        table.add_row(plain(group.name), *sizes, f"{median:.1%} ({low:.1%} to {high:.1%})", f"{group.noisy.value:.0%}")
+        shares = [f"{each.value:.0%}" for each in (group.noisy, *[group.protocol] * with_protocol) if each]
+        table.add_row(plain(group.name), *sizes, f"{median:.1%} ({low:.1%} to {high:.1%})", *shares)
     if study.together:
         say("Over the whole of each recording:")
     console.print(table)

@@ -26,21 +26,23 @@ def demo(
     """Simulate a small synthetic archive, run batch and compare on it, and say where the worklist is."""
     from holterqc_flows.batch import run_batch
     from holterqc_flows.cli.screen import run_and_report
-    from holterqc_flows.demo.archive import REFERENCE, demo_recordings, write_manifest, write_recording
+    from holterqc_flows.demo.archive import REFERENCE, demo_recordings, write_diary, write_manifest, write_recording
     from holterqc_flows.pages.worklist import WORKLIST
     from holterqc_flows.settings import Settings
 
     folder = _own_folder(out)
-    archive, manifest = folder / _ARCHIVE, folder / "manifest.csv"
+    archive, manifest, diary = folder / _ARCHIVE, folder / "manifest.csv", folder / "diary.csv"
     recordings = demo_recordings()
-    say(f"Simulating {len(recordings)} synthetic recordings in {archive}. None is from a person.")
+    say(f"Simulating {len(recordings)} synthetic files in {archive}. None is from a person.")
     with _compiling_meanwhile(), progress_bar() as bar:
         for recording in bar.track(recordings, description="Simulating"):
             write_recording(archive, recording)
     write_manifest(manifest, recordings)
+    write_diary(diary)
 
     paths = tuple(str(archive / f"{recording.name}.edf") for recording in recordings)
-    if status := run_and_report(run_batch, Settings(paths=paths, out=str(folder), manifest=str(manifest))):
+    settings = Settings(paths=paths, out=str(folder), manifest=str(manifest), join_by="wear", diary=str(diary))
+    if status := run_and_report(run_batch, settings):
         raise typer.Exit(status)
     say("")
     compare(str(folder), by="device", pair_by="subject", reference=REFERENCE, margin=10)

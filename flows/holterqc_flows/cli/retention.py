@@ -73,7 +73,7 @@ def prune(
             say("Nothing to prune.", "bold")
             return
         _show(retention, states, *(("Signals to drop", SIGNAL) if signals else ("Recordings to erase",)))
-        if missing_source and states and all(map(source_is_gone, retention.states.values())):
+        if missing_source and states and all(map(source_is_gone, retention.rows)):
             doubt = "Not one source of this folder can be found. Is the archive mounted?"
             if yes:
                 raise InputError(f"{doubt} If so, leave --yes out and confirm in a terminal.")
@@ -98,7 +98,7 @@ def _show(retention: "Retention", states: Sequence["State"], action: str, *only:
             facts.append("which is gone, so this cannot be made again")
         marked = state.result and state.result.figures.get("review_segments")
         remarks = [" It has review marks."] if marked else []
-        if state.recording in retention.decided and not only:
+        if retention.has_decisions(state) and not only:
             remarks.append(" People's decisions on it go too.")
         say(f"{state.recording}: {', '.join(facts)}.{''.join(remarks)}")
     say(f"{action}: {len(states)}, {decimal(sum(sizes))} in all.", "bold")

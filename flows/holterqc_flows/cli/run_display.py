@@ -79,6 +79,7 @@ class RunDisplay(Observer):
 
 
 def print_report(report: "RunResult") -> None:
+    from holterqc.summarising.diary import UNPLACED
     from holterqc.summarising.doubts import DOUBT
     from holterqc_storage.sources.discovery import describe_unread
 
@@ -89,7 +90,7 @@ def print_report(report: "RunResult") -> None:
         if len(screened) > _MAX_ROWS:
             say(f"... and {len(screened) - _MAX_ROWS} more in summary.csv.", "dim")
         console.print()
-    doubted = [row for row in screened if DOUBT in (row["message"] or "")]
+    doubted = [row for row in screened if any(words in (row["message"] or "") for words in (DOUBT, UNPLACED))]
     for row in doubted[:_MAX_MESSAGES]:
         say(f"{row['recording']}: {row['message']}", "yellow")
     if len(doubted) > _MAX_MESSAGES:
@@ -104,6 +105,8 @@ def print_report(report: "RunResult") -> None:
     tally = ", ".join(f"{counts[name]} {name}" for name in ("clean", "noisy", "skipped", "failed") if counts[name])
     unchanged = f" {report.up_to_date} unchanged since an earlier run." if report.up_to_date else ""
     say(f"{len(rows)} recording{'s' * (len(rows) != 1)}{tally and ': '}{tally}.{unchanged}", "bold")
+    if too_little := sum(row["protocol_met"] == "no" for row in rows):
+        say(f"{too_little} with too little analysable time for your requirement.", "bold")
     for sentence in describe_unread(report.unread):
         say(sentence)
     if to_review := sum(bool(_episodes(row)) for row in rows):

@@ -55,6 +55,20 @@ def _command(name: str, summary: str) -> Callable[..., None]:
         list_forgotten: Annotated[
             bool | None, typer.Option("--list-forgotten", help="Name the sources that are passed over as forgotten.")
         ] = None,
+        join_by: Annotated[
+            str | None, _option("COLUMN", "Join the parts of one wear: by `folder`, or by a column of the manifest.")
+        ] = None,
+        diary: Annotated[
+            str | None, _option("FILE", "Table of symptoms, with the columns file, time and text.")
+        ] = None,
+        time_zone: Annotated[
+            str | None, _option("NAME", "The site's, such as Europe/Berlin, to place a diary.")
+        ] = None,
+        event_text: Annotated[
+            bool | None, typer.Option("--event-text", help="Keep the words of annotations, which can hold names.")
+        ] = None,
+        min_analysable_h: Annotated[float | None, _option("HOURS", "The analysable time that you need in all.")] = None,
+        min_daily_h: Annotated[float | None, _option("HOURS", "The analysable time that you need each day.")] = None,
     ) -> None:
         from holterqc_flows.settings import load_settings
 
@@ -73,6 +87,12 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             workers=workers,
             scheduler=scheduler,
             list_forgotten=list_forgotten,
+            join_by=join_by,
+            diary=diary,
+            time_zone=time_zone,
+            event_text=event_text,
+            min_analysable_h=min_analysable_h,
+            min_daily_h=min_daily_h,
         )
         reuse_large_buffers()
         raise typer.Exit(run_and_report(_run_screen if name == "screen" else _run_batch, settings))

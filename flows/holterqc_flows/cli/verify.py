@@ -23,7 +23,12 @@ def verify(
     from holterqc_flows.archive.faults import naming_storage_faults
     from holterqc_flows.archive.folder.output_folder import OutputFolder
     from holterqc_flows.archive.identity.sources import canonical_path
-    from holterqc_flows.archive.upkeep.verification import recordings_to_verify, verify_recording, verify_shared_files
+    from holterqc_flows.archive.upkeep.verification import (
+        count_rows,
+        recordings_to_verify,
+        verify_recording,
+        verify_shared_files,
+    )
 
     if accept_loss:
         from holterqc_flows.archive.upkeep.retention import open_for_retention
@@ -40,7 +45,7 @@ def verify(
             faults += [f"{recording}: {fault}" for fault in verify_recording(output, recording)]
     for fault in faults:
         say(fault, "red")
-    checked = f"Recordings checked: {len(recordings)}."
+    checked = f"Recordings checked: {count_rows(output, recordings)}."
     if faults:
         say(f"{checked} Faults: {len(faults)}. The next run mends what it has a source for.", "bold")
         raise typer.Exit(1)

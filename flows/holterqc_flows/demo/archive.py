@@ -16,6 +16,7 @@ from holterqc_storage.tables.result_tables import write_csv
 
 REFERENCE = "Synthetic gel patch"
 
+_IN_PARTS = "synthetic-clean-patch"
 _PATCH_HZ = 128
 _STUDY_SUBJECTS = 10
 _STUDY_S = 90 * 60
@@ -28,11 +29,13 @@ class DemoRecording:
     simulation: Simulation
     device: str = ""
     subject: str = ""
+    wear: str = ""
+    """The recording that it is a part of."""
 
 
 def demo_recordings() -> list[DemoRecording]:
     """Four recordings to read, and a study in which each subject wears two patches at once."""
-    return [_clean_patch(), _noisy_patch(), _early_loss(), _twelve_leads(), *_study()]
+    return [*_clean_patch(), _noisy_patch(), _early_loss(), _twelve_leads(), *_study()]
 
 
 def write_recording(folder: Path, recording: DemoRecording) -> None:
@@ -45,8 +48,16 @@ def write_recording(folder: Path, recording: DemoRecording) -> None:
 
 
 def write_manifest(path: Path, recordings: list[DemoRecording]) -> None:
-    rows = [{"file": f"{each.name}.edf", "device": each.device, "subject": each.subject} for each in recordings]
-    write_csv(str(path), ("file", "device", "subject"), rows)
+    columns = ("device", "subject", "wear")
+    rows = [{"file": f"{each.name}.edf", **{name: getattr(each, name) for name in columns}} for each in recordings]
+    write_csv(str(path), ("file", *columns), rows)
+
+
+def write_diary(path: Path) -> None:
+    """Times as a patient would write them: one at the pause, one in noise, and one on an ordinary ECG."""
+    entries = {"Tue 03:12": "Woke up dizzy", "4 March 7.35": "Palpitations while jogging", "4/3/2025 9pm": "Tired"}
+    rows = [{"file": _IN_PARTS, "time": time, "text": f"{text} (synthetic)"} for time, text in entries.items()]
+    write_csv(str(path), ("file", "time", "text"), rows)
 
 
 def _bursts(
@@ -69,7 +80,8 @@ def _bursts(
     return [Event(kind, start_s, stop_s, rms, leads) for start_s, stop_s, rms in bursts.tolist()]
 
 
-def _clean_patch() -> DemoRecording:
+def _clean_patch() -> list[DemoRecording]:
+    """It comes as a file for each day."""
     whole = (0, 2 * DAY_S)
     pause_s = 17 * HOUR_S + 42 * 60 + 2
     events = (
@@ -79,7 +91,12 @@ def _clean_patch() -> DemoRecording:
         Event("motion", 22 * HOUR_S, 22.25 * HOUR_S, 1.0),
         Event("pause", pause_s, pause_s + 5),
     )
-    return DemoRecording("synthetic-clean-patch", Simulation(whole[1], _PATCH_HZ, events=events, seed=1, start=_START))
+    parts: list[DemoRecording] = []
+    for since_s in range(*whole, DAY_S):
+        own = tuple(replace(each, start_s=each.start_s - since_s, stop_s=each.stop_s - since_s) for each in events)
+        simulation = Simulation(DAY_S, _PATCH_HZ, events=own, seed=1, start=_START + dt.timedelta(seconds=since_s))
+        parts.append(DemoRecording(f"{_IN_PARTS}-day-{len(parts) + 1}", simulation, wear=_IN_PARTS))
+    return parts
 
 
 def _noisy_patch() -> DemoRecording:

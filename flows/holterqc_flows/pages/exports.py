@@ -25,6 +25,7 @@ from holterqc_storage.tables.result_tables import csv_cell, write_csv
 
 EPISODES_CSV, EDF_ANNOTATIONS, WFDB_ANNOTATIONS = "episodes.csv", "annotations.edf", "annotations.noise"
 REVIEW_CSV, WFDB_BEATS = "review_episodes.csv", "annotations.qrs"
+EVENTS_CSV = "events.csv"
 
 _REVIEW_COLUMNS = (
     "start",
@@ -39,6 +40,7 @@ _REVIEW_COLUMNS = (
     "movement",
     "covered",
 )
+_EVENT_COLUMNS = ("start", "start_time", "kind", "readable", "text")
 _GRADE_NAMES = tuple(grade.name.lower() for grade in Grade)
 _GRADE_LETTERS = np.frombuffer(b"gfua", np.uint8)
 _WFDB_MASKED_LEADS = 4
@@ -51,10 +53,16 @@ def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -
     stretches = _stretch_table(timeline)
     files.write_bytes(files.join(folder, EPISODES_CSV), *_csv_pieces(timeline, stretches))
     write_csv(files.join(folder, REVIEW_CSV), _REVIEW_COLUMNS, _review_rows(timeline))
+    if timeline.events or timeline.notices:
+        write_csv(files.join(folder, EVENTS_CSV), _EVENT_COLUMNS, _event_rows(timeline))
     whole = [(0.0, timeline.duration_s, f"holterqc verdict: {verdict}")]
-    annotations = heapq.merge(whole, _edf_review(timeline), _edf_grades(timeline, stretches), key=itemgetter(0))
+    annotations = heapq.merge(
+        whole, _edf_review(timeline), _edf_events(timeline), _edf_grades(timeline, stretches), key=itemgetter(0)
+    )
     write_edf_annotations(files.join(folder, EDF_ANNOTATIONS), annotations, timeline.start_date, timeline.start_time)
-    marks = heapq.merge(_wfdb_noise(timeline, fs), _wfdb_review(timeline, fs), key=itemgetter(0))
+    marks = heapq.merge(
+        _wfdb_noise(timeline, fs), _wfdb_review(timeline, fs), _wfdb_events(timeline, fs), key=itemgetter(0)
+    )
     write_wfdb_annotations(files.join(folder, WFDB_ANNOTATIONS), marks, fs)
     assert timeline.beats_s is not None  # only results of release 0.1.0 lack them, and those keep their own exports
     samples = np.rint(timeline.beats_s * float(fs)).astype(np.int64)
@@ -109,6 +117,13 @@ def _review_rows(timeline: Timeline) -> Iterator[dict[str, object]]:
         yield dict(zip(_REVIEW_COLUMNS, cells, strict=True))
 
 
+def _event_rows(timeline: Timeline) -> Iterator[dict[str, object]]:
+    rows = [(each.at_s, each.kind, "yes" if each.readable else "no", each.text) for each in timeline.events]
+    rows = sorted([*rows, *((each.at_s, each.kind, "", each.text) for each in timeline.notices)], key=itemgetter(0))
+    for (at_s, *cells), time in zip(rows, _clock_times(timeline, np.array([row[0] for row in rows])), strict=True):
+        yield dict(zip(_EVENT_COLUMNS, (_decimal(at_s, 3), time, *cells), strict=True))
+
+
 def _decimal(value: float | None, places: int) -> str:
     return "" if value is None else f"{value:.{places}f}".rstrip("0").rstrip(".")
 
@@ -127,6 +142,12 @@ def _edf_review(timeline: Timeline) -> Iterator[tuple[float, float, str]]:
         beats = [f"{episode.beats} beats"] if episode.beats else []
         rate = [f"{episode.rate:.0f}/min"] if episode.rate else []
         yield episode.start_s, episode.duration_s, _fit("REVIEW:", (*suspicion_names(episode.reason), *beats, *rate))
+
+
+def _edf_events(timeline: Timeline) -> Iterator[tuple[float, float, str]]:
+    """Without their words, since annotation files travel with the recording."""
+    for event in timeline.events:
+        yield event.at_s, 0.0, f"PATIENT: {event.kind}, {'readable' if event.readable else 'not readable'}"
 
 
 def _edf_grades(timeline: Timeline, stretches: list[np.ndarray]) -> Iterator[tuple[float, float, str]]:
@@ -176,6 +197,10 @@ def _wfdb_review(timeline: Timeline, fs: Fraction) -> Iterator[tuple[int, int, i
     for start, duration, text in _edf_review(timeline):
         # Readers take a comment at sample 0 for a definition, and drop it.
         yield max(round(start * float(fs)), 1), WFDB_COMMENT, 0, f"{text} ({_decimal(duration, 1)} s)"
+
+
+def _wfdb_events(timeline: Timeline, fs: Fraction) -> Iterator[tuple[int, int, int, str]]:
+    return ((max(round(at_s * float(fs)), 1), WFDB_COMMENT, 0, text) for at_s, _, text in _edf_events(timeline))
 
 
 def _sample(segment: int, fs: Fraction) -> int:

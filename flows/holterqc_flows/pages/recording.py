@@ -10,6 +10,7 @@ from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.exports import write_exports
+from holterqc_flows.pages.moments import rate_extremes
 from holterqc_flows.pages.report import REPORT, write_report
 from holterqc_storage import files
 from holterqc_storage.recording import Source
@@ -25,6 +26,8 @@ def write_recording_outputs(folder: str, recording_id: str, quality: xr.Dataset,
     return {
         "timeline": _small_timeline(timeline),
         "review_episodes": len(timeline.review_episodes),
+        "rate_extremes": rate_extremes(quality.attrs),
+        "protocol": quality.attrs.get("protocol_reason", ""),
         "gravest": describe_gravest(timeline, timeline.review_episodes),
     }
 
@@ -42,11 +45,13 @@ def describe_gravest(timeline: Timeline, episodes: list[ReviewEpisode]) -> dict[
 
 
 def _small_timeline(timeline: Timeline) -> str:
-    """Five digits a column: ninths of each grade, never 0 for a grade that occurs, then 1 if marked for review."""
+    """Five digits a column: ninths of each grade, never 0 for one that occurs, then 1 for a mark + 2 for an event."""
     n_segments = len(timeline.combined)
     n_columns = min(n_segments, _GLANCE_COLUMNS)
     firsts = np.arange(n_columns) * n_segments // n_columns
     counts = np.add.reduceat(timeline.combined[:, None] == np.arange(len(Grade)), firsts, dtype=np.int64)
     ninths = np.maximum(np.rint(9 * counts / counts.sum(axis=1, keepdims=True)), counts > 0)
-    digits = np.column_stack([ninths, np.maximum.reduceat(timeline.suspicion, firsts) > 0]).astype(np.uint8)
+    flags = (np.maximum.reduceat(timeline.suspicion, firsts) > 0).astype(np.uint8)
+    flags[np.searchsorted(timeline.edges_s[firsts], [event.at_s for event in timeline.events], side="right") - 1] |= 2
+    digits = np.column_stack([ninths, flags]).astype(np.uint8)
     return (digits + ord("0")).tobytes().decode("ascii")

@@ -12,9 +12,11 @@ from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_ca
 from holterqc.summarising.verdict_features import worn_minutes
 from holterqc.variables import MINUTE_FEATURES, MINUTE_S, Grade
 from holterqc_flows.pages import exports, wording
+from holterqc_flows.pages.electrodes import electrode_section
+from holterqc_flows.pages.moments import event_rows, rate_extremes
 from holterqc_flows.pages.rendering import to_base64, write_page
 from holterqc_flows.pages.review import review_groups
-from holterqc_flows.pages.strips import typical_strips
+from holterqc_flows.pages.strips import strip_around, typical_strips
 from holterqc_flows.pages.timeline_data import timeline_data
 from holterqc_flows.pages.wording import Clock, share
 from holterqc_storage.recording import Source
@@ -50,7 +52,9 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         analysable_share=share(timeline.analysable_s.sum(), timeline.wear_s.sum()),
         p_noisy=min(max(quality.attrs["p_noisy"], 0.001), 0.999),  # a model is never certain
         clock=clock,
+        electrodes=electrode_section(quality),
         causes=wording.causes,
+        wording=wording,
         leads=_lead_rows(timeline),
         best=best,
         groups=review_groups(timeline, source),
@@ -58,6 +62,11 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         n_vigorous=wording.count_vigorous(timeline.review_episodes),
         episode_figures=wording.episode_figures,
         has_heart_rate=np.isfinite(timeline.heart_rate).any(),
+        extremes=[
+            each | {"strip": strip_around(timeline, source, each["at_s"])} for each in rate_extremes(quality.attrs)
+        ],
+        events=event_rows(timeline, source),
+        notices=timeline.notices,
         skip=_skip_advice(timeline),
         days=_day_rows(timeline, clock),
         day_and_night=_day_and_night(timeline),

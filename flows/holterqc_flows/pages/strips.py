@@ -44,6 +44,8 @@ class Strip:
     leads: list[StripLead]
     extent_s: tuple[float, float] | None = None
     """Where its episode starts and stops, from the start of the strip; either can lie beyond it."""
+    event_s: float | None = None
+    """Where its event is, likewise."""
 
 
 def typical_strips(timeline: Timeline, source: Source, best_lead: int) -> list[Strip]:
@@ -72,20 +74,29 @@ def episode_strips(timeline: Timeline, source: Source, episode: ReviewEpisode) -
         centres = [episode.start_s, episode.stop_s]
     else:
         centres = [episode.start_s + episode.duration_s / 2]
-    latest_s = math.ceil(timeline.duration_s) - SEGMENT_S
-    starts = sorted({max(min(round(centre - SEGMENT_S / 2), latest_s), 0) for centre in centres})
-    leads = _clearest_leads(timeline, episode)
+    starts = sorted({_start_for(timeline, centre) for centre in centres})
+    leads = _clearest_leads(timeline, episode.start_s, episode.stop_s, MAX_REVIEW_LEADS)
     strips = [_read_strip(timeline, source, start_s, leads) for start_s in starts]
     return [replace(each, extent_s=(episode.start_s - each.start_s, episode.stop_s - each.start_s)) for each in strips]
 
 
-def _clearest_leads(timeline: Timeline, episode: ReviewEpisode) -> list[int]:
+def strip_around(timeline: Timeline, source: Source, at_s: float) -> Strip:
+    """On the clearest lead."""
+    start_s = _start_for(timeline, at_s)
+    return _read_strip(timeline, source, start_s, _clearest_leads(timeline, start_s, start_s + SEGMENT_S, 1))
+
+
+def _start_for(timeline: Timeline, centre_s: float) -> int:
+    return max(min(round(centre_s - SEGMENT_S / 2), math.ceil(timeline.duration_s) - SEGMENT_S), 0)
+
+
+def _clearest_leads(timeline: Timeline, start_s: float, stop_s: float, most: int) -> list[int]:
     """An unusable lead may show a short run between its noise; an absent one is drawn only if all are absent."""
-    during = slice(int(episode.start_s // SEGMENT_S), math.ceil(episode.stop_s / SEGMENT_S))
+    during = slice(int(start_s // SEGMENT_S), math.ceil(stop_s / SEGMENT_S))
     grade = timeline.grade[during]
     clearest = np.argsort((timeline.noise[during] + grade).mean(axis=0), kind="stable")
     present = (grade != Grade.ABSENT).any(axis=0)[clearest]
-    return sorted((clearest[present] if present.any() else clearest)[:MAX_REVIEW_LEADS].tolist())
+    return sorted((clearest[present] if present.any() else clearest)[:most].tolist())
 
 
 def _read_strip(timeline: Timeline, source: Source, start_s: int, leads: list[int]) -> Strip:

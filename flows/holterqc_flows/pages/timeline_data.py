@@ -37,6 +37,7 @@ def timeline_data(timeline: Timeline, clock: wording.Clock) -> dict[str, Any]:
         "days": clock.days,
         "causes": {int(reason): wording.causes(reason) for reason in Reason},
         "suspicions": {flags: wording.suspicion(flags) for flags in np.unique(timeline.suspicion).tolist() if flags},
+        "events": [[event.at_s, wording.event(event), event.readable] for event in timeline.events],
         "movement": None if timeline.activity is None else _MOVEMENT,
         "packed": to_base64(zlib.compress(np.concatenate(planes).tobytes(), 1)),
     }

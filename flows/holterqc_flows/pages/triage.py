@@ -16,6 +16,9 @@ TRIAGE_COLUMNS = (
 )
 
 _MAX_LISTED = 50
+_PROTOCOL = re.compile(
+    rb'(?:<section id="protocol".*?</section>\s*)?(?=<section id="decisions"|<div class="answers">)', re.DOTALL
+)
 _SECTION = re.compile(rb'(?:<section id="decisions".*?</section>\s*)?(?=<div class="answers">)', re.DOTALL)
 
 
@@ -31,9 +34,15 @@ def triage_glance(triage: Triage) -> dict[str, Any]:
     gravest = describe_gravest(timeline, [each.episode for each in left[:1]]) if timeline else None
     return {
         "cells": dict(zip(TRIAGE_COLUMNS, values, strict=True)),
+        "daily_s": triage.daily_s,
         "review_episodes": len(left),
         "gravest": gravest and {**gravest, "priority": left[0].priority},
     }
+
+
+def with_protocol(report: bytes, reason: str) -> bytes:
+    """A report of any release, led by whether it meets the site's requirement."""
+    return _PROTOCOL.sub(lambda _: render_page("protocol.html", reason=reason), report, count=1)
 
 
 def decisions_as_text(report: bytes) -> str:

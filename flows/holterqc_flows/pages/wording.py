@@ -5,11 +5,14 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from holterqc.summarising.diary import NO_CLOCK, RECORDERS_CLOCK
 from holterqc.summarising.movement import Movement
+from holterqc.summarising.patient_events import PatientEvent
 from holterqc.summarising.review_episodes import ReviewEpisode
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, reason_names, suspicion_names
 from holterqc.summarising.triage import ACCEPTED, IN_PROGRESS, NEW, OUTDATED, REPEAT, CalledEpisode
 from holterqc.variables import LONGEST_PAUSE_S, Suspicion
+from holterqc_storage.recording import BUTTON
 
 STATES = {NEW: "New", IN_PROGRESS: "In progress", ACCEPTED: "Accepted", REPEAT: "To be repeated"}
 
@@ -25,6 +28,7 @@ _CAUSES = {
 }
 _SUSPICIONS = {"ventricular": "VT or VF", "pause": "pause or asystole", "rhythm": "dangerous rhythm"}
 _COVERED_TO_MENTION_S = 0.75  # less is a single flicker
+_UNREMARKABLE_RATES = (40, 160)
 _UNITS = (
     (3 * DAY_S, (DAY_S, "d"), (HOUR_S, "h")),
     (HOUR_S, (HOUR_S, "h"), (60, "min")),
@@ -82,6 +86,16 @@ def provenance(called: CalledEpisode) -> str:
     if called.entry and OUTDATED in called.entry.what:
         return ", before the samples or leads changed"
     return "" if called.marked else " by an earlier model"
+
+
+def event(each: PatientEvent) -> str:
+    name = "Button press" if each.kind == BUTTON else each.kind.capitalize()
+    return f"{name}: {each.text}" if each.text else name
+
+
+def is_extreme_rate(per_minute: float) -> bool:
+    """Worth a nurse's eye, though nothing is marked for it."""
+    return not _UNREMARKABLE_RATES[0] <= round(per_minute) <= _UNREMARKABLE_RATES[1]
 
 
 def count_vigorous(episodes: Sequence[ReviewEpisode]) -> int:
@@ -169,6 +183,7 @@ class Clock:
         start = [f"{date.day} {date:%B} {date.year}"] if date else []
         start += [f"at {timeline.start_time:%H:%M}"] if self.known else []
         self.start = " ".join(start)
+        self.note = timeline.clock_note or (RECORDERS_CLOCK if self.known else NO_CLOCK)
 
     def moment(self, elapsed_s: float) -> str:
         return self._day_of(elapsed_s) + self._time(elapsed_s, to_the_second=True)

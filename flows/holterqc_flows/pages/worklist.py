@@ -7,17 +7,20 @@ from types import SimpleNamespace
 from typing import Any
 from urllib.parse import quote
 
+from holterqc.summarising.diary import UNPLACED
 from holterqc.summarising.doubts import DOUBT
+from holterqc.summarising.protocol import RECENT_S, is_getting_worse
 from holterqc.summarising.triage import FINISHED, NEW
+from holterqc_flows.pages.electrodes import swap_phrase
 from holterqc_flows.pages.rendering import write_page
 from holterqc_flows.pages.report import REPORT
-from holterqc_flows.pages.wording import share
+from holterqc_flows.pages.wording import is_extreme_rate, share
 from holterqc_storage import files
 from holterqc_storage.sources.discovery import describe_unread
 
 WORKLIST = "index.html"
 
-_URGENCY = ("failed", "noisy", "clean", "skipped")
+_URGENCY = ("failed", "too_little", "noisy", "clean", "skipped")
 
 
 def write_worklist(
@@ -44,6 +47,7 @@ def worklist_context(
         "unread": " ".join(describe_unread(unread)),
         "counts": Counter(tag for entry in entries for tag in entry.tags),
         "to_review": sum(bool(entry.review) and entry.waiting for entry in entries),
+        "with_events": any(entry.events for entry in entries),
         "decided": any(entry.state != NEW for entry in entries),
     }
 
@@ -57,28 +61,48 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
     episodes = triage if triage and row["episodes_open"] is not None else glance
     review = episodes.get("review_episodes", 0)
     waiting = state not in FINISHED and (outcome != "skipped" or bool(review))
+    protocol = {"yes": "enough", "no": "too_little"}.get(row.get("protocol_met") or "", "")
+    leading = {"enough": "clean", "": outcome}.get(protocol, protocol)
+    duration_s, recent = _number(row.get("duration_s")), row.get("recent_analysable")
+    recent = _number(recent) if recent not in (None, "") and duration_s > RECENT_S else None
+    worse = recent is not None and is_getting_worse(recent, analysable_s, duration_s)
+    rates = [_number(row.get(name)) for name in ("hr_min", "hr_max")]
     return SimpleNamespace(
         name=name,
         row=row,
         state=state,
         waiting=waiting,
-        tags=[outcome, state, *["waiting"] * waiting, *["review"] * bool(review)],
+        tags=[
+            outcome,
+            state,
+            *["waiting"] * waiting,
+            *["review"] * bool(review),
+            *["worse"] * worse,
+            *filter(None, [protocol]),
+        ],
+        protocol=protocol,
+        recent=recent,
+        worse=worse,
+        extreme_rates=rates if all(rates) and any(map(is_extreme_rate, rates)) else None,
+        events=int(_number(row.get("patient_events"))),
+        unreadable_events=int(_number(row.get("patient_events")) - _number(row.get("patient_events_readable"))),
         link=f"recordings/{quote(name, safe='', errors='surrogateescape')}/{REPORT}" if screened or glance else "",
         screened=screened,
-        in_doubt=DOUBT in (row.get("message") or ""),
+        in_doubt=any(words in (row.get("message") or "") for words in (DOUBT, UNPLACED)),
         source_status=row.get("source_status") or "present",
         duplicate_of=row.get("duplicate_of") or "",
         source=row.get("source") or "",
         outcome=outcome,
-        urgency=_URGENCY.index(outcome) if outcome in _URGENCY else 0,
+        urgency=_URGENCY.index(leading) if leading in _URGENCY else 0,
         message=row.get("message") or "",
         share=share(analysable_s, wear_s) if wear_s else 0.0,
         wear_s=wear_s,
-        duration_s=_number(row.get("duration_s")),
+        duration_s=duration_s,
         best_lead=(row.get("best_lead") or "") if analysable_s else "",
         cause=row.get("main_cause") or "",
+        cables=swap_phrase(row.get("electrode_swap") or ""),
         timeline=glance.get("timeline", ""),
-        unread_s=_number(row.get("duration_s")) - analysable_s,
+        unread_s=duration_s - analysable_s,
         corrected_share=_corrected_share(row, analysable_s, wear_s),
         review=review,
         gravest=episodes.get("gravest"),

@@ -24,12 +24,18 @@ _KEPT_OPEN = 3
 
 class UnknownRecordingError(HolterQCError):
     def __init__(self) -> None:
-        super().__init__("There is no such recording here. It may have been erased, or merged with its duplicate.")
+        super().__init__("There is no such recording here. It may have been erased, or merged with another.")
 
 
 def version_of(state: State) -> int:
     """Changes with the result and the signal, but not when the source moves or the decisions are published."""
-    result = state.result and (state.result.analysis, state.result.figures, state.result.origin.reading)
+    result = state.result and (
+        state.result.analysis,
+        state.result.figures,
+        state.result.origin.reading,
+        [p.span_s for p in state.result.parts],
+        state.result.diary,
+    )
     return zlib.crc32(repr((result, state.signal and state.signal.reading, state.unscreened)).encode())
 
 
@@ -77,7 +83,7 @@ class Catalogue:
             for name, fault in found.items()
             if isinstance(fault, Exception)
         ]
-        return [state for state in states if state.signal or state.result or state.problem], faults
+        return [state for state in states if state.has_row], faults
 
     def loss(self, states: list[State] | None = None) -> str:
         """Says which decisions have been lost, if any. Without `states`, the folder is listed only if it must be."""
@@ -97,6 +103,7 @@ class Catalogue:
         if (
             not isinstance(state, State)
             or state.opaque_id != key
+            or not state.has_row
             or files.exists(self.folder.json_path(TOMBSTONE, key))
         ):
             raise UnknownRecordingError

@@ -7,6 +7,7 @@ import numpy as np
 
 from holterqc.summarising.review_episodes import ReviewEpisode
 from holterqc.summarising.triage import Triage, in_force, span_of
+from holterqc_flows.archive.summary.requirement import load_requirement
 from holterqc_flows.archive.summary.rows import summary_row, summary_rows, worklist_glances
 from holterqc_flows.archive.summary.shown import SHOWN
 from holterqc_flows.archive.summary.unread import load_unread
@@ -28,7 +29,7 @@ def worklist_page(catalogue: Catalogue) -> dict[str, Any]:
         triages = catalogue.decisions.glances(states)
     except StoreError as error:
         triages, faults = {}, [*faults, f"{error}."]
-    rows = list(summary_rows(states, triages).values())
+    rows = list(summary_rows(states, triages, load_requirement(catalogue.folder)).values())
     context = worklist_context(rows, worklist_glances(states, triages), load_unread(catalogue.folder))
     keys = {state.recording: state.opaque_id for state in states}
     for entry in context["entries"]:
@@ -44,10 +45,19 @@ def recording_page(opened: Opened) -> dict[str, Any]:
     if timeline and clock:
         clearest = np.argsort(timeline.noise.mean(axis=0), kind="stable").tolist()
         data |= timeline_data(timeline, clock) | {"clearest": clearest, "filterHz": FILTER_HZ}
-    return {"row": summary_row(state), "timeline": timeline, "clock": clock, "fault": opened.fault, "data": data}
+    extremes = state.result.glance.get("rate_extremes", []) if state.result else []
+    return {
+        "row": summary_row(state),
+        "extremes": extremes,
+        "timeline": timeline,
+        "clock": clock,
+        "fault": opened.fault,
+        "data": data,
+    }
 
 
 def triage_data(opened: Opened, triage: Triage, user: str) -> dict[str, Any]:
+    protocol = load_requirement(opened.folder).judge(triage.analysable_s or 0, triage.daily_s)["protocol_reason"]
     entries, timeline = list(triage.entries), opened.timeline
     live = {entry.id for entry in in_force(entries)}
     mine = [entry for entry in entries if entry.who == user]
@@ -61,6 +71,7 @@ def triage_data(opened: Opened, triage: Triage, user: str) -> dict[str, Any]:
         "reopened": triage.reopened,
         "note": triage.note,
         "analysable": timeline and _analysable(float(timeline.analysable_s.sum()), triage),
+        "protocol": protocol if timeline else "",
         "episodes": [
             _described(each.episode)
             | {"call": each.call, "who": each.entry and each.entry.who, "marked": each.marked}

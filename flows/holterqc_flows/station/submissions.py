@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from holterqc.summarising.triage import CALL, CORRECTION, FIGURES, FINISHED, GRADE, STATE, UNDO, in_force, span_of
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.summary.folder_decisions import as_owner
-from holterqc_flows.archive.summary.shown import ABOUT_SAMPLES, SHOWN, describe_samples
+from holterqc_flows.archive.summary.shown import ABOUT_SAMPLES, SHOWN, describe_shown
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.stores.decision_log import Entry
@@ -93,7 +93,9 @@ def subject_of(entry: Entry, entries: list[Entry]) -> Entry:
 def _completed(catalogue: Catalogue, opened: Opened, kind: str, what: dict[str, Any]) -> dict[str, Any]:
     timeline = opened.timeline
     if kind in ABOUT_SAMPLES and timeline:
-        what[SHOWN] = describe_samples(timeline)
+        times = [time for span in what.get("spans", ()) for time in span[:2]]
+        times = times or [what.get("start_s", 0), what.get("stop_s", timeline.duration_s)]
+        what[SHOWN] = describe_shown(opened.state, timeline, min(times), max(times))
     if kind == CALL:
         listed = {span_of(each.episode): each.episode for each in catalogue.triage(opened).episodes}
         if not listed.keys() >= set(what["spans"]):

@@ -15,13 +15,28 @@ from holterqc.grading.resolution import COARSE_STEPS
 from holterqc.measuring.blocks import Block, plan_blocks, segment_count
 from holterqc.measuring.kernels.segment import SHORTEST_S
 from holterqc.summarising.conclusions import summarise
+from holterqc.summarising.diary import describe_clock
 from holterqc.summarising.doubts import Doubts, find_doubts
 from holterqc.summarising.electrodes.copies import note_copies
 from holterqc.summarising.electrodes.findings import check_cables
 from holterqc.summarising.episode_variables import review_variables
+from holterqc.summarising.heart_rate import heart_rate_figures
+from holterqc.summarising.patient_events import event_variables
+from holterqc.summarising.protocol import Requirement, recent_share
+from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.wear import find_wear
 from holterqc.variables import ACTIVITY, DECISIONS, EVENTS, INDICES, MINUTE_FEATURES, MINUTE_S, SEGMENT_S, Grade, Reason
-from holterqc_storage.recording import BLOCK_S, Calibration, Lead, Recording, Source, Trace, read_activity
+from holterqc_storage.recording import (
+    BLOCK_S,
+    Calibration,
+    Event,
+    Lead,
+    Recording,
+    Source,
+    Trace,
+    read_activity,
+    read_events,
+)
 
 if TYPE_CHECKING:
     from holterqc_storage.stores.signal_store import SignalWriter
@@ -59,7 +74,9 @@ class QualityBuilder:
             self._arrays[name][first : first + len(values)] = values
         self._added[block.start_s // SEGMENT_S : block.stop_s // SEGMENT_S] = True
 
-    def finish(self, notes: Iterable[str] = (), source: Source | None = None) -> xr.Dataset:
+    def finish(
+        self, notes: Iterable[str] = (), source: Source | None = None, events: Iterable[Event] = ()
+    ) -> xr.Dataset:
         """With `source`, the reading is checked against the heart."""
         if not self._added.all():
             raise RuntimeError("a block of the recording was never analysed")
@@ -86,7 +103,10 @@ class QualityBuilder:
         if recording.duration_s < SHORTEST_S:
             all_notes.append(f"The recording is shorter than {SHORTEST_S} s, too short to grade.")
         variables = {v.name: (v.dims, arrays[v.name], v.attrs) for v in (*self._variables, *EVENTS)}
-        quality = xr.Dataset(variables | cables.variables, self._coordinates())
+        edges_s = np.minimum(np.arange(self._sizes["segment"] + 1) * SEGMENT_S, float(recording.duration_s))
+        analysable_s = np.diff(edges_s) * (arrays["worn"] & (arrays["grade"].min(axis=1) <= Grade.FAIR))
+        of_events = event_variables(events, edges_s, analysable_s)
+        quality = xr.Dataset(variables | of_events | cables.variables, self._coordinates())
         doubts = find_doubts(source, quality, self._analyse_stretch) if source else Doubts()
         quality.attrs = {
             **summarise(quality, self._options.verdict_classifier, doubts.reason, cables.flat_leads),
@@ -96,6 +116,16 @@ class QualityBuilder:
             "start_time": "" if recording.start_time is None else recording.start_time.isoformat(),
             "notes": list(dict.fromkeys([*doubts.notes, *all_notes])),
             **self._options.identity,
+        }
+        timeline = Timeline.from_quality(quality)
+        quality.attrs |= {
+            **heart_rate_figures(timeline),
+            "recent_analysable": recent_share(edges_s, analysable_s),
+            "patient_events": len(timeline.events),
+            "patient_events_readable": sum(event.readable for event in timeline.events),
+            "parts": 1,
+            **Requirement().judge(0, []),
+            "clock_note": describe_clock(recording, ""),
         }
         return quality
 
@@ -150,11 +180,12 @@ def assess_source(
     source: Source, options: Options, block_s: int = BLOCK_S, writer: "SignalWriter | None" = None
 ) -> xr.Dataset:
     """Analyse a whole recording in the calling thread. A `writer` adds the notes that only the samples give."""
-    builder, receipts = QualityBuilder(source.recording, options), []
+    builder, receipts, events = QualityBuilder(source.recording, options), [], []
     for block in plan_blocks(source.recording, block_s):
         traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)
         activity = read_activity(source, block.start_s, block.stop_s)
+        events += read_events(source, block.start_s, block.stop_s)
         if writer:
             receipts.append(writer.write_block(block.start_s, traces, activity))
         builder.add(block, with_activity(analyse_block(source.recording, block, traces, options), activity))
-    return builder.finish(writer.finish(receipts).notes if writer else (), source)
+    return builder.finish(writer.finish(receipts).notes if writer else (), source, events)

@@ -14,6 +14,7 @@ from holterqc.comparison.statistics import Estimate, Values
 
 PRIMARY = "analysable_share"
 MEASURES = (PRIMARY, "good_share", "wear_h", "noisy_share")
+PROTOCOL = "protocol_met_share"
 COURSE_MEASURES = (PRIMARY, "good_share")
 ALPHA = 0.05
 SMALL_GROUP = 10
@@ -48,6 +49,11 @@ class Group:
     @property
     def noisy(self) -> Estimate:
         return statistics.share_interval(self.values["noisy_share"])
+
+    @property
+    def protocol(self) -> Estimate | None:
+        """The share that meets the site's requirement, if there is one. It is described, and not tested."""
+        return statistics.share_interval(self.values[PROTOCOL]) if PROTOCOL in self.values else None
 
 
 @dataclass(frozen=True)
@@ -109,12 +115,13 @@ def _summarise(name: str, by_subject: Mapping[str, Sequence[Profile]]) -> Group:
         for profile in own:
             for cause, share in profile.causes.items():
                 causes[cause] = causes.get(cause, 0.0) + share / len(own) / len(subjects)
+    measures = [m for m in (*MEASURES, PROTOCOL) if all(m in p.measures for own in subjects for p in own)]
     return Group(
         name=name,
         n_recordings=sum(map(len, subjects)),
         total_wear_h=sum(profile.measures["wear_h"] for own in subjects for profile in own),
         subjects=tuple(by_subject),
-        values={m: np.array([sum(p.measures[m] for p in own) / len(own) for own in subjects]) for m in MEASURES},
+        values={m: np.array([sum(p.measures[m] for p in own) / len(own) for own in subjects]) for m in measures},
         courses={course: _steps(subjects, course) for course in COURSES},
         causes=causes,
     )

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from holterqc.comparison.alignment import Status
-from holterqc.comparison.groups import Comparison, compare_groups
+from holterqc.comparison.groups import PROTOCOL, Comparison, compare_groups
 from holterqc.comparison.naming import name_some
 from holterqc.comparison.pairs import Pair
 from holterqc.comparison.recording_task import PairWork, profile_and_pair
@@ -82,6 +82,7 @@ def run_study(
     members = [(row["recording"], row[by], row[unit or "recording"]) for row in rows]
     work = _plan_pairs(members, reference) if reference else {}
     results = run_tasks([partial(profile_and_pair, out, name, work.get(name)) for name, _, _ in members])
+    met = {row["recording"]: row.get("protocol_met") for row in rows}
     recordings, problems, device_recordings, read = [], [], [], set()
     for done, ((name, group, person), (profile, pairing)) in enumerate(zip(members, results, strict=True), 1):
         if pairing:
@@ -90,6 +91,8 @@ def run_study(
             problems.append(profile)
         else:
             read.add(group)
+            if met[name]:
+                profile.measures[PROTOCOL] = float(met[name] == "yes")
             if not pairing or pairing.status != Status.NO_SHARED_BEATS:
                 recordings.append((group, person, profile))
         on_progress(done, len(rows))

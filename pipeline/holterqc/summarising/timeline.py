@@ -1,7 +1,7 @@
 """A quality Dataset read along time: stretches of one grade, stretches to skip or review, and time by cause."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Self
 
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Indices, Mask
 from holterqc.runs import Runs, find_runs
+from holterqc.summarising.patient_events import EVENT_VARIABLES, PatientEvent, read_notices, read_patient_events
 from holterqc.summarising.review_episodes import EPISODE_VARIABLES, ReviewEpisode, read_episodes
 from holterqc.variables import SEGMENT_S, TRUSTED, Grade, Reason, Suspicion
+from holterqc_storage.recording import Event
 from holterqc_storage.stores.quality_store import open_quality
 
 Seconds = NDArray[np.float64]
@@ -65,8 +67,12 @@ class Timeline:
     """None in a result of release 0.2.0 or earlier."""
     peak_count: Floats | None = None
     """Per minute and lead. Its formula is published, so it changes with the samples and with nothing else."""
-    scales: list[str] | None = None
+    scales: dict[str, str] | None = None
     """Each lead's rate and gain. Only in the stored results of releases after 0.2.0."""
+    events: list[PatientEvent] = field(default_factory=list)
+    notices: list[Event] = field(default_factory=list)
+    clock_note: str = ""
+    """Whose clock the times are. Empty in a result of release 0.2.0 or earlier."""
 
     @classmethod
     def from_quality(cls, quality: xr.Dataset) -> Self:
@@ -92,6 +98,9 @@ class Timeline:
             beats_s=quality.variables["beat_s"].values if knows_beats else None,
             lead_heart_rate=quality.variables["heart_rate"].values if knows_beats else None,
             scales=quality.attrs.get("scales"),
+            events=read_patient_events(quality),
+            notices=read_notices(quality),
+            clock_note=quality.attrs.get("clock_note", ""),
             **optional,
         )
 
@@ -174,7 +183,7 @@ class Timeline:
 
 def open_timeline(path: str) -> Timeline:
     """From a quality store, of which it loads no more than it needs."""
-    wanted = (*TIMELINE_VARIABLES, *EPISODE_VARIABLES, "beat_s", "heart_rate", *_OPTIONAL)
+    wanted = (*TIMELINE_VARIABLES, *EPISODE_VARIABLES, *EVENT_VARIABLES, "beat_s", "heart_rate", *_OPTIONAL)
     return Timeline.from_quality(open_quality(path, wanted))
 
 

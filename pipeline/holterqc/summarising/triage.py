@@ -9,6 +9,7 @@ import numpy as np
 
 from holterqc.array_types import Doubles, Indices, Mask
 from holterqc.runs import find_runs
+from holterqc.summarising.protocol import by_whole_day
 from holterqc.summarising.review_episodes import ReviewEpisode, gravest_first
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
@@ -154,16 +155,25 @@ class Triage:
     @cached_property
     def analysable_s(self) -> float | None:
         """With the corrections."""
-        if not (timeline := self.timeline):
-            return None
-        corrections = list(self.corrections())
+        return round(float(self._analysable[1].sum()), 3) if self.timeline else None
+
+    @property
+    def daily_s(self) -> list[float]:
+        """The same for each whole day."""
+        return by_whole_day(*self._analysable) if self.timeline else []
+
+    @cached_property
+    def _analysable(self) -> tuple[Doubles, Doubles]:
+        """Edges in time, and the analysable seconds between them."""
+        assert self.timeline
+        timeline, corrections = self.timeline, list(self.corrections())
         ends = np.minimum([end for each in corrections for end in each[:2]], timeline.duration_s)
         edges = np.union1d(timeline.edges_s, ends)
         segments: Indices = np.searchsorted(timeline.edges_s, edges[:-1], side="right") - 1
         readable = ((timeline.grade <= Grade.FAIR) & timeline.worn[:, None])[segments]
         for start_s, stop_s, lead, entry in corrections:
             readable[_between(edges, start_s, stop_s), timeline.leads.index(lead)] = entry.what["grade"] <= Grade.FAIR
-        return round(float(np.diff(edges)[readable.any(axis=1)].sum()), 3)
+        return edges, np.diff(edges) * readable.any(axis=1)
 
     @cached_property
     def _marked(self) -> list[ReviewEpisode]:

@@ -34,6 +34,8 @@ class Entry(NamedTuple):
     """ISO 8601, in UTC."""
     kind: str
     what: dict[str, Any]
+    owner: str = ""
+    """The key of the recording that it was made on, or has passed to."""
 
 
 class Owner(NamedTuple):
@@ -54,7 +56,9 @@ class DecisionLog:
     def entries(self, *keys: str) -> list[Entry]:
         """Of these owners, oldest first."""
         with self._transaction() as database:
-            rows = database.execute(f"SELECT {_COLUMNS} {_JOINED} WHERE owner IN ({_marks(keys)}) ORDER BY id", keys)
+            rows = database.execute(
+                f"SELECT {_COLUMNS}, owner {_JOINED} WHERE owner IN ({_marks(keys)}) ORDER BY id", keys
+            )
             return [self._checked(*row) for row in rows]
 
     def entries_by_owner(self, *kinds: str) -> dict[str, list[Entry]]:
@@ -63,7 +67,7 @@ class DecisionLog:
         with self._transaction() as database:
             chosen = f"WHERE kind IN ({_marks(kinds)})" if kinds else ""
             for owner, *row in database.execute(f"SELECT owner, {_COLUMNS} {_JOINED} {chosen} ORDER BY id", kinds):
-                found.setdefault(owner, []).append(self._checked(*row))
+                found.setdefault(owner, []).append(self._checked(*row)._replace(owner=owner))
         return found
 
     def revisions(self) -> dict[str, list[int]]:
@@ -101,7 +105,7 @@ class DecisionLog:
         """By owner, the entries that the other log does not have."""
         found: dict[str, list[Entry]] = {}
         for owner, _, _, *row in self._rows_lacking_in(other):
-            found.setdefault(owner, []).append(self._checked(*row))
+            found.setdefault(owner, []).append(self._checked(*row)._replace(owner=owner))
         return found
 
     def copy_to(self, other: "DecisionLog") -> None:
@@ -147,10 +151,12 @@ class DecisionLog:
             query = f"SELECT owner, name, digest, {_COLUMNS} {_JOINED} WHERE id = ?"
             return [row for number, _ in sorted(lacking) for row in database.execute(query, (number,))]
 
-    def _checked(self, number: int, key: str, who: str, at: str, kind: str, what: str, checksum: int) -> Entry:
+    def _checked(
+        self, number: int, key: str, who: str, at: str, kind: str, what: str, checksum: int, owner: str = ""
+    ) -> Entry:
         if checksum != _checksum(key, who, at, kind, what):
             raise StoreError(f"{self.path} is damaged: entry {number} fails its checksum")
-        return Entry(number, who, at, kind, json.loads(what))
+        return Entry(number, who, at, kind, json.loads(what), owner)
 
 
 def _marks(values: Collection[str]) -> str:

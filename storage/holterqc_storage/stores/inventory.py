@@ -14,10 +14,10 @@ def output_of(path: str) -> str:
     return path.partition("/")[0]
 
 
-def take_inventory(folder: str, output: str = "") -> Inventory:
-    """Force the files in the folder, or those of one output, to disk, and list them."""
+def take_inventory(folder: str, output: str = "", known: Inventory | None = None) -> Inventory:
+    """Force the files in the folder, or those of one output, to disk, and list them. Those in `known` are not read."""
     inventory = {
-        path: [size, _checksum(files.join(folder, path), size)]
+        path: (known or {}).get(path) or [size, _checksum(files.join(folder, path), size)]
         for path, size in files.sizes_below(folder).items()
         # A task that ran twice can leave a partial file.
         if output in ("", output_of(path)) and not path.endswith(files.PARTIAL_SUFFIX)

@@ -20,6 +20,7 @@ from holterqc_storage.recording import (
     BLOCK_S,
     Activity,
     Calibration,
+    Event,
     Guesses,
     Lead,
     Recording,
@@ -105,16 +106,13 @@ class SignalWriter:
 
         If a block is not a whole number of samples, `traces` must reach MARGIN_S beyond it on either side.
         """
-        starts = self.block_starts
-        block = starts.index(start_s)
         dtypes = []
         gaps = [np.empty((0, len(_GAP_COLUMNS)), np.int64)]
         out_of_range = [0] * len(traces)
         for group in _lead_groups(self.recording):
             dtype = np.result_type(*(traces[position].counts for position in group.positions))
             dtypes.append(dtype.name)
-            last = group.n_chunks if start_s == starts[-1] else min(block + 1, group.n_chunks)
-            for chunk in range(block, last):
+            for chunk in self._chunks_of(group, start_s):
                 first = chunk * group.chunk_samples
                 length = min(group.chunk_samples, group.n_samples - first)
                 owned = [_trimmed(traces[position], first, length) for position in group.positions]
@@ -128,11 +126,16 @@ class SignalWriter:
                     group.counts_writer(self.path, dtype).write_chunk((0, chunk), values)
         return BlockReceipt(start_s, tuple(dtypes), np.concatenate(gaps), tuple(out_of_range), activity)
 
+    def chunk_names(self, start_s: int) -> list[str]:
+        """The block's files, below the store."""
+        groups = _lead_groups(self.recording)
+        return [f"{group.array}/c.0.{chunk}" for group in groups for chunk in self._chunks_of(group, start_s)]
+
     def copy_block(self, source: Source, start_s: int) -> BlockReceipt:
         traces = source.read(start_s - MARGIN_S, start_s + BLOCK_S + MARGIN_S)
         return self.write_block(start_s, traces, read_activity(source, start_s, start_s + BLOCK_S))
 
-    def finish(self, receipts: Iterable[BlockReceipt]) -> Recording:
+    def finish(self, receipts: Iterable[BlockReceipt], events: Iterable[Event] = ()) -> Recording:
         """Check that every block is there and mark the store complete. Returns the recording as stored."""
         blocks = {receipt.start_s: receipt for receipt in receipts}
         if sorted(blocks) != list(self.block_starts):
@@ -162,12 +165,17 @@ class SignalWriter:
             activity = np.concatenate([np.asarray(blocks[start_s].activity) for start_s in self.block_starts])
             attrs = {"long_name": f"movement in each {ACTIVITY_S} s, as mean amplitude deviation", "units": "g"}
             arrays.append(writing.write_array(self.path, "activity", ("segment",), activity, attrs))
-        writing.mark_complete(self.path, _KIND, arrays, _recording_to_attrs(recording))
+        listed = {"events": [dataclasses.astuple(event) for event in events]}
+        writing.mark_complete(self.path, _KIND, arrays, _recording_to_attrs(recording) | listed)
         return recording
 
     @property
     def block_starts(self) -> range:
         return range(0, max(math.ceil(self.recording.duration_s), 1), BLOCK_S)
+
+    def _chunks_of(self, group: _LeadGroup, start_s: int) -> range:
+        block = self.block_starts.index(start_s)
+        return range(block, group.n_chunks if start_s == self.block_starts[-1] else min(block + 1, group.n_chunks))
 
     def _describe(self, path: str, group: _LeadGroup) -> list[writing.ArrayWriter]:
         """Write the small arrays that let plain xarray turn this group's counts into millivolts."""
@@ -198,6 +206,7 @@ class _StoredSignal:
     recording: Recording
     arrays: dict[str, zarr.Array[Any]]
     gaps: NDArray[np.int64]
+    events: list[Event]
 
     def read(self, start_s: int, stop_s: int) -> list[Trace]:
         traces = {}
@@ -218,6 +227,9 @@ class _StoredSignal:
         with reading.naming_damage(self.path, self.arrays["activity"], (0,)):
             return np.asarray(self.arrays["activity"][start_s // ACTIVITY_S : math.ceil(stop_s / ACTIVITY_S)])
 
+    def read_events(self, start_s: int, stop_s: int) -> list[Event]:
+        return [event for event in self.events if start_s <= event.at_s < stop_s]
+
     def _missing(self, position: int, first: int, stop: int) -> NDArray[np.bool_] | None:
         lead, gap_start, gap_stop = self.gaps.T
         runs = self.gaps[(lead == position) & (gap_start < stop) & (gap_stop > first), 1:]
@@ -235,6 +247,8 @@ def open_signal(path: str) -> Source:
     arrays = dict(store.arrays())
     try:
         recording = dataclasses.replace(_recording_from_attrs(store.attrs.asdict()), has_activity="activity" in arrays)
+        described: dict[str, Any] = store.attrs.asdict()
+        events = [Event(*fields) for fields in described.get("events", ())]
         counts = {group.array: arrays[group.array] for group in _lead_groups(recording)}
         with reading.naming_damage(path, arrays["gaps"], (0, 0)):
             gaps = np.asarray(arrays["gaps"][...])
@@ -242,7 +256,12 @@ def open_signal(path: str) -> Source:
         raise StoreError(f"{path} is damaged: its description of the recording cannot be read") from None
     for group in _lead_groups(recording):
         _check_chunks(path, group, counts[group.array])
-    return _StoredSignal(path, recording, arrays, gaps)
+    return _StoredSignal(path, recording, arrays, gaps, events)
+
+
+def scales_of(recording: Recording) -> dict[str, str]:
+    """By lead, what turns its counts into times and voltages."""
+    return {lead.name: f"{lead.fs} {lead.calibrations[0].gain:.6g}" for lead in recording.leads}
 
 
 def check_signal(path: str) -> None:

@@ -21,6 +21,8 @@ class FileMatches:
     unmatched_files: list[str]
     problems: list[str]
     """One sentence for each unmatched row, with its line."""
+    ambiguous: set[int]
+    """The positions of the rows that fit several."""
 
 
 def match_names(names: Sequence[str], paths: Sequence[str], folder: str, where: Callable[[int], str]) -> FileMatches:
@@ -58,7 +60,8 @@ def match_names(names: Sequence[str], paths: Sequence[str], folder: str, where: 
             continue
         cause = f"fits {len(found)} recordings; add its folder or suffix" if len(found) > 1 else "matches no recording"
         problems.append(f"{where(row)}: {name or 'a row without a file name'} {cause}")
-    return FileMatches(rows, [path for path in paths if path not in rows], problems)
+    ambiguous = {row for row, name in enumerate(names) if len(best[name][1]) > 1}
+    return FileMatches(rows, [path for path in paths if path not in rows], problems, ambiguous)
 
 
 def _parts(path: str) -> list[str]:

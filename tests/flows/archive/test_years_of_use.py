@@ -52,9 +52,9 @@ def person_in(path):
     return int.from_bytes(path.read_bytes()[FLAT_END : FLAT_END + 2], "little")
 
 
-def report_the_person(request, source, writer, blocks, outputs):
-    if writer:
-        writer.finish([receipt for receipt, _ in outputs])
+def report_the_person(request, opened, outputs):
+    source = opened.source
+    opened.writer.finish([output.made[0] for output in outputs])
     person = sum(source.read(FLAT_S, FLAT_S + 1)[0].counts[:1].tolist())
     leads, fs = "+".join(lead.name for lead in source.recording.leads), int(request.reading.fs or 128)
     duration_s = float(source.recording.duration_s)

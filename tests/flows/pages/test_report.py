@@ -276,3 +276,17 @@ def test_screening_pages_import_nothing_slow():
     code = "import sys, holterqc_flows.pages.recording, holterqc_flows.pages.worklist; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"matplotlib", "wfdb", "scipy.stats", "prefect"} & set(modules)
+
+
+def test_the_first_screen_gives_the_heart_rate_and_the_events_and_each_leads_to_its_ecg(report):
+    script = Script(900).spoil(300, 360)
+    script.beats_s = np.concatenate([np.arange(0, 600, 1.0), np.arange(600, 660, 2.5), np.arange(660, 900, 0.75)])
+    script.events = [Event(100, "button"), Event(330, "diary", "<img src=x onerror=alert(1)>")]
+    page = report(script)
+    assert "lowest 24/min, highest 80/min" in page.inner_text("#answer-rate")
+    assert "In part: 1 of 2 events readable. Not readable: 09:35:30" in " ".join(page.inner_text("#answer-events").split())
+    box = page.locator("#answer-events").bounding_box()
+    assert box["y"] + box["height"] < 800
+    assert page.locator("#events path.event").count() == 2
+    page.click("#answer-rate a")
+    assert "from 09:40:25" in page.inner_text(":target + .moment")

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from holterqc.summarising.protocol import Requirement
 from holterqc.variables import Grade, Suspicion
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_flows.pages.worklist import write_worklist
@@ -130,3 +131,23 @@ def test_five_thousand_recordings_show_a_page_at_a_time(tmp_path, visit):
 def test_an_empty_worklist(tmp_path, visit):
     write_worklist(str(tmp_path), [], {})
     assert visit(tmp_path / "index.html").inner_text(".subtitle").startswith("0\xa0recordings")
+
+
+def test_the_protocol_leads_and_a_filter_finds_what_is_getting_worse(tmp_path, visit):
+    slow = Script(HOUR)
+    slow.beats_s = slow.beats_s[::3]
+    scripts = {"noisy": Script(8 * HOUR).spoil(0, 8 * HOUR, lead=0), "slow": slow}
+    scripts["loose"] = Script(12 * HOUR).spoil(9 * HOUR, 12 * HOUR, Grade.ABSENT)
+    rows, glances = [], {}
+    for name, script in scripts.items():
+        quality = script.quality()
+        glances[name] = write_recording_outputs(str(tmp_path / name), name, quality, script.source())
+        judged = Requirement(2).judge(quality.attrs["analysable_s"], [])
+        rows.append({"recording": name, "status": "ok", **quality.attrs, **judged})
+    write_worklist(str(tmp_path), rows, glances)
+    page = visit(tmp_path / "index.html")
+    cells = [" ".join(row.split()) for row in page.locator("tbody tr").all_inner_texts()]
+    assert cells[0].startswith("slow Nothing marked Heart rate 24 to 24/min Too little 1 h of 2 Signal clean")
+    assert cells[2].startswith("noisy Nothing marked Enough Signal noisy 100% last 6 h: 100%")
+    page.click("[data-filter=worse]")
+    assert names(page) == ["loose"]

@@ -4,8 +4,11 @@ from dataclasses import asdict, replace
 
 import pytest
 
+from holterqc.summarising.protocol import Requirement
 from holterqc_flows.archive.folder.json_files import write_json
 from holterqc_flows.archive.folder.output_folder import STATE, OutputFolder
+from holterqc_flows.archive.summary.requirement import save_requirement
+from holterqc_storage.recording import Event
 from support.archives import column, command
 from support.processes import wait_for
 from support.scripted import Script
@@ -248,3 +251,21 @@ def test_a_doubtful_beat_is_a_ring_and_has_no_intervals(enter, link):
     press(page, "t", *"09:35:00", "Enter")
     assert [page.get_attribute(f"#paper .{kind}", "d").count("M") for kind in ("beats", "doubtful-beats")] == [11, 1]
     assert page.locator("#paper text:text-is('830')").count() == 9
+
+
+def test_a_key_steps_through_the_patients_events_and_the_protocol_follows_a_correction(enter, out):
+    script = Script(900).spoil(300, 360)
+    script.events = [Event(at_s, "diary", MARKUP) for at_s in (100, 102, 330)]
+    save_requirement(OutputFolder(str(out)), Requirement(0.23))
+    put_result(out, "symptoms", script)
+    with station_in_thread(out) as link:
+        page = enter(link, "symptoms")
+        for key, words in (("v", "1 of 3, 09:31:40"), ("v", "2 of 3"), ("v", "Not readable"), ("Shift+V", "2 of 3")):
+            press(page, key)
+            page.wait_for_selector(f"#status:has-text('{words}')")
+            page.wait_for_selector("#sheet[aria-busy=false] #paper text.event")
+        assert MARKUP in page.inner_text("#status")
+        assert page.inner_text("#protocol") == "Enough"
+        decide(out, "symptoms", "grade", start_s=0, stop_s=60, leads=["ECG1", "ECG2"], grade=2)
+        page.evaluate("refresh()")
+        assert page.inner_text("#protocol") == "Too little: 0.21 h of 0.23"

@@ -87,7 +87,7 @@ def test_a_flat_lead_that_nothing_mirrors_is_dead(leads):
 
 def test_channels_with_the_same_samples_get_a_note_unless_they_are_flat_or_differ_once():
     def notes(*leads):
-        source = ArraySource.checked(np.stack(leads), FS, "a b c".split()[: len(leads)])
+        source = ArraySource.checked(np.stack(leads), FS, ["a", "b", "c"][: len(leads)])
         return assess_source(source, Options(), block_s=60).attrs["notes"]
 
     one, two = simulated(250)

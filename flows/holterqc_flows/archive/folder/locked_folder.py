@@ -26,7 +26,7 @@ from holterqc_flows.archive.folder.output_folder import (
     TOMBSTONE,
     OutputFolder,
 )
-from holterqc_flows.archive.state import QUALITY, SIGNAL, State, decode_state
+from holterqc_flows.archive.state import BLOCKS, QUALITY, SIGNAL, State, decode_state
 from holterqc_flows.pages import exports
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.worklist import WORKLIST
@@ -38,7 +38,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 RESULT_NAMES = (
-    *(QUALITY, REPORT, exports.EPISODES_CSV, exports.REVIEW_CSV),
+    *(QUALITY, BLOCKS, REPORT, exports.EPISODES_CSV, exports.REVIEW_CSV, exports.EVENTS_CSV),
     *(exports.EDF_ANNOTATIONS, exports.WFDB_ANNOTATIONS, exports.WFDB_BEATS),
 )
 """What is ours in a recording's folder, besides the signal, where no state says."""
@@ -95,15 +95,20 @@ class LockedFolder(OutputFolder):
         self.commit(self.new_staging(), state, staged=[], dropped=[SIGNAL], inventory={})
         return state
 
+    def drop_outputs(self, state: State) -> State:
+        """Once another recording holds all its samples. The state stays, to know its source by."""
+        bare = replace(state, signal=None, result=None, problem=None)
+        self.commit(self.new_staging(), bare, staged=[], dropped=state.outputs, inventory={})
+        self._remove_if_empty(state)
+        return bare
+
     def erase(self, state: State) -> None:
         """Remove all that we wrote for a recording, and nothing else. The state goes last, so this can be repeated."""
         self._lock.check()
         for name in {SIGNAL, *RESULT_NAMES, *state.outputs}:
             files.remove(self.recording(state.recording, name, _STORE_METADATA))
             files.remove(self.recording(state.recording, name))
-        if not self.remote:
-            with contextlib.suppress(OSError):  # someone keeps files of their own there
-                os.rmdir(self.recording(state.recording))
+        self._remove_if_empty(state)
         for kind in (JOURNAL, DAMAGE, INVENTORY, SPARE, STATE):
             files.remove(self.json_path(kind, state.recording))
 
@@ -137,6 +142,11 @@ class LockedFolder(OutputFolder):
             for folder in (self.path, *map(self.private, (STATE, SPARE, INVENTORY, TOMBSTONE, "lock"))):
                 _remove_partial_files(folder)
         return remarks
+
+    def _remove_if_empty(self, state: State) -> None:
+        if not self.remote:
+            with contextlib.suppress(OSError):  # someone keeps files of their own there
+                os.rmdir(self.recording(state.recording))
 
     def _carry_out(self, state: State, entry: dict[str, Any]) -> None:
         """Can be cut off anywhere and repeated."""

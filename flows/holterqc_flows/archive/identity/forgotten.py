@@ -31,13 +31,13 @@ _FEWEST_PEAK_COUNTS = 4
 
 def make_tombstone(folder: OutputFolder, state: State, former_rows: list[str]) -> Tombstone:
     tombstone, content = Tombstone([state.fingerprint], None, former_rows), state.content
-    if not state.origin or (state.result and not state.has_heartbeat):
+    if state.parts or not state.origin or (state.result and not state.has_heartbeat):
         return tombstone
     if not content and (source := snapshot_at(state.source)) and source.fingerprint == state.fingerprint:
         content = read_content(source.found)
     if not content:
         return replace(tombstone, samples=_stored_samples(folder, state) if state.result else None)
-    return replace(tombstone, content=content, start=start_digest(folder, state) if state.result else None)
+    return replace(tombstone, content=content, start=start_digest(folder, state) if state.has_heartbeat else None)
 
 
 class Forgotten:

@@ -4,7 +4,7 @@ import contextlib
 import os
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 
 from holterqc_flows.archive.faults import failure
@@ -41,12 +41,14 @@ def identify(
     tombstones: Mapping[str, Tombstone],
     reading: ReadOptions,
 ) -> Identification:
-    identifier = _Identifier(folder, known)
+    """Joined recordings are left out of the answer: it is their parts that have sources."""
+    joined = {name: state for name, state in known.items() if state.parts}
+    identifier = _Identifier(folder, {name: state for name, state in known.items() if name not in joined})
     sources = [take_snapshot(source.found) if source.fault else source for source in sources]  # a second chance
     unmatched = [source for source in sources if not identifier.match_in_place(source)]
     identifier.note_absences([source.found for source in sources])
-    identifier.add_new(identifier.match_moved(unmatched, Forgotten(folder, tombstones, reading)))
-    identifier.drop_empty_rows()
+    identifier.add_new(identifier.match_moved(unmatched, Forgotten(folder, tombstones, reading)), joined)
+    identifier.drop_empty_rows({part.keys[0] for state in joined.values() for part in state.parts})
     return identifier.identification
 
 
@@ -65,10 +67,10 @@ class _Identifier:
         for state in self._at_path[source.found.path]:
             try:
                 matcher = SourceMatcher(self._folder, source)
-                if state.outputs and state.fingerprint != source.fingerprint and not sample_files(source.found):
+                if state.origin and state.fingerprint != source.fingerprint and not sample_files(source.found):
                     open_recording(source.found.path)  # raises, and says which file it lacks
                 # A file that was never read could be any recording, so those that have moved come first.
-                if state.outputs and self._match(matcher, source, [state]):
+                if state.origin and self._match(matcher, source, [state]):
                     return True
             except Exception as error:
                 self._doubt(state, failure(error))
@@ -83,7 +85,7 @@ class _Identifier:
         def status(state: State) -> str:
             if state.source in given or state.source_status == REPLACED:
                 return REPLACED
-            if state.source in holders and not state.outputs:
+            if state.source in holders and not state.origin:
                 return REPLACED
             return MISSING if files.is_gone(state.source) else PRESENT
 
@@ -97,17 +99,17 @@ class _Identifier:
     def match_moved(self, unmatched: Sequence[SourceSnapshot], forgotten: Forgotten) -> list[SourceSnapshot]:
         """Look for each among the recordings that have left their paths. Returns the sources that are new."""
         by_fingerprint, by_opening, by_suffix = defaultdict(list), defaultdict(list), defaultdict(list)
-        for state in sorted(self.identification.states.values(), key=lambda state: (not state.outputs, state.added)):
+        for state in sorted(self.identification.states.values(), key=lambda state: (not state.origin, state.added)):
             if state.source_status != PRESENT:
                 by_fingerprint[state.fingerprint].append(state)
-                if state.outputs and state.content:
+                if state.origin and state.content:
                     by_opening[state.content.opening].append(state)
-                elif state.outputs:
+                elif state.origin:
                     by_suffix[_suffix(state.source)].append(state)
 
         def possible(source: SourceSnapshot) -> Iterator[State]:
             alike = by_fingerprint[source.fingerprint]
-            yield from (state for state in alike if state.outputs)
+            yield from (state for state in alike if state.origin)
             yield from by_opening[read_opening(source.found)] if by_opening else ()
             yield from by_suffix[_suffix(source.found.path)] + by_suffix[""] + alike
 
@@ -127,13 +129,13 @@ class _Identifier:
                 new.append(source)
         return new
 
-    def add_new(self, new: Sequence[SourceSnapshot]) -> None:
+    def add_new(self, new: Sequence[SourceSnapshot], taken: Iterable[str]) -> None:
         """Give each a state. A file that had no result leaves its id to the next one at its path."""
         now, states = time.time(), self.identification.states
-        without_result = {state.source: state for state in self._unmatched(self._known.values()) if not state.outputs}
+        without_result = {state.source: state for state in self._unmatched(self._known.values()) if not state.origin}
         paths = [source.found.path for source in new if source.found.path not in without_result]
         ids = assign_ids(
-            paths, {state.source: name for name, state in states.items()}, [*states, *self._folder.held_ids()]
+            paths, {state.source: name for name, state in states.items()}, [*states, *taken, *self._folder.held_ids()]
         )
         for source in new:
             path = source.found.path
@@ -145,15 +147,16 @@ class _Identifier:
                 state = State(state.recording, path, now)
             states[state.recording] = replace(state, fingerprint=source.fingerprint, source_status=PRESENT)
             self.identification.matched[state.recording] = source
-            for earlier in self._unmatched(self._at_path[path]):
+            for earlier in self._unmatched(each for each in self._at_path[path] if each.outputs):
                 self.identification.remarks.append(
                     f"{path} is no longer the recording {earlier.recording}, whose result stays. "
                     f"It is screened as {state.recording}."
                 )
 
-    def drop_empty_rows(self) -> None:
+    def drop_empty_rows(self, parts: Set[str]) -> None:
         for state in list(self.identification.states.values()):
-            if state.source_status != PRESENT and not state.outputs:
+            needed = state.outputs or (state.as_part and not parts.isdisjoint(state.keys))
+            if state.source_status != PRESENT and not needed:
                 del self.identification.states[state.recording]
                 with contextlib.suppress(OSError):  # the next run tries again
                     self._folder.erase(state)

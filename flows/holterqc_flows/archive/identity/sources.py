@@ -22,7 +22,7 @@ def find_sources(settings: Settings, out: str) -> tuple[list[SourceSnapshot], di
     paths = settings.paths
     if not paths:
         raise InputError("Nothing to screen: give files or folders, or `paths` in the settings file.")
-    ours = [*(files.join(out, name) for name in _SHARED_OUTPUTS), settings.manifest]
+    ours = [*(files.join(out, name) for name in _SHARED_OUTPUTS), settings.manifest, settings.diary]
     found = search([*map(canonical_path, paths)], [canonical_path(path) for path in ours if path])
     if not found.recordings:
         nothing = f"Nothing to screen: no recordings in {', '.join(paths)}."
@@ -32,11 +32,15 @@ def find_sources(settings: Settings, out: str) -> tuple[list[SourceSnapshot], di
 
 def snapshot_at(path: str) -> SourceSnapshot | None:
     """Of the one recording at a path that the run was not pointed at. None if there is none to be read."""
+    snapshots = snapshots_in(path)
+    return snapshots[0] if len(snapshots) == 1 and not files.is_folder(path) else None
+
+
+def snapshots_in(path: str) -> list[SourceSnapshot]:
+    """Of the recordings at or below a path that can be read."""
     with contextlib.suppress(Exception):  # it can be on a store that this run was not set up for
-        (found,) = find_recordings([path])
-        snapshot = take_snapshot(found)
-        return None if snapshot.fault else snapshot
-    return None
+        return [snapshot for snapshot in map(take_snapshot, find_recordings([path])) if not snapshot.fault]
+    return []
 
 
 def canonical_path(path: str) -> str:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.identity.sources import snapshot_at
+from holterqc_flows.archive.planning.diary import entry_digest
 from holterqc_flows.archive.state import MISSING, REPLACED, State
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.tables.user_tables import Table, match_files
@@ -23,12 +24,13 @@ def apply_manifest(
     table: Table,
     states: Mapping[str, State],
     rows_of_the_erased: Iterable[str],
-    given: Sequence[str],
+    given: Sequence[Sequence[str]],
     matched: Mapping[str, SourceSnapshot],
 ) -> tuple[dict[str, State], list[str]]:
     """The states that get cells, and what to tell the user.
 
-    Each of `given` should have a row. The sources of `matched` were seen in this run to be those recordings.
+    `given` has the ids of each recording and its parts, one of which should have a row.
+    The sources of `matched` were seen in this run to be those recordings.
     """
     cells, remarks = _match(table, states, given)
     erased, holders, former_holders = set(rows_of_the_erased), defaultdict(list), defaultdict(list)
@@ -54,13 +56,18 @@ def apply_manifest(
             renamed = state.manifest.get("file", row["file"]) != row["file"]
             former = rows_given_to(state) if renamed else state.former_rows
             listed[name] = replace(state, manifest=row, listed_at=state.source, former_rows=former)
-    return listed, [*remarks, *_first_few(stale)]
+    return listed, [*remarks, *first_few(stale)]
 
 
 def rows_given_to(*states: State) -> list[str]:
     """As digests."""
     former = {row for state in states for row in state.former_rows}
     return sorted(former | {_digest(state.manifest) for state in states if state.manifest})
+
+
+def rows_to_withhold(state: State) -> list[str]:
+    """Of the manifest and the diary, once it is erased."""
+    return sorted({*rows_given_to(state), *map(entry_digest, state.diary)})
 
 
 def _digest(row: Cells) -> str:
@@ -92,14 +99,14 @@ def _was_replaced(other: State, row: Cells, state: State) -> bool:
 
 def _source_is_unchanged(state: State) -> bool:
     """If not, the row may be about the file that has taken its place."""
-    if state.source_status == MISSING or not state.outputs:
+    if state.source_status == MISSING or state.parts or not state.origin:
         return True
     snapshot = snapshot_at(state.source)
     return snapshot is not None and snapshot.fingerprint == state.fingerprint
 
 
 def _match(
-    table: Table, states: Mapping[str, State], expected: Sequence[str]
+    table: Table, states: Mapping[str, State], expected: Sequence[Sequence[str]]
 ) -> tuple[dict[str, dict[str, str]], list[str]]:
     ids = {state.source: state.recording for state in states.values() if state.source_status != REPLACED}
     matches = match_files(table, ids)
@@ -112,10 +119,12 @@ def _match(
         if disputed:
             lines = ", ".join(str(table.lines[position]) for position in positions)
             conflicts.append(f"{table.path}, lines {lines}: one file, different {', '.join(disputed)}; left empty.")
-    unlisted = [f"{table.path} has no row for {states[name].source}" for name in expected if name not in cells]
-    return cells, [*table.notes, *_first_few(matches.problems), *_first_few(conflicts), *_first_few(unlisted)]
+    unlisted = [
+        f"{table.path} has no row for {states[each[0]].source}" for each in expected if cells.keys().isdisjoint(each)
+    ]
+    return cells, [*table.notes, *first_few(matches.problems), *first_few(conflicts), *first_few(unlisted)]
 
 
-def _first_few(lines: list[str]) -> list[str]:
+def first_few(lines: list[str]) -> list[str]:
     more = len(lines) - _EXAMPLES
     return lines if more <= 1 else [*lines[:_EXAMPLES], f"... and {more} more like this."]

@@ -9,16 +9,18 @@ from collections.abc import Collection, Mapping, MutableMapping
 from dataclasses import replace
 from typing import Any
 
+from holterqc.summarising.protocol import Requirement, by_whole_day
 from holterqc.summarising.timeline import Timeline, open_timeline
 from holterqc.summarising.triage import IN_PROGRESS, NOTE, STATE, Triage
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import QUALITY, Result, State
 from holterqc_flows.archive.summary.logs import PUBLISHED, Logs
-from holterqc_flows.archive.summary.rows import TRIAGE, kept_triage
+from holterqc_flows.archive.summary.requirement import load_requirement
+from holterqc_flows.archive.summary.rows import TRIAGE, judge_protocol, kept_triage
 from holterqc_flows.archive.summary.shown import triage_of
 from holterqc_flows.pages.report import REPORT
-from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions
+from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions, with_protocol
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 from holterqc_storage.stores.decision_log import DECISIONS, Owner
@@ -40,6 +42,14 @@ def revision_of(state: State, revisions: Mapping[str, list[int]]) -> Revision | 
         return None
     count, checksum, lost = (sum(each[k] for each in own if k < len(each)) for k in range(3))
     return [count, checksum, lost, state.unscreened] if lost or state.unscreened else [count, checksum]
+
+
+def _is_behind(state: State, result: Result, revision: Revision | None, requirement: Requirement) -> bool:
+    """Whether its report is."""
+    kept = kept_triage(state)
+    if (revision and revision != kept.get("revision")) or (requirement.min_daily_h and "daily_s" not in result.glance):
+        return True
+    return bool(judge_protocol(state, kept, requirement)["protocol_reason"] != result.glance.get("protocol", ""))
 
 
 class FolderDecisions:
@@ -77,7 +87,7 @@ class FolderDecisions:
             self._keep_the_reports_words(state)
         if without_row := self.without_a_row(states):
             self.logs.erase(forgotten := set(self._folder.names(TOMBSTONE)))
-            by_digest = {as_owner(state).digest: state for state in states if state.likeness}
+            by_digest = {as_owner(state).digest: state for state in states if state.likeness and state.has_row}
             for former in without_row:
                 if former.key not in forgotten and former.digest in by_digest:
                     self.pass_on(former.key, by_digest[former.digest])
@@ -86,7 +96,7 @@ class FolderDecisions:
         """The recordings with decisions that were published, and are no longer in the log."""
         lost = self.logs.lost()
         return [
-            *(state for state in states if not lost.keys().isdisjoint(state.keys)),
+            *(state for state in states if state.has_row and not lost.keys().isdisjoint(state.keys)),
             *self._lost_without_a_copy(states),
         ]
 
@@ -113,11 +123,12 @@ class FolderDecisions:
         """Changes `states`. No result may be under way."""
         revisions = self.logs.revisions()
         self.logs.publish()
+        requirement = load_requirement(folder)
         for state in list(states.values()):
             revision = revision_of(state, revisions)
-            if revision and state.result and revision != kept_triage(state).get("revision"):
+            if state.result and _is_behind(state, state.result, revision, requirement):
                 with contextlib.suppress(OSError):  # the summary has them all the same, and the next turn tries again
-                    states[state.recording] = self._update_report(folder, state, state.result, revision)
+                    states[state.recording] = self._update_report(folder, state, state.result, revision, requirement)
 
     def _lost_without_a_copy(self, states: Collection[State]) -> list[State]:
         """Release 0.2.0 kept no copy, and only the number of entries that each report had."""
@@ -137,17 +148,22 @@ class FolderDecisions:
         what = {"text": f"Before decisions were lost, the report said: {words}"}
         self.logs.published.append(as_owner(state), "holterqc", NOTE, what, after_id=self.logs.log.last_id())
 
-    def _update_report(self, folder: LockedFolder, state: State, result: Result, revision: Revision) -> State:
+    def _update_report(
+        self, folder: LockedFolder, state: State, result: Result, revision: Revision | None, requirement: Requirement
+    ) -> State:
         place, triage = folder.recording(state.recording), self._stored_triage(state)
         report = files.read_bytes(files.join(place, REPORT))
         listed = {name: entry for name, entry in folder.inventory(state.recording).items() if name == REPORT}
         # Listing a damaged report anew would put it on record as sound.
         if not triage.timeline or find_differences(place, listed, {REPORT: len(report)}, every_byte=True):
             return state
-        glance = {**result.glance, TRIAGE: {**triage_glance(triage), "revision": revision}}
+        glance = {**result.glance, "daily_s": by_whole_day(triage.timeline.edges_s, triage.timeline.analysable_s)}
+        if revision:
+            glance[TRIAGE] = {**triage_glance(triage), "revision": revision}
+            report = with_decisions(report, triage, lost=not self.logs.lost().keys().isdisjoint(state.keys))
         state, staging = replace(state, result=replace(result, glance=glance)), folder.new_staging()
-        lost = not self.logs.lost().keys().isdisjoint(state.keys)
-        files.write_bytes(files.join(staging, REPORT), with_decisions(report, triage, lost))
+        glance["protocol"] = judge_protocol(state, kept_triage(state), requirement)["protocol_reason"]
+        files.write_bytes(files.join(staging, REPORT), with_protocol(report, glance["protocol"]))
         folder.commit(staging, state, staged=[REPORT], dropped=[], inventory=take_inventory(staging))
         return state
 

@@ -7,9 +7,11 @@ from typing import Any
 
 import xarray as xr
 
+from holterqc.summarising.protocol import Requirement
 from holterqc.summarising.triage import NEW
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
 from holterqc_flows.archive.state import MISSING, REPLACED, State
+from holterqc_flows.archive.summary.requirement import load_requirement
 from holterqc_flows.archive.summary.unread import load_unread
 from holterqc_flows.pages.triage import TRIAGE_COLUMNS
 from holterqc_flows.pages.worklist import write_worklist
@@ -20,7 +22,14 @@ FIGURES = (
     *("verdict", "p_noisy", "duration_s", "wear_s", "analysable_s", "n_leads", "best_lead", "f1", "f2", "f3"),
     *("verdict_reason", "main_cause", "review_segments", "dead_leads", "start", "review_priority"),
 )
-COLUMNS = ("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS)
+LATER_FIGURES = (
+    *("parts", "hr_min", "hr_mean", "hr_max", "patient_events", "patient_events_readable", "recent_analysable"),
+    "electrode_swap",
+)
+COLUMNS = (
+    *("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS),
+    *(*LATER_FIGURES, "protocol_met", "protocol_reason"),
+)
 TRIAGE = "standing"
 """The part of a result's glance that is about people's decisions. States are stored with this key."""
 
@@ -37,7 +46,7 @@ def figures_of(quality: xr.Dataset) -> dict[str, Any]:
         "dead_leads": "; ".join(attrs["dead_leads"]),
         "start": f"{attrs['start_date']} {attrs['start_time']}".strip().replace(" ", "T"),
     }
-    return {name: _cell(cells.get(name)) for name in ("message", *FIGURES)}
+    return {name: _cell(cells.get(name)) for name in ("message", *FIGURES, *LATER_FIGURES)}
 
 
 def _cell(value: Any) -> object:
@@ -51,7 +60,20 @@ def kept_triage(state: State) -> Row:
     return triage
 
 
-def summary_row(state: State, duplicate_of: str | None = None, triage: Row | None = None) -> Row:
+def judge_protocol(state: State, triage: Row, requirement: Requirement) -> dict[str, str]:
+    """With people's corrections. A result of release 0.2.0 has no hours by day until its report is next updated."""
+    glance = state.result.glance if state.result else {}
+    if not state.result or (requirement.min_daily_h and "daily_s" not in glance):
+        return Requirement().judge(0, [])
+    corrected_s = triage["cells"]["analysable_corrected_s"] if triage else None
+    if corrected_s is None:
+        return requirement.judge(state.result.figures.get("analysable_s") or 0, glance.get("daily_s", []))
+    return requirement.judge(corrected_s, triage.get("daily_s") or glance.get("daily_s", []))
+
+
+def summary_row(
+    state: State, duplicate_of: str | None = None, triage: Row | None = None, requirement: Requirement | None = None
+) -> Row:
     row: Row = {**dict.fromkeys(COLUMNS), "recording": state.recording, "source": state.source}
     if state.problem:
         row.update(status=state.problem.status, message=state.problem.message)
@@ -68,6 +90,8 @@ def summary_row(state: State, duplicate_of: str | None = None, triage: Row | Non
         row["message"] = " ".join(f"{note.rstrip('.')}." for note in (row["message"], *notes) if note)
     row.update(source_status=state.source_status, duplicate_of=duplicate_of)
     row.update(triage["cells"] if (triage := triage or kept_triage(state)) else _undecided(state, row))
+    if requirement and row["status"] == "ok":
+        row.update({name: cell or None for name, cell in judge_protocol(state, triage, requirement).items()})
     for name, value in state.manifest.items():
         while name.casefold() in COLUMNS or name in row:
             name = f"manifest_{name}"
@@ -83,7 +107,9 @@ def _undecided(state: State, row: Row) -> Row:
     return cells
 
 
-def summary_rows(states: Iterable[State], triages: Mapping[str, Row] | None = None) -> dict[str, Row]:
+def summary_rows(
+    states: Iterable[State], triages: Mapping[str, Row] | None = None, requirement: Requirement | None = None
+) -> dict[str, Row]:
     """By id, in order. A duplicate names the first of the others."""
     triages = triages or {}
     states = sorted(states, key=lambda state: state.recording)
@@ -93,7 +119,7 @@ def summary_rows(states: Iterable[State], triages: Mapping[str, Row] | None = No
         for state in group
     }
     return {
-        state.recording: summary_row(state, others.get(state.recording), triages.get(state.recording))
+        state.recording: summary_row(state, others.get(state.recording), triages.get(state.recording), requirement)
         for state in states
     }
 
@@ -116,7 +142,7 @@ def identical_recordings(states: Iterable[State]) -> list[list[State]]:
 
 
 def write_summary(out: str, states: Collection[State], triages: Mapping[str, Row], loss: str) -> None:
-    rows = list(summary_rows(states, triages).values())
+    rows = list(summary_rows(states, triages, load_requirement(OutputFolder(out))).values())
     columns = list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
     try:
         write_csv(files.join(out, SUMMARY), columns, rows)

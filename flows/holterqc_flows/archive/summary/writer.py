@@ -58,6 +58,6 @@ class SummaryWriter:
                 self._decisions.update_reports(self._folder, self._states)
             triages = self._decisions.glances(list(self._states.values()))
         finally:  # a log that cannot be read must not keep new episodes off the worklist
-            begun = [state for state in list(self._states.values()) if state.signal or state.result or state.problem]
+            begun = [state for state in list(self._states.values()) if state.has_row]
             if begun or files.exists(files.join(self._folder.path, SUMMARY)):
                 write_summary(self._folder.path, begun, triages, self.loss)

@@ -30,6 +30,11 @@ def recordings_to_verify(folder: OutputFolder) -> list[str]:
     return sorted([*names, *ids_without_state(folder, names)])
 
 
+def count_rows(folder: OutputFolder, recordings: list[str]) -> int:
+    """The parts of a joined recording are checked too, but are no recordings to the user."""
+    return sum(not isinstance(state := try_state(folder, name), State) or state.has_row for name in recordings)
+
+
 def verify_recording(folder: OutputFolder, recording: str) -> list[str]:
     """Its faults. Damage is also noted in the folder, where that can be written, for the next run to mend."""
     try:

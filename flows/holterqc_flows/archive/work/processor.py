@@ -3,20 +3,23 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from holterqc.analysis.options import Options
+from holterqc.measuring.blocks import plan_blocks
 from holterqc.scheduling.cluster import Cluster, ClusterLostError
 from holterqc_flows.archive.faults import Outcome, SourceChangedError, diagnose
 from holterqc_flows.archive.folder.lock import LockLostError
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
+from holterqc_flows.archive.planning.diary import diary_digest
 from holterqc_flows.archive.planning.plan import Job, WantedOutputs
-from holterqc_flows.archive.state import SIGNAL, Problem, Result, State
+from holterqc_flows.archive.state import SIGNAL, Part, Problem, Result, State
 from holterqc_flows.archive.summary.shown import shown_before
 from holterqc_flows.archive.work import worker_tasks
+from holterqc_flows.archive.work.members import record_parts, require_one_subject, why_absent
 from holterqc_flows.archive.work.worker_tasks import RecordingSummary, StagingRequest
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
@@ -32,15 +35,19 @@ class RecordingProcessor:
     options: Options | None
     stopped: threading.Event
 
-    def attempt(self, job: Job, state: State, on_progress: Callable[[float], None]) -> tuple[Outcome, State]:
-        """Raises only what ends the whole run. `on_progress` is told the share of the work that is done."""
+    def attempt(self, job: Job, state: State, on_progress: Callable[[float], None]) -> tuple[Outcome, list[State]]:
+        """Gives its state, then those of its parts. Raises only what ends the whole run.
+
+        `on_progress` is told the share of the work that is done.
+        """
         try:
             try:
                 return Outcome.DONE, self._stage_and_commit(job, state, on_progress)
             except StoreError:
-                if not (job.from_store and job.source):
+                afresh = replace(job, from_store=job.from_store and not job.sources, reuses_blocks=False)
+                if afresh == job:
                     raise
-            return Outcome.DONE, self._stage_and_commit(replace(job, from_store=False), state, on_progress)
+            return Outcome.DONE, self._stage_and_commit(afresh, state, on_progress)
         except (ClusterLostError, LockLostError):
             raise
         except Exception as error:
@@ -52,7 +59,7 @@ class RecordingProcessor:
         with contextlib.suppress(Exception):
             self.folder.check_lock()
             self.folder.save(state)
-        return outcome, state
+        return outcome, [state]
 
     def _explain(self, job: Job, error: Exception) -> tuple[Outcome, Problem]:
         # Half a file looks like a bad one.
@@ -63,15 +70,18 @@ class RecordingProcessor:
                 error = change
         return diagnose(error, job.origin)
 
-    def _stage_and_commit(self, job: Job, state: State, on_progress: Callable[[float], None]) -> State:
+    def _stage_and_commit(self, job: Job, state: State, on_progress: Callable[[float], None]) -> list[State]:
         staging, adopted = self.folder.new_staging(), {}
         try:
             self._require_unchanged_source(job, once_settled=False)
             if job.from_store and job.signal_unlisted:
                 adopted = self.cluster.run(partial(worker_tasks.adopt_signal, self.folder.recording(job.recording)))
-            content, summary = self._stage(job, state, staging, on_progress)
+            parts, contents, summary = self._stage(job, state, staging, on_progress)
             self._require_unchanged_source(job, once_settled=True)
-            inventory = self.cluster.run(partial(take_inventory, staging))
+            # With their earlier checksums, so that damage to them does not go on record as sound.
+            listed = self.folder.inventory(job.recording) if summary and summary.reused else {}
+            reused = {name: listed[name] for name in summary.reused if name in listed} if summary else {}
+            inventory = self.cluster.run(partial(take_inventory, staging, known=reused))
         except Exception:
             with contextlib.suppress(Exception):
                 files.remove(staging)
@@ -79,20 +89,28 @@ class RecordingProcessor:
         if self.stopped.is_set():
             raise ClusterLostError("The run was stopped.")
         staged = sorted(set(map(output_of, inventory)))
-        result = state.result
+        members: list[State] = []
+        new = replace(state, content=contents.get(state.opaque_id) or state.content)
+        if job.members:
+            worn = summary.parts_with_a_heartbeat if summary else None
+            new, members = record_parts(self.folder, state, job, parts, contents, worn)
         if summary and self.wanted.analysis:
-            state = replace(state, shown_before=shown_before(self.folder, state))
             outputs = [name for name in staged if name != SIGNAL]
-            result = Result(job.origin, self.wanted.analysis, outputs, summary.figures, summary.glance)
-        signal = job.origin if job.keep_signal else None
-        new = replace(state, content=content or state.content, signal=signal, result=result, problem=None)
+            diary = diary_digest(state, self.wanted.time_zone)
+            result = Result(
+                job.origin, self.wanted.analysis, outputs, summary.figures, summary.glance, new.parts, diary
+            )
+            new = replace(new, result=result, shown_before=shown_before(self.folder, state))
+        new = replace(new, signal=job.origin if job.keep_signal else None, problem=None)
         dropped = [name for name in state.outputs if name not in new.outputs]
         self.folder.commit(staging, new, staged, dropped, adopted | inventory if job.keep_signal else inventory)
-        return new
+        return [new, *members]
 
     def _stage(
         self, job: Job, state: State, staging: str, on_progress: Callable[[float], None]
-    ) -> tuple[Content | None, RecordingSummary | None]:
+    ) -> tuple[Sequence[Part], dict[str, Content | None], RecordingSummary | None]:
+        """The parts in their places, the contents that were not known by key, and the summary."""
+        require_one_subject(job.members)
         request = StagingRequest(
             recording=job.recording,
             path=self.folder.recording(job.recording, SIGNAL) if job.from_store else state.source,
@@ -101,21 +119,31 @@ class RecordingProcessor:
             reading=job.origin.read_options,
             keep_signal=job.keep_signal,
             options=self.options,
+            folder=self.folder.recording(job.recording),
+            reuses_blocks=job.reuses_blocks,
+            parts=state.parts,
+            absent={each.state.opaque_id: why_absent(each) for each in job.members if not each.source},
+            diary=[entry[1:] for entry in state.diary],
+            time_zone=self.wanted.time_zone or "",
+            requirement=self.wanted.requirement,
         )
-        source, writer, blocks = self.cluster.run(partial(worker_tasks.open_source, request))
+        opened, signatures = self.cluster.run(partial(worker_tasks.open_source, request))
+        sources = [(state, job.source), *((member.state, member.source) for member in job.members)]
+        undigested = {each.opaque_id: source.found for each, source in sources if source and not each.content}
+        earlier = dict(enumerate(signatures))
         # The digest is taken beside the blocks, so that the two mostly share one read from the disk.
-        tasks: list[Callable[[], Any]] = [
-            partial(worker_tasks.digest_source, job.source.found if job.source and not state.content else None),
-            *(partial(worker_tasks.process_block, source, writer, self.options, block) for block in blocks),
-        ]
+        tasks: list[Callable[[], Any]] = [partial(worker_tasks.digest_sources, [*undigested.values()])]
+        for position, block in enumerate(plan_blocks(opened.source.recording)):
+            tasks.append(partial(worker_tasks.process_block, opened, self.options, block, earlier.get(position)))
         shares = (done / (len(tasks) + 1) for done in range(1, len(tasks) + 1))
-        finish = partial(worker_tasks.finish_recording, request, source, writer, blocks)
-        return self.cluster.fan_out(
+        finish = partial(worker_tasks.finish_recording, request, opened)
+        contents, summary = self.cluster.fan_out(
             tasks, partial(worker_tasks.finish_after_digest, finish), on_done=lambda: on_progress(next(shares))
         )
+        return opened.parts, dict(zip(undigested, contents, strict=True)), summary
 
     def _require_unchanged_source(self, job: Job, once_settled: bool) -> None:
-        if job.source:
+        for source in job.sources:
             if once_settled and not job.from_store:
-                self.stopped.wait(max(job.source.settled_at - time.monotonic(), 0))
-            job.source.require_unchanged()
+                self.stopped.wait(max(source.settled_at - time.monotonic(), 0))
+            source.require_unchanged()

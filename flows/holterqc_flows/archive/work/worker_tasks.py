@@ -1,31 +1,35 @@
 """What workers do for one recording. Everything is written into a staging folder, and may be written twice."""
 
 import json
+import math
 import uuid
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
+import numpy as np
 
-from holterqc.analysis.one_block import MARGIN_S, analyse_block
+from holterqc.analysis.one_block import MARGIN_S, Arrays, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import QualityBuilder, with_activity
 from holterqc.measuring.blocks import Block, plan_blocks
-from holterqc_flows.archive.state import QUALITY, SIGNAL
+from holterqc.summarising.diary import describe_clock, place_diary
+from holterqc.summarising.protocol import Requirement, by_whole_day
+from holterqc.summarising.timeline import Timeline
+from holterqc.variables import SEGMENT_S
+from holterqc_flows.archive.identity.joined_source import open_joined
+from holterqc_flows.archive.state import QUALITY, SIGNAL, Part
 from holterqc_flows.archive.summary.rows import figures_of
-from holterqc_flows.archive.summary.shown import scales_of
+from holterqc_flows.archive.work import kept_blocks
 from holterqc_flows.pages.recording import write_recording_outputs
 from holterqc_storage import files
 from holterqc_storage.readers import ReadOptions, open_recording
-from holterqc_storage.recording import Source, read_activity
+from holterqc_storage.recording import BLOCK_S, Event, Source, read_activity, read_events
 from holterqc_storage.sources.content import Content, read_content
 from holterqc_storage.sources.discovery import Found
 from holterqc_storage.stores.inventory import Inventory, take_inventory
 from holterqc_storage.stores.quality_store import write_quality
-from holterqc_storage.stores.signal_store import BlockReceipt, SignalWriter, check_signal, open_signal
-
-BlockOutput = tuple[BlockReceipt | None, dict[str, NDArray[Any]]]
+from holterqc_storage.stores.signal_store import BlockReceipt, SignalWriter, check_signal, open_signal, scales_of
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,32 @@ class StagingRequest:
     keep_signal: bool
     options: Options | None
     """None to store the signal and no more."""
+    folder: str = ""
+    """Where its earlier result and signal are."""
+    reuses_blocks: bool = False
+    parts: Sequence[Part] = ()
+    absent: Mapping[str, str] = field(default_factory=dict)
+    """By key, why a part's file is not to be read."""
+    diary: Sequence[Sequence[str]] = ()
+    """The time and text of each entry."""
+    time_zone: str = ""
+    requirement: Requirement = field(default_factory=Requirement)
+
+
+@dataclass(frozen=True)
+class OpenSource:
+    source: Source
+    writer: SignalWriter
+    """Without a path where no signal is to be stored."""
+    parts: Sequence[Part]
+    folder: str
+
+
+class BlockOutput(NamedTuple):
+    signature: int
+    events: list[Event]
+    made: tuple[BlockReceipt, Arrays] | None
+    """None if the earlier result has them."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +79,10 @@ class RecordingSummary:
     """Its cells in summary.csv."""
     glance: dict[str, Any]
     """What the worklist shows of it besides."""
+    parts_with_a_heartbeat: Sequence[str] = ()
+    """By key."""
+    reused: Sequence[str] = ()
+    """The staged files that are the earlier result's own."""
 
 
 def check_access(sources: list[str], out: str, test_file: str) -> None:
@@ -70,51 +104,90 @@ def adopt_signal(folder: str) -> Inventory:
     return take_inventory(folder, SIGNAL)
 
 
-def digest_source(found: Found | None) -> Content | None:
-    return read_content(found) if found else None
+def digest_sources(found: Sequence[Found]) -> list[Content | None]:
+    return [*map(read_content, found)]
 
 
 def finish_after_digest(
-    finish: Callable[[list[BlockOutput]], RecordingSummary | None], parts: list[Any]
-) -> tuple[Content | None, RecordingSummary | None]:
-    return parts.pop(0), finish(parts)
+    finish: Callable[[list[BlockOutput]], RecordingSummary | None], outputs: list[Any]
+) -> tuple[list[Content | None], RecordingSummary | None]:
+    return outputs.pop(0), finish(outputs)
 
 
-def open_source(request: StagingRequest) -> tuple[Source, SignalWriter | None, list[Block]]:
+def open_source(request: StagingRequest) -> tuple[OpenSource, list[int]]:
+    """And the signatures of the blocks that can be reused."""
+    parts = request.parts
     if request.from_store:
-        source, writer = open_signal(request.path), None
+        source = open_signal(request.path)
+    elif parts:
+        source, parts = open_joined(parts, request.absent, files.join(request.folder, SIGNAL), request.reading)
     else:
         source = open_recording(request.path, request.reading)
-        writer = SignalWriter(files.join(request.staging, SIGNAL) if request.keep_signal else None, source.recording)
-        writer.begin()
-    return source, writer, plan_blocks(source.recording)
+    stores = request.keep_signal and not request.from_store
+    writer = SignalWriter(files.join(request.staging, SIGNAL) if stores else None, source.recording)
+    writer.begin()
+    signatures = kept_blocks.read_signatures(request.folder) if request.reuses_blocks else []
+    return OpenSource(source, writer, parts, request.folder), signatures
 
 
-def process_block(source: Source, writer: SignalWriter | None, options: Options | None, block: Block) -> BlockOutput:
+def process_block(opened: OpenSource, options: Options | None, block: Block, earlier: int | None) -> BlockOutput:
+    """`earlier` is the signature that the block had in the earlier result."""
+    source, writer = opened.source, opened.writer
+    is_long = source.recording.duration_s > BLOCK_S
+    signature = kept_blocks.block_signature(source, block, opened.parts) if is_long else 0
+    # Always read, since an annotation at the end of a file can be about any time in it.
+    events = read_events(source, block.start_s, block.stop_s)
+    if signature == earlier:
+        for name in writer.chunk_names(block.start_s) if writer.path else ():
+            files.share(files.join(opened.folder, SIGNAL, name), files.join(writer.path or "", name))
+        return BlockOutput(signature, events, None)
     traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)
     activity = read_activity(source, block.start_s, block.stop_s)
-    receipt = writer.write_block(block.start_s, traces, activity) if writer else None
-    return receipt, with_activity(analyse_block(source.recording, block, traces, options), activity) if options else {}
+    receipt = writer.write_block(block.start_s, traces, activity)
+    arrays = with_activity(analyse_block(source.recording, block, traces, options), activity) if options else {}
+    return BlockOutput(signature, events, (receipt, arrays))
 
 
 def finish_recording(
-    request: StagingRequest,
-    source: Source,
-    writer: SignalWriter | None,
-    blocks: list[Block],
-    outputs: list[BlockOutput],
+    request: StagingRequest, opened: OpenSource, outputs: list[BlockOutput]
 ) -> RecordingSummary | None:
-    recording = writer.finish([receipt for receipt, _ in outputs if receipt]) if writer else source.recording
+    source, blocks = opened.source, plan_blocks(opened.source.recording)
+    signatures, events = [each.signature for each in outputs], [event for each in outputs for event in each.events]
+    reused = {position: block for position, block in enumerate(blocks) if not outputs[position].made}
+    made = kept_blocks.read_blocks(opened.folder, reused) if reused else {}
+    made |= {position: each.made for position, each in enumerate(outputs) if each.made}
+    outputs.clear()
+    recording = opened.writer.finish([receipt for receipt, _ in made.values()], events)
     if request.options is None:
         return None
     builder = QualityBuilder(recording, request.options)
-    for block in reversed(blocks):
-        builder.add(block, outputs.pop()[1])
-    quality = builder.finish(source=source)
+    for position, (_, arrays) in made.items():
+        builder.add(blocks[position], arrays)
+        for name in arrays.keys() & kept_blocks.STORED_AS_THEY_ARE:  # most of the memory
+            arrays[name] = np.empty((len(arrays[name]), 0))
+    entries, notes = place_diary(recording, request.diary, request.time_zone)
+    quality = builder.finish(notes, source, [*events, *entries])
     del builder
-    quality.attrs["settings"] = json.dumps(asdict(request.reading))
-    quality.attrs["scales"] = scales_of(recording)
+    timeline = Timeline.from_quality(quality)
+    daily_s = by_whole_day(timeline.edges_s, timeline.analysable_s)
+    quality.attrs |= {
+        "parts": sum(bool(part.span_s) for part in opened.parts) or 1,
+        **request.requirement.judge(quality.attrs["analysable_s"], daily_s),
+        "clock_note": describe_clock(recording, request.time_zone),
+        "settings": json.dumps(asdict(request.reading)),
+        "scales": scales_of(recording),
+    }
     write_quality(files.join(request.staging, QUALITY), quality)
+    if len(blocks) > 1:
+        kept_blocks.write_blocks(request.staging, quality, signatures, [made[k] for k in range(len(blocks))])
+    glance = write_recording_outputs(request.staging, request.recording, quality, source)
     return RecordingSummary(
-        figures_of(quality), write_recording_outputs(request.staging, request.recording, quality, source)
+        figures_of(quality),
+        glance | {"daily_s": daily_s},
+        [part.keys[0] for part in opened.parts if part.span_s and _is_readable_during(timeline, *part.span_s)],
+        [f"{SIGNAL}/{name}" for block in reused.values() for name in opened.writer.chunk_names(block.start_s)],
     )
+
+
+def _is_readable_during(timeline: Timeline, start_s: float, stop_s: float) -> bool:
+    return bool(timeline.analysable_s[math.ceil(start_s / SEGMENT_S) : int(stop_s // SEGMENT_S)].any())

@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from holterqc.comparison.groups import MEASURES, PRIMARY, Comparison, Difference, Group, Quartiles, quartiles_of
+from holterqc.comparison.groups import (
+    MEASURES,
+    PRIMARY,
+    PROTOCOL,
+    Comparison,
+    Difference,
+    Group,
+    Quartiles,
+    quartiles_of,
+)
 from holterqc.comparison.pairs import ALL
 from holterqc.comparison.statistics import Estimate
 from holterqc.comparison.study import Study
@@ -138,6 +147,8 @@ def _rows(comparison: Comparison) -> Iterator[Row]:
         for measure in MEASURES:
             figures = _interval(group.noisy) if measure == "noisy_share" else _spread(group.quartiles(measure))
             yield {"kind": "group", "measure": measure, **_size(group), **figures}
+        if group.protocol:
+            yield {"kind": "group", "measure": PROTOCOL, **_size(group), **_interval(group.protocol)}
     for each in comparison.differences:
         yield _difference(each, comparison.paired)
     for group in comparison.groups:

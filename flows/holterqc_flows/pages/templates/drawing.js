@@ -4,7 +4,7 @@ const byId = (id) => document.getElementById(id);
 const GRADES = ["good", "fair", "unusable", "absent"];
 const PALETTE = getComputedStyle(document.documentElement);
 const COLOUR = Object.fromEntries(
-  [...GRADES, "review", "rate", "range", "peak", "ink", "soft", "line"].map((name) => [name, PALETTE.getPropertyValue(`--${name}`).trim()]),
+  [...GRADES, "review", "event", "rate", "range", "peak", "ink", "soft", "line"].map((name) => [name, PALETTE.getPropertyValue(`--${name}`).trim()]),
 );
 
 /** Size a canvas in CSS pixels, fine enough for paper, and return its cleared context. */
@@ -41,4 +41,12 @@ function drawMarker(context, x, y, size) {
   context.lineTo(x - size * 0.6, y - size);
   context.lineTo(x + size * 0.6, y - size);
   context.fill();
+}
+
+/** A diamond that stands on (x, y). Its pale edge lets it show on any grade. */
+function drawEvent(context, x, y, size) {
+  const diamond = new Path2D(`M${x} ${y}l${-size / 2} ${-size / 2}l${size / 2} ${-size / 2}l${size / 2} ${size / 2}z`);
+  Object.assign(context, { fillStyle: COLOUR.event, strokeStyle: "#fff", lineWidth: 1.5 });
+  context.stroke(diamond);
+  context.fill(diamond);
 }

@@ -28,6 +28,7 @@ function tally(lane, first, stop) {
   return counts;
 }
 
+const eventsBetween = (from, to) => DATA.events.filter(([time]) => time >= from && time < to);
 const xAt = (band, time) => GUTTER + ((time - band.from) / (band.to - band.from)) * band.width;
 const timeAt = (band, x) => band.from + ((x - GUTTER) / band.width) * (band.to - band.from);
 
@@ -57,6 +58,8 @@ function drawBand(context, band) {
     drawColumn(context, left, band.y, width > 12 ? width - 1 : width, band.height, tally(band.lane, first, stop));
     if (band.marked && suspicion.subarray(first, stop).some(Boolean)) drawMarker(context, left + width / 2, band.y, MARKER);
   }
+  // On the band, so that it never hides a marker above it.
+  for (const [time] of band.marked ? eventsBetween(band.from, band.to) : []) drawEvent(context, xAt(band, time), band.y + MARKER + 1, MARKER);
   // Long lead names tend to differ at the end, so the middle goes.
   let label = band.label;
   for (let kept = 16; context.measureText(label).width > GUTTER - 8; kept--) {
@@ -98,9 +101,11 @@ function describe(band, time) {
   const grades = counts.flatMap((count, grade) => (count ? [mixed ? `${GRADES[grade]} ${amount(count)}` : GRADES[grade]] : []));
   const suspected = [...new Set(suspicion.subarray(first, stop))].filter(Boolean).map((flags) => `▼ ${DATA.suspicions[flags]}`);
   const when = spanOf(first * DATA.segmentS, Math.min(stop * DATA.segmentS, DATA.durationS));
+  const reach = ((band.to - band.from) / band.width) * (MARKER / 2);
+  const events = eventsBetween(time - reach, time + reach).slice(0, 3).map(([, words]) => `◆ ${words}`);
   const rate = band.showsRate ? [describeRate(first, stop)] : [];
   const movement = band.showsActivity ? [describeActivity(first, stop)] : [];
-  return [when, ...rate, ...movement, `${band.lane.name}: ${grades.join(", ")}`, ...causesOf(band.lane, first, stop), ...suspected].join("\n");
+  return [when, ...rate, ...movement, `${band.lane.name}: ${grades.join(", ")}`, ...causesOf(band.lane, first, stop), ...suspected, ...events].join("\n");
 }
 
 function locate(canvas, event) {

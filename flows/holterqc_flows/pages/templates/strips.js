@@ -29,6 +29,7 @@ function drawStrip(svg) {
   addShape(svg, "path", { class: "fine", d: gridLines(PAPER_WIDTH, height, 1) });
   addShape(svg, "path", { class: "bold", d: gridLines(PAPER_WIDTH, height, 5) });
   if (svg.dataset.extent) drawExtent(svg, height);
+  if (svg.dataset.event) addShape(svg, "path", { class: "event", d: `M${LEAD_IN + svg.dataset.event * MM_PER_S} 0v${height}` });
   addShape(svg, "path", { class: "trace", d: trace });
 
   const scale = svg.parentNode.querySelector(".scale");

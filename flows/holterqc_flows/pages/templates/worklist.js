@@ -26,8 +26,9 @@ function drawSmallTimeline(cell) {
   columns.forEach((digits, index) => {
     const [left, right] = [edge(index), edge(index + 1)];
     drawColumn(context, left, top, right - left, height, [...digits.slice(0, 4)].map(Number));
-    if (digits[4] === "1") drawMarker(context, (left + right) / 2, top, top);
+    if (digits[4] & 1) drawMarker(context, (left + right) / 2, top, top);
   });
+  columns.forEach((digits, index) => digits[4] & 2 && drawEvent(context, edge(index + 0.5), top + 9, 8));
 }
 
 function matchingRows() {

@@ -1,4 +1,4 @@
-// What is drawn on the ECG: times, beats, grades with their reasons, people's grades, and review marks.
+// What is drawn on the ECG: times, beats, grades with their reasons, people's grades, review marks and events.
 const [BAND, LANE_WITH_WORDS] = [4, 44];
 const LONGEST_TIMED_S = 3; // a longer wait is either marked as a pause, or has beats in it that were not found
 
@@ -10,6 +10,7 @@ function annotate(sheet, beats) {
   drawBeats(sheet, beats);
   sheet.leads.forEach((lead, lane) => drawGrades(sheet, lead, lane));
   drawMarks(sheet);
+  drawEvents(sheet);
   for (let row = 0; row < sheet.rows; row++) {
     const start = sheet.from + row * sheet.rowS;
     const place = sheet.rows > 1 ? { x: 2, y: sheet.top(row) + 6 } : { x: sheet.left, y: sheet.height + 12 };
@@ -72,5 +73,15 @@ function drawMarks(sheet) {
     const look = `mark${call === "artefact" ? " dismissed" : ""}`;
     const place = { x: clamp(x + 8, sheet.left + 90, sheet.width - 7 * ends.length), y: sheet.top(row) + 16 };
     if (sheet.rowS <= 10 || (width > 150 && sheet.laneHeight >= LANE_WITH_WORDS)) addShape(sheet.notes, "text", { class: look, ...place }, ends);
+  }
+}
+
+function drawEvents(sheet) {
+  for (const [time, words] of eventsBetween(sheet.from, sheet.to)) {
+    for (const { row, x } of sheet.pieces(time, time + 1e-6)) {
+      addShape(sheet.notes, "path", { class: "event", d: `M${x} ${sheet.top(row)}V${sheet.top(row, sheet.leads.length)}` });
+      const label = `◆ ${words.length > 60 ? `${words.slice(0, 60)}…` : words}`;
+      addShape(sheet.notes, "text", { class: "event", x: Math.min(x + 4, sheet.width - 7 * label.length), y: sheet.top(row) + 32 }, label);
+    }
   }
 }

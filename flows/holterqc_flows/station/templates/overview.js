@@ -33,14 +33,15 @@ function drawOverview() {
   if (DATA.movement) drawActivity(byId("activity"), above, above.ticks, page, 36);
 }
 
-/** A click on a triangle means its episode, which a pixel of a fortnight would miss. */
+/** A click on a triangle or a diamond means its episode or event, which a pixel of a fortnight would miss. */
 function goToClick(canvas, event) {
   const { band, time, inside } = locate(canvas, event);
   if (!inside) return;
   const near = ({ span: [from, to] }) => event.offsetX > xAt(band, from) - 7 && event.offsetX < xAt(band, to) + 7;
   const episode = band.marked && event.offsetY < band.y && standing.episodes.find(near);
+  const [at] = (band.marked && DATA.events.find(([each]) => Math.abs(xAt(band, each) - event.offsetX) < 5)) || [time];
   if (episode) visit(episode);
-  else goTo(time - view.seconds / 2);
+  else goTo(at - view.seconds / 2);
 }
 
 for (const canvas of [byId("overview"), byId("rate"), byId("activity")]) {

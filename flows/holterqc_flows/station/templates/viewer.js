@@ -7,6 +7,7 @@ const view = { from: 0, seconds: 10, leads: null, gain: null, filter: false, rat
 const fetched = new Map();
 let sheet, beats, doubtfulBeats, contextSheet; // `sheet` is unset until the view is drawn
 let turn = 0;
+let lastEvent = -1;
 
 const withinRecording = (from, seconds = view.seconds) => clamp(Math.round(from) || 0, 0, Math.max(0, Math.ceil(DATA.durationS) - seconds));
 
@@ -145,6 +146,17 @@ function goToPoor(step) {
   tell("notice", `No unreadable stretch begins ${step > 0 ? "later" : "earlier"}.`);
 }
 
+/** From the event that was last gone to, if that is still on the page, so that none is passed over. */
+function goToEvent(step) {
+  const inSight = ([time]) => time >= view.from && time <= view.from + view.seconds;
+  const ahead = DATA.events.findIndex(([time]) => time >= view.from);
+  const next = DATA.events[lastEvent] && inSight(DATA.events[lastEvent]) ? lastEvent + step : (ahead < 0 ? DATA.events.length : ahead) - (step < 0);
+  if (!DATA.events[next]) return tell("notice", `No event ${step > 0 ? "later" : "earlier"} in the recording.`);
+  const [time, words, readable] = DATA.events[(lastEvent = next)];
+  tell(readable ? "" : "notice", `Event ${next + 1} of ${DATA.events.length}, ${momentOf(time)}. ${words}. ${readable ? "Readable" : "Not readable"}.`);
+  goTo(time - view.seconds / 2);
+}
+
 function toggleLead(lead) {
   const shown = sheet?.leads ?? view.leads ?? EVERY_LEAD;
   const leads = EVERY_LEAD.filter((each) => shown.includes(each) !== (each === lead));
@@ -167,6 +179,8 @@ function setUpControls() {
   byId("earlier").onclick = KEYS.ArrowLeft = KEYS.PageUp = (event) => turnPage(-1, event);
   byId("later").onclick = KEYS.ArrowRight = KEYS.PageDown = (event) => turnPage(1, event);
   byId("next-poor").onclick = KEYS.p = (event) => goToPoor(event.shiftKey ? -1 : 1);
+  KEYS.v = (event) => goToEvent(event.shiftKey ? -1 : 1);
+  byId("next-event")?.addEventListener("click", KEYS.v);
   byId("seconds").onchange = (event) => resize(Number(event.target.value));
   byId("gain").onchange = (event) => show({ gain: Number(event.target.value) });
   byId("filter").onclick = () => show({ filter: !view.filter });

@@ -1,0 +1,42 @@
+"""The moments that a report shows besides its episodes: the patient's events, and the extremes of the heart rate."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from holterqc.summarising.timeline import Timeline
+from holterqc.variables import MINUTE_S
+from holterqc_flows.pages import wording
+from holterqc_flows.pages.strips import strip_around
+from holterqc_storage.recording import Source
+
+MAX_DRAWN = 30
+MAX_LISTED = 300
+
+Row = dict[str, Any]
+
+
+def event_rows(timeline: Timeline, source: Source) -> list[Row]:
+    """In time order. Those with words are the first to get a strip."""
+    events = timeline.events[:MAX_LISTED]
+    drawn = set(sorted(range(len(events)), key=lambda k: not events[k].text)[:MAX_DRAWN])
+    rows = []
+    for position, event in enumerate(events):
+        strip = strip_around(timeline, source, event.at_s) if position in drawn else None
+        strip = strip and replace(strip, event_s=event.at_s - strip.start_s)
+        marked = any(
+            abs(each.start_s + each.duration_s / 2 - event.at_s) < (each.duration_s + MINUTE_S) / 2
+            for each in timeline.review_episodes
+        )
+        rows.append({**event._asdict(), "name": wording.event(event), "strip": strip, "marked": marked})
+    return rows
+
+
+def rate_extremes(facts: Mapping[str, Any]) -> list[Row]:
+    """The lowest and the highest, with the middle of each one's minute. Empty if they are not known."""
+    return [
+        {"name": name, "rate": facts[figure], "at_s": facts[f"{figure}_at_s"] + MINUTE_S / 2}
+        for name, figure in (("lowest", "hr_min"), ("highest", "hr_max"))
+        if math.isfinite(facts.get(figure, math.nan))
+    ]
