@@ -31,6 +31,7 @@ nav:
       - reference/formats.md
       - reference/text-formats.md
       - reference/movement.md
+      - reference/electrodes.md
       - reference/screening.md
       - reference/runs.md
       - reference/performance.md

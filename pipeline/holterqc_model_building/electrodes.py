@@ -57,7 +57,8 @@ def collect_beats(data: PublicData, grader: Grader) -> Beats:
         source = ArraySource.checked(record.signal, record.fs, record.leads)
         (block,) = plan_blocks(source.recording)
         minutes = analyse_block(source.recording, block, source.read(0, block.stop_s), options)["median_beats"]
-        beats |= {record.name: beat.astype(np.float32) for beat in minutes["beat"][~minutes["neutral"]]}
+        if len(minutes) and not minutes["neutral"][0]:
+            beats[record.name] = minutes["beat"][0].astype(np.float32)
     return beats
 
 

@@ -37,8 +37,8 @@ _HEIGHT = 100
 def swap_phrase(cables: str) -> str:
     """For the worklist, from a value of `electrode_swap`."""
     if cables == NEUTRAL:
-        return "Check the neutral (RL) cable"
-    return f"Check cables {cables.replace('-', ' and ')}" if cables else ""
+        return "Check neutral cable"
+    return f"Check cables {cables}" if cables else ""
 
 
 def electrode_section(quality: xr.Dataset) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def checked(*swaps, checked_s=3600):
 
 @pytest.mark.parametrize(
     ("cables", "phrase"),
-    [("", ""), ("V2-V3", "Check cables V2 and V3"), ("neutral", "Check the neutral (RL) cable")],
+    [("", ""), ("V2-V3", "Check cables V2-V3"), ("neutral", "Check neutral cable")],
 )
 def test_the_worklist_names_the_cables(cables, phrase):
     assert swap_phrase(cables) == phrase

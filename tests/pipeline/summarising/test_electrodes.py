@@ -54,7 +54,8 @@ def test_eight_leads_in_any_order_and_spelling_are_enough():
 def test_it_says_when_it_did_not_check():
     noisy = ecg("LA-RA")
     noisy[8] = np.random.default_rng(0).normal(0, 0.5, noisy.shape[1])
-    for quality, why in ((assess(ecg("LA-RA"), FS), "needs leads named"), (twelve(noisy), "too few beats")):
+    unnamed, copied = assess(ecg("LA-RA"), FS), twelve(ecg()[[*range(11), 6]])
+    for quality, why in ((unnamed, "needs leads named"), (twelve(noisy), "too few beats"), (copied, "too few beats")):
         assert (quality.attrs["electrode_swap"], quality.attrs["swap_checked_s"]) == ("", 0)
         assert why in quality.attrs["notes"][-1]
     holter = assess(simulated(10), FS).attrs
@@ -87,7 +88,7 @@ def test_a_flat_lead_that_nothing_mirrors_is_dead(leads):
 
 def test_channels_with_the_same_samples_get_a_note_unless_they_are_flat_or_differ_once():
     def notes(*leads):
-        source = ArraySource.checked(np.stack(leads), FS, "a b c".split()[: len(leads)])
+        source = ArraySource.checked(np.stack(leads), FS, ["a", "b", "c"][: len(leads)])
         return assess_source(source, Options(), block_s=60).attrs["notes"]
 
     one, two = simulated(250)

@@ -50,8 +50,10 @@ def find_median_beats(
         clear = readable[chosen // WAVE].all(axis=0)
         for lead in np.flatnonzero(~clear):
             clear[lead] = heights[lead] > _CLEAR * np.median(np.abs(beats[lead] - median[lead]))
-        if clear[2:].all() and (clear[:2].any() if neutral else clear[:2].all()):
-            found.append((start_s, median[: len(LEADS)] / heights[2 : len(LEADS)].max(), neutral, 0))
+        chest = heights[2 : len(LEADS)]
+        separate = len(set(chest)) == len(chest)  # a copy of another channel would pass for a swap
+        if separate and clear[2:].all() and (clear[:2].any() if neutral else clear[:2].all()):
+            found.append((start_s, median[: len(LEADS)] / chest.max(), neutral, 0))
     minutes = np.array(found, MEDIAN_BEAT)
     if (judged := ~minutes["neutral"]).any():
         minutes["log_odds"][judged] = model.log_odds(minutes["beat"][judged].astype(np.float32))

@@ -18,7 +18,7 @@ from holterqc.variables import MINUTE_S
 _NEUTRAL = len(HOOKUPS)
 _STEADY = 3
 """Minutes in a row that must favour one hookup, on each side of a change."""
-_UNEXPLAINED = 0.3
+_UNEXPLAINED = 0.5
 """The share of a change's power that may be left once the swap is allowed for."""
 _NOT_FLAT = 0.25
 """Of the largest limb lead."""
