@@ -80,7 +80,7 @@ class QualityBuilder:
         cables = check_cables(names, median_beats, self._options.swap_classifier, float(recording.duration_s), worn_s)
 
         all_notes = [*recording.notes, *notes, *self._options.notes_for(recording), *_note_coarse(arrays, recording)]
-        all_notes += [*note_copies(names, originals, (arrays["grade"] < Grade.ABSENT).any(axis=0)), *cables.notes]
+        all_notes += [*note_copies(names, originals, arrays["grade"].min(axis=0) < Grade.ABSENT), *cables.notes]
         if recording.has_activity:
             all_notes += _note_lost_activity(arrays, recording.duration_s)
         if recording.duration_s < SHORTEST_S:
