@@ -20,6 +20,7 @@ nav:
       - guides/first-worklist.md
       - guides/installing.md
       - guides/first-night.md
+      - guides/patches.md
       - guides/nightly-runs.md
       - guides/output-folder.md
       - guides/ward.md

@@ -8,6 +8,7 @@ import xarray as xr
 
 from holterqc.array_types import Mask
 from holterqc.runs import Runs
+from holterqc.summarising.diary import UNPLACED
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
 from holterqc.summarising.verdict_features import worn_minutes
 from holterqc.variables import MINUTE_FEATURES, MINUTE_S, Grade
@@ -67,6 +68,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         ],
         events=event_rows(timeline, source),
         notices=timeline.notices,
+        unplaced=any(UNPLACED in note for note in quality.attrs["notes"]),
         skip=_skip_advice(timeline),
         days=_day_rows(timeline, clock),
         day_and_night=_day_and_night(timeline),

@@ -124,7 +124,7 @@ class _Layout:
         # Most clocks give whole seconds, so a seam can seem up to a second wide either way.
         whole_seconds = all(_clock_s(each).denominator == 1 for each in (last, part))
         if gap_s >= (1 if whole_seconds else 2 / self._lead.fs):
-            self.notes.append(f"Nothing was recorded for {_in_words(gap_s)} between {names}.")
+            self.notes.append(f"There is a gap of {_in_words(gap_s)} between {names}.")
             return self.end_s + gap_s
         if gap_s < 0 and (repeats_from := _find_repetition(last, part, since_s)) is not None:
             return self.placed[last.name].offset_s + repeats_from

@@ -14,6 +14,7 @@ from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade, Reason, Suspicion
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.review import MAX_DRAWN
+from holterqc_storage.recording import Event
 from support.scripted import COUNTS_PER_MV, DAY, HOUR, TWELVE_LEADS, LoopSource, Script, fortnight
 
 UNUSABLE, REVIEW = (0xA8, 0x32, 0x0E), (0x4B, 0x13, 0x80)
@@ -284,7 +285,9 @@ def test_the_first_screen_gives_the_heart_rate_and_the_events_and_each_leads_to_
     script.events = [Event(100, "button"), Event(330, "diary", "<img src=x onerror=alert(1)>")]
     page = report(script)
     assert "lowest 24/min, highest 80/min" in page.inner_text("#answer-rate")
-    assert "In part: 1 of 2 events readable. Not readable: 09:35:30" in " ".join(page.inner_text("#answer-events").split())
+    assert "In part: 1 of 2 events readable. Not readable: 09:35:30" in " ".join(
+        page.inner_text("#answer-events").split()
+    )
     box = page.locator("#answer-events").bounding_box()
     assert box["y"] + box["height"] < 800
     assert page.locator("#events path.event").count() == 2

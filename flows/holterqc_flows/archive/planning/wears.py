@@ -131,7 +131,10 @@ class Wears:
         self.members[wear.recording] = members
         if wear.result:  # a part can have moved, or merged with its copy, with nothing to screen again
             states = [self._by_key.get(part.keys[0]) for part in wear.result.parts]
-            parts = [replace(p, keys=s.keys, path=s.source) if s else p for p, s in zip(wear.result.parts, states, strict=True)]
+            parts = [
+                replace(p, keys=s.keys, path=s.source) if s else p
+                for p, s in zip(wear.result.parts, states, strict=True)
+            ]
             keys = {*wear.former_keys, *(key for part in parts if part.span_s for key in part.keys)} - {wear.opaque_id}
             wear = replace(wear, result=replace(wear.result, parts=parts), former_keys=sorted(keys))
         self._states[wear.recording] = replace(
