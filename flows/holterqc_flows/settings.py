@@ -45,6 +45,7 @@ class Settings:
     event_text: bool = False
     min_analysable_h: float | None = None
     min_daily_h: float | None = None
+    summary_only: bool = False
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:

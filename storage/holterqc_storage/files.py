@@ -176,14 +176,19 @@ def _begin_to_flush(file: BinaryIO) -> None:
 def force_to_disk(*paths: str) -> None:
     """The bytes of files, and the names in folders. An object store has done so when it answers."""
     local = [path for path in paths if not is_url(path)]
-    if len(local) == 1:
-        _flush(local[0])
-    elif local:
-        with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as pool:  # a file system serves those that wait together at one go
-            list(pool.map(_flush, local))
+    if len(local) <= 2:
+        _flush(local)
+    else:  # a file system serves those that wait together at one go
+        with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as pool:
+            list(pool.map(_flush, (local[k::_FLUSHES_AT_ONCE] for k in range(_FLUSHES_AT_ONCE))))
 
 
-def _flush(path: str) -> None:
+def _flush(paths: list[str]) -> None:
+    for path in paths:
+        _flush_one(path)
+
+
+def _flush_one(path: str) -> None:
     # Windows cannot open a folder, and flushes only what is open for writing.
     if os.name == "nt" and os.path.isdir(path):
         return

@@ -1,13 +1,16 @@
 import contextlib
+import os
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import psutil
 import pytest
 
-from holterqc.scheduling.cluster import ClusterLostError
+from holterqc.scheduling.cluster import ClusterLostError, WorkerError
 from holterqc.scheduling.local_threads import LocalThreads
+from support.processes import wait_for
 
 
 @pytest.fixture
@@ -55,3 +58,13 @@ def test_a_failed_call_raises_and_does_not_hold_up_the_next(threads):
 def test_closing_ends_a_call(threads):
     with pytest.raises(ClusterLostError):
         threads.fan_out([partial(time.sleep, 0.01)] * 1000, len, threads.close)
+
+
+def test_many_small_tasks_go_to_processes_and_back_to_threads_if_one_dies(threads):
+    threads.expect_many_small_tasks(int)
+    worker = wait_for(lambda: threads.run(os.getpid) != os.getpid() and threads.run(os.getpid), "a process")
+    assert threads.fan_out([partial(str, number) for number in range(5)], "".join, lambda: None) == "01234"
+    with pytest.raises(WorkerError):
+        threads.run(partial(os._exit, 1))
+    assert threads.run(os.getpid) == os.getpid()
+    wait_for(lambda: not psutil.pid_exists(worker), "the end of the other process")

@@ -26,13 +26,16 @@ from holterqc_flows.archive.upkeep.regrouping import drop_superseded
 from holterqc_flows.archive.work.dispatch import dispatch
 from holterqc_flows.archive.work.early_attempts import EarlyAttempts
 from holterqc_flows.archive.work.processor import RecordingProcessor
-from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster
+from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster, prepare_process
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.tables.user_tables import column_name, read_table
+
+_MANY_RECORDINGS, _MANY_ROWS = 100, 400
+"""From here on, worker processes repay the seconds that they take to start."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +72,8 @@ class Run:
         settings = self.settings
         if not settings.out:
             raise InputError("No output folder: give --out, or `out` in the settings file.")
-        if self._scope is Scope.INGEST and settings.results_only:
-            raise InputError("Ingest stores signals, so it cannot run with results_only.")
+        if self._scope is Scope.INGEST and (settings.results_only or settings.summary_only):
+            raise InputError("Ingest stores signals, so it cannot run with results_only or summary_only.")
         out = canonical_path(settings.out)
         reading = ReadOptions(settings.leads, settings.fs, settings.unit, settings.event_text)
         sources, self._unread = (None, {}) if self._scope is Scope.ANALYSE else find_sources(settings, out)
@@ -89,6 +92,8 @@ class Run:
             analysis=options.identity if options else None,
             keep_signal=not settings.results_only,
             time_zone=settings.time_zone,
+            summary_only=settings.summary_only,
+            model_paths=[path and files.absolute(path) for path in (settings.segment_model, settings.verdict_model)],
             requirement=Requirement(settings.min_analysable_h, settings.min_daily_h),
         )
         with contextlib.ExitStack() as stack:
@@ -109,6 +114,10 @@ class Run:
                 self._observer.remark(remark)
             if self.jobs and options:
                 compile_once(self._cluster, self._observer.compiling)
+            # An object store's settings may be known to this process alone, and its threads mostly wait.
+            is_local = not any(map(files.is_url, (out, *settings.paths)))
+            if is_local and len(self.jobs) >= (_MANY_ROWS if settings.summary_only else _MANY_RECORDINGS):
+                self._cluster.expect_many_small_tasks(prepare_process)
             self._observer.planned(len(self.jobs))
             stack.pop_all()
         return self

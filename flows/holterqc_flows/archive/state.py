@@ -73,6 +73,8 @@ class Result:
     parts: list[Part] = field(default_factory=list)
     diary: str = ""
     """Digest of the entries and of the time zone that they were placed by."""
+    recipe: dict[str, Any] | None = None
+    """For a result that is only a row: the `model_paths` and `time_zone` to make the rest of it with."""
 
 
 @dataclass(frozen=True)
@@ -134,8 +136,13 @@ class State:
         return self.signal or (made.origin if made else None)
 
     @property
+    def has_data(self) -> bool:
+        """A stored signal or a result, be that only a row."""
+        return bool(self.signal or self.result)
+
+    @property
     def has_row(self) -> bool:
-        return bool(self.signal or self.result or self.problem)
+        return self.has_data or bool(self.problem)
 
     @property
     def keys(self) -> list[str]:

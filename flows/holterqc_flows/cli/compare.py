@@ -1,6 +1,7 @@
 """holterqc compare"""
 
 import contextlib
+import importlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 _REMOTE_READERS = 8
 _TASKS_PER_SLOT = 32
+_MANY_TASKS = 1000
+"""From here on, worker processes repay the seconds that they take to start."""
 
 
 def compare(
@@ -40,10 +43,10 @@ def compare(
         typer.Option(metavar="POINTS", help="Test non-inferiority, within this many percentage points analysable."),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Threads on this machine. Default: one per core.")
+        int | None, typer.Option(metavar="N", help="Cores to use on this machine. Default: all.")
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead of threads on this machine.")
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead of this machine.")
     ] = None,
     config: Annotated[
         str | None, typer.Option(metavar="FILE", help="Settings in TOML, for the cluster and its TLS keys.")
@@ -110,6 +113,8 @@ def _run_on_dask(settings: "Settings", tasks: Sequence[Callable[[], Any]]) -> It
         settings = replace(settings, workers=_REMOTE_READERS)
     with contextlib.closing(open_cluster(settings)) as cluster:
         cluster.check_workers(lambda: partial(_check_access, files.join(settings.out, SUMMARY)), warn)
+        if len(tasks) >= _MANY_TASKS and not files.is_url(settings.out):
+            cluster.expect_many_small_tasks(partial(importlib.import_module, "holterqc.comparison.recording_task"))
         step = _TASKS_PER_SLOT * cluster.slots
         for first in range(0, len(tasks), step):
             yield from cluster.fan_out(tasks[first : first + step], list, lambda: None)

@@ -48,10 +48,8 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             bool | None,
             typer.Option("--results-only/--keep-signal", help="Keep no signal.zarr, or keep it (the default)."),
         ] = None,
-        workers: Annotated[int | None, _option("N", "Threads on this machine. Default: one per core.")] = None,
-        scheduler: Annotated[
-            str | None, _option("ADDRESS", "Use this Dask cluster instead of threads on this machine.")
-        ] = None,
+        workers: Annotated[int | None, _option("N", "Cores to use on this machine. Default: all.")] = None,
+        scheduler: Annotated[str | None, _option("ADDRESS", "Use this Dask cluster instead of this machine.")] = None,
         list_forgotten: Annotated[
             bool | None, typer.Option("--list-forgotten", help="Name the sources that are passed over as forgotten.")
         ] = None,
@@ -69,6 +67,9 @@ def _command(name: str, summary: str) -> Callable[..., None]:
         ] = None,
         min_analysable_h: Annotated[float | None, _option("HOURS", "The analysable time that you need in all.")] = None,
         min_daily_h: Annotated[float | None, _option("HOURS", "The analysable time that you need each day.")] = None,
+        summary_only: Annotated[
+            bool | None, typer.Option("--summary-only", help="Keep a row for each new recording, and no folder.")
+        ] = None,
     ) -> None:
         from holterqc_flows.settings import load_settings
 
@@ -93,6 +94,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             event_text=event_text,
             min_analysable_h=min_analysable_h,
             min_daily_h=min_daily_h,
+            summary_only=summary_only,
         )
         reuse_large_buffers()
         raise typer.Exit(run_and_report(_run_screen if name == "screen" else _run_batch, settings))

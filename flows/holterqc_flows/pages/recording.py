@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from holterqc.summarising.protocol import by_whole_day
 from holterqc.summarising.review_episodes import ReviewEpisode, gravest_first
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
@@ -23,9 +24,14 @@ def write_recording_outputs(folder: str, recording_id: str, quality: xr.Dataset,
     timeline = Timeline.from_quality(quality)
     write_exports(folder, timeline, quality.attrs["verdict"], source.recording.leads[0].fs)
     write_report(files.join(folder, REPORT), recording_id, quality, timeline, source)
+    return glance_of(quality, timeline)
+
+
+def glance_of(quality: xr.Dataset, timeline: Timeline) -> dict[str, Any]:
     return {
         "timeline": _small_timeline(timeline),
         "review_episodes": len(timeline.review_episodes),
+        "daily_s": by_whole_day(timeline.edges_s, timeline.analysable_s),
         "rate_extremes": rate_extremes(quality.attrs),
         "protocol": quality.attrs.get("protocol_reason", ""),
         "gravest": describe_gravest(timeline, timeline.review_episodes),

@@ -14,11 +14,13 @@ from holterqc.summarising.triage import FINISHED, NEW
 from holterqc_flows.pages.electrodes import swap_phrase
 from holterqc_flows.pages.rendering import write_page
 from holterqc_flows.pages.report import REPORT
-from holterqc_flows.pages.wording import is_extreme_rate, share
+from holterqc_flows.pages.wording import cause, is_extreme_rate, share
 from holterqc_storage import files
 from holterqc_storage.sources.discovery import describe_unread
 
 WORKLIST = "index.html"
+MAX_LISTED = 5000
+"""A browser takes two seconds to open a page of this many rows."""
 
 _URGENCY = ("failed", "too_little", "noisy", "clean", "skipped")
 
@@ -38,18 +40,33 @@ def write_worklist(
 
 
 def worklist_context(
-    rows: Sequence[Mapping[str, Any]], glances: Mapping[str, Mapping[str, Any]], unread: Mapping[str, int]
+    rows: Sequence[Mapping[str, Any]],
+    glances: Mapping[str, Mapping[str, Any]],
+    unread: Mapping[str, int],
+    tag: str = "",
+    words: str = "",
 ) -> dict[str, Any]:
+    """The counts are of all recordings. The entries are the first of those that have the tag and all the words."""
     entries = [_entry(row, glances.get(row["recording"], {})) for row in rows]
     entries.sort(key=lambda entry: (not entry.waiting, -entry.gravity, entry.urgency, entry.name))
+    wanted = words.casefold().split()
+    matching = [each for each in entries if (not tag or tag in each.tags) and (not wanted or _has_words(each, wanted))]
     return {
-        "entries": entries,
+        "entries": matching[:MAX_LISTED],
+        "total": len(entries),
+        "unlisted": max(len(matching) - MAX_LISTED, 0),
         "unread": " ".join(describe_unread(unread)),
         "counts": Counter(tag for entry in entries for tag in entry.tags),
         "to_review": sum(bool(entry.review) and entry.waiting for entry in entries),
         "with_events": any(entry.events for entry in entries),
         "decided": any(entry.state != NEW for entry in entries),
     }
+
+
+def _has_words(entry: SimpleNamespace, wanted: Sequence[str]) -> bool:
+    cells = entry.name, entry.source, entry.message, cause(entry.cause), entry.cables, entry.row.get("triage_note")
+    text = " ".join(filter(None, cells)).casefold()
+    return all(word in text for word in wanted)
 
 
 def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace:
@@ -66,6 +83,7 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
     duration_s, recent = _number(row.get("duration_s")), row.get("recent_analysable")
     recent = _number(recent) if recent not in (None, "") and duration_s > RECENT_S else None
     worse = recent is not None and is_getting_worse(recent, analysable_s, duration_s)
+    has_report = glance.get("has_report", screened or bool(glance))
     rates = [_number(row.get(name)) for name in ("hr_min", "hr_max")]
     return SimpleNamespace(
         name=name,
@@ -86,7 +104,7 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
         extreme_rates=rates if all(rates) and any(map(is_extreme_rate, rates)) else None,
         events=int(_number(row.get("patient_events"))),
         unreadable_events=int(_number(row.get("patient_events")) - _number(row.get("patient_events_readable"))),
-        link=f"recordings/{quote(name, safe='', errors='surrogateescape')}/{REPORT}" if screened or glance else "",
+        link=f"recordings/{quote(name, safe='', errors='surrogateescape')}/{REPORT}" if has_report else "",
         screened=screened,
         in_doubt=DOUBT in (row.get("message") or ""),
         unplaced=UNPLACED in (row.get("message") or ""),

@@ -7,13 +7,14 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
-from holterqc.summarising.timeline import Timeline, open_timeline
+from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.triage import Triage
 from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.locked_folder import for_each
 from holterqc_flows.archive.folder.output_folder import SPARE, STATE, TOMBSTONE, OutputFolder
-from holterqc_flows.archive.state import QUALITY, State
+from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
+from holterqc_flows.archive.summary.results import load_timeline
 from holterqc_flows.archive.upkeep.recovery import try_state
 from holterqc_flows.station.ecg import Ecg
 from holterqc_storage import files
@@ -122,8 +123,8 @@ class Catalogue:
         if not state.result:
             return Opened(self.folder, state, None)
         try:
-            return Opened(self.folder, state, open_timeline(self.folder.recording(state.recording, QUALITY)))
-        except (StoreError, OSError) as error:
+            return Opened(self.folder, state, load_timeline(self.folder, state))
+        except (HolterQCError, OSError) as error:
             return Opened(self.folder, state, None, f"{describe(error)}. The next run mends what it has a source for.")
 
     def _state(self, name: str) -> State | Exception:

@@ -12,14 +12,10 @@ from holterqc.array_types import Floats
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.folder.output_folder import OutputFolder
-from holterqc_flows.archive.identity.joined_source import open_joined
-from holterqc_flows.archive.identity.sources import snapshot_at
-from holterqc_flows.archive.state import SIGNAL, Result, State
+from holterqc_flows.archive.state import SIGNAL, State
+from holterqc_flows.archive.summary.results import NoSignalError, open_unchanged_source, require_unchanged_source
 from holterqc_flows.pages.strips import encode_points
-from holterqc_storage import files
-from holterqc_storage.errors import HolterQCError
-from holterqc_storage.readers import open_recording
-from holterqc_storage.recording import BLOCK_S, Source, Trace
+from holterqc_storage.recording import BLOCK_S, Trace
 from holterqc_storage.stores.signal_store import open_signal
 
 FILTER_HZ = (0.5, 40.0)
@@ -31,22 +27,17 @@ _reading = threading.Lock()
 """A read unpacks an hour of every lead, so many at once would fill the memory."""
 
 
-class NoSignalError(HolterQCError):
-    """Says why there is no ECG to show."""
-
-
 class Ecg:
     def __init__(self, folder: OutputFolder, state: State, timeline: Timeline | None) -> None:
         if not (timeline and state.result):
             raise NoSignalError("This recording has no result.")
-        self._state, self._origin, self._timeline = state, state.result.origin, timeline
-        self._stored = state.signal == self._origin
+        self._state, self._result, self._timeline = state, state.result, timeline
+        self._stored = state.signal == state.result.origin
         self._windows: list[tuple[int, int, list[Trace]]] = []
         if self._stored:
             self._source = open_signal(folder.recording(state.recording, SIGNAL))
         else:
-            self._require_the_same_source()
-            self._source = _open_source(state, state.result)
+            self._source = open_unchanged_source(state, state.result)
         if tuple(lead.name for lead in self._source.recording.leads) != timeline.leads:
             raise NoSignalError("The signal has other leads than the result. Screen the recording again.")
 
@@ -97,35 +88,9 @@ class Ecg:
         self._windows = self._windows[1 - _WINDOWS_KEPT :]
         traces = self._source.read(first, last)
         if not self._stored:
-            self._require_the_same_source()
+            require_unchanged_source(self._state, self._result)
         self._windows = [*self._windows, (first, last, traces)]
         return traces
-
-    def _require_the_same_source(self) -> None:
-        """The file at that path may be another patient's by now."""
-        assert self._state.result
-        parts = {part.path: part.fingerprint for part in self._state.result.parts if part.span_s}
-        for path, fingerprint in (parts or {self._state.source: self._origin.fingerprint}).items():
-            if not (snapshot := snapshot_at(path)) or snapshot.fingerprint != fingerprint:
-                break
-        else:
-            return
-        stored = "was pruned" if self._state.signal_pruned else "was not stored with this result"
-        found = "has changed since" if snapshot else "is gone" if files.is_gone(path) else "cannot be read"
-        raise NoSignalError(
-            f"There is no ECG to show: the signal {stored}, and its source {path} {found}. "
-            "Put the file back, or screen it where it is now."
-        )
-
-
-def _open_source(state: State, result: Result) -> Source:
-    if not result.parts:
-        return open_recording(state.source, result.origin.read_options)
-    unread = {part.keys[0]: "it was not read" for part in result.parts if not part.span_s}
-    source, parts = open_joined(result.parts, unread, "", result.origin.read_options)
-    if [part.span_s for part in parts] != [part.span_s for part in result.parts]:
-        raise NoSignalError("The parts no longer join as they did. Screen the recording again.")
-    return source
 
 
 def _filtered(values: Floats, fs: float) -> Floats:

@@ -23,14 +23,14 @@ from holterqc_storage.stores.decision_log import Entry
 _HISTORY = 200
 
 
-def worklist_page(catalogue: Catalogue) -> dict[str, Any]:
+def worklist_page(catalogue: Catalogue, tag: str = "", words: str = "") -> dict[str, Any]:
     states, faults = catalogue.list_states()
     try:
         triages = catalogue.decisions.glances(states)
     except StoreError as error:
         triages, faults = {}, [*faults, f"{error}."]
     rows = list(summary_rows(states, triages, load_requirement(catalogue.folder)).values())
-    context = worklist_context(rows, worklist_glances(states, triages), load_unread(catalogue.folder))
+    context = worklist_context(rows, worklist_glances(states, triages), load_unread(catalogue.folder), tag, words)
     keys = {state.recording: state.opaque_id for state in states}
     for entry in context["entries"]:
         entry.link = f"/recordings/{keys[entry.name]}"

@@ -18,12 +18,12 @@ from starlette.routing import Route
 
 from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.output_folder import SUMMARY
+from holterqc_flows.archive.summary.results import NoSignalError
 from holterqc_flows.pages.rendering import asset, asset_names, render_page
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.station.access import ByLink, ByProxy, Guard
 from holterqc_flows.station.audit import DOWNLOADED, OPENED, VIEWED, AccessRecorder
 from holterqc_flows.station.catalogue import Catalogue, Opened, UnknownRecordingError
-from holterqc_flows.station.ecg import NoSignalError
 from holterqc_flows.station.page_data import recording_page, triage_data, worklist_page
 from holterqc_flows.station.publisher import Publisher
 from holterqc_flows.station.submissions import MAX_NOTE, ConflictError, Submission, save
@@ -50,6 +50,11 @@ class _OfferQuery(BaseModel):
     words: Annotated[str, Field(max_length=200)] = ""
 
 
+class _SearchQuery(BaseModel):
+    tag: Annotated[str, Field(max_length=20)]
+    words: Annotated[str, Field(max_length=200)]
+
+
 class _Station:
     def __init__(self, catalogue: Catalogue, publisher: Publisher, remark: Callable[[str], None]) -> None:
         self._catalogue, self._publisher = catalogue, publisher
@@ -60,6 +65,12 @@ class _Station:
         context = worklist_page(self._catalogue)
         context["faults"] += filter(None, [self._publisher.fault])
         return self._page(request, "worklist.html", **context, every_row="every_row" in request.query_params)
+
+    async def search(self, request: Request) -> Response:
+        """For a worklist that is too long to be sent whole."""
+        query = _SearchQuery.model_validate_json(await request.body())
+        context = await run_in_threadpool(worklist_page, self._catalogue, query.tag, query.words)
+        return await run_in_threadpool(lambda: self._page(request, "worklist.html", **context, every_row=True))
 
     def next_recording(self, request: Request) -> Response:
         links = (entry.link for entry in worklist_page(self._catalogue)["entries"] if entry.waiting)
@@ -113,6 +124,8 @@ class _Station:
 
     def report(self, request: Request) -> Response:
         state = self._catalogue.state(request.path_params["key"])
+        if REPORT not in state.outputs:
+            raise HTTPException(404, "This recording has no report.")
         return self._download(request, state.opaque_id, self._catalogue.folder.recording(state.recording, REPORT))
 
     def fault(self, request: Request, error: Exception) -> Response:
@@ -162,6 +175,7 @@ def make_app(
     station = _Station(catalogue, publisher, remark)
     routes = [
         Route("/", station.worklist),
+        Route("/search", station.search, methods=["POST"]),
         Route("/assets/{name}", _asset),
         Route(f"/{SUMMARY}", station.summary),
         Route("/teach", station.teach),

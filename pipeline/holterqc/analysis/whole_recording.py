@@ -177,10 +177,14 @@ def with_activity(arrays: Arrays, activity: Floats | None) -> Arrays:
 
 
 def assess_source(
-    source: Source, options: Options, block_s: int = BLOCK_S, writer: "SignalWriter | None" = None
+    source: Source,
+    options: Options,
+    block_s: int = BLOCK_S,
+    writer: "SignalWriter | None" = None,
+    more_events: Iterable[Event] = (),
 ) -> xr.Dataset:
     """Analyse a whole recording in the calling thread. A `writer` adds the notes that only the samples give."""
-    builder, receipts, events = QualityBuilder(source.recording, options), [], []
+    builder, receipts, events = QualityBuilder(source.recording, options), [], [*more_events]
     for block in plan_blocks(source.recording, block_s):
         traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)
         activity = read_activity(source, block.start_s, block.stop_s)

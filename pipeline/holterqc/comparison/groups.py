@@ -81,6 +81,16 @@ class Comparison:
     paired: bool
     warnings: list[str]
 
+    @property
+    def measures(self) -> list[str]:
+        """Those of MEASURES that are known."""
+        return [measure for measure in MEASURES if measure in self.groups[0].values]
+
+    @property
+    def has_details(self) -> bool:
+        """False where only rows were kept, which give no good share, no courses and no causes."""
+        return "good_share" in self.measures
+
 
 def compare_groups(recordings: Iterable[tuple[str, str, Profile]], paired: bool) -> Comparison:
     """Compare (group, subject, profile) recordings. Paired tests use the subjects that two groups share.
@@ -98,7 +108,10 @@ def compare_groups(recordings: Iterable[tuple[str, str, Profile]], paired: bool)
         differences += [replace(each, p_adjusted=p) for each, p in zip(family, adjusted, strict=True)]
     differences.sort(key=lambda each: MEASURES.index(each.measure))
     warnings = _warnings(groups, differences, paired)
-    if len({profile.models for subjects in nested.values() for own in subjects.values() for profile in own}) > 1:
+    if (
+        len({profile.models for subjects in nested.values() for own in subjects.values() for profile in own} - {None})
+        > 1
+    ):
         warnings.append("The recordings were not all graded by the same models. Screen them again before you compare.")
     return Comparison(groups, differences, paired, warnings)
 
@@ -151,7 +164,7 @@ def shared_subjects(first: Group, second: Group) -> tuple[list[int], list[int]]:
 def _differences(first: Group, second: Group, paired: bool) -> list[Difference]:
     in_first, in_second = shared_subjects(first, second) if paired else (slice(None), slice(None))
     found = []
-    for measure in MEASURES:
+    for measure in filter(first.values.__contains__, MEASURES):
         a, b = first.values[measure][in_first], second.values[measure][in_second]
         if min(len(a), len(b)) < 2:
             break

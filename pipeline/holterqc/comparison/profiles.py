@@ -1,5 +1,6 @@
 """The few figures of one recording that a comparison needs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ class Profile:
     """For each of COURSES, seconds as (worn, analysable, good) by step."""
     causes: dict[tuple[str, str], float]
     """Share of wear time by ("lost" or "fair", cause)."""
-    models: tuple[str, str]
+    models: tuple[str, str] | None
 
 
 def profile_recording(quality: xr.Dataset) -> Profile:
@@ -50,6 +51,23 @@ def profile_recording(quality: xr.Dataset) -> Profile:
         causes=causes,
         models=(quality.attrs["segment_model"], quality.attrs["verdict_model"]),
     )
+
+
+def profile_row(row: Mapping[str, str]) -> Profile:
+    """What a row of summary.csv gives: no good share, courses, causes or models."""
+    wear_s, analysable_s = float(row["wear_s"] or 0), float(row["analysable_s"] or 0)
+    measures = {
+        "analysable_share": analysable_s / wear_s if wear_s else 0.0,
+        "wear_h": wear_s / HOUR_S,
+        "noisy_share": float(row["verdict"] == "noisy"),
+    }
+    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, None)
+
+
+def without_details(profile: Profile) -> Profile:
+    """As if from a row, to stand beside those that are."""
+    measures = {name: value for name, value in profile.measures.items() if name != "good_share"}
+    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, profile.models)
 
 
 def _by_step(seconds: Values, step: Indices) -> Values:

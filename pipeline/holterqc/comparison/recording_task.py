@@ -12,7 +12,7 @@ from holterqc.comparison.pairs import Pair, PairMember, Tally
 from holterqc.comparison.profiles import Profile, profile_recording
 from holterqc.comparison.statistics import Moments
 from holterqc.summarising.review_episodes import EPISODE_VARIABLES
-from holterqc.summarising.timeline import DAY_S, TIMELINE_VARIABLES, Timeline, open_timeline
+from holterqc.summarising.timeline import DAY_S, TIMELINE_COORDINATES, TIMELINE_VARIABLES, Timeline, open_timeline
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 from holterqc_storage.stores.quality_store import open_quality
@@ -51,9 +51,8 @@ class PairWork:
 def profile_and_pair(out: str, recording: str, work: PairWork | None) -> tuple[Profile | str, Pairing | None]:
     """In place of the profile, why there is none."""
     try:
-        quality = open_quality(
-            _store(out, recording), (*TIMELINE_VARIABLES, *_PAIR_VARIABLES) if work else TIMELINE_VARIABLES
-        )
+        variables = (*TIMELINE_VARIABLES, *_PAIR_VARIABLES) if work else TIMELINE_VARIABLES
+        quality = open_quality(_store(out, recording), variables, TIMELINE_COORDINATES)
     except (StoreError, OSError) as error:
         return f"{recording} ({error})", Pairing(Status.UNREADABLE) if work else None
     pairing = _pair_up(out, PairMember(recording, Timeline.from_quality(quality)), work) if work else None

@@ -12,6 +12,7 @@ from holterqc.comparison.alignment import Status
 from holterqc.comparison.groups import PROTOCOL, Comparison, compare_groups
 from holterqc.comparison.naming import name_some
 from holterqc.comparison.pairs import Pair
+from holterqc.comparison.profiles import profile_row, without_details
 from holterqc.comparison.recording_task import PairWork, profile_and_pair
 from holterqc.comparison.together import DeviceRecording, Together, compare_together
 from holterqc_storage import files
@@ -80,8 +81,19 @@ def run_study(
     rows, warnings = _usable_rows(rows, by, unit)
 
     members = [(row["recording"], row[by], row[unit or "recording"]) for row in rows]
+    only_rows = {row["recording"]: profile_row(row) for row in rows if row.get("summary_only")}
+    if only_rows:
+        lacking = f"Only the rows of {len(only_rows):,} recordings were kept"
+        if reference:
+            raise InputError(f"{lacking}, and --reference needs their beats. Screen them without --summary-only.")
+        warnings.append(
+            f"{lacking}, so the good share, quality over time and causes of noise are lacking, and their models are "
+            "not checked. Screen them without --summary-only to get these."
+        )
     work = _plan_pairs(members, reference) if reference else {}
-    results = run_tasks([partial(profile_and_pair, out, name, work.get(name)) for name, _, _ in members])
+    tasks = [partial(profile_and_pair, out, name, work.get(name)) for name, _, _ in members if name not in only_rows]
+    stored = iter(run_tasks(tasks))
+    results = ((only_rows[name], None) if name in only_rows else next(stored) for name, _, _ in members)
     met = {row["recording"]: row.get("protocol_met") for row in rows}
     recordings, problems, device_recordings, read = [], [], [], set()
     for done, ((name, group, person), (profile, pairing)) in enumerate(zip(members, results, strict=True), 1):
@@ -94,7 +106,7 @@ def run_study(
             if met[name]:
                 profile.measures[PROTOCOL] = float(met[name] == "yes")
             if not pairing or pairing.status != Status.NO_SHARED_BEATS:
-                recordings.append((group, person, profile))
+                recordings.append((group, person, without_details(profile) if only_rows else profile))
         on_progress(done, len(rows))
     if len(read) < 2 or not recordings:
         raise StoreError(f"too few stored results can be read to compare anything: {problems[0]}")

@@ -70,6 +70,9 @@ class Cluster(ABC):
     def check_workers(self, make_check: MakeCheck, remark: Callable[[str], None]) -> None:  # noqa: B027
         """Raise if a worker in another process is unfit. One that joins later gets no tasks, and a remark."""
 
+    def expect_many_small_tasks(self, prepare: Callable[[], object]) -> None:  # noqa: B027
+        """They can be pickled. `prepare` loads what they need in any process that is started for them."""
+
     @abstractmethod
     def close(self) -> None:
         """Drop the tasks that have not begun, without waiting for those that have."""

@@ -22,6 +22,7 @@ Seconds = NDArray[np.float64]
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
 TIMELINE_VARIABLES = ("grade", "noise", "reasons", "review", "review_reasons", "worn")
+TIMELINE_COORDINATES = ("lead", "duration_s")
 UNNAMED_SUSPICION = 128
 """Stands in for `review_reasons` where a segment is marked for review and no rhythm is named."""
 
@@ -76,7 +77,7 @@ class Timeline:
 
     @classmethod
     def from_quality(cls, quality: xr.Dataset) -> Self:
-        values = {name: quality.variables[name].values for name in (*TIMELINE_VARIABLES, "lead", "duration_s")}
+        values = {name: quality.variables[name].values for name in (*TIMELINE_VARIABLES, *TIMELINE_COORDINATES)}
         named = np.where(values["review_reasons"] != 0, values["review_reasons"], UNNAMED_SUSPICION)
         starts = np.arange(len(named), dtype=np.float64) * SEGMENT_S
         edges_s = np.append(starts, starts[-1] + values["duration_s"][-1])
@@ -184,7 +185,7 @@ class Timeline:
 def open_timeline(path: str) -> Timeline:
     """From a quality store, of which it loads no more than it needs."""
     wanted = (*TIMELINE_VARIABLES, *EPISODE_VARIABLES, *EVENT_VARIABLES, "beat_s", "heart_rate", *_OPTIONAL)
-    return Timeline.from_quality(open_quality(path, wanted))
+    return Timeline.from_quality(open_quality(path, wanted, TIMELINE_COORDINATES))
 
 
 def seconds_by_cause(reasons: NDArray[np.uint16], lengths_s: Seconds) -> dict[str, float]:

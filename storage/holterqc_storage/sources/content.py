@@ -1,6 +1,6 @@
 """A recording known by its bytes, whatever its files are called and however they grow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from blake3 import blake3
@@ -39,7 +39,11 @@ def read_content(found: Found) -> Content | None:
     paths = sample_files(found)
     if not any(sizes := [files.stat(path).size for path in paths]):
         return None
-    lasting = _lasting_digest(paths, sizes)
+    return _content(found, sizes, _lasting_digest(paths, sizes))
+
+
+def _content(found: Found, sizes: list[int], lasting: str) -> Content:
+    paths = sample_files(found)
     whole = blake3(lasting.encode())
     for path in found.files:
         whole.update(files.read_bytes(path, 0, HEAD_BYTES if path in paths else None))
@@ -54,6 +58,15 @@ def content_if_same(found: Found, earlier: Content) -> Content | None:
         return None
     if earlier.sizes[0] >= OPENING_BYTES and read_opening(found) != earlier.opening:
         return None
+    if len(paths) == 1 and earlier.sizes[0] >= HEAD_BYTES:  # the usual case, in one pass
+        digest, then, position = blake3(), "", 0
+        for piece in _lasting_pieces(paths[0], sizes[0]):
+            cut = earlier.sizes[0] - position
+            if 0 < cut <= len(piece):
+                then = digest.copy().update(piece[:cut]).hexdigest()
+            digest.update(piece)
+            position += len(piece)
+        return _content(found, sizes, digest.hexdigest()) if then == earlier.lasting else None
     if sizes != earlier.sizes:
         return read_content(found) if _lasting_digest(paths, earlier.sizes) == earlier.lasting else None
     content = read_content(found)
@@ -63,9 +76,13 @@ def content_if_same(found: Found, earlier: Content) -> Content | None:
 def _lasting_digest(paths: Sequence[str], sizes: Sequence[int]) -> str:
     digest = blake3()
     for path, size in zip(paths, sizes, strict=False):
-        for number, piece in enumerate(files.read_pieces(path, size)):
-            digest.update(piece if number else _without_length(path, piece))
+        for piece in _lasting_pieces(path, size):
+            digest.update(piece)
     return digest.hexdigest()
+
+
+def _lasting_pieces(path: str, size: int) -> Iterator[bytes | bytearray]:
+    return (piece if k else _without_length(path, piece) for k, piece in enumerate(files.read_pieces(path, size)))
 
 
 def _without_length(path: str, start: bytes) -> bytearray:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
-from xarray.backends import StoreBackendEntrypoint, ZarrStore
 from xarray.conventions import encode_dataset_coordinates
 
 from holterqc_storage import files
@@ -20,36 +19,30 @@ def write_quality(path: str, dataset: xr.Dataset) -> None:
     files.make_folder(path)
     # Not `to_zarr`, which writes the group first, re-encodes times, and takes several times as long.
     variables, attrs = encode_dataset_coordinates(dataset)
-    arrays = [
-        writing.write_array(path, str(name), [*map(str, variable.dims)], variable.values, variable.attrs)
-        for name, variable in variables.items()
-    ]
-    writing.mark_complete(path, _KIND, arrays, attrs)
+    arrays = {str(name): ([*map(str, each.dims)], each.values, each.attrs) for name, each in variables.items()}
+    writing.mark_complete(path, _KIND, writing.write_arrays(path, arrays), attrs)
 
 
-def open_quality(path: str, variables: Iterable[str] | None = None) -> xr.Dataset:
-    """Load the Dataset, or those of `variables` that it has, with all its coordinates and attributes."""
-    group = reading.open_group(path, _KIND)
-    # Values are stored as they are, so only the coordinates need decoding.
-    lazy = StoreBackendEntrypoint().open_dataset(
-        ZarrStore(group), mask_and_scale=False, decode_times=False, decode_timedelta=False, concat_characters=False
+def open_quality(
+    path: str, variables: Iterable[str] | None = None, coordinates: Iterable[str] | None = None
+) -> xr.Dataset:
+    """Load the Dataset with its attributes, or only those of `variables` and of `coordinates` that it has."""
+    store = reading.CompleteStore(path, _KIND)
+    attrs = {name: dict(each.get("attributes", {})) for name, each in store.arrays.items()}
+    dims = {name: tuple(each.get("dimension_names") or ()) for name, each in store.arrays.items()}
+    # As `write_quality` encodes them. Values are stored as they are, so nothing else needs decoding.
+    listed = {name for each in (store.attrs, *attrs.values()) for name in each.pop("coordinates", "").split()}
+    listed |= {name for name in dims if dims[name] == (name,)}
+    wanted = set(dims if variables is None else variables) - listed | listed & set(
+        dims if coordinates is None else coordinates
     )
-    wanted = set(lazy.data_vars if variables is None else variables)
-    arrays = dict(group.arrays())
-
-    def load(name: str) -> xr.Variable:
-        variable = lazy.variables[name]
-        with reading.naming_damage(path, arrays[name], (0,) * variable.ndim):
-            values = variable.values
+    data: dict[str, xr.Variable] = {}
+    coords: dict[str, xr.Variable] = {}
+    for name, values in store.read([name for name in dims if name in wanted]).items():
         if values.dtype.kind in "OT":
             values = np.array(values.tolist(), str).reshape(values.shape)
-        return xr.Variable(variable.dims, values, variable.attrs)
-
-    return xr.Dataset(
-        {name: load(name) for name in arrays if name in wanted and name in lazy.data_vars},
-        {name: load(name) for name in arrays if name in lazy.coords},
-        {key: value for key, value in lazy.attrs.items() if key != MARK},
-    )
+        (coords if name in listed else data)[name] = xr.Variable(dims[name], values, attrs[name])
+    return xr.Dataset(data, coords, {key: value for key, value in store.attrs.items() if key != MARK})
 
 
 def check_quality(path: str) -> None:

@@ -153,18 +153,20 @@ class SignalWriter:
         recording = dataclasses.replace(self.recording, notes=tuple(dict.fromkeys([*self.recording.notes, *notes])))
         if self.path is None:
             return recording
-        arrays = []
+        counts = []
+        small: dict[str, writing.Whole] = {}
         for group, dtype in zip(_lead_groups(recording), blocks[0].dtypes, strict=True):
-            counts = group.counts_writer(self.path, np.dtype(dtype))
-            _check_chunks(self.path, group, counts.array)
-            arrays += [*self._describe(self.path, group), counts]
+            counts.append(group.counts_writer(self.path, np.dtype(dtype)))
+            _check_chunks(self.path, group, counts[-1].array)
+            small |= self._describe(group)
         gaps = _merged(np.concatenate([receipt.gaps for receipt in blocks.values()]))
         attrs = {"long_name": "samples that were not recorded", "columns": list(_GAP_COLUMNS)}
-        arrays.append(writing.write_array(self.path, "gaps", ("gap", "gap_column"), gaps, attrs))
+        small["gaps"] = ("gap", "gap_column"), gaps, attrs
         if recording.has_activity:
             activity = np.concatenate([np.asarray(blocks[start_s].activity) for start_s in self.block_starts])
             attrs = {"long_name": f"movement in each {ACTIVITY_S} s, as mean amplitude deviation", "units": "g"}
-            arrays.append(writing.write_array(self.path, "activity", ("segment",), activity, attrs))
+            small["activity"] = ("segment",), activity, attrs
+        arrays = [*writing.write_arrays(self.path, small), *counts]
         listed = {"events": [dataclasses.astuple(event) for event in events]}
         writing.mark_complete(self.path, _KIND, arrays, _recording_to_attrs(recording) | listed)
         return recording
@@ -177,8 +179,8 @@ class SignalWriter:
         block = self.block_starts.index(start_s)
         return range(block, group.n_chunks if start_s == self.block_starts[-1] else min(block + 1, group.n_chunks))
 
-    def _describe(self, path: str, group: _LeadGroup) -> list[writing.ArrayWriter]:
-        """Write the small arrays that let plain xarray turn this group's counts into millivolts."""
+    def _describe(self, group: _LeadGroup) -> dict[str, writing.Whole]:
+        """The small arrays that let plain xarray turn this group's counts into millivolts."""
         leads = [self.recording.leads[position] for position in group.positions]
         lead_dim = f"lead{group.suffix}"
         # One figure would be wrong for a lead whose calibration changes; the attributes have them all.
@@ -194,10 +196,9 @@ class SignalWriter:
             "adc_min": ("lowest count, as declared", np.array([low for low, _ in limits], float)),
             "adc_max": ("highest count, as declared", np.array([high for _, high in limits], float)),
         }
-        return [
-            writing.write_array(path, name + group.suffix, [lead_dim], values, {"long_name": meaning})
-            for name, (meaning, values) in columns.items()
-        ]
+        return {
+            name + group.suffix: ([lead_dim], values, {"long_name": text}) for name, (text, values) in columns.items()
+        }
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,9 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.identity.evidence import start_of
-from holterqc_flows.archive.summary import folder_decisions, shown
+from holterqc_flows.archive.summary import results, shown
 from holterqc_flows.archive.upkeep.verification import verify_recording
 from holterqc_flows.archive.work import dispatch, worker_tasks
-from holterqc_flows.station import catalogue
 from holterqc_storage import files
 from holterqc_storage.stores.signal_store import check_signal
 from support.archives import Killed, command, edf_bytes, grown, put, screen, summary
@@ -92,7 +91,7 @@ class YearsOfUse(RuleBasedStateMachine):
         self.dismissed, self.accepted, self.confirmed = set(), set(), set()
         self.backup, self.decided, self.lost = None, [], set()  # the person of each entry; those who lost some
         self.patch = pytest.MonkeyPatch()
-        for module in (shown, folder_decisions, catalogue):
+        for module in (shown, results):
             self.patch.setattr(module, "open_timeline", open_scripted)
         self.patch.setattr(worker_tasks, "analyse_block", lambda *_: {})
         self.patch.setattr(worker_tasks, "finish_recording", report_the_person)

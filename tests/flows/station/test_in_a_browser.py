@@ -269,3 +269,12 @@ def test_a_key_steps_through_the_patients_events_and_the_protocol_follows_a_corr
         decide(out, "symptoms", "grade", start_s=0, stop_s=60, leads=["ECG1", "ECG2"], grade=2)
         page.evaluate("refresh()")
         assert page.inner_text("#protocol") == "Too little: 0.21 h of 0.23"
+
+
+def test_a_worklist_that_is_too_long_to_send_is_searched_at_the_station(enter, link, monkeypatch):
+    monkeypatch.setattr("holterqc_flows.pages.worklist.MAX_LISTED", 1)
+    page = enter(link)
+    assert "Only the first 1 are listed" in page.inner_text("#unlisted")
+    assert page.locator("tbody td:first-child").all_inner_texts() == ["marked"]
+    page.fill("#search", "QUIET")
+    page.wait_for_selector("tbody td:first-child:has-text('quiet')")

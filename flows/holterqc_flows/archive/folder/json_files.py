@@ -12,9 +12,9 @@ FORMAT_VERSION = 3
 _WITHOUT_CHECKSUM = 1
 
 
-def write_json(path: str, values: Mapping[str, Any]) -> None:
+def write_json(path: str, values: Mapping[str, Any], durable: bool = True) -> None:
     document = {"format_version": FORMAT_VERSION, **values}
-    files.write_bytes(path, json.dumps({**document, "checksum": _checksum(document)}).encode(), durable=True)
+    files.write_bytes(path, json.dumps({**document, "checksum": _checksum(document)}).encode(), durable=durable)
 
 
 def read_json(path: str) -> dict[str, Any]:

@@ -56,8 +56,10 @@ class OutputFolder:
         return decode_state(read_json(path), path)
 
     def save(self, state: State) -> None:
-        for kind in (SPARE, STATE):
-            write_json(self.json_path(kind, state.recording), asdict(state))
+        values = asdict(state)
+        # Of a mere row, waiting for the disk twice would be much of the cost. The next run mends a damaged spare.
+        write_json(self.json_path(SPARE, state.recording), values, durable=not (state.result and state.result.recipe))
+        write_json(self.json_path(STATE, state.recording), values)
 
     def inventory(self, recording: str) -> Inventory:
         """Empty if there is none to go by."""

@@ -147,7 +147,7 @@ class _Identifier:
                 state = State(state.recording, path, now)
             states[state.recording] = replace(state, fingerprint=source.fingerprint, source_status=PRESENT)
             self.identification.matched[state.recording] = source
-            for earlier in self._unmatched(each for each in self._at_path[path] if each.outputs):
+            for earlier in self._unmatched(each for each in self._at_path[path] if each.has_data):
                 self.identification.remarks.append(
                     f"{path} is no longer the recording {earlier.recording}, whose result stays. "
                     f"It is screened as {state.recording}."
@@ -155,7 +155,7 @@ class _Identifier:
 
     def drop_empty_rows(self, parts: Set[str]) -> None:
         for state in list(self.identification.states.values()):
-            needed = state.outputs or (state.as_part and not parts.isdisjoint(state.keys))
+            needed = state.has_data or (state.as_part and not parts.isdisjoint(state.keys))
             if state.source_status != PRESENT and not needed:
                 del self.identification.states[state.recording]
                 with contextlib.suppress(OSError):  # the next run tries again

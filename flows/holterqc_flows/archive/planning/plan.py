@@ -42,6 +42,7 @@ class Job:
     members: Sequence[Member] = ()
     reuses_blocks: bool = False
     """Whether blocks whose samples have not changed can be taken from the earlier result."""
+    summary_only: bool = False
 
     @property
     def sources(self) -> list[SourceSnapshot]:
@@ -58,6 +59,8 @@ class WantedOutputs:
     time_zone: str | None = None
     requirement: Requirement = Requirement()  # noqa: RUF009
     """No result is made again for it."""
+    summary_only: bool = False
+    model_paths: Sequence[str | None] = (None, None)
 
 
 @dataclass(frozen=True)
@@ -195,14 +198,17 @@ def _plan_from_source(
     if state.problem and (state.problem.origin, state.problem.version) == (origin, __version__):
         return _Step(state)
     check = check_outputs(folder, state)
-    keep_signal = wanted.keep_signal and not state.signal_pruned
+    # What has a folder keeps it, and a joined recording takes over from its parts.
+    summary_only = wanted.summary_only and not any(each.outputs for each in (state, *(m.state for m in members)))
+    keep_signal = wanted.keep_signal and not (state.signal_pruned or summary_only)
+    complete = summary_only or not (state.result and state.result.recipe)
     stored = state.signal == origin and SIGNAL not in check.damage
     unlisted = SIGNAL in check.unlisted
-    if (not keep_signal or (stored and not unlisted)) and _has_result(wanted, state, origin, check):
+    if complete and (not keep_signal or (stored and not unlisted)) and _has_result(wanted, state, origin, check):
         # What went wrong since the result was made no longer matters.
         state = replace(state, problem=None)
         return _Step(folder.drop_signal(state) if state.signal and not keep_signal else state)
-    job = Job(state.recording, origin, stored, keep_signal, unlisted, source, members)
+    job = Job(state.recording, origin, stored, keep_signal, unlisted, source, members, summary_only=summary_only)
     job = replace(job, reuses_blocks=_can_reuse_blocks(wanted, state, job, check))
     return _Step(state, job, _remark_on(state, check, "It is made again."))
 

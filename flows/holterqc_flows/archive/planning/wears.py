@@ -101,12 +101,12 @@ class Wears:
         near = {wear.recording: wear for name in group for wear in self._wears_of[name]}
         near |= {wear.recording: wear for wear in self._wears_at[path] if self._has_parts_not_given(wear)}
         for wear in sorted(near.values(), key=lambda wear: wear.added):
-            placed = [state for part, state in self._parts_of(wear) if part.span_s or not wear.outputs]
+            placed = [state for part, state in self._parts_of(wear) if part.span_s or not wear.has_data]
             others = [state for state in placed if state.recording not in group]
             shared = len(others) < len(placed) or self._has_parts_not_given(wear)
             taken = wear.recording in self.members or any(s.recording in self._identification.matched for s in others)
             if shared and not taken:
-                at_hand = all(map(self._snapshot, others)) or not wear.outputs
+                at_hand = all(map(self._snapshot, others)) or not wear.has_data
                 if at_hand or self._holds_its_signal(wear):
                     return wear
         return None
@@ -178,7 +178,7 @@ class Wears:
         regrouped = any(state.recording in self._identification.matched for state in parts)
         present = any(state.source_status == PRESENT for state in parts)
         status = REPLACED if regrouped or (not present and self._is_closed(wear)) else PRESENT if present else MISSING
-        if status == PRESENT or wear.outputs:
+        if status == PRESENT or wear.has_data:
             problem = wear.problem if status == PRESENT else None
             self._states[wear.recording] = replace(wear, source_status=status, problem=problem)
         else:

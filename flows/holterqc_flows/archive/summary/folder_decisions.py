@@ -10,19 +10,20 @@ from dataclasses import replace
 from typing import Any
 
 from holterqc.summarising.protocol import Requirement, by_whole_day
-from holterqc.summarising.timeline import Timeline, open_timeline
+from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.triage import IN_PROGRESS, NOTE, STATE, Triage
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import TOMBSTONE, OutputFolder
-from holterqc_flows.archive.state import QUALITY, Result, State
+from holterqc_flows.archive.state import Result, State
 from holterqc_flows.archive.summary.logs import PUBLISHED, Logs
 from holterqc_flows.archive.summary.requirement import load_requirement
+from holterqc_flows.archive.summary.results import load_timeline
 from holterqc_flows.archive.summary.rows import TRIAGE, judge_protocol, kept_triage
 from holterqc_flows.archive.summary.shown import triage_of
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions, with_protocol
 from holterqc_storage import files
-from holterqc_storage.errors import StoreError
+from holterqc_storage.errors import HolterQCError
 from holterqc_storage.stores.decision_log import DECISIONS, Owner
 from holterqc_storage.stores.inventory import find_differences, take_inventory
 
@@ -49,7 +50,9 @@ def _is_behind(state: State, result: Result, revision: Revision | None, requirem
     kept = kept_triage(state)
     if (revision and revision != kept.get("revision")) or (requirement.min_daily_h and "daily_s" not in result.glance):
         return True
-    return bool(judge_protocol(state, kept, requirement)["protocol_reason"] != result.glance.get("protocol", ""))
+    return not result.recipe and bool(
+        judge_protocol(state, kept, requirement)["protocol_reason"] != result.glance.get("protocol", "")
+    )
 
 
 class FolderDecisions:
@@ -152,6 +155,11 @@ class FolderDecisions:
         self, folder: LockedFolder, state: State, result: Result, revision: Revision | None, requirement: Requirement
     ) -> State:
         place, triage = folder.recording(state.recording), self._stored_triage(state)
+        if result.recipe:  # it has no report
+            if triage.timeline:
+                kept = {TRIAGE: {**triage_glance(triage), "revision": revision}}
+                folder.save(state := replace(state, result=replace(result, glance=result.glance | kept)))
+            return state
         report = files.read_bytes(files.join(place, REPORT))
         listed = {name: entry for name, entry in folder.inventory(state.recording).items() if name == REPORT}
         # Listing a damaged report anew would put it on record as sound.
@@ -181,6 +189,6 @@ class FolderDecisions:
     def _stored_triage(self, state: State) -> Triage:
         timeline: Timeline | None = None
         if state.result:
-            with contextlib.suppress(StoreError, OSError):  # runs and `verify` report that
-                timeline = open_timeline(self._folder.recording(state.recording, QUALITY))
+            with contextlib.suppress(HolterQCError, OSError):  # runs and `verify` report that
+                timeline = load_timeline(self._folder, state)
         return self.triage(state, timeline)

@@ -28,7 +28,7 @@ LATER_FIGURES = (
 )
 COLUMNS = (
     *("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS),
-    *(*LATER_FIGURES, "protocol_met", "protocol_reason"),
+    *(*LATER_FIGURES, "protocol_met", "protocol_reason", "summary_only"),
 )
 TRIAGE = "standing"
 """The part of a result's glance that is about people's decisions. States are stored with this key."""
@@ -78,14 +78,14 @@ def summary_row(
     if state.problem:
         row.update(status=state.problem.status, message=state.problem.message)
     elif state.result and state.signal in (None, state.result.origin):
-        row.update(state.result.figures, status="ok")
+        row.update(state.result.figures, status="ok", summary_only="yes" if state.result.recipe else None)
     else:
         row.update(status="skipped", message="The signal is stored and has not been analysed yet.")
     notes = [_SOURCE_NOTES.get(state.source_status), duplicate_of and f"It is a duplicate of {duplicate_of}."]
     if state.result and row["status"] != "ok":
         # Whatever went wrong since, a possible arrhythmia stays in sight.
         row.update({name: value for name, value in state.result.figures.items() if name.startswith("review_")})
-        notes.insert(0, "The result of an earlier run is still in its folder.")
+        notes.insert(0, f"The result of an earlier run is still in its {'row' if state.result.recipe else 'folder'}.")
     if any(notes):
         row["message"] = " ".join(f"{note.rstrip('.')}." for note in (row["message"], *notes) if note)
     row.update(source_status=state.source_status, duplicate_of=duplicate_of)
@@ -126,7 +126,11 @@ def summary_rows(
 
 def worklist_glances(states: Iterable[State], triages: Mapping[str, Row]) -> dict[str, Row]:
     return {
-        state.recording: {**state.result.glance, TRIAGE: triages.get(state.recording) or kept_triage(state)}
+        state.recording: {
+            **state.result.glance,
+            TRIAGE: triages.get(state.recording) or kept_triage(state),
+            "has_report": not state.result.recipe,
+        }
         for state in states
         if state.result
     }

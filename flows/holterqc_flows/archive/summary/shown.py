@@ -41,7 +41,7 @@ def describe_samples(timeline: Timeline) -> Shown:
 
 def shown_before(folder: OutputFolder, state: State) -> Shown:
     """What `State.shown_before` must become before its result is replaced."""
-    if state.shown_before is None and state.result:
+    if state.shown_before is None and state.result and not state.result.recipe:
         with contextlib.suppress(StoreError):
             if (timeline := open_timeline(folder.recording(state.recording, QUALITY))).scales is None:
                 with contextlib.suppress(StoreError):

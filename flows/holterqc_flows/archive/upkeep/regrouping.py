@@ -15,7 +15,7 @@ def drop_superseded(folder: LockedFolder, states: MutableMapping[str, State], ro
             placed = {part.keys[0] for part in shown_in.result.parts if part.span_s}
             if row == name or state.opaque_id in placed:
                 keys_of_its_row |= dict.fromkeys(state.keys, shown_in.keys)
-                if row != name and state.outputs:
+                if row != name and state.has_data:
                     states[name] = folder.drop_outputs(state)
     for wear in [state for state in states.values() if state.parts and state.source_status == REPLACED]:
         if all(wear.opaque_id in keys_of_its_row.get(part.keys[0], ()) for part in wear.parts if part.span_s):

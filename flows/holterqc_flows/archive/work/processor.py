@@ -1,30 +1,29 @@
 """One attempt at one recording: stage it on the workers, then commit it."""
 
 import contextlib
+import itertools
 import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from holterqc.analysis.options import Options
-from holterqc.measuring.blocks import plan_blocks
 from holterqc.scheduling.cluster import Cluster, ClusterLostError
 from holterqc_flows.archive.faults import Outcome, SourceChangedError, diagnose
 from holterqc_flows.archive.folder.lock import LockLostError
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.planning.diary import diary_digest
 from holterqc_flows.archive.planning.plan import Job, WantedOutputs
-from holterqc_flows.archive.state import SIGNAL, Part, Problem, Result, State
+from holterqc_flows.archive.state import SIGNAL, Problem, Result, State
 from holterqc_flows.archive.summary.shown import shown_before
 from holterqc_flows.archive.work import worker_tasks
 from holterqc_flows.archive.work.members import record_parts, require_one_subject, why_absent
-from holterqc_flows.archive.work.worker_tasks import RecordingSummary, StagingRequest
+from holterqc_flows.archive.work.worker_tasks import Staged, StagingRequest
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.sources.content import Content
-from holterqc_storage.stores.inventory import output_of, take_inventory
+from holterqc_storage.sources.discovery import Found
+from holterqc_storage.stores.inventory import output_of
 
 
 @dataclass(frozen=True)
@@ -76,42 +75,52 @@ class RecordingProcessor:
             self._require_unchanged_source(job, once_settled=False)
             if job.from_store and job.signal_unlisted:
                 adopted = self.cluster.run(partial(worker_tasks.adopt_signal, self.folder.recording(job.recording)))
-            parts, contents, summary = self._stage(job, state, staging, on_progress)
+            sources = [(state, job.source), *((member.state, member.source) for member in job.members)]
+            undigested = {each.opaque_id: source.found for each, source in sources if source and not each.content}
+            made = self._stage(self._request(job, state, staging, [*undigested.values()]), on_progress)
             self._require_unchanged_source(job, once_settled=True)
-            # With their earlier checksums, so that damage to them does not go on record as sound.
-            listed = self.folder.inventory(job.recording) if summary and summary.reused else {}
-            reused = {name: listed[name] for name in summary.reused if name in listed} if summary else {}
-            inventory = self.cluster.run(partial(take_inventory, staging, known=reused))
         except Exception:
             with contextlib.suppress(Exception):
                 files.remove(staging)
             raise
         if self.stopped.is_set():
             raise ClusterLostError("The run was stopped.")
+        summary, inventory, contents = made.summary, made.inventory, dict(zip(undigested, made.contents, strict=True))
         staged = sorted(set(map(output_of, inventory)))
         members: list[State] = []
         new = replace(state, content=contents.get(state.opaque_id) or state.content)
         if job.members:
             worn = summary.parts_with_a_heartbeat if summary else None
-            new, members = record_parts(self.folder, state, job, parts, contents, worn)
+            new, members = record_parts(self.folder, state, job, made.parts, contents, worn)
         if summary and self.wanted.analysis:
             outputs = [name for name in staged if name != SIGNAL]
             diary = diary_digest(state, self.wanted.time_zone)
             result = Result(
                 job.origin, self.wanted.analysis, outputs, summary.figures, summary.glance, new.parts, diary
             )
+            if job.summary_only:
+                recipe = {"model_paths": [*self.wanted.model_paths], "time_zone": self.wanted.time_zone or ""}
+                result = replace(result, recipe=recipe)
             new = replace(new, result=result, shown_before=shown_before(self.folder, state))
         new = replace(new, signal=job.origin if job.keep_signal else None, problem=None)
-        dropped = [name for name in state.outputs if name not in new.outputs]
-        self.folder.commit(staging, new, staged, dropped, adopted | inventory if job.keep_signal else inventory)
+        if job.summary_only:
+            self.folder.check_lock()
+            self.folder.save(new)
+        else:
+            dropped = [name for name in state.outputs if name not in new.outputs]
+            self.folder.commit(staging, new, staged, dropped, adopted | inventory if job.keep_signal else inventory)
         return [new, *members]
 
-    def _stage(
-        self, job: Job, state: State, staging: str, on_progress: Callable[[float], None]
-    ) -> tuple[Sequence[Part], dict[str, Content | None], RecordingSummary | None]:
-        """The parts in their places, the contents that were not known by key, and the summary."""
+    def _stage(self, request: StagingRequest, on_progress: Callable[[float], None]) -> Staged:
+        begun = self.cluster.run(partial(worker_tasks.begin_recording, request))
+        if isinstance(begun, Staged):
+            return begun
+        shares = (done / (len(begun.tasks) + 1) for done in itertools.count(1))
+        return self.cluster.fan_out(begun.tasks, begun.finish, on_done=lambda: on_progress(next(shares)))
+
+    def _request(self, job: Job, state: State, staging: str, undigested: Sequence[Found]) -> StagingRequest:
         require_one_subject(job.members)
-        request = StagingRequest(
+        return StagingRequest(
             recording=job.recording,
             path=self.folder.recording(job.recording, SIGNAL) if job.from_store else state.source,
             from_store=job.from_store,
@@ -119,6 +128,9 @@ class RecordingProcessor:
             reading=job.origin.read_options,
             keep_signal=job.keep_signal,
             options=self.options,
+            summary_only=job.summary_only,
+            undigested=undigested,
+            listed=self.folder.inventory(job.recording) if job.reuses_blocks else {},
             folder=self.folder.recording(job.recording),
             reuses_blocks=job.reuses_blocks,
             parts=state.parts,
@@ -127,20 +139,6 @@ class RecordingProcessor:
             time_zone=self.wanted.time_zone or "",
             requirement=self.wanted.requirement,
         )
-        opened, signatures = self.cluster.run(partial(worker_tasks.open_source, request))
-        sources = [(state, job.source), *((member.state, member.source) for member in job.members)]
-        undigested = {each.opaque_id: source.found for each, source in sources if source and not each.content}
-        earlier = dict(enumerate(signatures))
-        # The digest is taken beside the blocks, so that the two mostly share one read from the disk.
-        tasks: list[Callable[[], Any]] = [partial(worker_tasks.digest_sources, [*undigested.values()])]
-        for position, block in enumerate(plan_blocks(opened.source.recording)):
-            tasks.append(partial(worker_tasks.process_block, opened, self.options, block, earlier.get(position)))
-        shares = (done / (len(tasks) + 1) for done in range(1, len(tasks) + 1))
-        finish = partial(worker_tasks.finish_recording, request, opened)
-        contents, summary = self.cluster.fan_out(
-            tasks, partial(worker_tasks.finish_after_digest, finish), on_done=lambda: on_progress(next(shares))
-        )
-        return opened.parts, dict(zip(undigested, contents, strict=True)), summary
 
     def _require_unchanged_source(self, job: Job, once_settled: bool) -> None:
         for source in job.sources:

@@ -5,6 +5,7 @@ import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from holterqc_flows.archive.identity.joined_source import open_joined
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Part
 from holterqc_flows.archive.summary.rows import figures_of
 from holterqc_flows.archive.work import kept_blocks
-from holterqc_flows.pages.recording import write_recording_outputs
+from holterqc_flows.pages.recording import glance_of, write_recording_outputs
 from holterqc_storage import files
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import BLOCK_S, Event, Source, read_activity, read_events
@@ -45,6 +46,11 @@ class StagingRequest:
     keep_signal: bool
     options: Options | None
     """None to store the signal and no more."""
+    summary_only: bool = False
+    undigested: Sequence[Found] = ()
+    """The sources whose content is not known yet."""
+    listed: Inventory = field(default_factory=dict)
+    """The earlier result's files, if its blocks are reused. They keep their checksums, so that damage still shows."""
     folder: str = ""
     """Where its earlier result and signal are."""
     reuses_blocks: bool = False
@@ -85,6 +91,22 @@ class RecordingSummary:
     """The staged files that are the earlier result's own."""
 
 
+@dataclass(frozen=True)
+class Staged:
+    parts: Sequence[Part]
+    contents: list[Content | None]
+    summary: RecordingSummary | None
+    inventory: Inventory
+
+
+@dataclass(frozen=True)
+class Divided:
+    """The work on a long recording."""
+
+    tasks: list[Callable[[], Any]]
+    finish: Callable[[list[Any]], Staged]
+
+
 def check_access(sources: list[str], out: str, test_file: str) -> None:
     """Raises unless this worker reads the same sources and writes to the same output folder as the run."""
     for path in sources:
@@ -104,18 +126,29 @@ def adopt_signal(folder: str) -> Inventory:
     return take_inventory(folder, SIGNAL)
 
 
-def digest_sources(found: Sequence[Found]) -> list[Content | None]:
+def begin_recording(request: StagingRequest) -> Staged | Divided:
+    """A recording of one block is done at once, since handing its steps to and fro would cost as much as they do."""
+    opened = open_source(request)
+    earlier = dict(enumerate(kept_blocks.read_signatures(request.folder))) if request.reuses_blocks else {}
+    # The digest is taken beside the blocks, so that the two mostly share one read from the disk.
+    tasks: list[Callable[[], Any]] = [partial(_digest_sources, request.undigested)]
+    for position, block in enumerate(blocks := plan_blocks(opened.source.recording)):
+        tasks.append(partial(process_block, opened, request.options, block, earlier.get(position)))
+    finish = partial(_finish, request, opened)
+    return finish([task() for task in tasks]) if len(blocks) == 1 else Divided(tasks, finish)
+
+
+def _digest_sources(found: Sequence[Found]) -> list[Content | None]:
     return [*map(read_content, found)]
 
 
-def finish_after_digest(
-    finish: Callable[[list[BlockOutput]], RecordingSummary | None], outputs: list[Any]
-) -> tuple[list[Content | None], RecordingSummary | None]:
-    return outputs.pop(0), finish(outputs)
+def _finish(request: StagingRequest, opened: OpenSource, outputs: list[Any]) -> Staged:
+    contents, summary = outputs.pop(0), finish_recording(request, opened, outputs)
+    reused = {name: request.listed[name] for name in (summary.reused if summary else ()) if name in request.listed}
+    return Staged(opened.parts, contents, summary, take_inventory(request.staging, known=reused))
 
 
-def open_source(request: StagingRequest) -> tuple[OpenSource, list[int]]:
-    """And the signatures of the blocks that can be reused."""
+def open_source(request: StagingRequest) -> OpenSource:
     parts = request.parts
     if request.from_store:
         source = open_signal(request.path)
@@ -126,8 +159,7 @@ def open_source(request: StagingRequest) -> tuple[OpenSource, list[int]]:
     stores = request.keep_signal and not request.from_store
     writer = SignalWriter(files.join(request.staging, SIGNAL) if stores else None, source.recording)
     writer.begin()
-    signatures = kept_blocks.read_signatures(request.folder) if request.reuses_blocks else []
-    return OpenSource(source, writer, parts, request.folder), signatures
+    return OpenSource(source, writer, parts, request.folder)
 
 
 def process_block(opened: OpenSource, options: Options | None, block: Block, earlier: int | None) -> BlockOutput:
@@ -177,13 +209,16 @@ def finish_recording(
         "settings": json.dumps(asdict(request.reading)),
         "scales": scales_of(recording),
     }
-    write_quality(files.join(request.staging, QUALITY), quality)
-    if len(blocks) > 1:
-        kept_blocks.write_blocks(request.staging, quality, signatures, [made[k] for k in range(len(blocks))])
-    glance = write_recording_outputs(request.staging, request.recording, quality, source)
+    if request.summary_only:
+        glance = glance_of(quality, timeline)
+    else:
+        write_quality(files.join(request.staging, QUALITY), quality)
+        if len(blocks) > 1:
+            kept_blocks.write_blocks(request.staging, quality, signatures, [made[k] for k in range(len(blocks))])
+        glance = write_recording_outputs(request.staging, request.recording, quality, source)
     return RecordingSummary(
         figures_of(quality),
-        glance | {"daily_s": daily_s},
+        glance,
         [part.keys[0] for part in opened.parts if part.span_s and _is_readable_during(timeline, *part.span_s)],
         [f"{SIGNAL}/{name}" for block in reused.values() for name in opened.writer.chunk_names(block.start_s)],
     )

@@ -8,6 +8,7 @@ from holterqc.analysis.compiling import compile_kernels, kernels_are_compiled
 from holterqc.scheduling.cluster import Cluster
 from holterqc.scheduling.local_threads import LocalThreads
 from holterqc.scheduling.remote_cluster import RemoteCluster
+from holterqc_flows.allocator import reuse_large_buffers
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.work.worker_tasks import check_access
@@ -37,6 +38,11 @@ def check_workers(
         return partial(check_access, [path for path in samples if files.exists(path)], folder.path, test_file)
 
     cluster.check_workers(make_check, remark)
+
+
+def prepare_process() -> None:
+    reuse_large_buffers()
+    kernels_are_compiled()
 
 
 def compile_once(cluster: Cluster, tell: Callable[[], None]) -> None:

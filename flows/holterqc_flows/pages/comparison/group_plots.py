@@ -33,8 +33,9 @@ def plot_subjects(comparison: Comparison) -> bytes:
     groups = comparison.groups
     with plot_style():
         figure = Figure((11.5, 0.9 + 0.62 * len(groups)))
-        panels = figure.subplots(1, 3, sharey=True)
-        for axes, measure in zip(panels, (*COURSE_MEASURES, "wear_h"), strict=True):
+        measures = [measure for measure in comparison.measures if measure != "noisy_share"]
+        panels = figure.subplots(1, len(measures), sharey=True)
+        for axes, measure in zip(panels, measures, strict=True):
             _distributions(axes, comparison, measure)
         panels[0].set_yticks(range(len(groups)), [label(group.name) for group in groups])
         panels[0].set_ylim(len(groups) - 0.5, -0.5)

@@ -26,10 +26,9 @@ def write_comparison(out: str, study: Study) -> None:
     """The plots of pairs are already there: `draw_pair` has written them."""
     comparison, together = study.comparison, study.together
     write_tables(out, study)
-    plots = {
-        "subjects.svg": group_plots.plot_subjects(comparison),
-        "courses.svg": group_plots.plot_courses(comparison),
-    }
+    plots = {"subjects.svg": group_plots.plot_subjects(comparison)}
+    if comparison.has_details:
+        plots["courses.svg"] = group_plots.plot_courses(comparison)
     heart_rate_plots, pairs = {}, []
     if together:
         names = dict.fromkeys([*(group.name for group in comparison.groups), together.reference])

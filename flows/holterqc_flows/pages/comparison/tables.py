@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import chain
 
 from holterqc.comparison.groups import (
-    MEASURES,
     PRIMARY,
     PROTOCOL,
     Comparison,
@@ -144,7 +143,7 @@ def _size(group: Group) -> Row:
 
 def _rows(comparison: Comparison) -> Iterator[Row]:
     for group in comparison.groups:
-        for measure in MEASURES:
+        for measure in comparison.measures:
             figures = _interval(group.noisy) if measure == "noisy_share" else _spread(group.quartiles(measure))
             yield {"kind": "group", "measure": measure, **_size(group), **figures}
         if group.protocol:

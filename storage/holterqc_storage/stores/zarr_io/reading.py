@@ -2,12 +2,18 @@
 
 import asyncio
 import contextlib
-from collections.abc import Iterable, Iterator
+import json
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
+import numpy as np
 import zarr
+from numpy.typing import NDArray
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, Store
+from zarr.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+from zarr.storage import StorePath
 
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
@@ -25,12 +31,52 @@ def open_group(path: str, kind: StoreKind) -> zarr.Group:
         raise kind.not_ours(path) from None
 
 
+class CompleteStore:
+    """For a few whole arrays. zarr-python's group would parse the metadata of all, which costs more."""
+
+    def __init__(self, path: str, kind: StoreKind) -> None:
+        self._path, self._kind = path, kind
+        root = json.loads(read_complete_root(path, kind))
+        try:
+            self.attrs: dict[str, Any] = root["attributes"]
+            self.arrays: dict[str, Any] = {
+                name: dict(each) for name, each in root["consolidated_metadata"]["metadata"].items()
+            }
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise kind.not_ours(path) from None
+
+    def read(self, names: Sequence[str]) -> dict[str, NDArray[Any]]:
+        """Each must be one chunk."""
+        store = _StrictStore(self._path, b"")
+        try:
+            arrays = [zarr.AsyncArray(self.arrays[name], StorePath(store, name)) for name in names]
+        except (ValueError, KeyError, TypeError, AttributeError, AssertionError):
+            raise self._kind.not_ours(self._path) from None
+        keys = [f"{array.path}/{array.metadata.encode_chunk_key((0,) * array.ndim)}" for array in arrays]
+        chunks = [store.chunk(key) if array.size else b"" for array, key in zip(arrays, keys, strict=True)]
+
+        async def decode() -> list[NDArray[Any]]:
+            return [await self._decode(array, chunk) for array, chunk in zip(arrays, chunks, strict=True)]
+
+        return dict(zip(names, sync(decode()), strict=True))
+
+    async def _decode(self, array: zarr.AsyncArray[Any], chunk: bytes) -> NDArray[Any]:
+        if not array.size:
+            return np.empty(array.shape, array.dtype)
+        index, prototype = (0,) * array.ndim, default_buffer_prototype()
+        with naming_damage(self._path, array, index):
+            spec = array.metadata.get_chunk_spec(index, array.config, prototype)
+            (decoded,) = await array.codec_pipeline.decode([(prototype.buffer.from_bytes(chunk), spec)])
+            assert decoded is not None
+            return np.array(decoded.as_numpy_array()).reshape(array.shape)
+
+
 def damaged(path: str, key: str, fault: str) -> StoreError:
     return StoreError(f"{path} is damaged: {key} {fault}")
 
 
 @contextlib.contextmanager
-def naming_damage(path: str, array: zarr.Array[Any], index: tuple[int, ...]) -> Iterator[None]:
+def naming_damage(path: str, array: zarr.Array[Any] | zarr.AsyncArray[Any], index: tuple[int, ...]) -> Iterator[None]:
     """Around the reading of one chunk. zarr-python's own errors name neither the store nor the chunk."""
     try:
         yield
@@ -55,9 +101,9 @@ class _StrictStore(Store):
         if byte_range is not None:
             raise NotImplementedError("only a whole chunk can be held against its checksum")
         # All threads share zarr-python's one event loop, which must not wait for a disk.
-        return prototype.buffer.from_bytes(self._root if key == METADATA else await asyncio.to_thread(self._chunk, key))
+        return prototype.buffer.from_bytes(self._root if key == METADATA else await asyncio.to_thread(self.chunk, key))
 
-    def _chunk(self, key: str) -> bytes:
+    def chunk(self, key: str) -> bytes:
         try:
             chunk = files.read_bytes(files.join(self._path, key))
         except FileNotFoundError:

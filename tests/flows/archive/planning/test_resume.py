@@ -9,12 +9,14 @@ import pytest
 import xarray as xr
 
 import holterqc
+from holterqc.scheduling.local_threads import LocalThreads
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.run import run_screen
 from holterqc_flows.settings import Settings
 from holterqc_storage.errors import InputError
 from holterqc_storage.readers import open_recording
 from support.archives import assert_same_results, contents, edf_bytes, grown, put, quality, screen, stamps, summary
+from support.processes import wait_for
 
 
 def test_results_are_those_of_assess_for_any_number_of_workers(tmp_path):
@@ -213,3 +215,20 @@ def test_the_output_folder_may_be_the_archive_itself(tmp_path):
     screen(tmp_path, tmp_path)
     assert screen(tmp_path, tmp_path).up_to_date == 1
     assert set(summary(tmp_path)) == {"a-a"}
+
+
+def test_worker_processes_give_the_results_of_threads(archive, out, tmp_path, monkeypatch):
+    put(archive / "long.edf", edf_bytes(3700))
+    put(archive / "bad.edf", b"no recording")
+    screen(archive, tmp_path / "threads", workers=1)
+    expect = LocalThreads.expect_many_small_tasks
+
+    def expect_and_wait(cluster, prepare):
+        expect(cluster, prepare)
+        wait_for(lambda: cluster.run(os.getpid) != os.getpid(), "a process")
+
+    monkeypatch.setattr(LocalThreads, "expect_many_small_tasks", expect_and_wait)
+    monkeypatch.setattr("holterqc_flows.archive.run._MANY_RECORDINGS", 2)
+    monkeypatch.setattr("holterqc_flows.archive.work.worker_tasks.open_recording", None)  # in this process alone
+    screen(archive, out, workers=2)
+    assert_same_results(out, tmp_path / "threads")
