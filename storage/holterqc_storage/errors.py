@@ -17,6 +17,16 @@ class NoEcgError(RecordingError):
     """A readable file that holds no ECG channel."""
 
 
+class UnknownChannelsError(NoEcgError):
+    """No name says ECG, but those of `candidates` do not say anything else either."""
+
+    candidates: tuple[str, ...] = ()
+
+
+class NoRateError(RecordingError):
+    """Neither the file nor the user gives the sampling rate."""
+
+
 class DecoderError(RecordingError):
     """A library failed on a file. The fault may be the library's, so here trying again can help."""
 

@@ -4,6 +4,12 @@ import re
 from collections.abc import Iterable
 
 TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+SCP_LEAD_CODES = {
+    **dict(enumerate(("I", "II", "V1", "V2", "V3", "V4", "V5", "V6", "V7", "V2R", "V3R", "V4R", "V5R", "V6R"), 1)),
+    **dict(enumerate(("X", "Y", "Z"), 16)),
+    **dict(enumerate(("III", "aVR", "aVL", "aVF"), 61)),
+    **dict(enumerate(("ES", "AS", "AI"), 131)),
+}
 
 _OTHER_LEADS = (
     *("V", "V7", "V8", "V9", "V3R", "V4R", "V5R", "V6R", "MLI", "MLII", "MLIII"),

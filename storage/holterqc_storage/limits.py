@@ -2,6 +2,8 @@
 
 MAX_DAYS = 100
 MAX_DURATION_S = MAX_DAYS * 86_400
+SHORTEST_S = 5
+"""A shorter recording is read, but is too short to judge or to grade."""
 MIN_RATE_HZ = 50
 MAX_RATE_HZ = 20_000
 MAX_TOTAL_RATE_HZ = 128_000
@@ -27,6 +29,16 @@ MAX_XML_BYTES = 256 * 2**20
 MAX_XML_ELEMENTS = 500_000
 MAX_XML_DEPTH = 100
 MAX_SAMPLE_GROUPS = 4_096
+MAX_RESTING_BYTES = 16 * 2**20
+MAX_SCP_BYTES = 2 * 2**20
+MAX_RESTING_SAMPLES = 2_000_000
+"""Over all leads. These formats are for seconds or minutes of ECG, and are unpacked in memory."""
+MAX_ARRAYS = 4_096
+"""Arrays, groups and other values in a MATLAB, HDF5 or NumPy file."""
+MAX_ARRAY_DEPTH = 16
+MAX_ARRAY_COLUMNS = 64
+MAX_HDF5_CHUNK_BYTES = 256 * 2**20
+MAX_ROW_BYTES = 16 * 2**20
 MAX_PATIENT_ANNOTATIONS = 10_000
 MAX_NOTICES = 1_000
 MAX_EVENT_TEXT = 200

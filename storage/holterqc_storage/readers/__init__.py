@@ -1,5 +1,6 @@
 """Open a recorder's file, whatever its format, as a Source."""
 
+import functools
 import re
 import unicodedata
 
@@ -7,7 +8,9 @@ from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.file_access.archive_members import check_packed
 from holterqc_storage.gzip_paths import inner_path
+from holterqc_storage.readers.arrays import ArrayFormat
 from holterqc_storage.readers.channels import ReadOptions
+from holterqc_storage.readers.guessing import open_judged
 from holterqc_storage.readers.interface import HEAD_BYTES, Format
 from holterqc_storage.readers.registry import detect_format, why_unreadable
 from holterqc_storage.readers.source import FileSource, named_errors
@@ -27,7 +30,8 @@ def open_recording(path: str, options: ReadOptions = ReadOptions()) -> Source:  
     path = files.absolute(path)
     with named_errors(path):
         path, detected = _detect(path)
-        return FileSource.checked(path, *detected.open(path, options))
+        opened = open_judged(functools.partial(detected.open, path), options, isinstance(detected, ArrayFormat))
+        return FileSource.checked(path, *opened)
 
 
 def patient_id(path: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from holterqc_storage import limits
-from holterqc_storage.errors import InputError, NoEcgError, RecordingError
+from holterqc_storage.errors import InputError, NoEcgError, RecordingError, UnknownChannelsError
 from holterqc_storage.lead_names import TWELVE_LEADS, known_lead, standard_lead_name, unique_names
 from holterqc_storage.readers.units import is_other_quantity, millivolts_per
 
@@ -24,8 +24,14 @@ _DERIVED_FROM_ECG = re.compile(
 _HOLTER_PLACEMENT = re.compile(r"(?:cm|cc|cs|ch?r|ml|mv)[1-6]|mod\.? ?v[1-6]|v[1-6]-v[1-6]|mcl|vx-rl|lead[ _-]?\d{1,2}")
 _ALSO_AN_EEG_ELECTRODE = re.compile(r"d[1-4]|es|as|ai")
 _ANONYMOUS = re.compile(
-    r"(?:(?:ch|chan|channel|signal|sig|column|col|samples?|values?|voltage|amplitude|data|raw|adc)[ _#-]*)?\d{0,2}"
+    r"(?:(?:ch|chan|channel|signals?|sig|column|col|samples?|values?|val|var|arr|voltage|amplitude|data|raw|adc)"
+    r"[ _#-]*)?\d{0,2}"
 )
+OTHER_SIGNAL = re.compile(
+    r"(?<![a-z])(?:ppg|bvp|(?:photo)?pleth(?:ysmogra(?:m|phy?))?|pulse wave|spo2|eda|gsr|emg|eeg|eog|pcg|abp"
+    r"|resp(?:iration)?|accelerometer)(?![a-z])"
+)
+GUESS_NOTE = "No channel is named as ECG; taken for it: "
 _SHIMMER = re.compile(r"^shimmer_[^_]+_(.*?)(?:_(?:16|24)bit)?(?:_(?:un)?cal)?$", re.IGNORECASE)
 
 
@@ -152,6 +158,10 @@ def is_anonymous(label: str) -> bool:
     return bool(_ANONYMOUS.fullmatch(label.strip().lower()))
 
 
+def _says_other(label: str) -> bool:
+    return bool(OTHER_SIGNAL.search(label.lower()) or _DERIVED_FROM_ECG.search(label.lower()))
+
+
 def _note_overruled_unit(units: Sequence[str], options: ReadOptions, notes: list[str]) -> None:
     if options.unit and {*map(millivolts_per, units)} - {None, millivolts_per(options.unit)}:
         notes.append(f"--unit {options.unit} is not used where the file gives another unit.")
@@ -176,10 +186,13 @@ def _anonymous(channels: Sequence[Channel], names: list[str], max_anonymous: int
     chosen = [p for p, channel in _possible(channels).items() if channel.is_raw or is_anonymous(channel.label)]
     if not 0 < len(chosen) <= max_anonymous:
         found = f"among {_listed(names)}; choose channels with --leads" if names else "(the file holds no signals)"
-        raise NoEcgError(f"no ECG channel {found}")
+        error = UnknownChannelsError(f"no ECG channel {found}")
+        unknown = [names[p] for p, channel in _possible(channels).items() if not _says_other(channel.label)]
+        error.candidates = tuple(unknown) if not chosen and len(unknown) <= limits.MAX_LEADS else ()
+        raise error
     others = _listed([name for position, name in enumerate(names) if position not in chosen])
     taken = _listed([names[position] for position in chosen])
-    notes.append(f"No channel is named as ECG; taken for it: {taken}" + (f"; left out: {others}." if others else "."))
+    notes.append(GUESS_NOTE + taken + (f"; left out: {others}." if others else "."))
     return chosen
 
 

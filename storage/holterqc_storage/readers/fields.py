@@ -3,12 +3,12 @@
 import datetime as dt
 import math
 import re
+from decimal import Decimal
 
 from holterqc_storage.errors import RecordingError
 
-UNKNOWN_START = "The start is blank, partial or impossible, so it is unknown."
-
-_COMPACT_TIME = re.compile(r"(\d{8})(\d{4}(?:\d\d(?:\.\d+)?)?)(?:[+-]\d{4})?")
+_COMPACT_TIME = re.compile(r"(\d{8})(\d{4}(?:\d\d(?:\.\d+)?)?(?:[+-]\d{4}|Z)?)")
+_USUAL_RATES = sorted(2**two * odd for two in range(14) for odd in (1, 3, 5, 15, 25, 45, 75, 125, 625))
 
 
 def number(text: str | None, what: str, default: float | None = None) -> float:
@@ -25,11 +25,28 @@ def number(text: str | None, what: str, default: float | None = None) -> float:
 
 
 def clock_time(text: str | None) -> dt.datetime | None:
-    """From ISO 8601 or 20240131093000.25, to the minute at least. A time zone is dropped: the clock stays local."""
+    """From ISO 8601 or 20240131093000.25, to the minute at least. With its offset from UTC, if it has one."""
     text = (text or "").strip()
     if compact := _COMPACT_TIME.fullmatch(text):
         text = "T".join(compact.groups())
     try:
-        return dt.datetime.fromisoformat(text).replace(tzinfo=None) if "T" in text else None
+        return dt.datetime.fromisoformat(text) if "T" in text else None
     except ValueError:
         return None
+
+
+def start_notes(start: dt.datetime | None) -> list[str]:
+    """Only the reading of the clock is kept, so the user must hear when that is not the local one."""
+    if start is None:
+        return ["The start is blank, partial or impossible, so it is unknown."]
+    return ["The file gives its start in UTC, which may not be the local time."] * (start.utcoffset() == dt.timedelta())
+
+
+def rate_of_step(text: str, seconds_per_unit: float) -> float:
+    """From a positive time between samples, as it is written. 0.002778 s is 360 Hz, rounded."""
+    fs = 1 / (float(text) * seconds_per_unit)
+    doubt = min(0.5 * 10.0 ** int(Decimal(text).as_tuple().exponent) / float(text), 0.0101)
+    usual = min(_USUAL_RATES, key=lambda rate: abs(rate - fs))
+    if abs(round(fs) / fs - 1) < 1e-4:
+        return round(fs)
+    return usual if abs(usual / fs - 1) <= doubt else fs

@@ -46,6 +46,16 @@ class Interleaved:
 
 
 @dataclass(frozen=True)
+class InMemory:
+    """One channel, of a format that cannot be read from the middle."""
+
+    counts: NDArray[Any]
+
+    def read(self, first: int, stop: int) -> NDArray[Any]:
+        return self.counts[first:stop, np.newaxis]
+
+
+@dataclass(frozen=True)
 class StoredChannel:
     """value = count * gain + offset, in `unit`."""
 
@@ -58,6 +68,8 @@ class StoredChannel:
     adc_limits: tuple[float, float] | None = None
     missing_count: int | None = None
     """The count that stands for no sample. So does NaN."""
+    missing_runs: Sequence[tuple[int, int]] = ()
+    """The first sample and the stop of each stretch that holds no signal, whatever its counts."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +122,8 @@ class _GroupReader:
                     counts[place], missing[place] = values, ~np.isfinite(values)
                     if piece.channel.missing_count is not None:
                         missing[place] |= values == piece.channel.missing_count
+                    for begin, end in piece.channel.missing_runs:
+                        missing[place][max(start + begin - low, 0) : max(start + end - low, 0)] = True
             if self.dtype.kind == "f":
                 counts[missing] = np.nan
             traces.append(Trace(first, counts, missing if missing.any() else None))
@@ -183,7 +197,7 @@ def _join_in_time(groups: Sequence[Group]) -> list[list[_Piece]]:
         choosing.check_duration(abs(group.start_s))
         for piece in (_Piece(group, column) for column in range(len(group.channels))):
             earlier = same_name.setdefault((piece.channel.label, piece.fs), [])
-            start = piece.span.start
+            start = piece.span.start + 1  # a start that is rounded can be a sample early
             if row := next((row for row in earlier if row[-1].span.stop <= start and row[-1].group is not group), None):
                 row.append(piece)
             else:

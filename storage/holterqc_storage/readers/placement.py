@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.readers.channels import check_duration
 from holterqc_storage.recording import Trace
 
 
@@ -53,6 +54,27 @@ class Placement:
     def _stored_before(self, sample: int) -> int:
         run = self._run_at(sample)
         return int(min(self.stored[run] + sample - self.placed[run], self.stored[run + 1]))
+
+
+def place_rows(
+    n_samples: int, fs: float, jumps_s: dict[int, float], blocks_s: dict[int, float], notes: list[str]
+) -> Placement:
+    """From the jumps of the time stamps and the stated times of blocks, each by the row that follows.
+
+    A block's own time counts where the stamps show no gap.
+    """
+    lost: dict[int, int] = {}
+    total = back = 0
+    for row in sorted(row for row in {*jumps_s, *blocks_s} if 0 < row < n_samples):
+        jump_s, late_s = jumps_s.get(row, 0), blocks_s.get(row, -np.inf) - (row + total) / fs
+        if jump_s > 0 or late_s > 1:  # a start may be stated to the second
+            lost[row] = total = total + round((jump_s if jump_s > 0 else late_s) * fs)
+        back += jump_s <= 0 and late_s < -1
+    if back:
+        notes.append(f"Places where the time stamps run backwards: {back}; the samples there are joined end to end.")
+    check_duration((n_samples + total) / fs)
+    note_gaps(len(lost), total / fs, notes)
+    return Placement.with_gaps(n_samples, [*lost], [*lost.values()])
 
 
 def without_outliers(stamps: NDArray[np.float64]) -> NDArray[np.float64]:

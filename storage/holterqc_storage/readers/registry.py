@@ -5,7 +5,7 @@ from importlib import metadata
 
 from holterqc_storage import files
 from holterqc_storage.errors import InputError
-from holterqc_storage.readers import aecg, biopac, dicom, edf, ishne, parquet, text, unisens, wfdb
+from holterqc_storage.readers import aecg, arrays, biopac, dicom, edf, ishne, parquet, resting, text, unisens, wfdb
 from holterqc_storage.readers.interface import Format
 from holterqc_storage.readers.unsupported import ADVICE, unsupported_kind
 
@@ -17,9 +17,17 @@ FORMATS: tuple[Format, ...] = (
     wfdb.Wfdb(),
     dicom.Dicom(),
     aecg.Aecg(),
+    resting.Muse(),
+    resting.Philips(),
+    resting.Scp(),
     biopac.Biopac(),
     parquet.Parquet(),
     unisens.Unisens(),
+    arrays.Matlab(),
+    arrays.Hdf5(),
+    arrays.Numpy(),
+    arrays.Wav(),
+    arrays.Row(),
     text.Text(),  # last, because it takes any text
 )
 

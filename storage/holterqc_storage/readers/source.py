@@ -9,7 +9,7 @@ from typing import Protocol, Self, cast
 import numpy as np
 
 from holterqc_storage import files
-from holterqc_storage.errors import RecordingError
+from holterqc_storage.errors import DecoderError, NoEcgError, RecordingError
 from holterqc_storage.readers.channels import Choice, check_duration, check_rates
 from holterqc_storage.recording import Activity, ActivitySource, Calibration, Event, Guesses, Lead, Recording, Trace
 
@@ -59,12 +59,7 @@ class FileSource:
 
     @classmethod
     def checked(cls, path: str, recording: Recording, reader: SampleReader) -> Self:
-        if not all(lead.n_samples for lead in recording.leads):
-            raise RecordingError("the file holds no samples")
-        check_rates([lead.fs for lead in recording.leads])
-        check_duration(recording.duration_s)
-        if not all(_is_sane(calibration) for lead in recording.leads for calibration in lead.calibrations):
-            raise RecordingError("the header gives a lead a gain or an offset that no recorder has")
+        check_recording(recording)
         return cls(path, _with_plausible_units(recording, reader), FullReader.of(reader))
 
     def read(self, start_s: int, stop_s: int) -> list[Trace]:
@@ -86,7 +81,17 @@ def named_errors(path: str) -> Iterator[None]:
     try:
         yield
     except RecordingError as error:
-        raise type(error)(f"{files.name(path)}: {error}") from None
+        kind = next((plain for plain in (NoEcgError, DecoderError) if isinstance(error, plain)), RecordingError)
+        raise kind(f"{files.name(path)}: {error}") from None
+
+
+def check_recording(recording: Recording) -> None:
+    if not all(lead.n_samples for lead in recording.leads):
+        raise RecordingError("the file holds no samples")
+    check_rates([lead.fs for lead in recording.leads])
+    check_duration(recording.duration_s)
+    if not all(_is_sane(calibration) for lead in recording.leads for calibration in lead.calibrations):
+        raise RecordingError("the header gives a lead a gain or an offset that no recorder has")
 
 
 def guesses_among(choices: Sequence[Choice]) -> Guesses:

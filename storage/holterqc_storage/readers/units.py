@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from holterqc_storage.recording import Calibration
+
 # NFKC folds the micro sign into Greek mu. The last three are mu in Shift-JIS, in UTF-8 and in the DOS code page,
 # each read as Latin-1.
 _MICRO = ("u", "\u03bc", "micro", "mc", "\x83\xea", "\xe2\u03bc", "\xe6")
@@ -15,6 +17,8 @@ _LONG_TIMES = (
     (re.compile(r"min(?:s|ut[eio][ns]?)?\.?"), 60.0),
     (re.compile(r"h|hrs?|hours?|std|stunden?|heures?|horas?"), 3600.0),
 )
+# Supply voltage over gain, from the sensors' data sheets.
+_PLUX_SPAN_MV = {"bitalino": 3300 / 1100, "biosignalsplux": 3000 / 1019}
 G_PER_UNIT = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / 9.80665}
 _ACCELERATION_SPELLINGS = {"millig": "mg", "m/s/s": "m/s2", "ms2": "m/s2", "m/sec2": "m/s2"}
 _OTHER_QUANTITIES = frozenset(
@@ -47,6 +51,13 @@ def g_per(unit: str) -> float | None:
 def is_other_quantity(unit: str) -> bool:
     """True for a unit that shows a channel to be something other than ECG."""
     return _folded(unit) in _OTHER_QUANTITIES
+
+
+def plux_calibration(device: object, bits: object) -> Calibration | None:
+    """To mV, from the counts of an ECG sensor as OpenSignals saves them in text or HDF5."""
+    span = _PLUX_SPAN_MV.get(str(device).lower().partition("_")[0])
+    levels = next((2**known for known in range(6, 25) if known == bits), 0)
+    return Calibration(span / levels, -span / 2, (0, levels - 1), levels / 2) if span and levels else None
 
 
 def _folded(unit: str) -> str:

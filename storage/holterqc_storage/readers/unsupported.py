@@ -10,7 +10,7 @@ OTHER = "other"
 PACKED_AWAY = "locked or damaged in an archive"
 
 _AS_EDF = "export it as EDF or ISHNE"
-_AS_RESTING_ECG = "export it as DICOM waveform or HL7 aECG"
+_NAME_IT = "name the file itself, and choose its array with --leads"
 
 
 @dataclass(frozen=True)
@@ -25,18 +25,17 @@ class Unsupported:
 
 
 _UNSUPPORTED = (
-    Unsupported("SCP-ECG", _AS_RESTING_ECG, rb".{16}SCPECG", suffixes=(".scp",)),
-    Unsupported("GE MUSE XML", _AS_RESTING_ECG, xml_root="RestingECG"),
-    Unsupported("GE CardioSoft XML", _AS_RESTING_ECG, xml_root="CardiologyXML"),
-    Unsupported("Philips ECG XML", _AS_RESTING_ECG, xml_root="restingecgdata"),
+    Unsupported("GE CardioSoft XML", "export it as DICOM waveform or HL7 aECG", xml_root="CardiologyXML"),
     Unsupported("MFER", "export it as DICOM waveform or CSV", rb"@ MFR ", suffixes=(".mwf",)),
     Unsupported("GDF", _AS_EDF, rb"GDF \d\.\d", suffixes=(".gdf",)),
     Unsupported("AliveCor ATC", _AS_EDF, rb"ALIVE\0", suffixes=(".atc",)),
     Unsupported("LabChart", "export it as text", suffixes=(".adicht",)),
     Unsupported("Movesense SBEM", "convert it to CSV", rb"SBEM\d{4}", suffixes=(".sbem",)),
     Unsupported("XDF", "save the ECG as CSV or Parquet", rb"XDF:", suffixes=(".xdf",)),
-    Unsupported("MATLAB", "save the ECG as CSV or Parquet", rb"MATLAB \d\.\d MAT-file", suffixes=(".mat",)),
-    Unsupported("HDF5", "save the ECG as CSV or Parquet", rb"\x89HDF\r\n", suffixes=(".h5", ".hdf5")),
+    Unsupported(
+        "MATLAB, HDF5 or NumPy without a clear ECG", _NAME_IT, suffixes=(".mat", ".h5", ".hdf5", ".npy", ".npz")
+    ),
+    Unsupported("sound", suffixes=(".wav", ".mp3", ".m4a", ".ogg")),
     Unsupported("gzip", "give it the ending .gz, or unpack it", rb"\x1f\x8b"),
     Unsupported("Excel", "save any ECG in it as CSV", suffixes=(".xlsx", ".xls")),
     Unsupported("Word", suffixes=(".docx", ".doc")),

@@ -1,4 +1,4 @@
-"""Parse XML within limits. A document type is refused, so no entity is expanded and nothing is fetched."""
+"""Parse XML within limits. Declarations are refused, so no entity is expanded, and nothing is fetched."""
 
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
@@ -29,10 +29,17 @@ class _LimitedBuilder(TreeBuilder):
         return super().end(tag.rpartition("}")[2])
 
 
-def read_xml(path: str, max_bytes: int) -> Element:
+def _refuse_declarations(_name: str, _system_id: str, _public_id: str, has_declarations: bool) -> None:
+    if has_declarations:
+        raise DefusedXmlException
+
+
+def read_xml(path: str, max_bytes: int, may_name_a_dtd: bool = False) -> Element:
     if (size := files.stat(path).size) > max_bytes:
         raise RecordingError(f"the XML is over the limit of {max_bytes >> 20} MB")
     parser = DefusedXMLParser(target=_LimitedBuilder(), forbid_dtd=True)
+    if may_name_a_dtd:
+        parser.parser.StartDoctypeDeclHandler = _refuse_declarations
     try:
         for piece in files.read_pieces(path, size):
             parser.feed(piece)

@@ -8,7 +8,8 @@ from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers import open_recording
 from support.containers import NAME, aecg_bytes, sequence_set
-from support.recordings import beats, millivolts, open_bytes, read_all
+from support.recordings import beats, millivolts, notes, open_bytes, read_all
+from support.text_exports import described, gaps
 
 COUNTS = beats(500)
 SET = sequence_set({"II": COUNTS})
@@ -24,6 +25,27 @@ def test_sets_keep_their_place_in_time(tmp_path, head, encoding):
     values, gap = COUNTS * 0.005, np.full(200, np.nan)
     expected = [np.r_[values, gap, values], np.r_[-values, gap, np.nan * values]]
     np.testing.assert_allclose(millivolts(source), np.add(expected, 0.1))
+
+
+def test_sets_keep_their_order_across_a_change_of_clocks(tmp_path):
+    sets = sequence_set({"II": -COUNTS}, "20241027020000+0100"), sequence_set({"II": COUNTS}, "20241027025955+0200")
+    source = open_bytes(tmp_path, aecg_bytes(*sets), "r.xml")
+    assert read_all(source)[0].counts.tolist() == [*COUNTS, *-COUNTS]
+    assert (source.recording.start_time, source.recording.notes) == (dt.time(2, 59, 55), ())
+
+
+@pytest.mark.parametrize("zone", ["+0000", "Z"])
+def test_a_start_in_utc_is_noted(tmp_path, zone):
+    assert "UTC" in notes(open_bytes(tmp_path, aecg_bytes(sequence_set({"II": COUNTS}, f"20240301093000{zone}"))))
+
+
+@pytest.mark.parametrize(
+    ("step", "fs"), [("0.002778", 360), ("0.00195", 512), ("0.00769231", 130), ("0.003", 1000 / 3)]
+)
+def test_a_rounded_increment_splits_no_lead(tmp_path, step, fs):
+    sets = [sequence_set({"II": beats(round(30 * fs))}, head, f'value="{step}" unit="s"') for head in (0, 30)]
+    source = open_bytes(tmp_path, aecg_bytes(*sets))
+    assert (described(source), gaps(source)) == ([("II", pytest.approx(fs), round(60 * fs))], [])
 
 
 REFUSED = {

@@ -2,15 +2,35 @@
 
 import datetime as dt
 import random
+import struct
 
+import numpy as np
 import pytest
+import scipy.io
 
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.recording import read_events
 from holterqc_storage.sources.discovery import find_recordings
-from support.containers import aecg_bytes, dicom_bytes, sequence_set, waveform
+from support.containers import (
+    ARRAY_WRITERS,
+    aecg_bytes,
+    dicom_bytes,
+    muse_bytes,
+    philips_bytes,
+    saved,
+    scp_bytes,
+    scp_waveforms,
+    sequence_set,
+    wav_bytes,
+    waveform,
+    xli,
+)
 from support.recordings import beats, edf_bytes, edf_signal, ishne_bytes, open_bytes
 
 COUNTS = beats(400)
+NOTE = b"+1.5\x152\x14Dizzy\x14\0"
+BEATS = struct.pack("<4H3I", 300, 10, 1, 0, 36, 41, 51)
+VARIABLES = {"x": COUNTS.astype("<i2").reshape(2, -1), "header": {"fs": 250, "labels": ["II", "V"], "units": "uV"}}
 MOMENTS = [dt.datetime(2024, 3, 1) + dt.timedelta(milliseconds=4 * k) for k in range(60)]
 
 
@@ -29,6 +49,17 @@ SEEDS = [
     ("r.csv", rows("t,ECG\n", "{},{}", [0, 0, 0, 9, 9, 9, 21, 21, 30])),
     ("r.dcm", dicom_bytes([waveform(COUNTS[None, :100].astype("<i2"), [2])], undefined_lengths=True)),
     ("r.xml", aecg_bytes(sequence_set({"II": COUNTS}), sequence_set({"II": COUNTS}, 9))),
+    ("r.edf", edf_bytes([edf_signal(COUNTS), edf_signal([0, 1, 0, 0], 1, label="Marker")], range(4), annotation=NOTE)),
+    ("r.dcm", dicom_bytes([waveform(COUNTS[None, :200].astype("<i2"), [2], WaveformPaddingValue=bytes(2))])[132:]),
+    ("r.xml", muse_bytes({"I": COUNTS[:50], "II": COUNTS[:50]}, kinds=["Rhythm"])),
+    ("r.xml", philips_bytes(xli(COUNTS[:50]) * 2, ["I", "II"], 50)),
+    ("r.scp", scp_bytes({1: COUNTS, 2: COUNTS}, checksums=False)),
+    ("r.scp", scp_bytes({1: COUNTS[:99]}, {4: BEATS, 5: scp_waveforms([COUNTS[:30]])}, flags=5, checksums=False)),
+    ("r.npy", saved(np.save, COUNTS.astype("<i2"))),
+    ("r.mat", saved(scipy.io.savemat, {"val": COUNTS.astype("<i2"), "fs": 250}, format="4")),
+    ("r.wav", wav_bytes(COUNTS.astype("<i2"), 250)),
+    ("r.txt", ("F-0-01,125,II,405," + ",".join(map(str, COUNTS))).encode()),
+    *((name, ARRAY_WRITERS[name](VARIABLES)) for name in ("5.mat", "73.mat", "r.h5")),
 ]
 TOKENS = (
     b"0|-1|99999999|1e99|1e-99|nan|-|+|.|,|;|:|/|\"|'|\n|\r|\t| |\0|\xff|\xb2|#|+9999999999|\xff\xff\xff\x7f".split(
@@ -57,6 +88,7 @@ def survive(folder, name, content):
     except RecordingError:
         source = None
     else:
+        read_events(source, 0, 9)
         for start in (0, int(source.recording.duration_s)):
             for lead, trace in zip(source.recording.leads, source.read(start, start + 5), strict=True):
                 assert len(trace.counts) == lead.sample_at(start + 5) - lead.sample_at(start)

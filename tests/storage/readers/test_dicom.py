@@ -9,8 +9,10 @@ from pydicom import uid
 
 from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.readers import open_recording
+from holterqc_storage.readers.dicom import padding
 from support.containers import dicom_bytes, waveform
 from support.recordings import assert_blocks_join, beats, millivolts, notes, open_bytes, read_all
+from support.text_exports import gaps
 
 COUNTS = np.stack([beats(40_000), beats(40_000, 1)]).astype("<i2")
 SHORT = COUNTS[:, :500]
@@ -45,6 +47,26 @@ def test_groups_keep_their_place_and_scale_and_padding_is_missing(tmp_path):
     np.testing.assert_allclose(millivolts(source), expected)
     assert (source.recording.start_time.second, "only part of the time" in notes(source)) == (1, True)
     assert_blocks_join(source, 3)
+
+
+@pytest.mark.parametrize("coarse", [False, True])
+def test_of_a_padding_value_that_the_signal_has_too_only_plain_runs_are_missing(tmp_path, monkeypatch, coarse):
+    monkeypatch.setattr(padding, "_PIECE_SAMPLES", 700)
+    counts = COUNTS[:, :4000] // (20 if coarse else 1) + coarse * (COUNTS[:, :4000] < 0)
+    counts = counts.astype("<i2")
+    counts[0, [999, 1500, 3699]], counts[0, 1000:1500], counts[0, 3700:] = 1, 0, 0
+    source = open_bytes(tmp_path, dicom_bytes([waveform(counts, WaveformPaddingValue=bytes(2))]))
+    assert (gaps(source), read_all(source)[1].missing) == ([] if coarse else [[1000, 1500], [3700, 4000]], None)
+    assert "padding value can be an ordinary sample" in notes(source)
+    assert_blocks_join(source, 3)
+
+
+@pytest.mark.parametrize("syntax", [uid.ExplicitVRLittleEndian, uid.ImplicitVRLittleEndian])
+@pytest.mark.parametrize("with_meta", [False, True])
+def test_a_file_without_a_preamble(tmp_path, syntax, with_meta):
+    content = dicom_bytes([waveform(SHORT)], syntax)[132:]
+    content = content if with_meta else content[12 + int.from_bytes(content[8:12], "little") :]
+    np.testing.assert_array_equal(read_all(open_bytes(tmp_path, content, "r"))[1].counts, SHORT[1])
 
 
 def test_free_text_names_no_lead_and_an_overruled_flag_is_noted(tmp_path):

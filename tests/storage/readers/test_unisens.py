@@ -69,3 +69,9 @@ def test_a_real_set(data):
     source = open_recording(str(path := data / "paired/ecg_padsy_250.bin"))
     np.testing.assert_array_equal([t.counts for t in read_all(source)], np.fromfile(path, "<i2").reshape(-1, 2).T)
     assert source.recording.leads[0].calibrations[0].gain == pytest.approx(0.003417)
+
+
+def test_a_start_in_utc_is_noted(tmp_path):
+    contents = unisens_set(ecg=beats(300))
+    write_files(tmp_path, contents | {"unisens.xml": contents["unisens.xml"].replace(b'00.250"', b'00.250Z"')})
+    assert "start in UTC" in " ".join(open_recording(str(tmp_path / "ecg.bin")).recording.notes)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -12,22 +12,14 @@ from numpy.typing import NDArray
 from holterqc_storage import limits
 from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.fields import UNKNOWN_START, clock_time, number
-from holterqc_storage.readers.groups import Group, StoredChannel, open_groups
+from holterqc_storage.readers.fields import clock_time, number, rate_of_step, start_notes
+from holterqc_storage.readers.groups import Group, InMemory, StoredChannel, open_groups
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.units import millivolts_per, seconds_per
 from holterqc_storage.readers.xml_tree import read_xml
 
 _LEAD_CODE = re.compile(r"MDC_ECG_LEAD_(\w{1,8})", re.IGNORECASE)
 _NOT_AN_INTEGER = re.compile(r"[^\s\d+-]|\d{10}|\S[+-]|[+-](?!\d)", re.ASCII)
-
-
-@dataclass(frozen=True)
-class _Digits:
-    counts: NDArray[Any]
-
-    def read(self, first: int, stop: int) -> NDArray[Any]:
-        return self.counts[first:stop, np.newaxis]
 
 
 def open_aecg(path: str, options: ReadOptions) -> Opened:
@@ -42,15 +34,17 @@ def open_aecg(path: str, options: ReadOptions) -> Opened:
         raise NoEcgError("the aECG file holds no rhythm waveform")
     times = [time for time, _ in timed if time]
     if not times:
-        return open_groups("HL7 aECG", [group for _, group in timed], options, notes=[UNKNOWN_START])
+        return open_groups("HL7 aECG", [group for _, group in timed], options, notes=start_notes(None))
     if len(times) < len(timed):
         raise RecordingError("only some of the waveforms say when they start")
+    zone = next((time.tzinfo for time in times if time.tzinfo), None)
+    times = [time.replace(tzinfo=time.tzinfo or zone) for time in times]
     start = min(times)
     groups = [
         replace(group, start_s=group.start_s + (time - start).total_seconds())
         for time, (_, group) in zip(times, timed, strict=True)
     ]
-    return open_groups("HL7 aECG", groups, options, start)
+    return open_groups("HL7 aECG", groups, options, start, start_notes(start))
 
 
 def read_patient_id(path: str) -> str:
@@ -62,9 +56,10 @@ def _groups(sequences: list[Element], began: dt.datetime | None) -> list[tuple[d
     """One for each lead of a set, with the time from which it counts."""
     coded = [(_attribute(sequence, "code", "code"), sequence) for sequence in sequences]
     clock = next((sequence for code, sequence in coded if code.startswith("TIME_")), None)
-    if clock is None or (step_s := _seconds(clock, "value/increment")) <= 0:
+    if clock is None or not 1e-9 < (step_s := _seconds(clock, "value/increment")) < 1e9:
         raise RecordingError("a waveform does not give the time between its samples")
-    start_s = 0.0
+    step = _attribute(clock, "value/increment", "value")
+    fs, start_s = rate_of_step(step, step_s / float(step)), 0.0
     if _attribute(clock, "code", "code") == "TIME_RELATIVE":
         start_s = _seconds(clock, "value/head")
     else:
@@ -73,7 +68,7 @@ def _groups(sequences: list[Element], began: dt.datetime | None) -> list[tuple[d
     for code, sequence in coded:
         if lead := _LEAD_CODE.fullmatch(code):
             counts = _counts(sequence.findtext("value/digits", ""))
-            group = Group([_channel(lead[1], sequence)], 1 / step_s, len(counts), _Digits(counts), start_s)
+            group = Group([_channel(lead[1], sequence)], fs, len(counts), InMemory(counts), start_s)
             groups.append((began, group))
     return groups
 

@@ -11,7 +11,9 @@ class Dicom(Format):
     likely_suffixes = (".dcm",)
 
     def recognises(self, path: str, head: bytes) -> bool:
-        return head[128:132] == b"DICM"
+        # As sent over a network, it has no preamble, and begins with an element of group 2 or 8.
+        is_bare = head.startswith((b"\2\0", b"\x08\0")) and WAVEFORM_CLASSES.encode() in head
+        return head[128:132] == b"DICM" or is_bare
 
     def open(self, path: str, options: ReadOptions) -> Opened:
         from holterqc_storage.readers.dicom.reader import open_dicom

@@ -23,8 +23,11 @@ def read_waveforms(file: BinaryIO) -> tuple[Dataset, list[Dataset]]:
 
     `dcmread` would load every sample, since it defers nothing within a sequence.
     """
-    filereader.read_preamble(file, force=False)
-    meta = filereader.read_dataset(file, False, True, stop_when=lambda tag, *_: tag.group != 2)
+    if file.read(132)[128:] != b"DICM":
+        file.seek(0)
+    has_types = file.read(6)[4:].isupper()
+    file.seek(-6, 1)
+    meta = filereader.read_dataset(file, not has_types, True, stop_when=lambda tag, *_: tag.group != 2)
     syntax = text(meta, "TransferSyntaxUID")
     if syntax in (uid.DeflatedExplicitVRLittleEndian, uid.ExplicitVRBigEndian):
         raise RecordingError("the file is deflated or big-endian; export it as Explicit VR Little Endian")
@@ -36,7 +39,7 @@ def read_waveforms(file: BinaryIO) -> tuple[Dataset, list[Dataset]]:
             lengths.append(length)
         return tag >= int(_WAVEFORMS)
 
-    implicit = syntax == uid.ImplicitVRLittleEndian
+    implicit = syntax == uid.ImplicitVRLittleEndian or not (syntax or has_types)
     top = filereader.read_dataset(file, implicit, True, stop_when=at_waveforms, specific_tags=[*map(Tag, _WANTED)])
     if not lengths:
         if text(top, "SOPClassUID").startswith(WAVEFORM_CLASSES):

@@ -9,22 +9,18 @@ from holterqc_storage import files
 from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.file_access.archive_members import locate
 from holterqc_storage.file_access.guarded import open_guarded
+from holterqc_storage.lead_names import SCP_LEAD_CODES
 from holterqc_storage.readers.channels import ReadOptions, says_ecg
 from holterqc_storage.readers.dicom.elements import raw, read_waveforms, text
+from holterqc_storage.readers.dicom.padding import with_padding
 from holterqc_storage.readers.dicom.sop_classes import WAVEFORM_CLASSES
-from holterqc_storage.readers.fields import UNKNOWN_START, clock_time, number
+from holterqc_storage.readers.fields import clock_time, number, start_notes
 from holterqc_storage.readers.groups import Group, Interleaved, StoredChannel, open_groups
 from holterqc_storage.readers.interface import Opened
 
 _ECG_CLASSES = f"{WAVEFORM_CLASSES}1."
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "<i2", "US": "<u2", "SL": "<i4", "UL": "<u4"}
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,3})")  # SCP-ECG and ISO 11073 number the leads alike
-_LEADS = {
-    **dict(enumerate(("I", "II", "V1", "V2", "V3", "V4", "V5", "V6", "V7", "V2R", "V3R", "V4R", "V5R", "V6R"), 1)),
-    **dict(enumerate(("X", "Y", "Z"), 16)),
-    **dict(enumerate(("III", "aVR", "aVL", "aVF"), 61)),
-    **dict(enumerate(("ES", "AS", "AI"), 131)),
-}
 _LONGEST_LEAD_NAME = 10
 _AVERAGE_BEAT = re.compile(r"median|average|representative|template", re.IGNORECASE)
 _LONGEST_BEAT_S = 2.4
@@ -42,7 +38,7 @@ def open_dicom(path: str, options: ReadOptions) -> Opened:
     if items and not groups:
         raise NoEcgError("the DICOM file holds only an average beat, which is no recording")
     start = clock_time(text(top, "AcquisitionDateTime") or text(top, "ContentDate") + text(top, "ContentTime"))
-    return open_groups("DICOM", groups, options, start, notes if start else [*notes, UNKNOWN_START])
+    return open_groups("DICOM", groups, options, start, [*dict.fromkeys(notes), *start_notes(start)])
 
 
 def read_patient_id(path: str) -> str:
@@ -71,20 +67,20 @@ def _group(path: str, file_size: int, item: Dataset, is_ecg: bool, notes: list[s
     n_samples = min(declared, (file_size - data.value_tell) // frame_bytes)
     if n_samples < declared:
         notes.append(f"The file is cut off: it holds {n_samples} of {declared} samples a lead.")
-    padding = raw(item, "WaveformPaddingValue")
-    missing = int(np.frombuffer(padding.value, dtype, 1)[0]) if padding and padding.value else None
-    return Group(
-        [_channel(definition, k, dtype, is_ecg, missing) for k, definition in enumerate(definitions, 1)],
+    group = Group(
+        [_channel(definition, k, dtype, is_ecg) for k, definition in enumerate(definitions, 1)],
         number(text(item, "SamplingFrequency"), "the sampling rate"),
         n_samples,
         Interleaved(path, data.value_tell, kind, len(definitions)),
         number(text(item, "MultiplexGroupTimeOffset"), "the time of a waveform", 0) / 1000,
     )
+    padding = raw(item, "WaveformPaddingValue")
+    if padding and padding.value and group.fs > 0 and not _is_average_beat(item, group):
+        return with_padding(group, int(np.frombuffer(padding.value, dtype, 1)[0]), notes)
+    return group
 
 
-def _channel(
-    definition: Dataset, position: int, dtype: np.dtype[np.integer], is_ecg: bool, missing: int | None
-) -> StoredChannel:
+def _channel(definition: Dataset, position: int, dtype: np.dtype[np.integer], is_ecg: bool) -> StoredChannel:
     source = (definition.get("ChannelSourceSequence") or [Dataset()])[0]
     unit = (definition.get("ChannelSensitivityUnitsSequence") or [Dataset()])[0]
     label = text(source, "CodeMeaning")
@@ -93,7 +89,7 @@ def _channel(
         # Free text is taken only where it can be nothing but a lead's name.
         names = (label.removeprefix("Lead "), text(definition, "ChannelLabel"))
         named = next((name for name in names if len(name) <= _LONGEST_LEAD_NAME and says_ecg(name)), f"ECG{position}")
-        label = _LEADS.get(int(code[1]), named) if code else named
+        label = SCP_LEAD_CODES.get(int(code[1]), named) if code else named
     sensitivity = number(text(definition, "ChannelSensitivity"), "a channel's sensitivity", 0)
     correction = number(text(definition, "ChannelSensitivityCorrectionFactor"), "a channel's correction factor", 1)
     bits = min(definition.get("WaveformBitsStored") or 32, 8 * dtype.itemsize)
@@ -105,5 +101,4 @@ def _channel(
         number(text(definition, "ChannelBaseline"), "a channel's baseline", 0),
         is_ecg,
         (lowest, lowest + 2**bits - 1),
-        missing,
     )

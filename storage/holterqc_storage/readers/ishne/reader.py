@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from holterqc_storage import files, limits
-from holterqc_storage.errors import RecordingError
+from holterqc_storage.errors import NoRateError, RecordingError
 from holterqc_storage.readers.channels import Channel, ReadOptions, choose_leads
 from holterqc_storage.readers.groups import Interleaved
 from holterqc_storage.readers.source import SampleReader
@@ -54,7 +54,7 @@ def open_ishne(path: str, options: ReadOptions) -> tuple[Recording, SampleReader
     if not 1 <= n_channels <= len(codes):
         raise RecordingError(f"the header gives {n_channels} leads; ISHNE allows 1 to {len(codes)}")
     if rate <= 0 and options.fs is None:
-        raise RecordingError("the header gives no sampling rate; supply it with --fs")
+        raise NoRateError("the header gives no sampling rate; supply it with --fs")
     fs = Fraction(rate if rate > 0 else str(options.fs))
 
     data_offset = _data_offset(stated_offset, variable_bytes, file_bytes, declared_samples, n_channels, notes)

@@ -18,8 +18,9 @@ from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.file_access.inflating import check_expansion
 from holterqc_storage.readers.channels import ReadOptions, is_anonymous, says_ecg
 from holterqc_storage.readers.interface import Opened
+from holterqc_storage.readers.other_columns import with_other_columns
 from holterqc_storage.readers.text.columns import Column, Role, with_roles
-from holterqc_storage.readers.text.table import Arrangement, TableScan, Values, with_other_columns
+from holterqc_storage.readers.text.table import Arrangement, TableScan, Values
 from holterqc_storage.recording import Trace
 
 _FIRST_ROWS = 400
@@ -68,7 +69,7 @@ def open_parquet(path: str, options: ReadOptions) -> Opened:
         return _ParquetReader(path, [fields[at] for at in positions], [0, *itertools.accumulate(sizes)], arranged)
 
     opened = recording, reader_of([column.position for column in scan.leads], arrangement)
-    return with_other_columns(opened, columns, arrangement, reader_of)
+    return with_other_columns(opened, columns, lambda others: reader_of(others, arrangement.for_others(len(others))))
 
 
 def holds_signal(path: str) -> bool:

@@ -33,9 +33,8 @@ _RATE_CHANGES = "the time stamps show the sampling rate changing; split the file
 class Timing:
     fs: Fraction
     unit: Unit
-    resumes_at: NDArray[np.int64]
-    """The first row after each gap."""
-    gaps_s: Stamps
+    jumps_s: dict[int, float]
+    """By the first row after each. Those forwards are gaps."""
     notes: tuple[str, ...]
 
 
@@ -86,13 +85,7 @@ class Clock:
         drift = np.abs(times - times[0] - (rows - rows[0]) / fs).max()
         if drift > _NOTABLE_DRIFT_S and spacing.unit is not Unit.TICKS:
             notes.append(f"The time stamps stray up to {drift:.3g} s from a steady rate, so times are that uncertain.")
-        if back := sum(jump < 0 for jump in self._jumps.values()):
-            notes.append(
-                f"Places where the time stamps run backwards: {back}; the samples there are joined end to end."
-            )
-        gaps = {row: jump for row, jump in self._jumps.items() if jump > 0}
-        resumes_at, gaps_s = np.array([*gaps], np.int64), np.array([*gaps.values()])
-        return Timing(Fraction(str(float(fs))), spacing.unit, resumes_at, gaps_s, tuple(notes))
+        return Timing(Fraction(str(float(fs))), spacing.unit, self._jumps, tuple(notes))
 
     def _check_steps(self, stop: int) -> None:
         """Find the jumps before position `stop` of the held stamps, and let go of those no longer needed."""
@@ -156,7 +149,7 @@ class Clock:
             jump = lateness[at : at + window + catching_up].min() - lateness[max(at - window, previous) : at].min()
             if abs(jump) > least_gap and jump * step > 0:
                 whole_packets = round(jump / spacing.packet) * spacing.packet if spacing.packet else jump
-                jumps[at], previous = whole_packets if abs(jump - whole_packets) <= 2 * spacing.error else jump, at
+                jumps[at], previous = whole_packets if abs(jump - whole_packets) <= 2 * spacing.jitter else jump, at
 
 
 def _odd_steps(times: Stamps, spacing: Spacing, start: int, stop: int) -> NDArray[np.intp]:
@@ -164,7 +157,8 @@ def _odd_steps(times: Stamps, spacing: Spacing, start: int, stop: int) -> NDArra
     steps = np.diff(times[start - 1 : stop])
     odd = np.flatnonzero((steps > spacing.period + spacing.least_gap) | (steps < spacing.period - spacing.least_gap))
     if spacing.packet:
-        odd = odd[(steps[odd] > 1.25 * spacing.packet) | (steps[odd] < 0)]
+        ends_early = (np.diff(odd, prepend=-np.inf) < spacing.packet / spacing.period - 3) & spacing.shows_loss
+        odd = odd[(steps[odd] > 1.25 * spacing.packet) | (steps[odd] < 0) | ends_early]
     return start + odd
 
 

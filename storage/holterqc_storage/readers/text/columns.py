@@ -22,7 +22,7 @@ _TIME_NAME = re.compile(
     r"time|stamp|zeit|elapsed|epoch|(?<![a-z])(?:date|datum|ticks?|temps|tiempo|tempo|tijd)(?![a-z])|^ts?$"
 )
 _COUNTER_NAME = re.compile(
-    r"index|idx|counter|sequence|n?seq|n|no\.?|nr\.?|#|row|sample ?(?:#|no\.?|number|index)|unnamed: ?0"
+    r"index|idx|counter|sequence|n?seqn?|n|no\.?|nr\.?|#|row|sample ?(?:#|no\.?|number|index)|unnamed: ?0"
 )
 _VALUE_NAME = re.compile(r"(?:values?|voltage|amplitude|signal|raw|adc)[ _#-]*\d{0,2}")
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]{1,16})[)\]]")

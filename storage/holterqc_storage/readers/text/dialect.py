@@ -177,7 +177,8 @@ def _commas_are_decimal(body: Sequence[str], above: Sequence[str]) -> bool:
     header = next((line for line in reversed([*above, *body[:3]]) if re.search(r"[^\W\d_]{2}", line)), "")
     if re.fullmatch(r"[^,]+,[^,]+", header) and not re.search(r"unit|rate|hz|hertz", header, re.IGNORECASE):
         return False
-    return trimmed or bool(header and "," not in header) or all(len(fraction) <= 1 for _, fraction in halves)
+    are_tenths = all(len(f) <= 1 for _, f in halves) and {f for _, f in halves} != {"0", "1"}  # rather than flags
+    return trimmed or bool(header and "," not in header) or are_tenths
 
 
 def _decimal_mark(rows: Sequence[Sequence[str]]) -> tuple[str, bool]:

@@ -1,27 +1,28 @@
 """Exports that are known by their maker's own header, which says what each column is."""
 
-import contextlib
-import datetime as dt
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from holterqc_storage.readers.text.columns import Column, Role, label_and_unit, names_time
 from holterqc_storage.readers.text.dialect import Dialect
 from holterqc_storage.readers.text.header import UnreadableSignalError
-from holterqc_storage.readers.text.preamble import Preamble, rate_of_interval, read_preamble, split_settings
+from holterqc_storage.readers.text.preamble import (
+    Preamble,
+    rate_of_interval,
+    read_preamble,
+    split_settings,
+    stated_start,
+)
 from holterqc_storage.readers.text.stamps import start_of
-from holterqc_storage.readers.units import millivolts_per
+from holterqc_storage.readers.units import millivolts_per, plux_calibration
 from holterqc_storage.recording import Calibration
 
 _TOP_LINES = 20
 _LINE_START = 500
-_EXCEL_DAY_ZERO = dt.datetime(1899, 12, 30)
 _SHIMMER_TICK = Calibration(1 / 32_768)
-# Supply voltage over gain, from the sensors' data sheets.
-_PLUX_SPAN_MV = {"bitalino": 3300 / 1100, "biosignalsplux": 3000 / 1019}
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class Export:
 
 
 def known_export(lines: Sequence[str]) -> Export | None:
-    readers = (_opensignals, _biopac, _labchart, _biosppy, _shimmer, _polar, _movesense, _apple_watch)
-    return next(filter(None, (read(lines) for read in readers)), None)
+    readers = (_opensignals, _early_opensignals, _biopac, _labchart, _biosppy, _shimmer, _polar, _movesense)
+    return next(filter(None, (read(lines) for read in (*readers, _empatica, _apple_watch))), None)
 
 
 def _opensignals(lines: Sequence[str]) -> Export | None:
@@ -65,21 +66,31 @@ def _opensignals_columns(device: dict[str, Any]) -> list[Column]:
     names, sensors = [str(name) for name in device["column"]], [sensor.upper() for sensor in device["sensor"]]
     n_digital = len(names) - len(sensors)
     columns = [Column(name, role=Role.TIME if name == "nSeq" else Role.OTHER) for name in names[: max(n_digital, 0)]]
-    span = _PLUX_SPAN_MV.get(str(device.get("device")).lower().partition("_")[0])
     resolutions = device.get("resolution", [])[-len(sensors) :]
     for at, (name, sensor) in enumerate(zip(names[n_digital:], sensors, strict=True)):
         if not sensor.startswith("ECG"):
             columns.append(Column(name, role=Role.RAW if sensor.startswith(("RAW", "CUSTOM")) else Role.OTHER))
         elif device.get("convertedValues"):
             columns.append(Column(name, "mV", Role.ECG))
-        elif span and len(resolutions) == len(sensors) and resolutions[at] in range(6, 25):
-            levels = 2 ** resolutions[at]
-            columns.append(
-                Column(name, "mV", Role.ECG, Calibration(span / levels, -span / 2, (0, levels - 1), levels / 2))
-            )
         else:
-            columns.append(Column(name, role=Role.ECG))
+            scale = plux_calibration(device.get("device"), resolutions[at] if len(resolutions) == len(sensors) else 0)
+            columns.append(Column(name, "mV" if scale else "", Role.ECG, scale))
     return columns
+
+
+def _early_opensignals(lines: Sequence[str]) -> Export | None:
+    header = "".join(lines[:1])
+    if not (names := re.match(r'# ?{.*"(?:ChannelsOrder|ColumnLabels)": ?\[([^\]]+)', header)):
+        return None
+    settings = [f"{key}: {value}" for key, value in re.findall(r'"(\w+)": ?"?([^",}]+)', header)]
+    return Export([Column(name) for name in _cells(names[1])], 1, read_preamble(settings))
+
+
+def _empatica(lines: Sequence[str]) -> Export | None:
+    """A wristband without ECG. Each column begins with a Unix time and its rate."""
+    if not re.fullmatch(r"(?:1\d{9}\.\d+(?:, ?)?)+\n(?:(?:1|4|32|64)\.0+(?:, ?)?)+", "\n".join(lines[:2])):
+        return None
+    return Export([Column("a wristband's signal", role=Role.OTHER)] * len(_cells(lines[0])), 2, Preamble())
 
 
 def _biopac(lines: Sequence[str]) -> Export | None:
@@ -100,8 +111,7 @@ def _biopac(lines: Sequence[str]) -> Export | None:
         # Below the headings, each channel's number of samples.
         counts = [cell for cell in _cells("".join(lines[line + 1 : line + 2])) if cell]
         line += 1 + (len(counts) == len(columns) and all(re.fullmatch(r"\d+(?: samples)?", cell) for cell in counts))
-    started = next((value for key, value in split_settings(bare[:at]) if key == "recording on"), "")
-    preamble = Preamble(rate_of_interval(bare[at].removesuffix("/sample")), start_of(started))
+    preamble = Preamble(rate_of_interval(bare[at].removesuffix("/sample")), stated_start(bare[:at]))
     # The time column is only the interval counted up, to six digits.
     return Export(columns, line, preamble, leading=Column("time", role=Role.OTHER))
 
@@ -116,16 +126,10 @@ def _labchart(lines: Sequence[str]) -> Export | None:
         Column(title, names.get(at, "").strip("*") or ranges.get(at, "").rpartition(" ")[2], Role.SIGNAL)
         for at, title in enumerate(fields["ChannelTitle="])
     ]
-    serial, written = [*fields.get("ExcelDateTime=", []), "", ""][:2]
-    start = start_of(written)
-    with contextlib.suppress(ValueError, OverflowError):
-        # The written date can read two ways; the count of days cannot.
-        moment = _EXCEL_DAY_ZERO + dt.timedelta(float(serial.replace(",", ".")))
-        start = moment.date(), start[1] or moment.time()
     return Export(
         columns,
         max(rows) + 1,
-        Preamble(rate_of_interval(fields["Interval="][0]), start),
+        Preamble(rate_of_interval(fields["Interval="][0]), stated_start(lines[: max(rows) + 1])),
         leading=Column("time", "s", Role.TIME),
         block_keys=("Interval=", "ChannelTitle=", "UnitName=", "Range="),
         counts_from_start=fields.get("TimeFormat=") == ["StartOfBlock"],
@@ -140,7 +144,7 @@ def _biosppy(lines: Sequence[str]) -> Export | None:
     preamble = read_preamble(header)
     settings = {key.strip('"# '): value for key, value in split_settings(header)}
     columns = [Column(label, preamble.unit, Role.SIGNAL) for label in _cells(settings["labels"])]
-    return Export(columns, at + 1, replace(preamble, start=start_of(settings.get("date", ""))), leading=Column(""))
+    return Export(columns, at + 1, preamble, leading=Column(""))
 
 
 def _shimmer(lines: Sequence[str]) -> Export | None:

@@ -1,11 +1,14 @@
 """The few facts that are taken from the lines above a text export's header. The rest can identify a person."""
 
+import contextlib
 import datetime as dt
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from holterqc_storage.lead_names import known_lead
+from holterqc_storage.readers.channels import OTHER_SIGNAL
+from holterqc_storage.readers.fields import rate_of_step
 from holterqc_storage.readers.text.header import PERSONAL_KEY
 from holterqc_storage.readers.text.stamps import start_of
 from holterqc_storage.readers.units import millivolts_per, seconds_per
@@ -17,11 +20,8 @@ _NAMED_RATE = re.compile(
 )
 _RATE_IN_HERTZ = re.compile(rf"(?<![\d.]){_RATE}(?:hertz|hz)")
 _THOUSANDS = re.compile(r"(?<![\d.])([1-9])[,. '](\d{3})(?!\d| ?khz)")
+_START_KEY = re.compile(r"\W*(?:recorded|recording|start|exceldatetime)(?:[ _](?:start|date|time|at|on))*\W*")
 _ABOUT_FILTERS = re.compile(r"filt|pass|notch|band|mains|line|cut|power|netz")
-_OTHER_SIGNAL = re.compile(
-    r"(?<![a-z])(?:ppg|bvp|(?:photo)?pleth(?:ysmogra(?:m|phy?))?|pulse wave|spo2|eda|gsr|emg|eeg|eog|pcg|abp"
-    r"|resp(?:iration)?|accelerometer)(?![a-z])"
-)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
     intervals = [value for key, value in settings if re.search(r"sampl\w*[ _]?(?:interval|period)", key)]
     return Preamble(
         fs=_one_rate(_NAMED_RATE, folded) or (rate_of_interval(intervals[0]) if intervals else None),
-        start=_stated_start(lines),
+        start=stated_start(lines),
         unit=_only(units),
         lead=_only(leads),
         likely_fs=in_hertz if in_hertz and in_hertz >= 100 else None,
@@ -56,11 +56,8 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
 
 def rate_of_interval(text: str) -> float | None:
     """Gives 250 for "4 msec", and 360 for "0.00277778 s"."""
-    parts = re.fullmatch(r"(\d{1,9}(?:[.,]\d{1,20})?(?:[eE][+-]?\d\d?)?) ?(\w+)", text)
-    seconds = float(parts[1].replace(",", ".")) * (seconds_per(parts[2]) or 0) if parts else 0
-    if not seconds:
-        return None
-    return round(1 / seconds) if abs(round(1 / seconds) * seconds - 1) < 1e-4 else 1 / seconds
+    parts = re.fullmatch(r"(\d{1,9}(?:\.\d{1,20})?(?:[eE][+-]?\d\d?)?) ?(\w+)", text.replace(",", "."))
+    return rate_of_step(parts[1], scale) if parts and float(parts[1]) and (scale := seconds_per(parts[2])) else None
 
 
 def split_settings(lines: Sequence[str]) -> list[tuple[str, str]]:
@@ -82,15 +79,19 @@ def _one_rate(pattern: re.Pattern[str], lines: Sequence[str]) -> float | None:
 def _other_signal(lines: Sequence[str]) -> str:
     # Eda is also a first name.
     impersonal = [line for line in lines if not PERSONAL_KEY.search(line) or re.search("signal|channel|sensor", line)]
-    found = _OTHER_SIGNAL.search(" ".join(impersonal))
+    found = OTHER_SIGNAL.search(" ".join(impersonal))
     return found[0].upper() if found else ""
 
 
-def _stated_start(preamble: Sequence[str]) -> tuple[dt.date | None, dt.time | None]:
-    for key, value in split_settings(preamble):
-        # Only keys that are known for the start: the other dates up there are birth dates.
-        if re.fullmatch(r"\W*(?:recorded|recording|start)(?:[ _](?:start|date|time|at))*\W*", key) and any(
-            start := start_of(value)
-        ):
-            return start
+def stated_start(lines: Sequence[str]) -> tuple[dt.date | None, dt.time | None]:
+    for key, value in split_settings(lines):
+        serial, written = [*re.split(r"[\t;]|,(?=\d+[/.-])", value), ""][:2] if "exceldate" in key else ("", value)
+        date, time = start_of(written)
+        with contextlib.suppress(ValueError, OverflowError):
+            # The written date can read two ways; the count of days cannot.
+            moment = dt.datetime(1899, 12, 30) + dt.timedelta(float(serial.replace(",", ".")))
+            return moment.date(), time or moment.time()
+        # The other dates up there are birth dates, which have no time of day.
+        if (_START_KEY.fullmatch(key) and (date or time)) or (key.strip('"# ') == "date" and time):
+            return date, time
     return None, None

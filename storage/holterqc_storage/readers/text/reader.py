@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.channels import ReadOptions
+from holterqc_storage.readers.other_columns import with_other_columns
 from holterqc_storage.readers.source import SampleReader, read_exactly
 from holterqc_storage.readers.text.dialect import Kind
 from holterqc_storage.readers.text.layout import Layout, read_layout
@@ -15,7 +16,7 @@ from holterqc_storage.readers.text.packets import Packet
 from holterqc_storage.readers.text.plain_rows import PlainParser
 from holterqc_storage.readers.text.rows import RowParser, Rows
 from holterqc_storage.readers.text.stamps import StampReader
-from holterqc_storage.readers.text.table import Arrangement, TableScan, Values, with_other_columns
+from holterqc_storage.readers.text.table import Arrangement, TableScan, Values
 from holterqc_storage.recording import Recording, Trace
 
 _MAX_UNREADABLE_SHARE = 0.05
@@ -35,12 +36,12 @@ class _TextReader:
     def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
         return self.arrangement.traces(self._read_samples, *ranges[0])
 
-    def of_columns(self, positions: list[int], arrangement: Arrangement) -> "_TextReader":
+    def of_columns(self, positions: list[int]) -> "_TextReader":
         """Other columns of the same rows. They are parsed apart, so that their faults cost the ECG nothing."""
         if self.packet:
             raise RecordingError("it is not read from rows that hold packets of samples")
-        plain = replace(self.parser.plain, positions=tuple(positions))
-        return replace(self, parser=replace(self.parser, plain=plain), arrangement=arrangement)
+        parser = replace(self.parser, plain=replace(self.parser.plain, positions=tuple(positions)))
+        return replace(self, parser=parser, arrangement=self.arrangement.for_others(len(positions)))
 
     def _read_samples(self, low: int, high: int) -> Values:
         values = np.empty((self.arrangement.n_leads, high - low))
@@ -103,7 +104,7 @@ def open_text(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
         recording = replace(recording, guessed=replace(recording.guessed, rate=True))
     pieces = np.array(index.offsets), np.array(index.first_samples), np.array(index.is_plain)
     reader = _TextReader(path, parser, packet, *pieces, arrangement)
-    return with_other_columns((recording, reader), layout.columns, arrangement, reader.of_columns)
+    return with_other_columns((recording, reader), layout.columns, reader.of_columns)
 
 
 def _chosen_packet(layout: Layout, table: TableScan) -> Packet | None:
@@ -126,6 +127,7 @@ def _scan(path: str, first_byte: int, parser: RowParser, packet: Packet | None, 
             values, starts = packet.unrolled(values)
             stamps, of_packets = np.full(values.shape[1], np.nan), stamps
             stamps[starts] = of_packets
+        table.block_starts += [(table.n_added + row, start) for row, start in rows.starts if not packet]
         index.add(len(piece), rows, values.shape[1])
         table.add(values, stamps)
     return index

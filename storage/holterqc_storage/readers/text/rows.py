@@ -3,8 +3,9 @@
 Arrow parses a piece at once. If it refuses, the odd lines are picked out, and only they are read cell by cell.
 """
 
+import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from holterqc_storage import files, limits
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.text.dialect import Dialect, Kind, proves_decimal_mark, with_plain_signs
 from holterqc_storage.readers.text.plain_rows import MAX_STAMP_BYTES, Cells, PlainParser
+from holterqc_storage.readers.text.preamble import stated_start
 
 _PIECE_BYTES = 32 * limits.MAX_LINE_BYTES
 
@@ -28,6 +30,8 @@ class Rows:
     passed_over: int = 0
     """Lines that are no rows: comments, a repeated header, a footer."""
     has_blank_lines: bool = False
+    starts: Sequence[tuple[int, dt.datetime]] = ()
+    """The rows that begin a block, each with the start that the lines above it state."""
 
 
 @dataclass(frozen=True)
@@ -98,13 +102,15 @@ class RowParser:
         if b"\r" in data:
             data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         is_row, cells, odd_lines = self.plain.parse_ordinary(data.strip(b"\n") + b"\n")
-        unreadable, passed_over, blank = [], 0, 0
+        unreadable, starts, passed_over, blank = [], [], 0, 0
         for at, line in zip(np.flatnonzero(~is_row).tolist(), odd_lines, strict=True):
             if len(line) > limits.MAX_LINE_BYTES:
                 raise RecordingError(limits.LONG_LINE)
             row = self._cells(line)
             if not line.strip():
                 blank += 1
+            elif line.lstrip('"# ')[:1].isalpha() and (start := stated_start([line]))[0] and start[1]:
+                starts.append((int(is_row[:at].sum()), dt.datetime.combine(start[0], start[1])))
             elif line.lstrip().startswith("# ") or self._is_header(line) or self._is_untimed(row):
                 passed_over += any(row)
             else:
@@ -114,7 +120,7 @@ class RowParser:
         stamps = None if cells.stamps is None else cells.stamps[is_row]
         row_of_line = np.cumsum(is_row) - 1
         kept = Cells(cells.values[:, is_row], stamps)
-        return Rows(kept, False, row_of_line[unreadable].tolist(), passed_over, 0 < blank < len(is_row))
+        return Rows(kept, False, row_of_line[unreadable].tolist(), passed_over, 0 < blank < len(is_row), starts)
 
     def _read_row(self, row: list[str], cells: Cells, at: int) -> bool:
         """Whether it could all be read. A comment may follow the last column, but nothing else."""

@@ -17,6 +17,7 @@ LEAST_GAP_S = 0.1
 """Where stamps jitter, a shorter jump cannot be told from a late packet."""
 _LONG_UNITS = (60, 3600, 86_400)
 _UNIX_YEARS = (2001, 2100)
+_HIGHEST_USUAL_HZ = 2500
 _SLOPE_SAMPLES = 2048
 _LARGEST_PACKET = 1024
 
@@ -52,7 +53,10 @@ class Spacing:
     least_gap: float
     error: float
     packet: float = 0.0
-    """The length of a packet, where each is stamped once and by a steady clock."""
+    """The length of a packet, where each is stamped once and by a steady clock, or of a tick of coarse stamps."""
+    jitter: float = 0.0
+    shows_loss: bool = False
+    """A tick with few rows has lost some. Not so where rows arrive in packets, of which a tick can have one fewer."""
 
 
 def measure_spacing(stamps: Stamps, given: Given) -> Spacing | None:
@@ -100,14 +104,18 @@ def is_unix_time(seconds: float) -> bool:
 def _spacing_of_arrivals(stamps: Stamps, steps: Stamps, given: Given) -> Spacing | None:
     span = max(min(len(stamps) // 3, _SLOPE_SAMPLES), 1)
     rough = np.median(stamps[span:] - stamps[:-span]) / span
-    fresh = 1 + np.flatnonzero(steps > 0.9 * rough)
+    # Stamps coarser than the samples repeat evenly, and rise by one tick except where samples are lost.
+    repeats = np.abs(np.diff(np.flatnonzero(steps == 0), 2)) <= 2
+    odd = np.abs(steps[steps != 0] / np.median(steps[steps > 0]) - 1) > 0.01
+    is_coarse = repeats.size and repeats.mean() > 0.6 and np.mean(odd[1:] & odd[:-1]) < 0.002 and odd.mean() < 0.1
+    fresh = 1 + np.flatnonzero(steps > (0 if is_coarse else 0.9 * rough))
     if rough <= 0 or len(fresh) < 2:
         return None
     between, sizes = np.diff(stamps[fresh]), np.diff(fresh)
     packet, size = np.median(between), np.median(sizes)
     regular = (np.abs(between - packet) <= 0.13 * packet) & (np.abs(sizes - size) <= 1)
-    if in_steady_packets := size >= 4 and packet > 0 and regular.mean() >= 0.8:
-        period, packet = between[regular].sum() / sizes[regular].sum(), between[regular].mean()
+    if in_steady_packets := (is_coarse or size >= 4) and packet > 0 and regular.mean() >= 0.8:
+        period = _slope(stamps, np.split(fresh, 1 + np.flatnonzero(~regular))) or packet / size
     else:
         # Near enough for most pairs to have no gap between them.
         apart = max(min(len(fresh) * span // len(stamps), len(fresh) // 8), 1)
@@ -116,11 +124,21 @@ def _spacing_of_arrivals(stamps: Stamps, steps: Stamps, given: Given) -> Spacing
     if period <= 0 or (found := _unit_of(period, given.is_counter, stamps, given)) is None:
         return None
     scale, unit = found
-    errors = np.abs(between - sizes * period) * scale
+    period, between = period * scale, between * scale
+    errors = np.abs(between - sizes * period)
     if in_steady_packets:
-        return Spacing(scale, unit, period * scale, False, packet * scale / 2, errors[regular].max(), packet * scale)
+        packet, error = between[regular].mean(), max(errors[regular].max(), period / 2 * is_coarse)
+        shows_loss = bool(is_coarse and packet < 1.01 * LEAST_GAP_S and np.gcd.reduce(sizes) == 1)
+        least_gap = min(packet / 2, 3 * period) if shows_loss else packet / 2
+        return Spacing(scale, unit, period, False, least_gap, error, packet, np.ptp(between[regular]), shows_loss)
     least_gap = max(LEAST_GAP_S, np.median(steps[fresh - 1]) * scale / 2)
-    return Spacing(scale, unit, period * scale, False, least_gap, np.quantile(errors, 0.9))
+    return Spacing(scale, unit, period, False, least_gap, np.quantile(errors, 0.9))
+
+
+def _slope(stamps: Stamps, runs: list[NDArray[np.intp]]) -> float:
+    """By least squares, within runs of rows that have no gap. A run's first row can be late."""
+    pairs = [(run[1:] - run[1:].mean(), stamps[run[1:]] - stamps[run[0]]) for run in runs if len(run) > 2]
+    return float(sum(rows @ times for rows, times in pairs) / (sum(rows @ rows for rows, _ in pairs) or 1))
 
 
 def _count_samples(steps: Stamps, longest_usual: float) -> bool:
@@ -147,8 +165,9 @@ def _unit_of(period: float, may_count: bool, stamps: Stamps, given: Given) -> tu
     is_unix = guess is not None and is_unix_time(given.first_stamp * guess)
     may_count = may_count and not is_unix
     if given.fs is None:
-        # Steps of 1 are a row counter as likely as milliseconds at 1000 Hz.
-        return None if guess is None or may_count else (guess, Unit.GUESSED)
+        # Steps of 1 are a row counter as likely as milliseconds at 1000 Hz. A clock's ticks give odd, high rates.
+        may_tick = guess is not None and rates[guess] > _HIGHEST_USUAL_HZ and not (is_unix or np.any(stamps % 1))
+        return None if guess is None or may_count or may_tick else (guess, Unit.GUESSED)
     if may_count:
         return 1 / (period * given.fs), Unit.TICKS
     for unit in (*UNIT_NAMES, *_LONG_UNITS):

@@ -1,6 +1,5 @@
 """From a table's columns and one pass over its rows to a recording: the leads, the rate, the gaps and the start."""
 
-import contextlib
 import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,12 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc_storage import limits
-from holterqc_storage.errors import RecordingError
-from holterqc_storage.readers.accelerometer import Accelerometer, with_accelerometer
-from holterqc_storage.readers.axes import find_axes
+from holterqc_storage.errors import NoRateError, RecordingError
 from holterqc_storage.readers.channels import (
     ReadOptions,
-    check_duration,
     check_rates,
     choose_leads,
     note_overruled_rate,
@@ -23,11 +19,7 @@ from holterqc_storage.readers.channels import (
     rates_agree,
     unit_scale,
 )
-from holterqc_storage.readers.events import with_events
-from holterqc_storage.readers.events.markers import MarkerChannel, says_marker
-from holterqc_storage.readers.interface import Opened
-from holterqc_storage.readers.placement import Placement, note_gaps
-from holterqc_storage.readers.source import SampleReader
+from holterqc_storage.readers.placement import Placement, place_rows
 from holterqc_storage.readers.text.clock import Clock, Timing
 from holterqc_storage.readers.text.columns import Column, Role, names_time, steadiest, with_roles
 from holterqc_storage.readers.text.dialect import Kind
@@ -49,6 +41,9 @@ class Arrangement:
     placement: Placement
     order: Order | None
     whole_numbers: bool
+
+    def for_others(self, n_columns: int) -> "Arrangement":
+        return replace(self, n_leads=n_columns, whole_numbers=False)
 
     def traces(self, read_rows: Callable[[int, int], Values], first: int, stop: int) -> list[Trace]:
         """`read_rows(low, high)` gives the leads' values in those rows of the table."""
@@ -86,7 +81,7 @@ class TableScan:
         self.time = time = steadiest(self._times)
         self._stated_fs = self._preamble.fs or options.fs
         if not (time or self._stated_fs or self._preamble.likely_fs):
-            raise RecordingError(
+            raise NoRateError(
                 "the file gives neither a sampling rate nor readable time stamps; supply the rate with --fs"
             )
         time = time or Column("")
@@ -95,6 +90,7 @@ class TableScan:
         self._sorter, self._cycle = Sorter(), time.cycle
         self._origin, self._last_stamp, self._cycles = np.nan, 0.0, 0
         self._whole_numbers = True
+        self.block_starts: list[tuple[int, dt.datetime]] = []
         self.n_added = self.n_empty = 0
         self.n_rows = 0
         """Up to the last row that has a value."""
@@ -130,13 +126,15 @@ class TableScan:
         fs, is_guess = self._rate(timing)
         check_rates([fs] * len(self.leads))
         note_overruled_rate([fs], self._options, self.notes)
-        placement = _place(n_samples, timing, self.notes)
+        start = date, time = _start(self._times, self._preamble, self.notes)
+        first = dt.datetime.combine(date, time) if date and time else None
+        blocks_s = {row: (at - first).total_seconds() for row, at in self.block_starts if first and not order}
+        placement = place_rows(n_samples, float(fs), timing.jumps_s if timing else {}, blocks_s, self.notes)
         leads = tuple(
             _lead(choice.name, column, fs, placement.n_samples, self._options)
             for choice, column in zip(self._choices, self.leads, strict=True)
         )
         note_unknown_units([lead.name for lead in leads if not lead.calibrated], self.notes)
-        start = _start(self._times, self._preamble, self.notes)
         guessed = Guesses(is_guess, tuple(choice.name for choice in self._choices if choice.guessed))
         recording = Recording(format_name, leads, *start, tuple(self.notes), guessed)
         return recording, Arrangement(len(leads), placement, order, self._whole_numbers)
@@ -166,7 +164,7 @@ class TableScan:
             return timing.fs, timing.unit is Unit.GUESSED
         fs = self._stated_fs or self._preamble.likely_fs
         if fs is None:
-            raise RecordingError("the time column does not show the sampling rate; supply it with --fs")
+            raise NoRateError("the time column does not show the sampling rate; supply it with --fs")
         if not self._stated_fs:
             self.notes.append(f"The {fs:g} Hz that the file mentions is taken for its rate; --fs gives another.")
         if any(names_time(column.label) and column.role is not Role.OTHER for column in self._columns):
@@ -174,41 +172,6 @@ class TableScan:
                 "The time column does not show the rate, so the stated rate is used and gaps cannot be seen."
             )
         return Fraction(str(fs)), not self._stated_fs
-
-
-def with_other_columns(
-    opened: Opened,
-    columns: Sequence[Column],
-    arrangement: Arrangement,
-    reader_of: Callable[[list[int], Arrangement], SampleReader],
-) -> Opened:
-    """Add the accelerometer and the markers. `reader_of` gives a reader of the columns at some positions."""
-    lead = opened[0].leads[0]
-
-    def reader(*chosen: Column) -> SampleReader:
-        return reader_of([c.position for c in chosen], replace(arrangement, n_leads=len(chosen), whole_numbers=False))
-
-    def accelerometer() -> Accelerometer | None:
-        axes = [columns[at] for at in find_axes([(column.label, column.unit) for column in columns])]
-        if len({axis.unit for axis in axes}) > 1:
-            raise RecordingError("its axes differ in unit")
-        scales = [Calibration(1.0)] * 3
-        return Accelerometer(reader(*axes), lead.fs, lead.n_samples, scales, axes[0].unit) if axes else None
-
-    with contextlib.suppress(RecordingError):  # rows of packets have no other columns
-        markers = [MarkerChannel(reader(c), lead.fs, lead.n_samples) for c in columns if says_marker(c.label)]
-        opened = with_events(opened, markers)
-    return with_accelerometer(opened, accelerometer)
-
-
-def _place(n_samples: int, timing: Timing | None, notes: list[str]) -> Placement:
-    if timing is None:
-        return Placement.with_gaps(n_samples)
-    inside = timing.resumes_at < n_samples
-    lost = np.rint(timing.gaps_s[inside] * float(timing.fs))
-    check_duration((n_samples + lost.sum()) / float(timing.fs))
-    note_gaps(len(lost), lost.sum() / float(timing.fs), notes)
-    return Placement.with_gaps(n_samples, timing.resumes_at[inside], np.cumsum(lost))
 
 
 def _lead(name: str, column: Column, fs: Fraction, n_samples: int, options: ReadOptions) -> Lead:

@@ -11,7 +11,7 @@ from holterqc_storage.readers.accelerometer import Accelerometer, with_accelerom
 from holterqc_storage.readers.axes import find_axes
 from holterqc_storage.readers.channels import ReadOptions, says_ecg
 from holterqc_storage.readers.events import with_events
-from holterqc_storage.readers.fields import UNKNOWN_START, number
+from holterqc_storage.readers.fields import number, start_notes
 from holterqc_storage.readers.groups import Group, Interleaved, StoredChannel, accelerometer_in, open_groups
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.unisens.csv_samples import CsvSamples
@@ -36,7 +36,7 @@ def open_unisens(path: str, options: ReadOptions) -> Opened:
         raise NoEcgError("the Unisens set has no ECG entry")
     if entry.tag != "signalEntry" or not (holds_ecg(entry) or options.leads):
         raise NoEcgError(f"{INDEX} does not list it as ECG")
-    notes = [] if index.start else [UNKNOWN_START]
+    notes = start_notes(index.start)
     events = list(event_entries(index, options.event_text, notes))
     opened = open_groups("Unisens", [signal_group(path, entry, notes)], options, index.start, notes)
     return with_accelerometer(with_events(opened, events), lambda: _accelerometer(index))

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from holterqc_storage import files
 from holterqc_storage.errors import DecoderError, RecordingError
+from holterqc_storage.readers.sound_file import open_sound
 from holterqc_storage.readers.source import read_exactly
-from holterqc_storage.readers.wfdb.flac_file import open_flac
 from holterqc_storage.readers.wfdb.header import WfdbSignal
 
 # Importing wfdb trips deprecation warnings in pandas, which our users can do nothing about.
@@ -49,7 +49,7 @@ def count_frames(path: str, signals: Sequence[WfdbSignal]) -> int:
         sample_bytes = Fraction(codec.BYTES_PER_SAMPLE[first.format]).limit_denominator(3)
         frame_bytes = sample_bytes * sum(signal.samples_per_frame for signal in signals)
         return max(files.stat(path).size - first.byte_offset, 0) // frame_bytes
-    with open_flac(path, "is not readable as FLAC") as sound:
+    with open_sound(path, f"the signal file {files.name(path)} is not readable as FLAC") as sound:
         channels, subtype, frames = sound.channels, sound.subtype, int(sound.frames)
     fits = channels == len(signals) and _FLAC_BITS.get(subtype, math.inf) <= codec.BIT_RES[first.format]
     if not fits or len({signal.samples_per_frame for signal in signals}) > 1:
@@ -109,7 +109,7 @@ def _decode(
 
 def _read_flac(path: str, offset: int, width: int, first: int, stop: int) -> NDArray[np.int32]:
     """In the order of an uncompressed file: by frame, then signal, then sample."""
-    with open_flac(path, "is damaged, or does not match the header") as sound:
+    with open_sound(path, f"the signal file {files.name(path)} is damaged, or does not match the header") as sound:
         samples = np.empty(((stop - first) * width, sound.channels), np.int32)
         sound.seek(offset + first * width)
         # In pieces, as the wfdb library reads them.

@@ -275,7 +275,7 @@ def test_a_cell_without_a_number_is_a_missing_sample(tmp_path, cell, row):
         ),
         (lines("time,ECG\n", "{},({})", TIMES, MICROVOLTS), "ECG column does not hold plain numbers"),
         ("time,ECG\n", "a header and no samples"),
-        (",".join(map(str, MICROVOLTS)), "samples go in rows"),
+        ((",".join(map(str, MICROVOLTS)) + "\n") * 3, "samples go in rows"),
         (PLAIN * 5 + "1" * 300_000, "line is longer"),
         (lines("time (s),ECG\n", "{},{}", TIMES * 10, MICROVOLTS), "at least 50 Hz"),
     ],
@@ -287,10 +287,10 @@ def test_refusals(tmp_path, content, cause):
 
 
 def test_other_signals_are_named_and_can_be_chosen(tmp_path):
-    content = PLAIN.replace("ECG", "chest")
-    with pytest.raises(NoEcgError, match=r"among chest; .*--leads"):
+    content = PLAIN.replace("ECG", "EMG")
+    with pytest.raises(NoEcgError, match=r"among EMG; .*--leads"):
         open_csv(tmp_path, content)
-    assert_twin(open_csv(tmp_path, content, leads=("Chest",)))
+    assert_twin(open_csv(tmp_path, content, leads=("Emg",)))
 
 
 def test_a_block_parses_only_its_own_rows(tmp_path, monkeypatch):

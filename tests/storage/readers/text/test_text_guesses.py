@@ -131,6 +131,37 @@ def test_but_hide_none_either(tmp_path, fs, lost):
     assert np.count_nonzero(read_all(source)[0].missing) == pytest.approx(len(lost), rel=0.03)
 
 
+@pytest.mark.parametrize(
+    ("fs", "per_s"), [(1024, 1000), (2000, 1000), (2048, 1000), (128, 100), (250, 100), (500, 100), (256, 10)]
+)
+@pytest.mark.parametrize("size", [20, 133])
+def test_packets_lost_behind_stamps_coarser_than_the_samples(tmp_path, fs, per_s, size):
+    kept = np.flatnonzero((np.arange(20_000) - 127) % 1000 >= size)
+    source = open_csv(
+        tmp_path, lines("time (s),ECG\n", "{},{}", kept * per_s // fs / per_s, heartbeats(20_000, fs)[kept])
+    )
+    assert described(source) == [("ECG", fs, 20_000)]
+    assert [stop - first for first, stop in gaps(source)] == [size] * 20
+
+
+@pytest.mark.parametrize(("fs", "size", "per_s"), [(130, 73, 10), (141, 16, 1), (640, 8, 100), (245, 5, 10)])
+def test_coarse_stamps_on_packets_invent_no_gaps(tmp_path, fs, size, per_s):
+    stamps = np.arange(20_000) // size * size * per_s // fs / per_s
+    source = open_csv(tmp_path, lines("time (s),ECG\n", "{},{}", stamps, heartbeats(20_000, fs)))
+    assert (gaps(source), described(source)) == ([], [("ECG", pytest.approx(fs, rel=0.005), 20_000)])
+
+
+def test_the_ticks_of_a_clock_give_no_guess_of_the_rate(tmp_path):
+    content = lines("", "{}, {:.6f}, {}", ROWS, 7e6 + 160 * ROWS, ECG)
+    with pytest.raises(RecordingError, match="supply it with --fs"):
+        open_csv(tmp_path, content)
+    assert_read(open_csv(tmp_path, content, fs=256), 256)
+
+
+def test_columns_with_default_names(tmp_path):
+    assert_read(open_csv(tmp_path, lines("Var1\tVar2\n", "{}\t{}", ROWS / 256, ECG)), 256)
+
+
 DELIVERIES = {
     "each twice": (np.repeat(np.arange(80), 2), "read once: 5120"),
     "some twice": ([*range(9), 8, *range(9, 40), 37, *range(40, 80)], "read once: 128"),

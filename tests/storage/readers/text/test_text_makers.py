@@ -62,12 +62,32 @@ def test_labchart(tmp_path, template, decimal):
 
 def test_labchart_blocks(tmp_path):
     assert start(open_csv(tmp_path, labchart(first_s=60)))[1] == dt.time(10, 16, 2)
-    later = labchart("{:.3f}\t{}\t{}1").replace("10:15", "11:30")
-    source = open_csv(tmp_path, labchart() + later)
-    assert described(source) == [("ECG", 250, 2 * N)]
-    assert "joined end to end" in notes(source)
+    for template in ("{:.3f}\t{}\t{}", "{1}\t{2}"):
+        source = open_csv(tmp_path, labchart(template) + labchart(template + "1").replace("10:15", "10:35"))
+        assert (described(source), gaps(source)) == ([("ECG", 250, 300_000 + N)], [[N, 300_000]])
+        assert "joined end to end" not in notes(source)
+        source = open_csv(tmp_path, labchart(template) + labchart(template + "1").replace("10:15", "09:00"))
+        assert (described(source), "joined end to end" in notes(source)) == ([("ECG", 250, 2 * N)], True)
     with pytest.raises(RecordingError, match="blocks of the file differ"):
         open_csv(tmp_path, labchart() + labchart(ecg_range="2.000 V"))
+
+
+def test_blocks_of_any_export_lie_where_they_say_they_start(tmp_path):
+    blocks = [lines(f"Start time: 2024-03-05 10:{minute}:02\nECG (mV)\n", "{}", MILLIVOLTS) for minute in (15, 17)]
+    source = open_csv(tmp_path, "".join(blocks), fs=250)
+    assert (start(source), gaps(source)) == (START, [[N, 30_000]])
+
+
+def test_early_opensignals(tmp_path):
+    header = '# {"date": "2024-03-05T10:15:02.0", "ChannelsOrder": ["SeqN", "Digital0", "ECG"]}\n'
+    source = open_csv(tmp_path, lines(header, "{}\t1\t{}", ROWS % 16, MICROVOLTS), fs=100)
+    assert (described(source), start(source)) == ([("ECG", 100, N)], START)
+
+
+@pytest.mark.parametrize("fs", [None, 250])
+def test_a_wristbands_export_is_skipped_whatever_the_rate(tmp_path, fs):
+    with pytest.raises(NoEcgError, match="wristband"):
+        open_csv(tmp_path, lines("1710406800.00\n64.000000\n", "{}", MILLIVOLTS), fs=fs)
 
 
 def opensignals(*sensors_by_device, rows=ROWS, **fields):
@@ -87,7 +107,9 @@ def opensignals(*sensors_by_device, rows=ROWS, **fields):
             **fields,
         }
         columns += [rows % 16, rows // 300 % 2, rows * 0]
-        columns += [512 + MICROVOLTS[rows] // 3 if "ECG" in sensor else rows % 700 for sensor in sensors]
+        columns += [
+            512 + MICROVOLTS[rows] // 3 if "ECG" in sensor or sensor == "RAW" else rows % 700 for sensor in sensors
+        ]
     header = f"# OpenSignals Text File Format. Version 1\n# {json.dumps(devices, sort_keys=True)}\n# EndOfHeader\n"
     return lines(header, "{}\t" * len(columns), *columns)
 

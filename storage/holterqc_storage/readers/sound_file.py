@@ -1,4 +1,4 @@
-"""Open a FLAC file such that a fault of the disk is not taken for damage to the file."""
+"""Open a FLAC or WAV file such that a fault of the disk is not taken for damage to the file."""
 
 import contextlib
 from collections.abc import Iterator
@@ -33,8 +33,8 @@ class _WatchedFile:
 
 
 @contextlib.contextmanager
-def open_flac(path: str, fault: str) -> Iterator[Any]:
-    """Gives a `soundfile.SoundFile`. `fault` says what is wrong with a file whose bytes arrive and make no sense."""
+def open_sound(path: str, damaged: str) -> Iterator[Any]:
+    """Gives a `soundfile.SoundFile`. `damaged` is the error for a file whose bytes arrive and make no sense."""
     import soundfile
 
     with files.open_binary(path, read_ahead=True) as file:
@@ -43,7 +43,7 @@ def open_flac(path: str, fault: str) -> Iterator[Any]:
             with soundfile.SoundFile(watched) as sound:
                 yield sound
         except (soundfile.SoundFileError, EOFError):
-            raise RecordingError(f"the signal file {files.name(path)} {fault}") from None
+            raise RecordingError(damaged) from None
         finally:
             if watched.fault:
                 raise watched.fault

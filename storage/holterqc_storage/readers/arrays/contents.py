@@ -1,0 +1,121 @@
+"""What a file of arrays holds: long arrays that could be signals, and small values that could describe them."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterqc_storage import limits
+from holterqc_storage.errors import NoEcgError, RecordingError
+from holterqc_storage.file_access.inflating import Stream
+from holterqc_storage.readers.groups import Samples
+from holterqc_storage.readers.source import read_exactly
+
+Place = tuple[str, ...]
+"""The names that lead to a value: of groups or structs, then its own. An attribute lies below its owner."""
+Fact = tuple[float | str, ...]
+
+LEAST_SAMPLES = 100
+MAX_FACT_BYTES = 2**16
+_PATIENT_KEY = re.compile(r"(?:patient|subject|participant)_?id|mrn", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Array:
+    place: Place
+    n_samples: int
+    n_channels: int
+    samples: Samples
+    gain: float = 1.0
+
+
+@dataclass
+class Contents:
+    arrays: list[Array] = field(default_factory=list)
+    facts: dict[Place, Fact] = field(default_factory=dict)
+    """They can identify a person, so only those with known names are used."""
+    n_entries: int = 0
+
+    def count(self, place: Place) -> None:
+        """Call it for each entry that is met, whatever it holds."""
+        self.n_entries += 1
+        if self.n_entries > limits.MAX_ARRAYS or len(place) > limits.MAX_ARRAY_DEPTH:
+            raise NoEcgError(
+                f"the file has more than the limit of {limits.MAX_ARRAYS} entries or {limits.MAX_ARRAY_DEPTH} levels; "
+                "save each recording in a file of its own"
+            )
+
+    def add_numbers(self, place: Place, shape: Sequence[int], samples_of: Callable[[int, int], Samples]) -> None:
+        """An array if it is long and narrow, a fact if it is small. The longer side is time.
+
+        `samples_of(rows, columns)` gives a reader, where `shape` without its sides of 1 is rows by columns.
+        """
+        sides = [side for side in shape if side != 1]
+        if len(sides) > 2 or not math.prod(sides):
+            return
+        rows, columns = [*sides, 1, 1][:2]
+        if max(rows, columns) >= LEAST_SAMPLES and min(rows, columns) <= limits.MAX_ARRAY_COLUMNS:
+            self.arrays.append(Array(place, max(rows, columns), min(rows, columns), samples_of(rows, columns)))
+        elif columns == 1:
+            with np.errstate(invalid="ignore"):
+                self.facts[place] = tuple(samples_of(rows, 1).read(0, rows).astype(float).ravel().tolist())
+
+    def add_text(self, place: Place, texts: Sequence[str | bytes]) -> None:
+        decoded = (text.decode(errors="replace") if isinstance(text, bytes) else str(text) for text in texts)
+        self.facts[place] = tuple(text.strip(" \0")[:200] for text in decoded)
+
+    def fact(self, array: Array, key: str, size: int | None = None) -> Fact:
+        """The nearest value whose name matches `key`, alone or with the array's name, as fs or ecg_fs do.
+
+        One that belongs to another array, or to a group of other arrays, does not count; nor do two that disagree.
+        Given `size`, only values of that length count.
+        """
+        own = re.escape("".join(array.place[-1:]))
+        pattern = re.compile(rf"(?:{key})|({own}[ _]?(?:{key})|(?:{key})[ _]?{own})", re.IGNORECASE)
+        found: dict[tuple[bool, int], set[Fact]] = {}
+        for place, value in self.facts.items():
+            if place and size in (None, len(value)) and (match := pattern.fullmatch(place[-1][:80])):
+                shared = sum(place[:k] == array.place[:k] for k in range(1, len(array.place) + 1))
+                branch = place[: shared + 1]
+                if len(place) == shared + 1 or not any(other.place[: shared + 1] == branch for other in self.arrays):
+                    found.setdefault((bool(match[1]), shared), set()).add(value)
+        nearest = found[max(found)] if found else set()
+        return nearest.pop() if len(nearest) == 1 else ()
+
+    def patient_id(self) -> str:
+        ids = (fact[0] for place, fact in self.facts.items() if place and fact and _PATIENT_KEY.fullmatch(place[-1]))
+        return str(next(ids, "")).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class StoredMatrix:
+    """Rows of numbers, one after the other, in a file or in a packed stream."""
+
+    where: str | Stream
+    offset: int
+    dtype: np.dtype[Any]
+    rows: int
+    columns: int
+
+    def read(self, first: int, stop: int) -> NDArray[Any]:
+        if self.rows >= self.columns:
+            return self._numbers(first * self.columns, (stop - first) * self.columns).reshape(-1, self.columns)
+        return np.column_stack([self._numbers(row * self.columns + first, stop - first) for row in range(self.rows)])
+
+    def _numbers(self, first: int, count: int) -> NDArray[Any]:
+        size = self.dtype.itemsize
+        return np.frombuffer(read_part(self.where, self.offset + first * size, count * size), self.dtype)
+
+
+def read_part(where: str | Stream, offset: int, size: int) -> bytes:
+    if isinstance(where, str):
+        return read_exactly(where, offset, size)
+    with where.open() as file:
+        file.seek(offset)
+        if len(data := file.read(size)) < size:
+            raise RecordingError("its packed data is cut off")
+        return data
