@@ -43,7 +43,7 @@ def test_what_is_no_ecg_is_left_out_or_skipped_unless_it_is_asked_for(tmp_path, 
 def test_a_channel_that_is_named_as_ecg_is_always_read_and_no_rate_is_asked_for_another(tmp_path, kind):
     assert described(open_csv(tmp_path, lines("ECG\n", "{}", OTHERS[kind]), fs=250)) == [("ECG", 250, N)]
     with pytest.raises(NoEcgError):
-        open_csv(tmp_path, lines("", "{}", OTHERS[kind]))
+        open_csv(tmp_path, lines("", "{}", np.tile(OTHERS[kind], 2)))
 
 
 HARD = {
