@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from dateutil import parser  # type: ignore[import-untyped]
+from dateutil import parser
 
 from holterqc_storage.errors import InputError
 
