@@ -120,6 +120,11 @@ class FolderDecisions:
             self.logs.append(as_owner(state), who, STATE, {"state": IN_PROGRESS, "after_loss": True})
         self.logs.discard_the_copy()
         self.update_reports(folder, states)
+        for state in self._lost_without_a_copy(states.values()):  # its report is damaged, and could not be updated
+            assert state.result
+            glance = {name: value for name, value in state.result.glance.items() if name != TRIAGE}
+            states[state.recording] = replace(state, result=replace(state.result, glance=glance))
+            folder.save(states[state.recording])
         return sorted(state.recording for state in lost)
 
     def update_reports(self, folder: LockedFolder, states: MutableMapping[str, State]) -> None:
