@@ -9,6 +9,8 @@ from typing import Any, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
+START_IN_UTC = "start is in UTC"
+"""In the note of a recording whose start is."""
 BLOCK_S = 3600
 """Length of one stored chunk. A chunk takes one writer, so this is also the unit of work."""
 ACTIVITY_S = 10

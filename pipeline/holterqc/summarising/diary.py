@@ -5,7 +5,7 @@ import zoneinfo
 from collections.abc import Iterator, Sequence
 
 from holterqc_storage.errors import InputError
-from holterqc_storage.recording import Event, Recording
+from holterqc_storage.recording import START_IN_UTC, Event, Recording
 from holterqc_storage.tables.typed_times import possible_moments
 
 DIARY = "diary"
@@ -17,7 +17,6 @@ NO_CLOCK = "The time of day is unknown, so times count from the start, as hours:
 
 _NAMED = 10
 _ANY_DATE = dt.date(2001, 1, 1)
-_IN_UTC = "is in UTC"
 
 
 def find_zone(name: str) -> dt.tzinfo:
@@ -63,7 +62,7 @@ def describe_clock(recording: Recording, time_zone: str) -> str:
 
 
 def _is_in_utc(recording: Recording) -> bool:
-    return any(_IN_UTC in note for note in recording.notes)
+    return any(START_IN_UTC in note for note in recording.notes)
 
 
 def _place(recording: Recording, typed: str, time_zone: str) -> float:

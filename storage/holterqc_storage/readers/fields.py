@@ -6,6 +6,7 @@ import re
 from decimal import Decimal
 
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.recording import START_IN_UTC
 
 _COMPACT_TIME = re.compile(r"(\d{8})(\d{4}(?:\d\d(?:\.\d+)?)?(?:[+-]\d{4}|Z)?)")
 _USUAL_RATES = sorted(2**two * odd for two in range(14) for odd in (1, 3, 5, 15, 25, 45, 75, 125, 625))
@@ -39,7 +40,12 @@ def start_notes(start: dt.datetime | None) -> list[str]:
     """Only the reading of the clock is kept, so the user must hear when that is not the local one."""
     if start is None:
         return ["The start is blank, partial or impossible, so it is unknown."]
-    return ["The file gives its start in UTC, which may not be the local time."] * (start.utcoffset() == dt.timedelta())
+    return utc_notes(start.isoformat())
+
+
+def utc_notes(stamp: str) -> list[str]:
+    is_utc = re.search(r"(?:Z|UTC|\+00(?::?00)?)$", stamp, re.IGNORECASE)
+    return [f"The {START_IN_UTC}, which may not be the local time."] if is_utc else []
 
 
 def rate_of_step(text: str, seconds_per_unit: float) -> float:

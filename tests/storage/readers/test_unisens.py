@@ -74,4 +74,4 @@ def test_a_real_set(data):
 def test_a_start_in_utc_is_noted(tmp_path):
     contents = unisens_set(ecg=beats(300))
     write_files(tmp_path, contents | {"unisens.xml": contents["unisens.xml"].replace(b'00.250"', b'00.250Z"')})
-    assert "start in UTC" in " ".join(open_recording(str(tmp_path / "ecg.bin")).recording.notes)
+    assert "start is in UTC" in " ".join(open_recording(str(tmp_path / "ecg.bin")).recording.notes)

@@ -71,6 +71,8 @@ def _match(
     gone = {states[name].source: row for name, row in row_of.items() if states[name].source not in ids}
     owners = {k: gone[path] for path, positions in match_files(table, gone).rows.items() for k in positions} | owners
     entries, problems = defaultdict(list), []
+    if "text" not in table.columns:
+        problems.append(f"{table.path} has no column `text`, so its entries are shown without words.")
     for position, row in enumerate(table.rows):
         name = row["file"]
         ambiguous = position in matches.ambiguous

@@ -225,6 +225,8 @@ def _plan_from_stored_signal(folder: LockedFolder, wanted: WantedOutputs, state:
         return _Step(state, job, _remark_on(state, check, "It is made again."))
     if remark := _remark_on(state, check, "Only its source or a backup can mend that."):
         state = replace(state, problem=Problem("failed", remark.removeprefix(f"{state.recording}: ")))
+    elif state.diary and state.result and state.result.diary != diary_digest(state, wanted.time_zone):
+        remark = f"{state.recording}: its diary's changes are not shown, since neither source nor signal is left."
     return _Step(state, remark=remark)
 
 

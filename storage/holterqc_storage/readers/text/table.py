@@ -19,6 +19,7 @@ from holterqc_storage.readers.channels import (
     rates_agree,
     unit_scale,
 )
+from holterqc_storage.readers.fields import start_notes, utc_notes
 from holterqc_storage.readers.placement import Placement, place_rows
 from holterqc_storage.readers.text.clock import Clock, Timing
 from holterqc_storage.readers.text.columns import Column, Role, names_time, steadiest, with_roles
@@ -184,6 +185,7 @@ def _start(times: Sequence[Column], preamble: Preamble, notes: list[str]) -> tup
     stamped = [column for column in times if column.kind is Kind.STAMP]
     if clock := next((column for column in stamped if ":" in column.first_cell), None):
         date, time = start_of(clock.first_cell)
+        notes += utc_notes(clock.first_cell)
         # A date in a column of its own counts only under that name or just before the time: it could be a birth date.
         dated = [
             column.first_cell
@@ -199,8 +201,7 @@ def _start(times: Sequence[Column], preamble: Preamble, notes: list[str]) -> tup
             seconds = column.values[0] / round(1 / unit) if column.values else 0
             # A recorder's own microseconds can be as large as Unix seconds, but they take far longer steps.
             if is_unix_time(seconds) and _spans_samples(column, unit):
-                notes.append("The time stamps are Unix times, so the start is in UTC.")
-                start = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=seconds)
+                notes += start_notes(start := dt.datetime.fromtimestamp(seconds, dt.UTC))
                 return start.date(), start.time()
     return None, None
 

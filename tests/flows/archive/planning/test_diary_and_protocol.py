@@ -29,6 +29,23 @@ def test_entries_reach_the_row_the_report_and_the_exports_and_stay_without_the_d
         assert b"PATIENT: diary, readable" in (out / "recordings/a" / name).read_bytes()
 
 
+@pytest.mark.parametrize("zone", ["Z", "+00:00"])
+def test_a_start_in_utc_is_known_to_the_diary(tmp_path, out, zone):
+    start = dt.datetime(2025, 3, 3, 8, 30)
+    rows = [f"{start + dt.timedelta(seconds=k / 125):%FT%T.%f}{zone},{k % 125}" for k in range(90 * 125)]
+    source = put(tmp_path / "a.csv", "\n".join(["time,ECG", *rows]).encode())
+    screen(source, out, diary=diary(tmp_path, "a;9:31;dizzy"), time_zone="Europe/Berlin")
+    assert quality(out, "a")["event_s"].values.tolist() == [60]
+
+
+def test_a_diary_without_words_or_for_a_recording_that_is_gone_is_remarked_on(archive, out, tmp_path):
+    screen(archive, out, results_only=True)
+    (archive / "a.edf").unlink()
+    screen(archive, out, remarks := [], results_only=True, diary=str(put(tmp_path / "d.csv", b"file,time\na,9:30")))
+    assert "has no column `text`" in remarks[0]
+    assert "a: its diary's changes are not shown" in remarks[1]
+
+
 def test_a_workbook_names_a_joined_folder_a_part_or_an_id(tmp_path, out):
     put_parts(tmp_path / "in/J.Smith", ecg(), (0, 60), (60, 180))
     book = openpyxl.Workbook()
