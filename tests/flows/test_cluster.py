@@ -27,6 +27,7 @@ from support.processes import (
     started,
     wait_for,
 )
+from support.wfdb_records import ecg, put_parts
 
 # Run by each worker: notes the blocks that it is given, and has a bug on recordings of 77 s.
 NOTE_BLOCKS = """
@@ -201,9 +202,11 @@ def test_tls(archive, tmp_path):
     assert summary(tmp_path / "out")["short-0"]["status"] == "ok"
 
 
-def test_workers_read_inside_archives(address, tmp_path):
-    put(tmp_path / "in/r.zip", zip_bytes({"a.edf": edf_bytes(HOUR_S + 60), "b.edf.gz": gzip.compress(edf_bytes())}))
-    screen(tmp_path / "in", tmp_path / "threads")
+def test_workers_read_inside_archives_and_join_parts(address, tmp_path):
+    put(tmp_path / "in/r.zip", zip_bytes({"a/a.edf": edf_bytes(HOUR_S + 60), "b.edf.gz": gzip.compress(edf_bytes())}))
+    put_parts(tmp_path / "in/wear", ecg(), (0, 60), (90, 180))
+    screen(tmp_path / "in", tmp_path / "threads", join_by="folder")
+    assert summary(tmp_path / "threads")["wear"]["parts"] == "2"
     with dask_worker(address, tmp_path / "worker.log"):
-        assert not screen(tmp_path / "in", tmp_path / "out", scheduler=address).failed
+        assert not screen(tmp_path / "in", tmp_path / "out", scheduler=address, join_by="folder").failed
     assert_same_results(tmp_path / "out", tmp_path / "threads")

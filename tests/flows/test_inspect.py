@@ -22,9 +22,9 @@ def test_it_shows_leads_gaps_and_repairs_and_writes_nothing(tmp_path):
 
 
 def test_it_says_what_would_be_skipped_and_takes_leads(tmp_path):
-    content = edf_bytes([edf_signal(beats(300), label=label) for label in ("[b]A1", "A2", "A3")])
-    assert "Would be skipped. [red].edf: no ECG channel among [b]A1, A2, A3" in inspect(tmp_path, content).output
-    assert re.findall(r"^(\S*A\d) ", inspect(tmp_path, content, "--leads", "1,a3").output, re.M) == ["[b]A1", "A3"]
+    content = edf_bytes([edf_signal(beats(300), label=label) for label in ("[b]EMG", "EOG", "EEG")])
+    assert "Would be skipped. [red].edf: no ECG channel among [b]EMG, EOG, EEG" in inspect(tmp_path, content).output
+    assert re.findall(r"^(\S*E.G) ", inspect(tmp_path, content, "--leads", "1,eeg").output, re.M) == ["[b]EMG", "EEG"]
 
 
 def test_a_bad_file_and_a_folder_are_errors(tmp_path):

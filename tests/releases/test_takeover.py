@@ -4,6 +4,7 @@ import os
 import shutil
 
 import pytest
+import zarr
 
 from support.archives import column, command, contents, edf_bytes, other_verdict_model, put, quality, screen, summary
 
@@ -42,13 +43,14 @@ def test_damage_from_before_is_found_and_not_taken_over_as_sound(site, release):
     out = site / "quality"
     assert command("verify", out).exit_code == 0
     chunks = [out / "recordings" / name / "signal.zarr/gain/c.0" for name in ("gap", "pause")]
-    sound = [chunk.read_bytes() for chunk in chunks]
+    sound = [zarr.open_array(chunk.parent)[:].tolist() for chunk in chunks]
     os.truncate(chunks[0], 9)
     fault = "gap: signal.zarr is damaged: gain/c.0" if release == "0.1.0" else "gap: signal.zarr/gain/c.0 has 9 bytes"
     assert fault in command("verify", out).output
     os.truncate(chunks[1], 9)
     screen(site / "archive", out)
-    assert [chunk.read_bytes() for chunk in chunks] == sound
+    assert [zarr.open_array(chunk.parent)[:].tolist() for chunk in chunks] == sound
+    assert command("verify", out).exit_code == 0
 
 
 def test_a_recording_can_be_forgotten_before_any_run(site):

@@ -36,6 +36,7 @@ def test_a_clean_ecg_is_good_and_fully_described():
         "lead": 2,
         "beat": pytest.approx(150, rel=0.1),
         "episode": 0,
+        "event": 0,
     }
     assert quality["lead"].values.tolist() == ["II", "V5"]
     assert (quality["grade"] == Grade.GOOD).all()

@@ -103,9 +103,9 @@ def test_unread_files_are_counted_by_kind_and_no_name_is_told(tmp_path):
     read = {"a.dcm": dicom_bytes([waveform(counts[None].astype("<i2"), [0])]), **unisens_set(ecg=counts)}
     read["b.xml"] = aecg_bytes(sequence_set({"II": counts}))
     unread = {
-        f"{NAME}.scp": bytes(16) + b"SCPECG",
+        f"{NAME}.mwf": b"@ MFR " + bytes(16),
         f"letter.{NAME}": b"\1",
-        "muse.xml": b'<?xml version="1.0"?><!DOCTYPE RestingECG SYSTEM "restecg.dtd"><RestingECG/>',
+        "cart.xml": b'<?xml version="1.0"?><!DOCTYPE CardiologyXML SYSTEM "cart.dtd"><CardiologyXML/>',
         "scans.zip": zip_bytes({f"{NAME}.pdf": b"%PDF", "b.pdf": b"%PDF", "c.dcm": dicom_bytes([])}),
     }
     put_all(folder, unread)
@@ -115,8 +115,8 @@ def test_unread_files_are_counted_by_kind_and_no_name_is_told(tmp_path):
     for _ in range(2):
         output = command("screen", folder, "--out", folder / "out").output
     assert "3 recordings" in output
-    assert "SCP-ECG, export it as DICOM waveform or HL7 aECG." in output
-    kinds = {"PDF": 2, "SCP-ECG": 1, "GE MUSE XML": 1, "DICOM without a waveform": 1, "other": 1}
+    assert "MFER, export it as DICOM waveform or CSV." in output
+    kinds = {"PDF": 2, "MFER": 1, "GE CardioSoft XML": 1, "DICOM without a waveform": 1, "other": 1}
     assert load_unread(OutputFolder(str(folder / "out"))) == kinds
     assert "6 other files were not read: 2 PDF; " in (folder / "out/index.html").read_text()
     assert NAME.encode() not in b"".join([output.encode(), *contents(folder / "out").values()])

@@ -71,7 +71,7 @@ def test_other_leads_are_read_from_the_source_and_recorded(archive, out):
     screen(archive, out, leads=("ECG2",))
     assert summary(out)["a"]["n_leads"] == "1"
     attrs = quality(out, "a").attrs
-    assert json.loads(attrs["settings"]) == {"leads": ["ECG2"], "fs": None, "unit": None}
+    assert json.loads(attrs["settings"]) == {"leads": ["ECG2"], "fs": None, "unit": None, "event_text": False}
     assert attrs["holterqc_version"] == holterqc.__version__
 
 
@@ -89,7 +89,7 @@ def test_a_damaged_state_is_redone_and_a_later_one_refused(archive, out):
     state.write_text("{")
     assert screen(archive, out).up_to_date == 1
     assert set(summary(out)) == {"a", "b"}
-    state.write_text('{"format_version": 3}')
+    state.write_text('{"format_version": 4}')
     with pytest.raises(InputError, match="later release"):
         screen(archive, out)
 
