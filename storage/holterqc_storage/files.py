@@ -152,6 +152,15 @@ def write_bytes(path: str, *parts: bytes | memoryview, atomic: bool = True, dura
         force_to_disk(parent(path))
 
 
+def create_once(path: str) -> None:
+    """Make an empty file. Of several who try, on any machines, all but one get FileExistsError."""
+    if is_url(path):
+        filesystem(path).pipe_file(path, b"", mode="create")
+    else:
+        make_folder(parent(path))
+        open(path, "xb").close()
+
+
 def share(path: str, copy: str) -> None:
     """Give a file that never changes a second name. Where there are no hard links, copy it."""
     if is_url(path):

@@ -37,6 +37,10 @@ class SourceChangedError(Exception):
     pass
 
 
+class RepeatedTaskError(OSError):
+    """The worker that began the task was lost, and may still be writing."""
+
+
 def is_storage_fault(error: Exception) -> bool:
     return isinstance(error, OSError) or type(error).__module__.partition(".")[0] in _NETWORK_LIBRARIES
 

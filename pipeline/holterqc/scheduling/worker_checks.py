@@ -28,8 +28,9 @@ class WorkerChecks:
         if new := [worker for worker in workers if worker not in self.faults]:
             with ThreadPoolExecutor(_CHECKS_AT_ONCE) as pool:
                 found = dict(zip(new, pool.map(partial(self._find_fault, self._make_check()), new), strict=True))
+            workers = set(workers) & self._client.nthreads().keys()  # one that left meanwhile has no fault
         self.faults = {worker: fault for worker, fault in (self.faults | found).items() if worker in workers}
-        return name_faults(found)
+        return name_faults({worker: fault for worker, fault in found.items() if worker in workers})
 
     def _find_fault(self, check: Callable[[], None], worker: str) -> str:
         try:

@@ -10,7 +10,7 @@ from functools import partial
 
 from holterqc.analysis.options import Options
 from holterqc.scheduling.cluster import Cluster, ClusterLostError
-from holterqc_flows.archive.faults import Outcome, SourceChangedError, diagnose
+from holterqc_flows.archive.faults import Outcome, RepeatedTaskError, SourceChangedError, diagnose
 from holterqc_flows.archive.folder.lock import LockLostError
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.planning.diary import diary_digest
@@ -25,6 +25,8 @@ from holterqc_storage.errors import StoreError
 from holterqc_storage.sources.discovery import Found
 from holterqc_storage.stores.inventory import output_of
 
+_MAX_LOST_WORKERS = 3
+
 
 @dataclass(frozen=True)
 class RecordingProcessor:
@@ -34,7 +36,9 @@ class RecordingProcessor:
     options: Options | None
     stopped: threading.Event
 
-    def attempt(self, job: Job, state: State, on_progress: Callable[[float], None]) -> tuple[Outcome, list[State]]:
+    def attempt(
+        self, job: Job, state: State, on_progress: Callable[[float], None], lost_workers: int = 0
+    ) -> tuple[Outcome, list[State]]:
         """Gives its state, then those of its parts. Raises only what ends the whole run.
 
         `on_progress` is told the share of the work that is done.
@@ -50,6 +54,8 @@ class RecordingProcessor:
         except (ClusterLostError, LockLostError):
             raise
         except Exception as error:
+            if isinstance(error, RepeatedTaskError) and lost_workers < _MAX_LOST_WORKERS:
+                return self.attempt(job, state, on_progress, lost_workers + 1)
             outcome, problem = self._explain(job, error)
         if self.stopped.is_set():
             raise ClusterLostError("The run was stopped.")

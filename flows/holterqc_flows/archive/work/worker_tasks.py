@@ -1,4 +1,8 @@
-"""What workers do for one recording. Everything is written into a staging folder, and may be written twice."""
+"""What workers do for one recording. Everything is written into a staging folder.
+
+Dask repeats the task of a worker that is cut off, and that worker may write on. A block may be written twice, since its
+chunks appear at one stroke. The first and last steps clear and fill folders, so they run once in a staging folder.
+"""
 
 import json
 import math
@@ -18,6 +22,7 @@ from holterqc.summarising.diary import describe_clock, place_diary
 from holterqc.summarising.protocol import Requirement, by_whole_day
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S
+from holterqc_flows.archive.faults import RepeatedTaskError
 from holterqc_flows.archive.identity.joined_source import open_joined
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Part
 from holterqc_flows.archive.summary.rows import figures_of
@@ -128,18 +133,33 @@ def adopt_signal(folder: str) -> Inventory:
 
 def begin_recording(request: StagingRequest) -> Staged | Divided:
     """A recording of one block is done at once, since handing its steps to and fro would cost as much as they do."""
+    _claim(request, "begin")
     opened = open_source(request)
     earlier = dict(enumerate(kept_blocks.read_signatures(request.folder))) if request.reuses_blocks else {}
     # The digest is taken beside the blocks, so that the two mostly share one read from the disk.
     tasks: list[Callable[[], Any]] = [partial(_digest_sources, request.undigested)]
     for position, block in enumerate(blocks := plan_blocks(opened.source.recording)):
         tasks.append(partial(process_block, opened, request.options, block, earlier.get(position)))
-    finish = partial(_finish, request, opened)
-    return finish([task() for task in tasks]) if len(blocks) == 1 else Divided(tasks, finish)
+    if len(blocks) == 1:
+        return _finish(request, opened, [task() for task in tasks])
+    return Divided(tasks, partial(_finish_once, request, opened))
+
+
+def _claim(request: StagingRequest, step: str) -> None:
+    if request.keep_signal or not request.summary_only:
+        try:
+            files.create_once(files.join(request.staging, step + files.PARTIAL_SUFFIX))
+        except FileExistsError:
+            raise RepeatedTaskError("several workers died while they worked on it, or were cut off") from None
 
 
 def _digest_sources(found: Sequence[Found]) -> list[Content | None]:
     return [*map(read_content, found)]
+
+
+def _finish_once(request: StagingRequest, opened: OpenSource, outputs: list[Any]) -> Staged:
+    _claim(request, "finish")
+    return _finish(request, opened, outputs)
 
 
 def _finish(request: StagingRequest, opened: OpenSource, outputs: list[Any]) -> Staged:
