@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from holterqc_flows.notify import Notifier
 from holterqc_flows.prefect_server import NO_USAGE_REPORTS, EmbeddedServer, embedded_server, isolated_environment
 from holterqc_storage.errors import InputError
 
@@ -20,7 +21,7 @@ _ANSWER_LIMIT_S = 15
 
 def run_batch(settings: "Settings", observer: "Observer | None" = None) -> "RunResult":
     """On the server at PREFECT_API_URL or, without that variable, on an embedded one."""
-    with contextlib.ExitStack() as stack:
+    with Notifier(settings) as notifier, contextlib.ExitStack() as stack:
         server = None
         if api_url := os.environ.get("PREFECT_API_URL"):
             stack.enter_context(_environment({**_QUIET, **os.environ, **NO_USAGE_REPORTS}))
@@ -33,6 +34,7 @@ def run_batch(settings: "Settings", observer: "Observer | None" = None) -> "RunR
         from holterqc_flows.archive.run import Run
 
         run = stack.enter_context(Run(settings, observer))
+        notifier.follow(run.count)
         run.start_early()
 
         from holterqc_flows.flows import continue_in_flow

@@ -33,6 +33,7 @@ from holterqc_flows.archive.planning.plan import Job, Scope
 from holterqc_flows.archive.run import Run, RunResult
 from holterqc_flows.cli.console import warn
 from holterqc_flows.cli.run_display import RunDisplay
+from holterqc_flows.notify import Notifier
 from holterqc_flows.settings import load_settings
 from holterqc_flows.time_limit import time_limit
 from holterqc_storage.errors import HolterQCError, InputError
@@ -128,9 +129,11 @@ def _wait_until_recorded(flow_state: State[Any], tasks: int) -> None:
 def _own_run(scope: Scope) -> Iterator[Run]:
     if not (config := os.environ.get(CONFIG_VARIABLE)):
         raise InputError(f"Set {CONFIG_VARIABLE} to the path of the settings file.")
-    with RunDisplay() as display:
-        run = Run(load_settings(config), display, scope)
-        with time_limit(run.stop), run:
+    settings = load_settings(config)
+    with Notifier(settings) as notifier, RunDisplay() as display:
+        run = Run(settings, display, scope)
+        with time_limit(run.stop, before_ending=notifier.send), run:
+            notifier.follow(run.count)
             yield run
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import math
 import os
+import re
 import tomllib
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ from holterqc_storage.errors import InputError
 MAX_FILE_BYTES = 1 << 20
 MAX_WORKERS = 1024
 
-_LISTS = ("paths", "leads", "methods")
+_LISTS = ("paths", "leads", "methods", "notify")
 _PATHS = ("out", "manifest", "diary", "segment_model", "verdict_model", "tls_ca_file", "tls_cert", "tls_key")
 
 
@@ -46,6 +47,8 @@ class Settings:
     min_analysable_h: float | None = None
     min_daily_h: float | None = None
     summary_only: bool = False
+    notify: tuple[str, ...] = dataclasses.field(default=(), repr=False)  # an address can hold a password
+    station_url: str | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:
@@ -62,6 +65,8 @@ class Settings:
             raise InputError(f"min_analysable_h must be a positive number of hours, not {self.min_analysable_h}.")
         if self.min_daily_h is not None and not 0 < self.min_daily_h <= 24:
             raise InputError(f"min_daily_h must be above 0 and at most 24, not {self.min_daily_h}.")
+        if self.station_url and not re.fullmatch(r"https?://[^\s?#@]+", self.station_url):
+            raise InputError("station_url must begin with http:// or https://, and hold no password, ? or #.")
         if not all(self.paths):
             raise InputError("One of the paths to screen is empty.")
 

@@ -12,7 +12,7 @@ _GRACE_S = 300
 
 
 @contextlib.contextmanager
-def time_limit(stop: Callable[[], None]) -> Iterator[None]:
+def time_limit(stop: Callable[[], None], before_ending: Callable[[], None] = lambda: None) -> Iterator[None]:
     """Call `stop` at the limit. A process that is still there a while later is stuck on a dead mount, and is ended."""
     over = threading.Event()
 
@@ -21,6 +21,7 @@ def time_limit(stop: Callable[[], None]) -> Iterator[None]:
             warn(f"The time limit of {limit_s / 3600:.3g} h is reached.")
             stop()
             threading.Event().wait(_GRACE_S)
+            before_ending()
             os._exit(1)
 
     if limit := os.environ.get(TIME_LIMIT_VARIABLE):

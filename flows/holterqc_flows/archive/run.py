@@ -17,6 +17,7 @@ from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.planning.diary import DIARY_COLUMNS
 from holterqc_flows.archive.planning.likely_parts import describe_likely_parts
 from holterqc_flows.archive.planning.plan import Job, Scope, UserTables, WantedOutputs, make_plan
+from holterqc_flows.archive.summary.counts import count_changes
 from holterqc_flows.archive.summary.requirement import save_requirement
 from holterqc_flows.archive.summary.rows import Row, summary_row, summary_rows
 from holterqc_flows.archive.summary.unread import save_unread
@@ -27,6 +28,7 @@ from holterqc_flows.archive.work.dispatch import dispatch
 from holterqc_flows.archive.work.early_attempts import EarlyAttempts
 from holterqc_flows.archive.work.processor import RecordingProcessor
 from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster, prepare_process
+from holterqc_flows.notify import Counts, Notifier
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
@@ -110,6 +112,7 @@ class Run:
             self._processor = RecordingProcessor(self._folder, self._cluster, wanted, options, self._stopped)
             self._summary = SummaryWriter(self._folder, self.states)
             self._summary.prepare()
+            self._states_before = dict(self.states)
             for remark in (*plan.remarks, *_describe_forgotten(plan.forgotten, settings.list_forgotten)):
                 self._observer.remark(remark)
             if self.jobs and options:
@@ -132,6 +135,10 @@ class Run:
     def stop(self) -> None:
         """From any thread. `work` then raises."""
         self._stopped.set()
+
+    def count(self) -> Counts:
+        """So far. It reads no file."""
+        return count_changes(self._states_before, dict(self.states), self._plan.recordings, bool(self._summary.loss))
 
     def attempt(self, job: Job) -> Outcome:
         return self._early_attempts.take_outcome(job) or self._attempt_now(job)
@@ -190,5 +197,6 @@ def _describe_forgotten(sources: list[str], by_name: bool) -> list[str]:
 
 
 def run_screen(settings: Settings, observer: Observer | None = None) -> RunResult:
-    with Run(settings, observer) as run:
+    with Notifier(settings) as notifier, Run(settings, observer) as run:
+        notifier.follow(run.count)
         return run.work(run.attempt_with_retries)

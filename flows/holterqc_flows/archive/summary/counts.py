@@ -1,0 +1,27 @@
+"""What a run has brought, in counts of recordings."""
+
+from collections.abc import Iterable, Mapping
+
+from holterqc_flows.archive.state import State
+from holterqc_flows.archive.summary.rows import Row, summary_row
+from holterqc_flows.notify import Counts
+
+
+def count_changes(
+    before: Mapping[str, State], after: Mapping[str, State], given: Iterable[str], decisions_lost: bool
+) -> Counts:
+    """`given` are the ids that the run was pointed at."""
+    rows = {recording: summary_row(state) for recording, state in after.items() if state.has_row}
+    pairs = [(before[recording], after[recording]) for recording in given if recording in rows]
+    return Counts(
+        new=sum(bool((now.result and not then.result) or (now.has_data and not then.has_data)) for then, now in pairs),
+        failed=sum(rows[now.recording]["status"] == "failed" for _, now in pairs),
+        newly_marked=sum(_has_new_mark(summary_row(then), rows[now.recording]) for then, now in pairs),
+        waiting=sum(bool(row["episodes_open"]) for row in rows.values()),
+        decisions_lost=decisions_lost,
+    )
+
+
+def _has_new_mark(then: Row, now: Row) -> bool:
+    grown = any((now[name] or 0) > (then[name] or 0) for name in ("episodes_open", "review_segments"))
+    return grown and bool(now["episodes_open"])

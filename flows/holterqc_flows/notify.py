@@ -1,0 +1,120 @@
+"""The one message with which a run ends. It has counts and the station's address, and never a name, path or id.
+
+An address can hold a password. So a process of its own calls Apprise, and whatever that logs is thrown away.
+"""
+
+import json
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Self
+
+from holterqc_flows.cli.console import warn
+from holterqc_flows.settings import Settings
+
+_SENDING_LIMIT_S = 60
+_SENT, _UNKNOWN = "sent", "unknown"
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Of recordings."""
+
+    new: int
+    failed: int
+    newly_marked: int
+    waiting: int
+    """All with an episode that nobody has judged, so that one which a lost message told of is not forgotten."""
+    decisions_lost: bool = False
+
+
+@dataclass(frozen=True)
+class Message:
+    title: str
+    body: str
+    notify_type: str
+
+
+class Notifier:
+    """Leaving it sends the message, however the run ended."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._count: Callable[[], Counts] | None = None
+        self._unsent = threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        self.send(finished=error_type is None)
+
+    def follow(self, count: Callable[[], Counts]) -> None:
+        """Once the run has begun."""
+        self._count = count
+
+    def send(self, finished: bool = False) -> None:
+        """Only the first call does."""
+        if self._settings.notify and self._unsent.acquire(blocking=False):
+            message = compose(self._count() if self._count else None, finished, self._settings.station_url)
+            for number, address in enumerate(self._settings.notify, 1):
+                if fault := _deliver(address, message):
+                    warn(f"The message to address {number} of `notify` was not sent: {fault}.")
+
+
+def compose(counts: Counts | None, finished: bool, station_url: str | None) -> Message:
+    if counts is None:
+        title, lines = "the run could not start", ["Nothing was screened. The run's own output gives the cause."]
+    else:
+        title = f"{counts.newly_marked} newly marked, {counts.failed} failed, {counts.new} new"
+        lines = [
+            f"Newly marked recordings, which may show a dangerous rhythm: {counts.newly_marked}",
+            f"Failed recordings: {counts.failed}",
+            f"New recordings: {counts.new}",
+            f"All recordings with episodes that nobody has judged: {counts.waiting}",
+        ]
+        if counts.decisions_lost:
+            title, lines = f"decisions are lost; {title}", ["Decisions are lost. The worklist says which.", *lines]
+        if not finished:
+            title, lines = f"the run stopped early; {title}", ["The run's own output gives the cause.", *lines]
+    if station_url:
+        lines.append(f"Review station: {station_url}")
+    went_well = counts and finished and not (counts.failed or counts.decisions_lost)
+    kind = "warning" if counts and counts.newly_marked else "success" if went_well else "failure"
+    return Message(f"holterqc: {title}", "\n".join(lines), kind)
+
+
+def _deliver(address: str, message: Message) -> str:
+    """Returns what went wrong."""
+    try:
+        answer = subprocess.run(
+            [sys.executable, "-P", "-m", __name__],
+            input=json.dumps([address, asdict(message)]),  # not as arguments, which every user can list
+            capture_output=True,
+            text=True,
+            timeout=_SENDING_LIMIT_S,
+        ).stdout
+    except subprocess.TimeoutExpired:
+        return f"there was no answer in {_SENDING_LIMIT_S} s"
+    except OSError as error:
+        return error.strerror or "no process could be started"
+    if answer.endswith(_UNKNOWN):
+        return "Apprise does not understand the address"
+    return "" if answer.endswith(_SENT) else "the server could not be reached, or refused it"
+
+
+def _call_apprise() -> None:
+    from apprise import Apprise, AppriseAsset
+
+    address, message = json.load(sys.stdin)
+    sender = Apprise(asset=AppriseAsset(app_id="holterqc", app_desc="holterqc"))
+    if not sender.add(address):
+        print(_UNKNOWN, end="")
+    elif sender.notify(**message, body_format="text"):
+        print(_SENT, end="")
+
+
+if __name__ == "__main__":
+    _call_apprise()
