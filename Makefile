@@ -3,14 +3,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python bootstrap/install.py
 
-.PHONY: demo test wheel-demo lint docs install models accuracy benchmark constraints needs-data
+.PHONY: demo test test-deploy wheel-demo lint docs install models accuracy benchmark constraints needs-data
 
 demo: install
 	$(BIN)/holterqc demo
 
 test: $(VENV)/.with-dev
 	$(BIN)/holterqc compile
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --ignore tests/deploy
+
+# On real servers, which CI installs. Those that are missing are skipped. Network namespaces need root.
+test-deploy: $(VENV)/.with-dev
+	$(BIN)/holterqc compile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/deploy
 
 # As a user would: from the wheel, in an environment of its own, outside the checkout.
 wheel-demo: $(VENV)/.with-dev
@@ -18,7 +23,7 @@ wheel-demo: $(VENV)/.with-dev
 	$(BIN)/hatchling build --target wheel --directory "$$folder"; \
 	$(PYTHON) -m venv "$$folder/venv"; \
 	"$$folder/venv/bin/python" bootstrap/install.py "$$folder"/*.whl; \
-	cd "$$folder"; venv/bin/holterqc demo; venv/bin/holterqc verify holterqc-demo
+	cd "$$folder"; venv/bin/python --version; venv/bin/holterqc demo; venv/bin/holterqc verify holterqc-demo
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .

@@ -1,7 +1,6 @@
 """Against the embedded Prefect server and a real `prefect server start`."""
 
 import contextlib
-import os
 import shutil
 import signal
 import sqlite3
@@ -13,7 +12,7 @@ import psutil
 import pytest
 
 from holterqc_flows.prefect_server import embedded_server
-from support.archives import HOUR_S, assert_same_results, contents, edf_bytes, put, screen, staged_chunks, summary
+from support.archives import HOUR_S, assert_same_results, contents, edf_bytes, put, screen, staged_chunks
 from support.processes import (
     HOLTERQC,
     closed_port,
@@ -34,9 +33,9 @@ SECRET = "Zygmunt"
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
     """The secret is in folder names, file names and headers."""
-    folder = tmp_path_factory.mktemp(SECRET)
+    folder, label = tmp_path_factory.mktemp(SECRET), f"EEG {SECRET}".encode()
     put(folder / f"{SECRET}-good.edf", edf_bytes().replace(b"SYNTHETIC", SECRET.encode().ljust(9)))
-    put(folder / f"{SECRET}-sleep.edf", edf_bytes().replace(b"ECG1   ", SECRET.encode()).replace(b"ECG2", b"EEG2"))
+    put(folder / f"{SECRET}-sleep.edf", edf_bytes().replace(b"ECG1       ", label).replace(b"ECG2", b"EEG2"))
     put(folder / f"{SECRET}-bad.edf", SECRET.encode())
     return folder
 
@@ -247,22 +246,3 @@ analyse_archive()
         assert f"{source} does not exist" in result.stderr
         assert contents(tmp_path / "out/recordings") == contents(screened / "recordings")
         assert_no_secret(home)
-
-    @pytest.mark.skipif(not os.path.exists("/sys/class/net/lo"), reason="names the loopback interface as Linux does")
-    def test_slurm_jobs_are_submitted_used_and_cancelled(self, site, archive, tmp_path):
-        """Stand-ins for sbatch and scancel run the real job script on this machine."""
-        commands = {
-            "sbatch": f'script=$(cat "$1")\nsetsid bash -c "$script" &>/dev/null &\necho $! | tee {tmp_path}/job',
-            "scancel": 'kill -- "-$1"',
-        }
-        for name, text in commands.items():
-            put(tmp_path / "bin" / name, f"#!/bin/bash\n{text}\n".encode()).chmod(0o755)
-        env = {**site[0], "PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
-        config = self.settings_file(tmp_path, archive / f"{SECRET}-good.edf")
-        options = ("--jobs", 1, "--cores", 1, "--interface", "lo", "--patience", 200)
-        result = run(sys.executable, DEPLOY / "slurm.py", config, *options, env=env)
-        assert result.returncode == 0, result.stderr
-        assert summary(tmp_path / "out")[f"{SECRET}-good"]["status"] == "ok"
-        job = int((tmp_path / "job").read_text())
-        wait_for(lambda: not psutil.pid_exists(job) or has_ended(psutil.Process(job)), "the job to end")
-        assert not list(tmp_path.glob(".holterqc-*"))

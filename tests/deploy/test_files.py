@@ -1,4 +1,4 @@
-"""What can be checked without Docker or systemd. nightly.py and slurm.py are run in test_batch.py."""
+"""That the files in deploy/ agree with each other, where only Docker or systemd could run them."""
 
 import re
 from pathlib import Path
