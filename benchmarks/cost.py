@@ -15,7 +15,7 @@ from pathlib import Path
 from costs.timing import apart, measure
 
 SECTIONS = (
-    *("screening", "first_run", "archive", "short_ecgs", "growing", "cluster", "text", "packed", "stores"),
+    *("day", "screening", "first_run", "archive", "short_ecgs", "growing", "cluster", "text", "packed", "stores"),
     *("methods", "training", "pages", "station", "comparison"),
 )
 

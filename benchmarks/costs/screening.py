@@ -1,7 +1,7 @@
 """What `holterqc screen` costs on long recordings, as ratios within one run.
 
-Each time is the best of a few rounds, and every round takes all of them in turn, since a machine's speed drifts. A cost
-per day is the difference between a long and a short recording, so start-up is judged apart.
+Each time is the median of a few rounds, and every round takes all of them in turn, since a machine's speed drifts.
+A cost per day is the difference between a long and a short recording, so start-up is judged apart.
 """
 
 import sys
@@ -9,9 +9,9 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from statistics import median
 
-from costs.timing import Cost, apart, cpu_s, heading, row, run, screen
+from costs.timing import Cost, apart, heading, row, run, screen
 from holterqc_flows.prefect_server import NO_USAGE_REPORTS
 
 SIZES = {"half hour": (2, 0.5), "short": (2, 33.6), "long": (2, 336), "12 short": (12, 6), "12 long": (12, 48)}
@@ -32,27 +32,6 @@ def make_recording(data: Path, folder: Path, leads: int, hours: float) -> Path:
     from costs.recordings import long_edf
 
     return long_edf(data, folder, leads, hours)
-
-
-def yardsticks_per_day(path: Path) -> tuple[float, float]:
-    """CPU seconds of NeuroKit2, from every hundredth segment, and of reading and compressing alone."""
-    import numcodecs
-    import numpy as np
-
-    from neurokit import rank_segment
-
-    numcodecs.blosc.use_threads = False
-    codec = numcodecs.Blosc("zstd", 1, numcodecs.Blosc.BITSHUFFLE)
-
-    def hours() -> Iterator[Any]:
-        with path.open("rb") as file:
-            file.seek(3 * 256)
-            for _ in range(24):
-                yield np.fromfile(file, "<i2", 3600 * 2 * 512).reshape(-1, 2, 512).swapaxes(0, 1).reshape(2, -1)
-
-    sample = np.concatenate([hour.reshape(-1, 5120) for hour in hours()])[::100] / 200
-    neurokit_s = cpu_s(lambda: [rank_segment(x, 512) for x in sample])
-    return neurokit_s * 2 * 8640 / len(sample), cpu_s(lambda: [len(codec.encode(hour)) for hour in hours()])
 
 
 def on_a_cluster(scratch: Path, workers: int, paths: list[Path]) -> list[Cost]:
@@ -76,23 +55,19 @@ def one_round(scratch: Path, paths: dict[str, Path]) -> Iterator[tuple[object, C
 
 def report(data: Path, scratch: Path) -> None:
     paths = {name: apart(make_recording, data, scratch, *size) for name, size in SIZES.items()}
-    rounds, yardsticks = defaultdict(list), []
+    rounds = defaultdict(list)
     for _ in range(ROUNDS):
-        yardsticks.append(apart(yardsticks_per_day, paths["short"]))
         for key, cost in one_round(scratch, paths):
             rounds[key].append(cost)
-    wall = {key: min(cost.wall_s for cost in costs) for key, costs in rounds.items()}
-    cpu = {key: min(cost.cpu_s for cost in costs) for key, costs in rounds.items()}
+    wall = {key: median(cost.wall_s for cost in costs) for key, costs in rounds.items()}
+    cpu = {key: median(cost.cpu_s for cost in costs) for key, costs in rounds.items()}
     peak = {key: max(cost.peak_mb for cost in costs) for key, costs in rounds.items()}
-    neurokit_s, reading_s = map(min, zip(*yardsticks, strict=True))
 
     def compare(name: str, first: float, second: float, unit: str = "s") -> None:
         row(name, f"{first / second:.3g}", f"{first:.3g} {unit}", f"{second:.3g} {unit}")
 
     heading("one figure against another", "ratio", "the one", "the other")
     day_s = (cpu["long", 2] - cpu["short", 2]) / DAYS_BETWEEN
-    compare("NeuroKit2 against holterqc: CPU for a day of 2 leads at 512 Hz", neurokit_s, day_s)
-    compare("That day, against only reading and compressing it", day_s, reading_s)
     twelve_samples = (SIZES["12 long"][1] - SIZES["12 short"][1]) * 3600 * 12 * 500
     twelve_ns = 1e9 * (cpu["12 long", 2] - cpu["12 short", 2]) / twelve_samples
     compare("12 leads against 2: CPU for a sample", twelve_ns, 1e9 * day_s / (86_400 * 2 * 512), "ns")

@@ -25,7 +25,9 @@ from holterqc_storage.file_access.plain import name as name
 PARTIAL_SUFFIX = ".partial"
 NOT_FOR_OTHERS = 0o770
 """The mode of a folder for patients' data. The umask decides about the group."""
-_PIECE_BYTES = 2**23
+_REMOTE_PIECE_BYTES = 2**23
+_LOCAL_PIECE_BYTES = 2**18  # it is still in the processor's cache when it is digested
+_FLUSHED_EARLY_BYTES = 2**21
 _FLUSHES_AT_ONCE = 8
 # Without its type, a browser downloads a page from an object store instead of showing it.
 _CONTENT_TYPES = {".html": "text/html; charset=utf-8", ".csv": "text/csv; charset=utf-8", ".json": "application/json"}
@@ -114,9 +116,10 @@ def read_bytes(path: str, offset: int = 0, size: int | None = None) -> bytes:
 
 
 def read_pieces(path: str, size: int) -> Iterator[bytes]:
-    """Up to `size` bytes from the start, a few MB at a time."""
+    """Up to `size` bytes from the start, a few MB at a time at most."""
+    at_once = _REMOTE_PIECE_BYTES if is_url(path) else _LOCAL_PIECE_BYTES
     with open_binary(path) as file:
-        while size > 0 and (piece := file.read(min(size, _PIECE_BYTES))):
+        while size > 0 and (piece := file.read(min(size, at_once))):
             size -= len(piece)
             yield piece
 
@@ -136,7 +139,7 @@ def write_bytes(path: str, *parts: bytes | memoryview, atomic: bool = True, dura
         with _create(target) as file:
             for part in parts:
                 file.write(part)
-            if file.tell() > _PIECE_BYTES // 4:
+            if file.tell() > _FLUSHED_EARLY_BYTES:
                 _begin_to_flush(file)
         if durable:
             force_to_disk(target)
