@@ -81,6 +81,12 @@ class _OnlyToLink(JITCodeLibrary):
 class _CheckedFiles(IndexDataCacheFile):
     """Each ends in a checksum, and counts as absent if that fails. Numba would raise, or run damaged machine code."""
 
+    def save(self, key: object, data: object) -> None:
+        """Numba numbers the files, so two processes that compile at once could each be given the other's code."""
+        name = self._data_name(int(hashlib.sha256(repr((key, self._source_stamp)).encode()).hexdigest()[:12], 16))
+        self._save_data(name, data)
+        self._save_index({**self._load_index(), key: name})
+
     def _dump(self, value: object) -> bytes:
         pickled: bytes = super()._dump(value)
         return pickled + hashlib.sha256(pickled).digest()

@@ -183,6 +183,8 @@ class PatientClient(httpx.Client):
     """Prefect answers 503 while its SQLite database is busy. Its own client then asks again, and so does this one."""
 
     def send(self, request, **options):
+        request.headers["Connection"] = "close"  # the server drops it after a 503
+
         def answer():
             response = httpx.Client.send(self, request, **options)
             return None if response.status_code == httpx.codes.SERVICE_UNAVAILABLE else response

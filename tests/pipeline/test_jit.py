@@ -4,6 +4,8 @@ import sys
 import numba
 import pytest
 
+from holterqc.jit import _CheckedFiles
+
 KERNEL = """
 from holterqc.jit import kernel
 
@@ -39,3 +41,12 @@ def test_a_damaged_cache_file_is_compiled_again_and_replaced(tmp_path, monkeypat
     (path,) = tmp_path.rglob(f"*.{suffix}")
     path.write_bytes(damage(path.read_bytes()))
     assert [is_compiled_anew(), is_compiled_anew()] == [True, False]
+
+
+def test_two_processes_that_compile_at_once_do_not_get_each_others_code(tmp_path):
+    first, second = (_CheckedFiles(str(tmp_path), "kernel", "source") for _ in range(2))
+    second._load_index = dict  # as it was before the first had saved
+    second._save_index = lambda overloads: None  # and its own is overwritten
+    first.save("int16", "code for integers")
+    second.save("float32", "code for floats")
+    assert first.load("int16") == "code for integers"

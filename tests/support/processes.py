@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -66,8 +67,11 @@ def closed_port():
 
 
 def free_port():
-    with closed_port() as port:
-        return port
+    """Below those that the system gives to outgoing connections, one of which could take it before the server does."""
+    while True:
+        with contextlib.suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port := 10_000 + secrets.randbelow(20_000)))
+            return port
 
 
 def is_listening(port):
