@@ -6,7 +6,7 @@ import numpy as np
 
 from holterqc.array_types import Mask
 from holterqc.summarising.timeline import Timeline
-from holterqc.variables import MINUTE_S, Grade, Suspicion
+from holterqc.variables import MINUTE_S, SEGMENT_S, Grade, Suspicion
 
 _LONGEST_UNMARKED_S = 3
 """A longer interval is either marked as a pause, or has beats in it that were not found."""
@@ -21,8 +21,11 @@ def heart_rate_figures(timeline: Timeline) -> dict[str, float]:
         return figures
     count, seconds = (np.append(0, np.cumsum(values)) for values in (counted, counted * np.diff(beats)))
     figures["hr_mean"] = round(float(MINUTE_S * count[-1] / seconds[-1]), 1)
-    edges = np.arange(int(timeline.duration_s // MINUTE_S) + 1) * MINUTE_S
-    count, seconds = (np.diff(np.interp(edges, beats, total)) for total in (count, seconds))
+    # A minute can start with any segment, or a short change of rate would be shared between two.
+    edges = np.arange(0, timeline.duration_s - MINUTE_S + 1e-9, SEGMENT_S)
+    count, seconds = (
+        np.interp(edges + MINUTE_S, beats, total) - np.interp(edges, beats, total) for total in (count, seconds)
+    )
     if (known := np.flatnonzero(seconds >= _LEAST_SHARE_OF_A_MINUTE * MINUTE_S)).size:
         rates = MINUTE_S * count[known] / seconds[known]
         for name, k in (("hr_min", rates.argmin()), ("hr_max", rates.argmax())):

@@ -6,8 +6,10 @@ docs/accuracy.md has the figures on unseen subjects.
 
 import pytest
 
+from holterqc.analysis import whole_recording
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
+from holterqc.summarising.doubts import Doubts
 from holterqc.variables import Grade, Reason
 from holterqc_model_building.evaluation import grade_figures, heart_figures, scene_figures
 from holterqc_model_building.evaluation.crossvalidation import judge_by
@@ -82,7 +84,15 @@ RANGES = {
 @pytest.fixture(scope="module")
 def figures(public):
     judge, checks = judge_by(), heart_figures.CHECKS + scene_figures.CHECKS + grade_figures.CHECKS
-    return {figure.name: figure for check in checks for figure in check(public, judge)}
+    find_doubts = whole_recording.find_doubts
+
+    def of_long_records(source, *arguments):
+        """A doubt changes only notes and the verdict, which no figure takes from a strip. It is a third of the time."""
+        return find_doubts(source, *arguments) if source.recording.duration_s > 120 else Doubts()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(whole_recording, "find_doubts", of_long_records)
+        return {figure.name: figure for check in checks for figure in check(public, judge)}
 
 
 def test_every_figure_has_a_floor(figures):

@@ -77,7 +77,7 @@ def test_rates_come_from_trusted_beats_in_whole_readable_minutes():
     script.beats_s = np.sort(np.concatenate([usual, slow, fast, noise, [30.5]]))
     script.doubtful = [31]
     figures = heart_rate_figures(Timeline.from_quality(script.quality()))
-    assert [figures[name] for name in ("hr_min", "hr_min_at_s", "hr_max")] == [26, 120, 60]
+    assert [figures[name] for name in ("hr_min", "hr_min_at_s", "hr_max")] == [26, 120, 129.6]  # half at 200
     script.beats_s = usual[usual >= 360]
     assert heart_rate_figures(Timeline.from_quality(script.quality()))["hr_min"] == pytest.approx(51, abs=0.5)
     short = heart_rate_figures(Timeline.from_quality(Script(10).quality()))

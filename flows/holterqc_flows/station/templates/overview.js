@@ -4,7 +4,7 @@ const OVERVIEW_BAND = 16;
 function drawOverview() {
   const canvas = byId("overview");
   const width = canvas.clientWidth - GUTTER - RIGHT;
-  const stretches = [["Whole recording", 0, DATA.durationS]];
+  const stretches = [["Overview", 0, DATA.durationS]];
   if (DATA.durationS > 2 * HOUR) {
     const from = Math.floor((view.from + DATA.offsetS) / HOUR) * HOUR - DATA.offsetS;
     stretches.push(["This hour", from, from + HOUR]);
