@@ -4,16 +4,19 @@ import os
 import shutil
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import wfdb
 
-from costs.timing import heading, measure, row, run
+from costs.timing import Cost, heading, measure, row, run
 from support.browser import chromium
 from support.served import by_link
 
-FEW, SIZES = 1000, (5000, 50_000)
+FEW, SIZES = 450, (5000, 50_000)
+ROUNDS = 3
 ASSESS = "import glob, sys, holterqc; [holterqc.assess_file(path) for path in glob.glob(sys.argv[1] + '/*/*.hea')]"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
@@ -32,23 +35,37 @@ def write_archive(data: Path, folder: Path, size: int) -> Path:
     return folder
 
 
+def on_cores(cores: int, scratch: Path, *command: object) -> Cost:
+    every_core = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(every_core)[:cores])
+    try:
+        return run(scratch, sys.executable, *command, **ONE_THREAD)
+    finally:
+        os.sched_setaffinity(0, every_core)
+
+
+def screened(cores: int, scratch: Path, archive: Path, flags: tuple[str, ...]) -> tuple[Cost, float, int]:
+    """With the time that the last two thirds took, when the worker processes have started, and the number of files."""
+    shutil.rmtree(out := scratch / "out", ignore_errors=True)
+    cost = on_cores(cores, scratch, "-m", "holterqc_flows", "screen", archive, "--out", out, *flags)
+    finished = sorted(path.stat().st_mtime for path in out.glob(".holterqc/state/*.json"))
+    return cost, finished[-1] - finished[len(finished) // 3], sum(len(names) for *_, names in os.walk(out))
+
+
 def against_assess_file(data: Path, scratch: Path) -> None:
-    """Each figure is the difference between an archive and a single file."""
-    archives = [write_archive(data, scratch / str(size), size) for size in (1, FEW)]
-    one, few = (run(scratch, sys.executable, "-c", ASSESS, archive, **ONE_THREAD).cpu_s for archive in archives)
-    assess_s, out = few - one, scratch / "out"
-    heading("", "CPU ms each", "times `assess_file`", "files each", "one core against two")
-    row("`assess_file`", f"{1000 * assess_s / FEW:.0f}", "", "", "")
-    for flags in ((), ("--summary-only",)):
-        costs = []
-        for archive, workers in ((archives[0], 1), (archives[1], 1), (archives[1], 2)):
-            shutil.rmtree(out, ignore_errors=True)
-            costs.append(measure(scratch, "screen", archive, "--out", out, "--workers", workers, *flags))
-        start, single, both = costs
-        cpu_s, files = single.cpu_s - start.cpu_s, sum(len(names) for *_, names in os.walk(out))
-        gain = (single.wall_s - start.wall_s) / (both.wall_s - start.wall_s)
-        figures = f"{1000 * cpu_s / FEW:.0f}", f"{cpu_s / assess_s:.2f}", f"{files / FEW:.0f}", f"{gain:.2f}"
-        row(f"`{' '.join(('screen', *flags))}`", *figures)
+    """Medians of rounds that take everything in turn. CPU is the difference between an archive and a single file."""
+    one, few = (write_archive(data, scratch / str(size), size) for size in (1, FEW))
+    rounds = defaultdict(list)
+    for _ in range(ROUNDS):
+        for flags in ((), ("--summary-only",)):
+            start_s, all_s = (on_cores(1, scratch, "-c", ASSESS, archive).cpu_s for archive in (one, few))
+            (start, *_), (single, single_s, files) = (screened(1, scratch, archive, flags) for archive in (one, few))
+            both, both_s, _ = screened(2, scratch, few, flags)
+            cpu_s, gains = single.cpu_s - start.cpu_s, (single_s / both_s, single.wall_s / both.wall_s)
+            rounds[flags].append((1000 * cpu_s / (FEW - 1), cpu_s / (all_s - start_s), files / FEW, *gains))
+    heading("", "CPU ms each", "times `assess_file`", "files each", "one core against two", "with start-up")
+    for flags, figures in rounds.items():
+        row(f"`{' '.join(('screen', *flags))}`", *(f"{median(each):.3g}" for each in zip(*figures, strict=True)))
 
 
 def seconds_to(call, *arguments, **named) -> str:

@@ -10,7 +10,6 @@ import shutil
 import sys
 import uuid
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import BinaryIO
 
 from holterqc_storage.errors import RecordingError
@@ -28,7 +27,6 @@ NOT_FOR_OTHERS = 0o770
 _REMOTE_PIECE_BYTES = 2**23
 _LOCAL_PIECE_BYTES = 2**18  # it is still in the processor's cache when it is digested
 _FLUSHED_EARLY_BYTES = 2**21
-_FLUSHES_AT_ONCE = 8
 # Without its type, a browser downloads a page from an object store instead of showing it.
 _CONTENT_TYPES = {".html": "text/html; charset=utf-8", ".csv": "text/csv; charset=utf-8", ".json": "application/json"}
 
@@ -140,7 +138,8 @@ def write_bytes(path: str, *parts: bytes | memoryview, atomic: bool = True, dura
             for part in parts:
                 file.write(part)
             if file.tell() > _FLUSHED_EARLY_BYTES:
-                _begin_to_flush(file)
+                file.flush()
+                _begin_to_flush(file.fileno())  # so that little is left when the workers are done
         if durable:
             force_to_disk(target)
         if atomic:
@@ -177,41 +176,33 @@ def share(path: str, copy: str) -> None:
         write_bytes(copy, read_bytes(path))
 
 
-def _begin_to_flush(file: BinaryIO) -> None:
-    """Without waiting, so that little is left for `force_to_disk` when the workers are done."""
+def _begin_to_flush(descriptor: int) -> None:
+    """Without waiting for the disk."""
     if sys.platform == "linux":
-        file.flush()
         with contextlib.suppress(OSError):
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def force_to_disk(*paths: str) -> None:
     """The bytes of files, and the names in folders. An object store has done so when it answers."""
-    local = [path for path in paths if not is_url(path)]
-    if len(local) <= 2:
-        _flush(local)
-    else:  # a file system serves those that wait together at one go
-        with ThreadPoolExecutor(_FLUSHES_AT_ONCE) as pool:
-            list(pool.map(_flush, (local[k::_FLUSHES_AT_ONCE] for k in range(_FLUSHES_AT_ONCE))))
-
-
-def _flush(paths: list[str]) -> None:
-    for path in paths:
-        _flush_one(path)
-
-
-def _flush_one(path: str) -> None:
     # Windows cannot open a folder, and flushes only what is open for writing.
-    if os.name == "nt" and os.path.isdir(path):
-        return
-    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    local = [path for path in paths if not (is_url(path) or (os.name == "nt" and os.path.isdir(path)))]
+    # Once all are under way, a file system serves them at one go.
+    for step in (_begin_to_flush, _flush) if len(local) > 2 else (_flush,):
+        for path in local:
+            descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+            try:
+                step(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+def _flush(descriptor: int) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shares cannot flush a folder
             raise
-    finally:
-        os.close(descriptor)
 
 
 def make_folder(path: str, mode: int = 0o777) -> None:
