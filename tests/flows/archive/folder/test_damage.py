@@ -73,7 +73,8 @@ def test_every_staged_file_is_on_disk_before_the_journal_is_written(archive, out
 
     def write_json(path, values):
         if "staging" in values:
-            staged = list((out / ".holterqc/staging" / values["staging"]).rglob("*"))
+            staging = out / ".holterqc/staging" / values["staging"]
+            staged = [each for each in staging.rglob("*") if each != staging / "begin.partial"]  # a worker's claim
             unflushed.append([each for each in staged if each.stat().st_ino not in flushed] if staged else None)
         write(path, values)
 
