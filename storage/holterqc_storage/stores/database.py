@@ -99,4 +99,4 @@ class Database:
 
 
 def _connect(path: str) -> contextlib.closing[sqlite3.Connection]:
-    return contextlib.closing(sqlite3.connect(path, _TIMEOUT_S, isolation_level=None))
+    return contextlib.closing(sqlite3.connect(path, timeout=_TIMEOUT_S, isolation_level=None))

@@ -11,12 +11,12 @@ import zarr
 from numpy.typing import NDArray
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, Store
-from zarr.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import StorePath
 
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.stores.zarr_io.chunk_spec import chunk_spec
 from holterqc_storage.stores.zarr_io.completion import METADATA, StoreKind, read_complete_root
 
 _CHECKSUM_BYTES = 4
@@ -63,10 +63,9 @@ class CompleteStore:
     async def _decode(self, array: zarr.AsyncArray[Any], chunk: bytes) -> NDArray[Any]:
         if not array.size:
             return np.empty(array.shape, array.dtype)
-        index, prototype = (0,) * array.ndim, default_buffer_prototype()
-        with naming_damage(self._path, array, index):
-            spec = array.metadata.get_chunk_spec(index, array.config, prototype)
-            (decoded,) = await array.codec_pipeline.decode([(prototype.buffer.from_bytes(chunk), spec)])
+        with naming_damage(self._path, array, (0,) * array.ndim):
+            spec = chunk_spec(array)
+            (decoded,) = await array.codec_pipeline.decode([(spec.prototype.buffer.from_bytes(chunk), spec)])
             assert decoded is not None
             return np.array(decoded.as_numpy_array()).reshape(array.shape)
 

@@ -17,7 +17,6 @@ import zarr
 from numcodecs.blosc import MAX_BUFFERSIZE
 from numpy.typing import NDArray
 from zarr.abc.buffer import Buffer
-from zarr.buffer import default_buffer_prototype
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.core.group import ConsolidatedMetadata, GroupMetadata
 from zarr.core.sync import sync
@@ -25,6 +24,7 @@ from zarr.storage import MemoryStore
 
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.stores.zarr_io.chunk_spec import chunk_spec
 from holterqc_storage.stores.zarr_io.completion import MARK, METADATA, StoreKind
 
 _BLOSC_BLOCK_BYTES = 2**20
@@ -70,12 +70,12 @@ class ArrayWriter:
         files.write_bytes(files.join(self._folder, METADATA), self._description.metadata, atomic=False)
 
     async def _encode(self, values: NDArray[Any]) -> Buffer:
-        array, prototype = self.array.async_array, default_buffer_prototype()
+        array = self.array.async_array
+        spec = chunk_spec(array)
         if values.shape != array.chunks:
             values, edge = np.full(array.chunks, array.metadata.fill_value, array.dtype), values
             values[tuple(map(slice, edge.shape))] = edge
-        chunk = prototype.nd_buffer.from_numpy_array(np.asarray(values, array.dtype, order="C"))
-        spec = array.metadata.get_chunk_spec((0,) * values.ndim, array.config, prototype)
+        chunk = spec.prototype.nd_buffer.from_numpy_array(np.asarray(values, array.dtype, order="C"))
         (encoded,) = await array.codec_pipeline.encode([(chunk, spec)])
         return cast(Buffer, encoded)
 
