@@ -11,6 +11,8 @@ from holterqc_storage.errors import StoreError
 from holterqc_storage.stores.database import Database, now_in_utc
 
 DECISIONS = "decisions.sqlite"
+PUBLISHED = "published.sqlite"
+"""The entries that pages have shown. Not in .holterqc/, which is restored together with the log."""
 FORMAT_VERSION = 2
 
 _SCHEMA = (

@@ -13,8 +13,10 @@ from holterqc_storage import files
 from holterqc_storage.errors import InputError
 from holterqc_storage.file_access.archive_members import archives_around
 from holterqc_storage.sources.discovery import describe_unread, find_recordings, search
+from holterqc_storage.stores.access_log import ACCESS
+from holterqc_storage.stores.decision_log import DECISIONS, PUBLISHED
 
-_SHARED_OUTPUTS = (SUMMARY, WORKLIST, TABLE, PAGE, ALIGNMENT, PLOTS)
+_SHARED_OUTPUTS = (SUMMARY, WORKLIST, TABLE, PAGE, ALIGNMENT, PLOTS, DECISIONS, PUBLISHED, ACCESS)
 
 
 def find_sources(settings: Settings, out: str) -> tuple[list[SourceSnapshot], dict[str, int]]:

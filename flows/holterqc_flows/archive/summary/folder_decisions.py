@@ -15,7 +15,7 @@ from holterqc.summarising.triage import IN_PROGRESS, NOTE, STATE, Triage
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import Result, State
-from holterqc_flows.archive.summary.logs import PUBLISHED, Logs
+from holterqc_flows.archive.summary.logs import Logs
 from holterqc_flows.archive.summary.requirement import load_requirement
 from holterqc_flows.archive.summary.results import load_timeline
 from holterqc_flows.archive.summary.rows import TRIAGE, judge_protocol, kept_triage
@@ -24,7 +24,7 @@ from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions, with_protocol
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError
-from holterqc_storage.stores.decision_log import DECISIONS, Owner
+from holterqc_storage.stores.decision_log import DECISIONS, PUBLISHED, Owner
 from holterqc_storage.stores.inventory import find_differences, take_inventory
 
 Glance = dict[str, Any]

@@ -6,10 +6,7 @@ from typing import Any
 
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.stores.decision_log import DecisionLog, Entry, Owner
-
-PUBLISHED = "published.sqlite"
-"""Not in .holterqc/, which is restored together with the log."""
+from holterqc_storage.stores.decision_log import PUBLISHED, DecisionLog, Entry, Owner
 
 
 class Logs:

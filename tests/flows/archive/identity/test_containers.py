@@ -123,4 +123,5 @@ def test_unread_files_are_counted_by_kind_and_no_name_is_told(tmp_path):
 
     for name in unread:
         (folder / name).unlink()
+    put_all(folder / "out", dict.fromkeys(("decisions.sqlite", "published.sqlite", "access.sqlite"), b""))
     assert screen(folder, folder / "out").unread == load_unread(OutputFolder(str(folder / "out"))) == {}
