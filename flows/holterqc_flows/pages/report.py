@@ -66,6 +66,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         extremes=[
             each | {"strip": strip_around(timeline, source, each["at_s"])} for each in rate_extremes(quality.attrs)
         ],
+        has_faster_run=any((each.rate or 0) > quality.attrs["hr_max"] for each in timeline.review_episodes),
         events=event_rows(timeline, source),
         notices=timeline.notices,
         unplaced=any(UNPLACED in note for note in quality.attrs["notes"]),

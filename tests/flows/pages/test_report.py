@@ -293,3 +293,12 @@ def test_the_first_screen_gives_the_heart_rate_and_the_events_and_each_leads_to_
     assert page.locator("#events path.event").count() == 2
     page.click("#answer-rate a")
     assert "from 09:40:25" in page.inner_text(":target + .moment")
+
+
+@pytest.mark.parametrize(("rate", "said"), [(207, True), (70, False)])
+def test_the_highest_heart_rate_does_not_hide_a_faster_marked_run(report, rate, said):
+    script = Script(900)
+    script.mark(300, 400, rate=rate)
+    text = report(script).inner_text("#answer-rate")
+    assert "highest 72/min" in text
+    assert ("A marked run is faster." in text) == said
