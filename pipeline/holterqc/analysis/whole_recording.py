@@ -86,7 +86,7 @@ class QualityBuilder:
         arrays["reasons"][off_body] |= np.uint16(Reason.NOT_WORN)
         blocks = [lists for _, lists in sorted(self._lists.items())]
         beat_s, confidence, marked = (np.concatenate([lists[name] for lists in blocks]) for name in LISTS)
-        worn = arrays["worn"].take((beat_s // SEGMENT_S).astype(np.int64), mode="clip")
+        worn = arrays["worn"].take((beat_s / SEGMENT_S).astype(np.int64), mode="clip")
         kept = worn & (beat_s >= 0) & (beat_s < float(recording.duration_s))
         arrays["beat_s"], arrays["beat_confidence"] = beat_s[kept], confidence[kept]
         arrays |= review_variables(marked, self._sizes["segment"], float(recording.duration_s))
