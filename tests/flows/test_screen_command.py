@@ -8,7 +8,7 @@ import time
 import pytest
 
 from support.archives import HOUR_S, assert_same_results, contents, edf_bytes, put, screen, staged_chunks, summary
-from support.processes import HOLTERQC, holterqc, run, started, wait_for
+from support.processes import HOLTERQC, environment, holterqc, run, started, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -139,3 +139,11 @@ def test_writes_that_fail_part_way_leave_no_result(archive, undisturbed, tmp_pat
     assert not (out / "recordings/long").exists()
     screen(archive, out)
     assert_same_results(out, undisturbed)
+
+
+def test_a_terminal_that_knows_only_ascii_gets_the_closing_table(tmp_path):
+    put(tmp_path / "in/M\xfcller.edf", edf_bytes())
+    result = holterqc("screen", tmp_path / "in", "--out", tmp_path / "out", env=environment(PYTHONIOENCODING="ascii"))
+    assert result.returncode == 0, result.stderr
+    assert "M\\xfcller" in result.stdout
+    assert "\\xa0" not in result.stdout

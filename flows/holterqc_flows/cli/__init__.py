@@ -1,5 +1,6 @@
 """The `holterqc` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -43,6 +44,9 @@ def _common_options(
 
 
 def main() -> None:
+    # Under an ASCII or Latin-1 locale, as in some cron jobs, a name or a sign that it lacks must not end the command.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="holterqc")
     except (HolterQCError, OSError) as error:

@@ -121,14 +121,15 @@ def print_report(report: "RunResult") -> None:
 def _table(rows: list[dict[str, Any]]) -> Table:
     from holterqc_flows.pages.wording import duration, percent
 
-    figures = (Column(name, justify="right") for name in ("wear", "analysable", "episodes to review"))
+    figures = [Column(name, justify="right") for name in ("wear", "analysable", "episodes to review")]
+    figures[0].no_wrap = True
     table = Table(Column("recording", overflow="fold"), "verdict", *figures, "best lead", box=None, pad_edge=False)
     for row in rows:
         wear_s, analysable_s = row["wear_s"], row["analysable_s"]
         table.add_row(
             plain(row["recording"]),
             plain(row["verdict"], _STYLES[row["verdict"]]),
-            duration(wear_s),
+            duration(wear_s).replace("\xa0", " "),
             percent(analysable_s / wear_s) if wear_s else "",
             str(_episodes(row) or ""),
             plain(row["best_lead"] if analysable_s and row["best_lead"] else ""),
