@@ -2,8 +2,10 @@
 
 import datetime as dt
 import os
+import shutil
 import time
 from pathlib import Path
+from statistics import median
 
 import xarray as xr
 
@@ -12,6 +14,7 @@ from costs.timing import heading, measure, row
 from holterqc import open_quality
 
 DAYS = 13
+ROUNDS = 3
 _HEADER_BYTES, _HOUR_BYTES = 768, 3600 * 2 * RATES[2] * 2
 _START, _RECORD_COUNT = slice(168, 184), slice(236, 244)
 
@@ -40,14 +43,23 @@ def report(data: Path, scratch: Path) -> None:
             (DAYS, hours, hours + 1),
         ),
     }
-    heading("CPU s", "all of it", "one more hour", "share", "a run with nothing new")
-    for number, (name, (flags, first, last)) in enumerate(cases.items()):
+    heading("CPU s", "all of it", "one more hour", "a run with nothing new", "share", "share beyond such a run")
+    for number, (name, (flags, first, (last, *span))) in enumerate(cases.items()):
         (folder := scratch / str(number) / "wear").mkdir(parents=True)
-        grown, fresh = folder.with_name("grown"), folder.with_name("fresh")
-        for parts in (first, [last]):
-            for part, *span in parts:
-                put_hours(whole, folder / f"{part}.edf", *span)
-            more = measure(scratch, "screen", folder, "--out", grown, *flags).cpu_s
-        idle, all_s = (measure(scratch, "screen", folder, "--out", out, *flags).cpu_s for out in (grown, fresh))
-        xr.testing.assert_identical(*(open_quality(out / "recordings/wear/quality.zarr") for out in (grown, fresh)))
-        row(name, f"{all_s:.1f}", f"{more:.1f}", f"{more / all_s:.1%}", f"{idle:.1f}")
+        before, grown, fresh = map(folder.with_name, ("before", "grown", "fresh"))
+        for part, *hours_of_part in first:
+            put_hours(whole, folder / f"{part}.edf", *hours_of_part)
+        measure(scratch, "screen", folder, "--out", before, *flags)
+        put_hours(whole, folder / f"{last}.edf", *span)
+        rounds = []
+        for _ in range(ROUNDS):
+            shutil.copytree(before, grown)
+            more, idle, all_s = (
+                measure(scratch, "screen", folder, "--out", out, *flags).cpu_s for out in (grown, grown, fresh)
+            )
+            xr.testing.assert_identical(*(open_quality(out / "recordings/wear/quality.zarr") for out in (grown, fresh)))
+            rounds.append((all_s, more, idle, more / all_s, (more - idle) / (all_s - idle)))
+            for out in (grown, fresh):
+                shutil.rmtree(out)
+        medians = [median(each) for each in zip(*rounds, strict=True)]
+        row(name, *(f"{seconds:.1f}" for seconds in medians[:3]), *(f"{share:.1%}" for share in medians[3:]))
