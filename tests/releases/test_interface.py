@@ -1,4 +1,5 @@
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -13,7 +14,9 @@ PROMISED = {release: json.loads((folder / "interface.json").read_text()) for rel
 @pytest.fixture(scope="module")
 def offered(tmp_path_factory):
     folder = tmp_path_factory.mktemp("interface")
-    variables = environment(PYTHONPATH=Path(__file__).parents[1], PREFECT_HOME=folder / "prefect")
+    # An inherited path may be what selects the code under test.
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]))
+    variables = environment(PYTHONPATH=path, PREFECT_HOME=folder / "prefect")
     done = run(sys.executable, "-m", "support.interface", folder, folder / "interface.json", env=variables)
     assert done.returncode == 0, done.stderr
     return json.loads((folder / "interface.json").read_text())

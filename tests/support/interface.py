@@ -6,11 +6,13 @@ Every later release runs this script too, so it uses only what the manual and de
 import contextlib
 import csv
 import dataclasses
+import datetime as dt
 import inspect
 import io
 import json
 import os
 import pkgutil
+import re
 import shutil
 import sqlite3
 import struct
@@ -22,6 +24,7 @@ import numpy as np
 import pyedflib
 import typer
 import xarray as xr
+from typer.testing import CliRunner
 
 import holterqc
 from holterqc_flows import flows
@@ -43,7 +46,12 @@ CALLABLES = (
     *(f"{READER_API}:{name}" for name in ("Group", "Interleaved", "ReadOptions", "StoredChannel", "open_groups")),
     *(f"{READER_API}:{name}" for name in ("open_binary", "read_bytes", "stat")),
     *(f"{READER_API}:Format.{name}" for name in ("recognises", "open", "holds_signal")),
-    *(f"{READER_API}:Format.{name}" for name in ("record_files", "recordings_in")),
+    *(f"{READER_API}:Format.{name}" for name in ("record_files", "recordings_in", "patient_id")),
+    *("holterqc_flows.cli.console:warn", "holterqc_flows.cli.screen:run_and_report", "holterqc_flows.notify:Notifier"),
+)
+CLASSES = (
+    *("holterqc_flows.archive.observer:Observer", "holterqc_flows.archive.run:RunResult"),
+    "holterqc_flows.settings:Settings",
 )
 ERRORS = (
     *("holterqc:HolterQCError", "holterqc_storage.errors:HolterQCError"),
@@ -77,6 +85,15 @@ COMMAND_LINES = (
     "train segments good --labels labels.csv --out models --recalibrate --overwrite --features features43",
     "serve good --no-browser",
     "serve out --no-browser --proxy-secret-file secret",
+    "screen patches --out joined --join-by folder --diary diary.csv --time-zone Europe/Berlin --min-daily-h 18",
+    "screen events.edf --out joined --event-text --min-analysable-h 1",
+    "screen good --out overlapping --manifest manifest.csv --join-by person",
+    "screen good --out refused --manifest manifest.csv --join-by no-such-column",
+    "screen good --out refused --diary missing.csv",
+    "screen good --out refused --time-zone No/Such_Zone",
+    "screen good --out refused --min-daily-h 25",
+    "screen good --out rows --manifest manifest.csv --summary-only",
+    "compare rows --by device",
 )
 AFTER_DECISIONS = (
     "labels out --out train.csv",
@@ -86,7 +103,12 @@ AFTER_DECISIONS = (
     "evaluate out --labels train.csv --segment-model models/segment-model.skops",
     "verify out",
     "verify good",
+    "audit out",
+    "audit out a",
+    "audit out no-such-id",
+    "audit good",
 )
+AFTER_A_LOSS = ("verify lost", "screen good --out lost", "verify lost --accept-loss --user Ann")
 REMOVALS = (
     "verify damaged",
     "forget damaged a",
@@ -105,7 +127,9 @@ PAGES = (
     *("{recording}", "{recording}/next", "{recording}/report", "{recording}/decisions"),
     "{recording}/ecg?start=0&seconds=10&leads=0,1&points=2000&filter=true",
     *("{recording}/ecg?start=600&seconds=10&leads=0&points=2000", "/recordings/no-such-key"),
+    "/?every_row",
 )
+QUERIES = {"/search": {"tag": "", "words": "gel"}, "/teach/offers": {"purpose": "teach", "words": "gel"}}
 _STRETCH = {"kind": "grade", "start_s": 0, "stop_s": 10, "leads": ["ECG1"], "grade": 1}
 DECISIONS = {
     "note": {"kind": "note", "text": "Seen."},
@@ -235,6 +259,8 @@ def station():
     with served.by_link("out", "Ann") as session:
         recording = served.addresses(session)["a"]
         listing = {f"GET {page}": answer(session.get(page.format(recording=recording))) for page in PAGES}
+        listing |= {f"POST {page}": answer(session.post(page, json=query)) for page, query in QUERIES.items()}
+        listing["GET /assets/{script}"] = answer(session.get(re.search(r"/assets/\w+\.js", session.get("/").text)[0]))
         for name, decision in DECISIONS.items():
             listing[f"POST {{recording}}/decisions: {name}"] = answer(served.submit(session, recording, **decision))
         session.cookies.clear()
@@ -245,11 +271,11 @@ def station():
     return listing
 
 
-def database(path):
+def database(path, tables=("entries", "recordings")):
     with contextlib.closing(sqlite3.connect(path)) as opened:
         return {
             table: present(column[0] for column in opened.execute(f"SELECT * FROM {table}").description)
-            for table in ("entries", "recordings")
+            for table in tables
         }
 
 
@@ -281,9 +307,32 @@ def write_with_accelerometer(path):
     pyedflib.highlevel.write_edf(path, [ecg, 0 * ecg, 0 * ecg, 1 + ecg / 10], headers)
 
 
+def write_with_events(path):
+    """It has a button press, a symptom and a notice of the recorder's own."""
+    header = pyedflib.highlevel.make_header(startdate=Simulation.start)
+    header["annotations"] = [[10, -1, "Patient button"], [30, -1, "Dizzy"], [50, -1, "Battery low"]]
+    lead = pyedflib.highlevel.make_signal_header("ECG1", "mV", 128, -6, 6)
+    pyedflib.highlevel.write_edf(path, Simulation(60, 128, seed=7).signal()[:1].astype(float), [lead], header)
+
+
+def write_swapped(path):
+    """It has twelve leads, with the cables of the arms swapped."""
+    signal = Simulation(10, 250, TWELVE_LEADS).signal().astype(float)[[0, 2, 1, 4, 3, *range(5, 12)]]
+    signal[0] *= -1
+    leads = [pyedflib.highlevel.make_signal_header(f"ECG {name}", "mV", 250, -6, 6) for name in TWELVE_LEADS]
+    pyedflib.highlevel.write_edf(path, signal, leads, pyedflib.highlevel.make_header(startdate=Simulation.start))
+
+
 def write_inputs():
     install_reader()
     write_with_accelerometer("moving.edf")
+    write_with_events("events.edf")
+    write_swapped("swapped.edf")
+    Path("patches/smith").mkdir(parents=True)
+    for k in range(2):
+        start = Simulation.start + dt.timedelta(minutes=k)
+        Simulation(60, 128, seed=k, start=start).write_edf(f"patches/smith/{k}.edf")
+    Path("diary.csv").write_text("file,date,time,text\nsmith,2025-03-03,09:31,Dizzy\n")
     Path("good").mkdir()
     for seed, name in enumerate("ab"):
         Simulation(60, 128, events=(Event("motion", 20, 40, 1.5),), seed=seed).write_edf(f"good/{name}.edf")
@@ -302,10 +351,14 @@ def describe():
     statuses |= {line: exit_status(line) for line in AFTER_DECISIONS}
     os.truncate(shutil.copytree("out", Path("damaged")) / "recordings/a/episodes.csv", 9)
     statuses |= {line: exit_status(line) for line in REMOVALS}
-    recording = Path("out/recordings/a")
+    os.remove(shutil.copytree("out", Path("lost")) / "decisions.sqlite")
+    statuses |= {line: exit_status(line) for line in AFTER_A_LOSS}
+    Path("audit.csv").write_bytes(CliRunner().invoke(app, ["audit", "out"]).stdout_bytes)
+    recording, joined = Path("out/recordings/a"), Path("joined/recordings/smith")
     tables = (
         *map(Path, ("out/summary.csv", "out/comparison.csv", "out/alignment.csv", "evaluation.csv", "train.csv")),
         *(recording / name for name in ("episodes.csv", "review_episodes.csv")),
+        *(joined / "events.csv", Path("audit.csv")),
     )
     twelve = holterqc.assess(Simulation(60, 250, TWELVE_LEADS).signal(), 250, leads=TWELVE_LEADS, methods=METHODS)
     return {
@@ -317,6 +370,10 @@ def describe():
             "recording": names_in(recording),
             "models": names_in("models"),
             "decisions.sqlite": database("out/decisions.sqlite"),
+            "published.sqlite": database("out/published.sqlite"),
+            "access.sqlite": database("out/access.sqlite", ["accesses"]),
+            "joined recording": names_in(joined),
+            "top with --summary-only": names_in("rows"),
         },
         "station": routes,
         "added_reader": added_reader(),
@@ -326,6 +383,9 @@ def describe():
             "assess_file": dataset(holterqc.assess_file("moving.edf")),
             "open_signal": dataset(holterqc.open_signal("good/a.edf").to_dataset(name="signal", promote_attrs=True)),
             **{name: dataset(xr.open_zarr(recording / name)) for name in ("quality.zarr", "signal.zarr")},
+            **{f"joined {name}": dataset(xr.open_zarr(joined / name)) for name in ("quality.zarr", "signal.zarr")},
+            "with events": dataset(holterqc.open_quality("joined/recordings/events/quality.zarr")),
+            "with swapped cables": dataset(holterqc.assess_file("swapped.edf")),
         },
         "flows": {
             name: {"name": getattr(flows, name).name, **signature(getattr(flows, name).fn)} for name in flows.__all__
@@ -336,6 +396,7 @@ def describe():
             "holterqc_flows.time_limit:TIME_LIMIT_VARIABLE": TIME_LIMIT_VARIABLE,
             **{name: signature(pkgutil.resolve_name(name)) for name in CALLABLES},
             **{name: issubclass(pkgutil.resolve_name(name), Exception) for name in ERRORS},
+            **{name: inspect.isclass(pkgutil.resolve_name(name)) for name in CLASSES},
         },
     }
 
