@@ -7,9 +7,8 @@ import pytest
 
 from holterqc_storage.tables.result_tables import read_csv
 from support.archives import command, other_verdict_model, quality, screen, summary
-from support.releases import FOLDERS, broken_promises, recorded_by
-from support.served import addresses, standing, submit
-from support.station import client, station_in_thread
+from support.releases import FOLDERS, broken_promises, calls_over, numbered, recorded_by, spans, standings, station
+from support.served import submit
 
 FINISHED = ("accepted", "repeat")
 
@@ -22,24 +21,6 @@ def release(request):
 @pytest.fixture
 def decided(recorded):
     return recorded["decisions"]
-
-
-@contextlib.contextmanager
-def station(out):
-    with station_in_thread(out, user="Cy") as link, client(link) as session:
-        yield session
-
-
-def standings(out, decided):
-    """At the addresses that the release gave out."""
-    with station(out) as session:
-        assert addresses(session) == decided["addresses"]
-        return {name: standing(session, address) for name, address in decided["addresses"].items()}
-
-
-def numbered(values):
-    """So that the members of a list may gain keys."""
-    return {"length": len(values), **dict(enumerate(values))}
 
 
 def assert_entries_are_kept(then, now):
@@ -56,19 +37,6 @@ def assert_labels_are_kept(site, recorded):
             {**row, "file": row["file"].replace(site.as_posix(), recorded["made_in"])} for row in read_csv(str(path))
         ]
         assert broken_promises(numbered(recorded["decisions"]["labels"][name]), numbered(rows)) == []
-
-
-def spans(standing):
-    return sorted(episode["span"] for episode in standing["episodes"])
-
-
-def calls_over(standing, span):
-    start_s, stop_s, reason = span
-    return {
-        (each["call"], each["who"])
-        for each in standing["episodes"]
-        if each["span"][0] < stop_s and start_s < each["span"][1] and each["span"][2] & reason
-    }
 
 
 def test_the_folder_holds_every_kind_of_decision(decided):
