@@ -1,13 +1,13 @@
 """Print the accuracy of the default models on subjects that they never saw, beside NeuroKit2's.
 
-    python benchmarks/accuracy.py DATA [--keep FOLDER] [--quick] [--folds N ...]
+    python benchmarks/accuracy.py DATA [--cache FOLDER] [--quick] [--folds N ...]
 
 The models are rebuilt three times, each time without a third of the subjects, and judge only that third.
-The sets that no model is trained on are judged by the shipped models.
+The sets that no model is trained on are judged by the shipped models. A run that was stopped goes on from the
+stages that it had finished.
 """
 
 import argparse
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -17,11 +17,12 @@ from threadpoolctl import threadpool_limits
 
 from holterqc.variables import SEGMENT_S
 from holterqc_model_building.datasets import Record
-from holterqc_model_building.evaluation import grade_figures, heart_figures, scene_figures
+from holterqc_model_building.evaluation import grade_figures, heart_figures, one_lead_figures, scene_figures
 from holterqc_model_building.evaluation.crossvalidation import FOLDS, assign_folds, judge_by, without_fold
 from holterqc_model_building.evaluation.figure import Figure, Outcome
-from holterqc_model_building.model_folder import RECORDS, load_models, save_models
+from holterqc_model_building.model_folder import load_models, save_models
 from holterqc_model_building.public_data import PublicData
+from holterqc_model_building.sources import Sources
 from neurokit import UNACCEPTABLE, rank_segment
 
 
@@ -44,13 +45,13 @@ def cell(figure: Figure) -> str:
     return shown.format(figure.value) + (f" ({' to '.join(map(shown.format, interval))})" if interval else "")
 
 
-def build_fold(data: Path, folds: dict[str, int], models: Path, quick: bool, fold: int) -> None:
-    if not (models / str(fold) / RECORDS).exists():
-        from holterqc_model_building.build import Effort, build_models  # PyTorch is loaded in the workers only
+def build_fold(data: Path, folds: dict[str, int], cache: Path, quick: bool, fold: int) -> Path:
+    from holterqc_model_building.build import Effort, build_models  # PyTorch is loaded in the workers only
 
-        training = without_fold(data, folds, fold)
-        effort = Effort(beat_examples=35_000, beat_steps=6_000) if quick else Effort()
-        save_models(models / str(fold), build_models(training, effort), training)
+    training, folder = without_fold(data, folds, fold), cache / f"fold-{fold}"
+    effort = Effort(beat_examples=40_000, beat_steps=8_000) if quick else Effort()
+    save_models(folder, build_models(Sources(training), effort, cache), training)
+    return folder
 
 
 def judged_data(folder: Path, folds: dict[str, int], chosen: list[int]) -> PublicData:
@@ -67,7 +68,9 @@ def neurokit_column(folder: Path, folds: dict[str, int], chosen: list[int]) -> d
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--keep", type=Path, help="keep each fold's models here, and use those that are there")
+    parser.add_argument(
+        "--cache", "--keep", type=Path, default=Path("build/stages"), help="where each stage's result is kept"
+    )
     parser.add_argument(
         "--quick", action="store_true", help="beat networks get half the examples, a third of the steps"
     )
@@ -77,13 +80,11 @@ def main() -> None:
     arguments = parser.parse_args()
     folds, chosen = assign_folds(PublicData(arguments.data)), arguments.folds
     data = judged_data(arguments.data, folds, chosen)
-    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(2) as pool:
-        models = arguments.keep or Path(scratch)
-        built = pool.map(partial(build_fold, arguments.data, folds, models, arguments.quick), chosen)
+    with ProcessPoolExecutor(2) as pool:
+        built = pool.map(partial(build_fold, arguments.data, folds, arguments.cache, arguments.quick), chosen)
         theirs = pool.submit(neurokit_column, arguments.data, folds, chosen)
-        list(built)
-        judge = judge_by({fold: load_models(models / str(fold)) for fold in chosen}, folds)
-        checks = heart_figures.CHECKS + scene_figures.CHECKS + grade_figures.CHECKS
+        judge = judge_by(dict(zip(chosen, map(load_models, built), strict=True)), folds)
+        checks = one_lead_figures.CHECKS + heart_figures.CHECKS + scene_figures.CHECKS + grade_figures.CHECKS
         figures = [figure for check in checks for figure in check(data, judge)]
         print("| figure | cases | holterqc (95% interval) | NeuroKit2 |\n| --- | ---: | --- | --- |")
         for figure in figures:

@@ -9,6 +9,8 @@ MINUTE_S = 60
 SEGMENTS_PER_MINUTE = MINUTE_S // SEGMENT_S
 LONGEST_PAUSE_S = 30
 """Of a longer silence only this much at each end is marked: it cannot be told from a lead that came off quietly."""
+SLOWEST_RUN = 100
+"""A ventricular run has more beats a minute than this."""
 TRUSTED = 0.9
 """The confidence from which a beat is trusted."""
 
@@ -38,6 +40,8 @@ class Reason(IntFlag):
     LOW_AMPLITUDE = 256
     NO_ECG = 512
     NOT_WORN = 1024
+    BLOCKED_AMPLIFIER = 2048
+    LEAD_OFF = 4096
 
 
 class Suspicion(IntFlag):

@@ -9,6 +9,7 @@ from holterqc_model_building.build import Effort, build_models
 from holterqc_model_building.electrodes import Settings, collect_beats, fit_swap_model
 from holterqc_model_building.model_folder import save_models
 from holterqc_model_building.public_data import PublicData
+from holterqc_model_building.sources import Sources
 from holterqc_storage.errors import InputError
 
 
@@ -19,12 +20,13 @@ def main() -> None:
     parser.add_argument(
         "--only-electrodes", action="store_true", help="build only the model of swapped cables, on the shipped grader"
     )
+    parser.add_argument("--cache", type=Path, default=Path("build/stages"), help="where each stage's result is kept")
     arguments = parser.parse_args()
     data = PublicData(arguments.data)
     try:
         options = Options()
         if not arguments.only_electrodes:
-            options = build_models(data, Effort(), partial(print, flush=True))
+            options = build_models(Sources(data), Effort(), arguments.cache, partial(print, flush=True))
             save_models(arguments.out, options, data)
             print(f"Wrote {options.grading_model.identity} and {options.verdict_classifier.identity}.")
         print("Fitting the model of swapped cables.", flush=True)

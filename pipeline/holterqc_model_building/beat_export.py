@@ -2,6 +2,7 @@
 
 import logging
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,10 @@ from onnx import TensorProto, helper, numpy_helper
 from holterqc.array_types import Floats
 from holterqc.measuring.beat_network import BeatNetwork, runtime
 from holterqc.measuring.kernels.network_input import PHASES
-from holterqc_model_building.beat_fitting import LAYERS, Parameters
+from holterqc_model_building.beat_examples import BeatExamples
+from holterqc_model_building.beat_fitting import LAYERS, Parameters, fit_beat_network
+from holterqc_model_building.sources import Sources
+from holterqc_model_building.stages import Row
 
 _LARGEST_LOG_ODDS = 8.0
 
@@ -39,6 +43,13 @@ def in_floats(parameters: Parameters) -> onnx.ModelProto:
         [numpy_helper.from_array(values, name) for name, values in constants.items()],
     )
     return helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
+
+
+def make_beat_network(sources: Sources, count: int, steps: int, seed: int) -> Iterator[Row]:
+    """Fit the network to `count` examples, and give it as one row."""
+    examples = BeatExamples(sources.ecgs, sources.noises, count, np.random.default_rng(seed))
+    network = in_eight_bits(fit_beat_network(examples, steps, seed), examples.batch(512).inputs)
+    yield {"onnx": np.frombuffer(network.onnx, np.uint8)}
 
 
 def in_eight_bits(parameters: Parameters, examples: Floats) -> BeatNetwork:

@@ -1,7 +1,6 @@
 """Fit the beat network with PyTorch."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -85,9 +84,7 @@ def _losses(outputs: Tensor, batch: Batch) -> Tensor:
     )
 
 
-def fit_beat_network(
-    examples: BeatExamples, steps: int, seed: int, report: Callable[[str], None] = lambda line: None
-) -> Parameters:
+def fit_beat_network(examples: BeatExamples, steps: int, seed: int) -> Parameters:
     generator, parameters, channels = torch.Generator().manual_seed(seed), [], 2 * PHASES
     for layer in LAYERS:
         inputs = layer.width * channels
@@ -104,18 +101,17 @@ def fit_beat_network(
         torch.optim.lr_scheduler.LambdaLR(each, lambda step: min((step + 1) / 100, 1, (1 - step / steps) / 0.8))
         for each in optimisers
     ]
-    recent = torch.zeros(5)
-    for step in range(1, steps + 1):
+    in_half = bool(torch.cpu.get_capabilities().get("avx512_bf16"))  # twice as fast there, and far slower elsewhere
+    for _ in range(steps):
         batch = examples.batch(_BATCH)
-        losses = _losses(_forward(parameters, torch.from_numpy(batch.inputs)), batch)
+        with torch.autocast("cpu", torch.bfloat16, enabled=in_half):
+            outputs = _forward(parameters, torch.from_numpy(batch.inputs))
+        losses = _losses(outputs.float(), batch)
         losses.sum().backward()
         for optimiser, schedule in zip(optimisers, schedules, strict=True):
             optimiser.step()
             optimiser.zero_grad()
             schedule.step()
-        recent += 0.005 * (losses.detach() - recent)
-        if step % 2000 == 0:
-            report(f"step {step:,} of {steps:,}: losses {', '.join(f'{loss:.2f}' for loss in recent)}")
     return [
         (_kernel(layer, weights).detach().numpy().copy(), biases.detach().numpy())
         for layer, (weights, biases) in zip(LAYERS, parameters, strict=True)

@@ -1,117 +1,95 @@
 """Build the default models from the public data. Each is fitted to what those before it make of the examples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
 import torch
-from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
 from holterqc.analysis.options import Options
 from holterqc.grading.default_model import Grader
-from holterqc.grading.grades import grade_leads
-from holterqc.grading.perceptron import Network, standardise
-from holterqc.grading.twelve_leads import describe, has_every_lead
+from holterqc.grading.perceptron import Network
 from holterqc.measuring.beat_network import BeatNetwork
-from holterqc.measuring.measurements import Measurements
-from holterqc.summarising.verdict import VerdictModel, fit_verdict
-from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
-from holterqc_model_building.assessing import assess_record
-from holterqc_model_building.beat_examples import BeatExamples
-from holterqc_model_building.beat_export import in_eight_bits
-from holterqc_model_building.beat_fitting import fit_beat_network
-from holterqc_model_building.datasets import LabelledRecord
-from holterqc_model_building.examples.ecg_library import EcgLibrary
-from holterqc_model_building.examples.noises import NoiseLibrary
-from holterqc_model_building.pause_examples import annotate, beat_table, pause_table
-from holterqc_model_building.perceptron_fitting import BEATS, PAUSES, RUNS, fit_classifier, fit_segment_model
-from holterqc_model_building.public_data import PublicData
-from holterqc_model_building.run_examples import collect_run_examples, training_table
-from holterqc_model_building.segment_examples import build_corpus, measure_leads
-from holterqc_model_building.verdict_examples import verdict_examples
+from holterqc_model_building import classifier_examples as classifiers
+from holterqc_model_building.beat_export import make_beat_network
+from holterqc_model_building.measured_examples import measure_records, measure_scenes
+from holterqc_model_building.segment_examples import make_corpus
+from holterqc_model_building.segment_fitting import make_segment_model
+from holterqc_model_building.sources import Sources
+from holterqc_model_building.stages import Row, StageCache, stage_digest
+from holterqc_model_building.whole_records import make_twelve_lead_model, make_verdict_model, verdict_from_row
 
 SEED = 0
-
-_UNDECIDED = VerdictModel(
-    "undecided", "default", MINUTE_THRESHOLDS, [[0.0] * len(DEFAULT_FEATURES)] * 2, [[1.0] * len(DEFAULT_FEATURES)] * 2
-)
 
 
 @dataclass(frozen=True)
 class Effort:
-    beat_examples: int = 70_000
-    beat_steps: int = 18_000
-    segment_examples: int = 70_000
+    beat_examples: int = 80_000
+    beat_steps: int = 24_000
+    segment_examples: int = 60_000
     segment_steps: int = 6_000
-    noisy_minutes: int = 3_000
-    run_steps: int = 1_500
-    made_recordings: int = 80
-    long_scenes: int = 10_000
+    long_scenes: int = 14_000
     classifier_steps: int = 5_000
+    run_steps: int = 2_500
+    made_recordings: int = 80
 
 
-def build_models(data: PublicData, effort: Effort, report: Callable[[str], None] = lambda line: None) -> Options:
-    """Every parameter and threshold comes from the training sets of `data`."""
+class _Result(NamedTuple):
+    """A stage's result by its digest. It is made or read only when a later stage needs its value."""
+
+    digest: str
+    value: Callable[[], Any]
+
+
+def build_models(
+    sources: Sources, effort: Effort, cache_folder: Path, report: Callable[[str], None] = lambda line: None
+) -> Options:
+    """Every parameter and threshold comes from `sources`. A stage that is in `cache_folder` is not made again."""
+    stages, given = StageCache(cache_folder, report), _Result(sources.digest, lambda: sources)
+
+    def stage(name: str, make: Callable[..., Iterable[Row]], *inputs: _Result | int) -> _Result:
+        digest = stage_digest(make, *(each if isinstance(each, int) else each.digest for each in inputs))
+
+        def rows() -> Iterable[Row]:
+            return make(*(each if isinstance(each, int) else each.value() for each in inputs))
+
+        return _Result(digest, cache(lambda: stages.rows(name, digest, rows)))
+
+    onnx = stage("beat_network", make_beat_network, given, effort.beat_examples, effort.beat_steps, SEED)
+    beats = _joined(lambda rows: BeatNetwork(rows[0]["onnx"].tobytes()), onnx)
+    corpus = stage("segment_examples", make_corpus, given, beats, effort.segment_examples, SEED + 1)
+    segments = stage("segment_model", make_segment_model, corpus, effort.segment_steps, SEED + 2)
+    # Until a model is fitted, the segment model stands in its place.
+    grader = _joined(lambda network, rows: Grader(network, *[_network(rows)] * 5), beats, segments)
+
+    def having(grader: _Result, name: str, model: _Result) -> _Result:
+        return _joined(lambda grader, rows: replace(grader, **{name: _network(rows)}), grader, model)
+
+    records = stage("measured_records", measure_records, given, beats)
+    scenes = stage("measured_scenes", measure_scenes, given, beats, effort.long_scenes, SEED + 3)
+    measured = _joined(lambda *rows: [row for each in rows for row in each], records, scenes)
+    twelve_leads = stage("twelve_lead_model", make_twelve_lead_model, given, grader)
+    examples = stage("run_examples", classifiers.collect_runs, measured, grader)
+    runs = stage("run_classifier", classifiers.fit_runs, examples, effort.run_steps, SEED + 4)
+    examples = stage("beat_examples", classifiers.collect_beats, measured, grader)
+    heartbeats = stage("beat_classifier", classifiers.fit_beats, examples, effort.classifier_steps, SEED + 5)
+    grader = having(grader, "heartbeats", heartbeats)
+    examples = stage("pause_examples", classifiers.collect_pauses, measured, grader)
+    pauses = stage("pause_classifier", classifiers.fit_pauses, examples, effort.classifier_steps, SEED + 6)
+    grader = having(having(having(grader, "runs", runs), "pauses", pauses), "twelve_leads", twelve_leads)
+    verdict = stage("verdict_model", make_verdict_model, given, grader, effort.made_recordings, SEED + 7)
+
     with threadpool_limits(1):  # with more, sums round differently from run to run
         torch.set_num_threads(1)
-        build = Build(data, EcgLibrary(data), NoiseLibrary(data.folder), effort)
-        report("Fitting the beat network.")
-        beats = build.beat_network(report)
-        report("Fitting the segment model and the run classifier.")
-        grader = build.segments_and_runs(beats)
-        report("Fitting the beat and pause classifiers.")
-        grader = build.beats_and_pauses(grader)
-        report("Fitting the 12-lead model and the verdict.")
-        return build.whole_records(grader)
+        return Options(grader=grader.value(), verdict_model=verdict_from_row(verdict.value()[0]))
 
 
-@dataclass(frozen=True)
-class Build:
-    """The stages, each with random numbers of its own. A model that is not fitted yet has a stand-in."""
-
-    data: PublicData
-    ecgs: EcgLibrary
-    library: NoiseLibrary
-    effort: Effort
-
-    def beat_network(self, report: Callable[[str], None]) -> BeatNetwork:
-        examples = BeatExamples(self.ecgs, self.library, self.effort.beat_examples, np.random.default_rng(SEED))
-        parameters = fit_beat_network(examples, self.effort.beat_steps, SEED, report)
-        return in_eight_bits(parameters, examples.batch(512).inputs)
-
-    def segments_and_runs(self, beats: BeatNetwork) -> Grader:
-        sources, effort, rng = (self.data, self.ecgs, self.library), self.effort, np.random.default_rng(SEED + 1)
-        corpus, scenes = build_corpus(*sources, beats, effort.segment_examples, rng)
-        segments = fit_segment_model(corpus, effort.segment_steps, rng)
-        grader = Grader(beats, segments, segments, segments, segments, segments)
-        examples = collect_run_examples(*sources, scenes, grader, effort.noisy_minutes, rng)
-        return replace(grader, runs=fit_classifier(RUNS, *training_table(examples, rng), effort.run_steps, rng))
-
-    def beats_and_pauses(self, grader: Grader) -> Grader:
-        effort, rng = self.effort, np.random.default_rng(SEED + 2)
-        records = list(annotate(self.data, self.ecgs, self.library, grader, effort.long_scenes, rng))
-        grader = replace(grader, heartbeats=fit_classifier(BEATS, *beat_table(records), effort.classifier_steps, rng))
-        return replace(
-            grader, pauses=fit_classifier(PAUSES, *pause_table(records, grader), effort.classifier_steps, rng)
-        )
-
-    def whole_records(self, grader: Grader) -> Options:
-        grader = replace(grader, twelve_leads=fit_twelve_leads(self.data.twelve_lead, grader))
-        options, rng = Options(grader=grader, verdict_model=_UNDECIDED), np.random.default_rng(SEED + 3)
-        examples = verdict_examples(self.data, self.ecgs, self.library, self.effort.made_recordings, rng)
-        results, noisy = zip(*((assess_record(record, options), label) for record, label in examples), strict=True)
-        return Options(grader=grader, verdict_model=fit_verdict(results, noisy, thresholds="roc", name="default"))
+def _joined(join: Callable[..., object], *results: _Result) -> _Result:
+    return _Result("+".join(each.digest for each in results), cache(lambda: join(*(each.value() for each in results))))
 
 
-def fit_twelve_leads(records: list[LabelledRecord], grader: Grader) -> Network:
-    of_records = (measure_leads(record.signal, record.fs, grader.beats) for record in records)
-    measured = Measurements(*map(np.concatenate, zip(*of_records, strict=True)))
-    log_odds, calibrated = grader.segment_log_odds(measured.features), np.ones(12, bool)
-    complete = has_every_lead(grade_leads(measured, log_odds, calibrated))
-    features = describe(measured, log_odds, calibrated)[complete]
-    centre, spread = features.mean(axis=0), features.std(axis=0) + np.float32(1e-6)
-    unacceptable = np.array([record.label != "acceptable" for record in records])[complete]
-    model = LogisticRegression(C=0.1).fit(standardise(features, centre, spread), unacceptable)
-    weights, biases = model.coef_.T[np.newaxis], model.intercept_[np.newaxis]
-    return Network(centre, spread, (weights.astype(np.float32),), (biases.astype(np.float32),))
+def _network(rows: list[Row]) -> Network:
+    return Network.from_arrays(rows[0], "network")

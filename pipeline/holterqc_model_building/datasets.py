@@ -140,6 +140,10 @@ def _fields(path: Path) -> dict[str, Any]:
         subject = f"afpdb/{path.name[0]}{(int(path.name[1:]) + 1) // 2}"
     elif path.parent.name == "icentia":
         subject = "icentia/" + path.name.partition("_")[0]
+    elif path.parent.name == "monitored":  # the minutes before the alarm of the same name
+        subject = f"cinc2015/{path.name}"
+    elif path.parent.name == "aftdb":  # its subjects have several records each, and are not named
+        subject = "aftdb"
     unit = None if path.parent.name in _UNCALIBRATED_SETS else "mV"
     signal = np.ascontiguousarray(record.p_signal.T)
     return {"name": name, "subject": subject, "signal": signal, "fs": record.fs, "leads": record.sig_name, "unit": unit}

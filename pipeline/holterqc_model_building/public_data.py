@@ -61,6 +61,14 @@ class PublicData:
         return self._admitted(unlabelled(self.folder, "afpdb"))
 
     @cached_property
+    def before_alarms(self) -> list[Record]:
+        return self._admitted(unlabelled(self.folder, "monitored"))
+
+    @cached_property
+    def fibrillating(self) -> list[Record]:
+        return self._admitted(unlabelled(self.folder, "aftdb"))
+
+    @cached_property
     def resting(self) -> list[Record]:
         return self._admitted(unlabelled(self.folder, "ludb"), unlabelled(self.folder, "ptbxl100"))
 
@@ -80,6 +88,8 @@ class PublicData:
             self.unmarked_holter,
             self.resting,
             self.clean_excerpts,
+            self.before_alarms,
+            self.fibrillating,
         ]
 
     @cached_property

@@ -9,6 +9,7 @@ import xarray as xr
 from holterqc.array_types import Mask
 from holterqc.runs import Runs
 from holterqc.summarising.diary import UNPLACED
+from holterqc.summarising.heart_rate import is_highest_uncounted
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
 from holterqc.summarising.verdict_features import worn_minutes
 from holterqc.variables import MINUTE_FEATURES, MINUTE_S, Grade
@@ -66,6 +67,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         extremes=[
             each | {"strip": strip_around(timeline, source, each["at_s"])} for each in rate_extremes(quality.attrs)
         ],
+        uncounted_at_s=quality.attrs["hr_max_at_s"] if is_highest_uncounted(quality.attrs) else None,
         has_faster_run=any((each.rate or 0) > quality.attrs["hr_max"] for each in timeline.review_episodes),
         events=event_rows(timeline, source),
         notices=timeline.notices,

@@ -25,6 +25,7 @@ _CAUSES = {
     "mains": "Mains interference",
     "low_amplitude": "Very small signal",
     "no_ecg": "No recognisable ECG",
+    "lead_off": "Lead off or no signal",
 }
 _SUSPICIONS = {"ventricular": "VT or VF", "pause": "pause or asystole", "rhythm": "dangerous rhythm"}
 _COVERED_TO_MENTION_S = 0.75  # less is a single flicker

@@ -101,7 +101,7 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
         protocol=protocol,
         recent=recent,
         worse=worse,
-        extreme_rates=rates if all(rates) and any(map(is_extreme_rate, rates)) else None,
+        extreme_rates=rates if rates[0] and (not rates[1] or any(map(is_extreme_rate, rates))) else None,
         events=int(_number(row.get("patient_events"))),
         unreadable_events=int(_number(row.get("patient_events")) - _number(row.get("patient_events_readable"))),
         link=f"recordings/{quote(name, safe='', errors='surrogateescape')}/{REPORT}" if has_report else "",

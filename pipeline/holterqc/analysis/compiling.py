@@ -46,7 +46,7 @@ def compile_kernels(with_helper: bool) -> None:
 
 def _use_every_kernel() -> None:
     wave, beats = np.zeros(_RATE, np.float32), np.zeros(1, np.int64)
-    shapes.similarity(wave, beats, beats)
+    shapes.similarity(wave, beats, beats, shapes.WHOLE_BEAT)
     nothing = wave[:0]
     follow_rhythm(beats[:0], nothing, nothing, nothing > 0, nothing > 0)
     counts = np.zeros(MINUTE_S * _RATE, np.int16)

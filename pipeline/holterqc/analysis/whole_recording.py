@@ -14,15 +14,17 @@ from holterqc.array_types import Doubles, Floats
 from holterqc.grading.resolution import COARSE_STEPS
 from holterqc.measuring.blocks import Block, plan_blocks, segment_count
 from holterqc.measuring.kernels.segment import SHORTEST_S
+from holterqc.measuring.kernels.usual_beat import MEAN_SHAPE
 from holterqc.summarising.conclusions import summarise
 from holterqc.summarising.diary import describe_clock
 from holterqc.summarising.doubts import Doubts, find_doubts
 from holterqc.summarising.electrodes.copies import note_copies
 from holterqc.summarising.electrodes.findings import check_cables
 from holterqc.summarising.episode_variables import review_variables
-from holterqc.summarising.heart_rate import heart_rate_figures
+from holterqc.summarising.heart_rate import heart_rate_figures, note_uncounted
 from holterqc.summarising.patient_events import event_variables
 from holterqc.summarising.protocol import Requirement, recent_share
+from holterqc.summarising.sustained_runs import Rhythm, hold_runs
 from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.wear import find_wear
 from holterqc.variables import ACTIVITY, DECISIONS, EVENTS, INDICES, MINUTE_FEATURES, MINUTE_S, SEGMENT_S, Grade, Reason
@@ -61,6 +63,8 @@ class QualityBuilder:
         self._arrays["heartbeat"] = np.zeros(self._sizes["segment"], np.float32)
         self._arrays["height"] = np.zeros(self._arrays["grade"].shape, np.float32)
         self._arrays["coarse"] = np.zeros(self._arrays["grade"].shape, bool)
+        self._arrays["beat_shape"] = np.zeros((*self._arrays["grade"].shape, MEAN_SHAPE), np.int8)
+        self._arrays["repeating_rate"] = np.zeros(self._sizes["segment"], np.float32)
         self._lists: dict[int, Arrays] = {}
         self._added = np.zeros(self._sizes["segment"], bool)
 
@@ -89,6 +93,8 @@ class QualityBuilder:
         worn = arrays["worn"].take((beat_s / SEGMENT_S).astype(np.int64), mode="clip")
         kept = worn & (beat_s >= 0) & (beat_s < float(recording.duration_s))
         arrays["beat_s"], arrays["beat_confidence"] = beat_s[kept], confidence[kept]
+        rhythm = Rhythm(beat_s[kept], confidence[kept], arrays["beat_shape"], arrays["grade"] <= Grade.FAIR)
+        marked = hold_runs(marked, rhythm)
         arrays |= review_variables(marked, self._sizes["segment"], float(recording.duration_s))
 
         names = [lead.name for lead in recording.leads]
@@ -118,8 +124,10 @@ class QualityBuilder:
             **self._options.identity,
         }
         timeline = Timeline.from_quality(quality)
+        rates = heart_rate_figures(timeline, arrays["repeating_rate"])
+        quality.attrs["notes"] += note_uncounted(rates)
         quality.attrs |= {
-            **heart_rate_figures(timeline),
+            **rates,
             "recent_analysable": recent_share(edges_s, analysable_s),
             "patient_events": len(timeline.events),
             "patient_events_readable": sum(event.readable for event in timeline.events),

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Mask
 from holterqc.grading import grades, twelve_leads
+from holterqc.grading.blocked import find_blocked
 from holterqc.grading.default_model import Grader, SegmentLogOdds
 from holterqc.grading.heartbeats import REAL, classify_beats, heart_rates
 from holterqc.grading.leads import Beats, Leads
@@ -18,6 +19,7 @@ from holterqc.grading.review.candidate import Candidate
 from holterqc.grading.review.pauses import find_pauses
 from holterqc.grading.review.safeguards import classify, protect, without_pauses_in_runs
 from holterqc.grading.review.ventricular import find_ventricular_runs
+from holterqc.grading.segment_rhythm import describe_rhythm
 from holterqc.grading.usual_beat import UsualBeat
 from holterqc.measuring import indices
 from holterqc.measuring.measurements import Measurements
@@ -31,6 +33,8 @@ DEFAULT_LOG_ODDS = "default_log_odds"
 """Given to a site's model beside the indices: the default model's own log-odds that a segment is unusable."""
 
 _SLIGHT_NOISE, _PLAIN_NOISE = np.log([0.05, 0.1])
+_LEAST_KEPT = {Suspicion.VENTRICULAR: -3.5, Suspicion.PAUSE: 0.0}
+"""Log-odds. Far less is asked for a long run to go on than for one to begin."""
 _IN_TURN = threading.Lock()
 """The review makes thousands of tiny calls. Two at once would hand the GIL to and fro at each, which is slower."""
 
@@ -48,7 +52,9 @@ class Context(NamedTuple):
     def of(cls, measured: Measurements, calibrated: Mask, grader: Grader) -> "Context":
         coarse = find_coarse(measured, calibrated)
         measured, log_odds = with_stillness_as_signal(measured, coarse), grader.segment_log_odds(measured.features)
-        leads = Leads.of(measured, grades.find_absent(measured, log_odds, calibrated))
+        leads = Leads.of(
+            measured, grades.find_absent(measured, log_odds, calibrated), grades.is_calibration(measured, log_odds)
+        )
         return cls(measured, coarse, log_odds, leads, UsualBeat.of(leads))
 
 
@@ -56,7 +62,7 @@ class GradedBlock(NamedTuple):
     by_segment: Arrays
     beats: Beats
     episodes: list[Candidate]
-    """Those that are marked."""
+    """Those that are marked, and the runs that nearly are."""
 
 
 def grade_block(
@@ -74,7 +80,8 @@ def grade_block(
         p_unusable = site_model(stored | {DEFAULT_LOG_ODDS: log_odds.unusable})
         log_odds = log_odds._replace(unusable=_unless_plain(p_unusable, measured, log_odds))
         grade = grades.grade_leads(measured, log_odds, calibrated)
-    protect(grade, candidates, leads, measured, log_odds)
+    blocked = find_blocked(measured, context.usual, context.log_odds)
+    protect(grade, candidates, measured, log_odds, blocked)
     stored["heart_rate"] = np.where(grade <= Grade.FAIR, rates, own_rates)
 
     acceptable, present = np.asarray((grade <= Grade.FAIR).any(axis=1)), grade < Grade.ABSENT
@@ -83,16 +90,17 @@ def grade_block(
         acceptable &= twelve_leads.is_diagnostic(grader.twelve_leads, grade, features)
     by_segment: Arrays = {
         **stored,
+        **describe_rhythm(beats, leads, measured),
         "grade": grade,
         "noise": grades.noise_scores(grade, log_odds),
-        "reasons": grades.find_reasons(grade, measured, log_odds, calibrated),
+        "reasons": grades.find_reasons(grade, measured, log_odds, calibrated, blocked),
         "acceptable": acceptable,
         "lead_agreement": indices.lead_agreement(measured.peaks, present),
         "heartbeat": (probability(log_odds.heartbeat) * present).max(axis=1).astype(np.float32),
         "height": measured.column("qrs_height") * (measured.column("clipped_share") < grades.CLIPPED_FAIR),
         "coarse": context.coarse,
     }
-    return GradedBlock(by_segment, beats, [each for each in candidates if each.log_odds > 0])
+    return GradedBlock(by_segment, beats, [each for each in candidates if each.log_odds > _LEAST_KEPT[each.reason]])
 
 
 def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate]]:
@@ -100,8 +108,8 @@ def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate
     _, _, log_odds, leads, usual = context
     beats = classify_beats(leads, usual, log_odds, grader.heartbeats)
     with _IN_TURN:
-        found = [*find_ventricular_runs(leads, log_odds.ventricular), *find_pauses(leads, usual, beats)]
-        candidates = without_pauses_in_runs(classify(found, grader, log_odds))
+        found = [*find_ventricular_runs(leads, log_odds), *find_pauses(leads, usual, beats, log_odds)]
+        candidates = without_pauses_in_runs([classify(each, grader) for each in found])
     real = beats.confidence >= REAL
     for each in candidates:
         if each.log_odds > 0 and each.reason == Suspicion.PAUSE:

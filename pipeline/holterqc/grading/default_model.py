@@ -13,7 +13,7 @@ from holterqc.grading.perceptron import Network
 from holterqc.measuring.beat_network import BeatNetwork
 from holterqc.models import SHIPPED
 
-_FORMAT_VERSION = 3
+_FORMAT_VERSION = 4
 _BEATS, _PERCEPTRONS = "beats.onnx", "grader.npz"
 _NAMES = ("segments", "heartbeats", "runs", "pauses", "twelve_leads")
 
@@ -30,6 +30,10 @@ class SegmentLogOdds(NamedTuple):
     motion: Floats
     wander: Floats
     """These three: that kind of noise is what spoils the signal."""
+    blocked: Floats
+    lead_off: Floats
+    calibration: Floats
+    """These three: why the heart's signal is lost."""
 
 
 @dataclass(frozen=True)

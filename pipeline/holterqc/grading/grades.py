@@ -29,6 +29,7 @@ _QUIET_MV = 0.01
 _FASTEST_CALIBRATION_HZ = 2.6  # faster square waves may be ventricular flutter that clips
 _RUN_SHARE = 0.25
 """A lead that clips is not absent if the network takes this much of it for VT or VF."""
+_SURELY = np.log(9)
 _SOFTNESS = 3.0
 
 
@@ -36,9 +37,11 @@ def _steps(share: Floats, limits: tuple[float, ...]) -> Grades:
     return np.asarray(np.searchsorted(np.array(limits, np.float32), share, side="right"), dtype=np.int8)
 
 
-def _is_calibration(measured: Measurements) -> Mask:
-    rate = measured.column("pulse_rate")
-    return (rate > 0) & (rate < _FASTEST_CALIBRATION_HZ)
+def is_calibration(measured: Measurements, log_odds: SegmentLogOdds) -> Mask:
+    """Exact square pulses are known by rule, and those that sag or waver by the model."""
+    rate, is_no_run = measured.column("pulse_rate"), measured.column("run_share") < _RUN_SHARE
+    by_model = (log_odds.calibration > _SURELY) & (log_odds.unusable > 0) & is_no_run
+    return np.asarray(((rate > 0) & (rate < _FASTEST_CALIBRATION_HZ)) | by_model)
 
 
 def _is_quiet(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Mask:
@@ -48,7 +51,7 @@ def _is_quiet(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask
 def find_absent(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Mask:
     column = measured.column
     return np.asarray(
-        _is_calibration(measured)
+        is_calibration(measured, log_odds)
         | _is_quiet(measured, log_odds, calibrated)
         | ((column("clipped_share") >= _CLIPPED_ABSENT) & (log_odds.unusable > 0) & (column("run_share") < _RUN_SHARE))
         | (column("missing_share") >= _MISSING[-1])
@@ -87,18 +90,24 @@ def noise_scores(grade: Grades, log_odds: SegmentLogOdds) -> Floats:
 
 
 def find_reasons(
-    grade: Grades, measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask
+    grade: Grades, measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask, blocked: Mask
 ) -> NDArray[np.uint16]:
     """At least one for every grade worse than good, and none for good."""
     column, height = measured.column, measured.column("qrs_height")
     # Where most of a segment is flat or missing, the usual height is not that of a QRS, and nothing is held against it.
-    calibration, present = _is_calibration(measured), (grade < Grade.ABSENT) & (column("flat_share") < 0.5)
+    present = (grade < Grade.ABSENT) & (column("flat_share") < 0.5)
+    calibration, unreadable = is_calibration(measured, log_odds), grade >= Grade.UNUSABLE
+    blocked = unreadable & ~calibration & blocked & (column("missing_share") < _MISSING[1])
+    lead_off = unreadable & present & ~blocked & (log_odds.lead_off > 0) & (column("flat_share") < _FLAT[0])
+    present &= ~(blocked | lead_off)  # either explains whatever else is wrong
     recorded = column("missing_share") < _MISSING[-1]
     flat = column("flat_share") - column("missing_share")  # a gap is bridged by a line, which may be level
     found = {
         Reason.GAP: column("missing_share") >= _MISSING[0],
         Reason.FLAT: recorded & ((flat >= _FLAT[0]) | _is_quiet(measured, log_odds, calibrated)),
         Reason.CALIBRATION: calibration,
+        Reason.BLOCKED_AMPLIFIER: blocked,
+        Reason.LEAD_OFF: lead_off,
         Reason.SATURATION: ~calibration & (column("clipped_share") > 0),
         Reason.MAINS: present
         & ((column("mains") > _MAINS_NAMED * height) | (column("mains_peak") > 10 * _MAINS_NAMED * height)),

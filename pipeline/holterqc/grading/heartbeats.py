@@ -1,16 +1,18 @@
 """Which of the network's possible beats are real, by the patient's usual beat and the rhythm around them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from holterqc.array_types import Floats, Mask
+from holterqc.array_types import Floats, Indices, Mask
 from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.leads import LIKELY_BEAT, Beats, Leads
 from holterqc.grading.perceptron import Network, log_odds_of, log_ratio, probability
 from holterqc.grading.rhythm import follow_rhythm
 from holterqc.grading.usual_beat import UsualBeat
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, TICK_RATE, TICKS
+from holterqc.measuring.kernels.shapes import compare_beats
 from holterqc.variables import TRUSTED
 
 REAL = 0.5
@@ -18,7 +20,9 @@ REAL = 0.5
 _HIDES_BEATS = np.log(0.12)
 _TIMING_ERROR = 3
 """In samples, of the network."""
-_FURTHEST_NEIGHBOUR_S, _NEARBY_S = 4, 3
+_FURTHEST_NEIGHBOUR_S, _NEARBY_S, _RHYTHM_S = 4, 3, 6
+_UNRELATED = 0.35
+"""The logarithm of the ratio of two intervals, beyond which they only count as different."""
 
 
 class BeatEvidence(NamedTuple):
@@ -55,6 +59,15 @@ class BeatEvidence(NamedTuple):
     network_nearby: Floats
     """Its beats a second, in the quieter of the 3 s before and the 3 s after."""
     network_nearby_most: Floats
+    sharpness: Floats
+    like_neighbour: Floats
+    like_both_neighbours: Floats
+    unsteadiness: Floats
+    """How much each interval of the rhythm nearby differs from the next."""
+    early: Floats
+    off_pace: Floats
+    gap: Floats
+    """These three are against the mean interval nearby: the shorter of its two, the one more like it, and their sum."""
 
 
 def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> Floats:
@@ -75,8 +88,17 @@ def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> F
     in_noise = np.asarray((((noise > _HIDES_BEATS) & (run < 0.5)) | ~live).all(axis=0))
     in_rhythm = follow_rhythm(*beats, beats.confidence >= LIKELY_BEAT, in_noise)
     network = log_odds_of(beats.confidence)
-    (before, earlier, *last), (after, later, *following) = _neighbours(beats, in_rhythm, network, steepness)
+    (before, earlier, *last), (after, later, *following) = _neighbours(
+        beats, in_rhythm, network, steepness, beats.samples
+    )
     sides = _beats_a_second(beats)
+    pace, unsteadiness = _rhythm_nearby(beats, in_rhythm)
+    sharpness, like = np.array(
+        [[compare_beats(wave, beats.samples, side[2]) for wave in leads.wave] for side in (last, following)]
+    ).transpose(2, 0, 1, 3)
+    like = np.array(
+        [mean(np.log(1.02 - each * (side[2] > 0))) for each, side in zip(like, (last, following), strict=True)]
+    )
     evidence = BeatEvidence(
         network=network,
         likeliest_lead=log_odds_of(np.minimum(own * counts, 1).max(axis=0)),
@@ -105,11 +127,18 @@ def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> F
         steepness_beside_neighbours=steepness - np.maximum(last[1], following[1]),
         network_nearby=log_ratio(sides.min(axis=0)),
         network_nearby_most=log_ratio(sides.max(axis=0)),
+        sharpness=mean(log_ratio(sharpness[0])),
+        like_neighbour=like.min(axis=0),
+        like_both_neighbours=like.max(axis=0),
+        unsteadiness=log_ratio(unsteadiness),
+        early=np.log(np.minimum(before, after) / pace),
+        off_pace=log_ratio(np.minimum(np.abs(np.log(before / pace)), np.abs(np.log(after / pace)))),
+        gap=np.log((before + after) / pace),
     )
     return np.array(evidence, np.float32).T
 
 
-def _neighbours(beats: Beats, in_rhythm: Mask, *values: Floats) -> list[list[Floats]]:
+def _neighbours(beats: Beats, in_rhythm: Mask, *values: NDArray[Any]) -> list[list[NDArray[Any]]]:
     """For either side: the interval to the nearest beat of the rhythm, the interval beyond it, and its `values`."""
     chosen, sides = np.flatnonzero(in_rhythm), []
     padded, far = np.concatenate([[0, 0], chosen, [0, 0]]), np.full(2, 2**40)
@@ -124,11 +153,31 @@ def _neighbours(beats: Beats, in_rhythm: Mask, *values: Floats) -> list[list[Flo
     return sides
 
 
+def _sums(ticks: Indices, values: NDArray[Any], firsts: Indices, stops: Indices) -> Floats:
+    """Add up the values between each first and stop tick, in whole numbers, which round alike in any block."""
+    sums = np.concatenate([[0], np.cumsum((values * 1000).astype(np.int64))])
+    return np.asarray((sums[ticks.searchsorted(stops)] - sums[ticks.searchsorted(firsts)]) / 1000, np.float32)
+
+
 def _beats_a_second(beats: Beats) -> Floats:
-    """(side, beat). Summed in whole numbers, whose rounding does not depend on where the block starts."""
-    sums = np.concatenate([[0], np.cumsum((beats.confidence * 1000).astype(np.int64))])
-    first, stop = (beats.tick.searchsorted(beats.tick + side * _NEARBY_S * TICK_RATE) for side in (-1, 1))
-    return np.asarray(np.array([sums[:-1] - sums[first], sums[stop] - sums[1:]]) / (1000 * _NEARBY_S), np.float32)
+    """Return them as (side, beat), without the beat itself."""
+    tick, reach = beats.tick, _NEARBY_S * TICK_RATE
+    sides = (tick - reach, tick), (tick + 1, tick + reach)
+    return np.array([_sums(tick, beats.confidence, *side) for side in sides]) / _NEARBY_S
+
+
+def _rhythm_nearby(beats: Beats, in_rhythm: Mask) -> tuple[Floats, Floats]:
+    """Return the mean interval around each beat, in which the steady ones count most, and the mean change."""
+    rhythm, reach = beats.where(in_rhythm), _RHYTHM_S * TICK_RATE
+    intervals = rhythm.intervals_s
+    known = np.maximum(intervals[1:], intervals[:-1]) < _FURTHEST_NEIGHBOUR_S
+    change = np.minimum(np.abs(np.log(intervals[1:] / intervals[:-1])), _UNRELATED)
+    weight = (1.1 - change / _UNRELATED) * known
+    count, changes, weights, seconds = (
+        _sums(rhythm.tick[1:-1], values, beats.tick - reach, beats.tick + reach)
+        for values in (known, change * known, weight, weight * intervals[1:])
+    )
+    return (seconds + 0.01) / (weights + 0.01), (changes + _UNRELATED / 2) / (count + 0.5)
 
 
 def classify_beats(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds, classifier: Network) -> Beats:

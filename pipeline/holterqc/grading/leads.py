@@ -63,26 +63,44 @@ class Leads:
     """Arrays are (lead, frame), but `wave` has samples and `beat` ticks."""
 
     wave: Floats
+    baseline: Floats
     beat: Floats
     ventricular: Floats
     run: Floats
     noise: Floats
     lost: Mask
-    """Missing, constant or a straight line. A real baseline has noise in it."""
+    """Missing, constant, a straight line or calibration pulses. A real baseline has noise in it."""
     live: Mask
     """There is a signal, however poor."""
+    hum: Floats
+    clipped: Floats
+    """These two are per lead and segment: the peak of the mains, and the share of samples at the rails."""
 
     @classmethod
-    def of(cls, measured: Measurements, absent: Mask) -> "Leads":
+    def of(cls, measured: Measurements, absent: Mask, calibration: Mask) -> "Leads":
         missing, still = (
             along_time(mask).repeat(FRAMES // SLICES, axis=1) for mask in (measured.missing, measured.still)
         )
         flat = (measured.column("flat_share") > 0).T.repeat(FRAMES, axis=1)
         output = (
             along_time(part)
-            for part in (measured.wave, measured.beat, measured.ventricular, measured.run, measured.noise)
+            for part in (
+                measured.wave,
+                measured.baseline,
+                measured.beat,
+                measured.ventricular,
+                measured.run,
+                measured.noise,
+            )
         )
-        return cls(*output, missing | still, ~(missing | (still & flat) | absent.T.repeat(FRAMES, axis=1)))  # type: ignore[call-arg]
+        lost = missing | still | calibration.T.repeat(FRAMES, axis=1)
+        return cls(
+            *output,
+            lost,
+            ~(missing | (still & flat) | absent.T.repeat(FRAMES, axis=1)),
+            measured.column("mains_peak").T,
+            measured.column("clipped_share").T,
+        )  # type: ignore[call-arg]
 
     @property
     def frames(self) -> int:
@@ -92,8 +110,9 @@ class Leads:
     def weights(self) -> Floats:
         return np.asarray(np.exp(-2 * np.maximum(self.noise - _QUIET, 0)) * self.live)
 
-    def together(self, values: Floats) -> Floats:
-        return _weighted(values, self.weights)
+    @cached_property
+    def joint_run(self) -> Floats:
+        return _weighted(self.run, self.weights)
 
     @cached_property
     def possible_beats(self) -> Beats:

@@ -8,7 +8,7 @@ from holterqc.array_types import Floats, Indices, Mask
 from holterqc.measuring.beat_network import BeatNetwork, NetworkOutput
 from holterqc.measuring.kernels import levels, network_features, peak_detectors, segment, signal_statistics
 from holterqc.measuring.kernels.columns import column_names, row_type
-from holterqc.measuring.kernels.grid import CELLS, SLICES, WAVE
+from holterqc.measuring.kernels.grid import CELLS, FRAMES, SLICES, WAVE
 from holterqc.measuring.kernels.network_input import without_baseline
 from holterqc.measuring.kernels.raw import mains_waves
 from holterqc.measuring.kernels.resampling import bridge_gaps, resample_segments
@@ -36,6 +36,8 @@ class Measurements(NamedTuple):
     """Per slice: not recorded."""
     wave: Floats
     """At 128 Hz, without its baseline."""
+    baseline: Floats
+    """Per frame: what was taken off the wave."""
     beat: Floats
     ventricular: Floats
     run: Floats
@@ -68,7 +70,9 @@ def measure(values: Floats, bounds: Indices, fs: float, network: BeatNetwork) ->
     filled = NetworkOutput._make(_filled(part, lengths_s) for part in output)
     network_features.describe_network_output(_filled(wave, lengths_s), *filled, rows)
     segment.describe_waves(_filled(resampled, lengths_s), rows, peaks)
-    return Measurements(table, peaks, still, missing, wave, *output)
+    centres = slice(WAVE // FRAMES // 2, None, WAVE // FRAMES)
+    baseline = np.nan_to_num(resampled[:, centres] - wave[:, centres])
+    return Measurements(table, peaks, still, missing, wave, baseline, *output)
 
 
 def compile_slowest() -> None:

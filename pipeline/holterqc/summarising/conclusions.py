@@ -32,6 +32,8 @@ _CAUSES = {
     Reason.LOW_AMPLITUDE: "low amplitude",
     Reason.NO_ECG: "no recognisable heartbeat",
     Reason.NOT_WORN: "not being worn",
+    Reason.BLOCKED_AMPLIFIER: "a blocked amplifier",
+    Reason.LEAD_OFF: "a lead that is off",
 }
 _SIGNS = {
     "f1": "the signal is often at the recorder's limits",

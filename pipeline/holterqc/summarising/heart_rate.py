@@ -1,20 +1,29 @@
 """The lowest, mean and highest heart rate, from trusted beats."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from holterqc.array_types import Mask
+from holterqc.array_types import Doubles, Floats, Mask
 from holterqc.summarising.timeline import Timeline
-from holterqc.variables import MINUTE_S, SEGMENT_S, Grade, Suspicion
+from holterqc.variables import MINUTE_S, SEGMENT_S, SEGMENTS_PER_MINUTE, Grade, Suspicion
 
 _LONGEST_UNMARKED_S = 3
 """A longer interval is either marked as a pause, or has beats in it that were not found."""
 _LEAST_SHARE_OF_A_MINUTE = 0.8
+_PLAINLY_FASTER = 1.1
+_FIBRILLATION_RATE = 300
+"""Stands in for the rate of a run that has none."""
 
 
-def heart_rate_figures(timeline: Timeline) -> dict[str, float]:
-    """Per minute, and when the extreme minutes start. NaN where too few beats are known."""
+def heart_rate_figures(timeline: Timeline, repeating_rate: Floats | None = None) -> dict[str, float]:
+    """Return the rates per minute, and when the extreme minutes start. They are NaN where too few beats are known.
+
+    If a readable minute seems faster than any that could be counted, `hr_max` is NaN and `hr_max_at_s` is its start.
+    `repeating_rate` is another estimate for each segment, which does not rest on the beats.
+    """
     figures = dict.fromkeys(("hr_min", "hr_mean", "hr_max", "hr_min_at_s", "hr_max_at_s"), math.nan)
     beats = timeline.beats_s
     if beats is None or len(beats) < 2 or not (counted := _counted_intervals(timeline)).any():
@@ -30,7 +39,42 @@ def heart_rate_figures(timeline: Timeline) -> dict[str, float]:
         rates = MINUTE_S * count[known] / seconds[known]
         for name, k in (("hr_min", rates.argmin()), ("hr_max", rates.argmax())):
             figures |= {name: round(float(rates[k]), 1), f"{name}_at_s": float(edges[known[k]])}
+        # The seconds outside the counted minutes can move the mean a little beyond them.
+        figures["hr_min"], figures["hr_max"] = (
+            min(figures["hr_min"], figures["hr_mean"]),
+            max(figures["hr_max"], figures["hr_mean"]),
+        )
+        seeming = _seeming_rates(timeline, repeating_rate)[: edges.size]
+        seeming[known] = 0
+        if seeming.max() > _PLAINLY_FASTER * figures["hr_max"]:
+            figures |= {"hr_max": math.nan, "hr_max_at_s": float(edges[seeming.argmax()])}
     return figures
+
+
+def is_highest_uncounted(figures: Mapping[str, float]) -> bool:
+    return math.isnan(figures.get("hr_max", 0)) and math.isfinite(figures.get("hr_max_at_s", math.nan))
+
+
+def note_uncounted(figures: Mapping[str, float]) -> list[str]:
+    if not is_highest_uncounted(figures):
+        return []
+    return [
+        f"The highest heart rate is not given. The minute from {figures['hr_max_at_s']:.0f} s is readable and seems "
+        "faster than any other, but its beats cannot be counted."
+    ]
+
+
+def _seeming_rates(timeline: Timeline, repeating_rate: Floats | None) -> Doubles:
+    """Estimate the minute from each segment on, by all beats and by the marked runs. It is 0 unless all is readable."""
+    assert timeline.beats_s is not None
+    rates = np.diff(timeline.beats_s.searchsorted(timeline.edges_s)) * MINUTE_S / SEGMENT_S
+    for run in (each for each in timeline.review_episodes if each.reason == Suspicion.VENTRICULAR):
+        within = slice(round(run.start_s / SEGMENT_S), round(run.stop_s / SEGMENT_S))
+        rates[within] = np.maximum(rates[within], run.rate or _FIBRILLATION_RATE)
+    rates = np.where(
+        timeline.combined <= Grade.FAIR, np.maximum(rates, 0 if repeating_rate is None else repeating_rate), np.nan
+    )
+    return np.asarray(np.nan_to_num(sliding_window_view(rates, SEGMENTS_PER_MINUTE).mean(axis=1)))
 
 
 def _counted_intervals(timeline: Timeline) -> Mask:

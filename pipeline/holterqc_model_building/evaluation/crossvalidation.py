@@ -15,12 +15,12 @@ FOLDS = 3
 
 
 def assign_folds(data: PublicData) -> dict[str, int]:
-    """Subject to fold, dealt out evenly within each training set."""
+    """Subject to fold, dealt out evenly within each training set. A subject of two sets keeps its first fold."""
     rng = np.random.default_rng(0)
     folds: dict[str, int] = {}
     for records in data.training_sets:
         subjects = rng.permutation(sorted({record.subject for record in records})).tolist()
-        folds |= {subject: position % FOLDS for position, subject in enumerate(subjects)}
+        folds = {subject: position % FOLDS for position, subject in enumerate(subjects)} | folds
     return folds
 
 

@@ -47,7 +47,7 @@ def _marked_s(outcome: Outcome, start: float, stop: float) -> float:
 
 
 def rare_rhythms(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    library, rng = NoiseLibrary(data.folder, TEST_MINUTES), np.random.default_rng(_SEED)
+    library, rng = NoiseLibrary(data.folder, minutes=TEST_MINUTES), np.random.default_rng(_SEED)
     scenes = LongScenes([annotated_heart(record) for record in data.holter], library, rng)
 
     def judged(*kinds: str) -> Iterator[tuple[LongScene, Outcome]]:
@@ -72,6 +72,9 @@ def rare_rhythms(data: PublicData, judge: Judge) -> Iterator[Figure]:
                 hidden.append((scene.subject, lost[within].any() and not outcome.values("review")[within].any()))
                 invented.append((scene.subject, not lost.take((inside // SEGMENT_S).astype(int), mode="clip").all()))
         yield Figure(f"Stitched pauses marked, {words}", np.mean, marked)
+    flutter = ((scene, outcome, _pause(scene)) for scene, outcome in judged("fluttering", "pause", "quiet"))
+    rows = [(scene.subject, 2 * _marked_s(outcome, *at) >= at[1] - at[0]) for scene, outcome, at in flutter if at]
+    yield Figure("Stitched pauses marked, in atrial flutter", np.mean, rows)
     yield Figure("Stitched pauses hidden", np.mean, hidden)
     yield Figure("Stitched pauses with an invented beat", np.mean, invented)
     for event, words in (("shrinking", "a QRS that shrinks"), ("contact lost", "an electrode that loses contact")):
@@ -84,6 +87,29 @@ def rare_rhythms(data: PublicData, judge: Judge) -> Iterator[Figure]:
     ]
     rows = [(scene.subject, abs(found - true) <= max(0.05 * true, 1)) for scene, found, true in counts]
     yield Figure("Stitched heart block, beats counted within 5% or one", np.mean, rows)
+
+
+def long_runs(data: PublicData, judge: Judge) -> Iterator[Figure]:
+    """Judge the first lead of scenes in which a tachycardia of 20 s or more begins or ends at once."""
+    library, rng = NoiseLibrary(data.folder, minutes=TEST_MINUTES), np.random.default_rng(_SEED)
+    scenes = LongScenes([annotated_heart(record) for record in data.holter], library, rng)
+    shares, missed, whole, false, rejected = [], [], [], [], []
+    for number in range(3 * _SCENES):
+        scene = scenes.draw("racing", "none", "quiet")
+        outcome = judge(Record(f"scene/racing{number}", scene.subject, scene.signal[:1], scene.fs, ["ECG"], "mV"))
+        marked = outcome.values("review_reasons") & Suspicion.VENTRICULAR != 0
+        if (within := (scene.run == 1).reshape(marked.size, -1).all(axis=1)).sum() >= 2:
+            shares.append((scene.subject, marked[within]))
+            missed.append((scene.subject, not marked[within].any()))
+            whole.append((scene.subject, marked[within].all() and outcome.values("episode_reason").size == 1))
+        elif (scene.run == 0).all():
+            false.append((scene.subject, marked.any()))
+            rejected.append((scene.subject, outcome.rejected))
+    yield Figure("One lead: Stitched sustained VT, segments marked", np.mean, shares)
+    yield Figure("One lead: Stitched sustained VT never marked", np.mean, missed)
+    yield Figure("One lead: Stitched sustained VT marked whole, as one episode", np.mean, whole)
+    yield Figure("One lead: Stitched tachycardia of the patient's own beat, marked", np.mean, false)
+    yield Figure("One lead: Stitched tachycardia of the patient's own beat, segments rejected", np.mean, rejected)
 
 
 def clipped_runs(data: PublicData, judge: Judge) -> Iterator[Figure]:
@@ -102,7 +128,7 @@ def clipped_runs(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 def causes(data: PublicData, judge: Judge) -> Iterator[Figure]:
     """Two minutes of each Holter's first lead with one kind of noise, where that lowers a third of the grades."""
-    library, rng = NoiseLibrary(data.folder, TEST_MINUTES), np.random.default_rng(_SEED)
+    library, rng = NoiseLibrary(data.folder, minutes=TEST_MINUTES), np.random.default_rng(_SEED)
     clean = [
         replace(record, signal=to_rate(record.signal[:1, : round(120 * record.fs)], record.fs), fs=RATE, leads=["ECG"])
         for record in data.holter
@@ -123,4 +149,4 @@ def causes(data: PublicData, judge: Judge) -> Iterator[Figure]:
         yield Figure(f"Main cause right, added {cause.replace('_', ' ')}", np.mean, rows)
 
 
-CHECKS = (rare_rhythms, clipped_runs, causes)
+CHECKS = (rare_rhythms, long_runs, clipped_runs, causes)

@@ -1,10 +1,11 @@
 """One example before noise is added, with all that is known about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from holterqc.array_types import Doubles, Floats, Mask
+from holterqc_model_building.examples.witness import Artefact
 
 Labels = dict[str, float]
 """By the names in SegmentLogOdds; what is left out is unknown."""
@@ -28,6 +29,13 @@ class Ecg:
     mild_noise_known: bool
     holds_a_run: bool = False
     """Somewhere, though `run` does not say where."""
+    artefact: Artefact | None = None
+    """What spoils `signal` already, where that is known."""
+
+    def under(self, artefact: Artefact) -> "Ecg":
+        """Return this heart as a lead with that artefact would record it."""
+        signal = artefact.shown * (self.signal - np.median(self.signal)) + self.size * artefact.wave
+        return replace(self, signal=signal, artefact=artefact)
 
     @property
     def labels(self) -> Labels:

@@ -10,8 +10,9 @@ from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES
 from holterqc_model_building.datasets import AnnotatedRecord
 from holterqc_model_building.examples import rhythms
 from holterqc_model_building.examples.ecg import Ecg
-from holterqc_model_building.examples.hearts import Heart, alarm_heart, annotated_heart, found_heart
+from holterqc_model_building.examples.hearts import Heart, alarm_heart, annotated_heart, found_heart, heart_before_alarm
 from holterqc_model_building.examples.waves import LENGTH, RATE, Random, choose, log_uniform, qrs_span, stretch
+from holterqc_model_building.examples.witness import WitnessedPool, witness
 from holterqc_model_building.public_data import PublicData
 
 _CYCLES = {"holter": 13, "ectopy": 25, "resting": 28, "handheld": 10, "monitored": 12, "excerpts": 12}
@@ -50,7 +51,9 @@ class EcgLibrary:
         self._true_alarms = [heart for record, heart in alarms if record.true and record.is_ventricular]
         self._false_alarms = [heart for record, heart in alarms if not record.true]
         monitored = [heart for _, heart in alarms]
-        unmarked = [found_heart(record) for record in data.unmarked_holter]
+        ventricular = {heart.subject for heart in self._true_alarms}
+        self.before_alarms = [heart_before_alarm(each, each.subject in ventricular) for each in data.before_alarms]
+        unmarked = [found_heart(record) for record in [*data.unmarked_holter, *data.fibrillating]]
         resting = [*data.resting, *(record for record in data.twelve_lead if record.label == "acceptable")]
         short = [found_heart(record) for record in resting]
         handheld = [found_heart(record, np.nan if record.label == "O" else 0) for record in data.handheld]
@@ -60,6 +63,10 @@ class EcgLibrary:
             for record in data.clean_excerpts
         ]
         self.monitored, self.unmarked, self.handheld = monitored, unmarked, handheld
+        refused = [found_heart(record) for record in data.twelve_lead if record.label != "acceptable"]
+        monitored = [*monitored, *self.before_alarms]
+        self.witnessed = [each for heart in [*self.holter, *monitored, *unmarked, *refused] for each in witness(heart)]
+        self._witnessed = WitnessedPool(self.witnessed)
         self.places = {
             "holter": Places(self.holter, lambda heart: (heart.noisy == 0).all(axis=0)),
             "ectopy": Places(self.holter, lambda heart: _around_beats(heart, heart.ventricular == 1)),
@@ -93,6 +100,23 @@ class EcgLibrary:
             else heart.noisy[:, frame] == 0
         )
         return _cut(rng, heart, int(np.argmax(wanted + rng.random(wanted.size))), start, length)
+
+    def spoilt(self, rng: Random) -> Ecg:
+        """Return a real segment with its artefact, and with the beats that a witness gives."""
+        found = self._witnessed.draw(rng)
+        heart, start, frames = found.heart, found.segment * LENGTH, found.frames
+        within = slice(*np.searchsorted(heart.beats, (start - RATE, start + LENGTH + RATE)))
+        return Ecg(
+            signal=heart.signal[found.lead, start : start + LENGTH].astype(np.float64),
+            size=found.size,
+            beat_s=(heart.beats[within] - start) / RATE,
+            ventricular=heart.ventricular[within],
+            beats_known=heart.beats_known[frames],
+            run=heart.run[frames],
+            noisy=heart.noisy[found.lead, frames],
+            mild_noise_known=heart.is_holter,
+            artefact=found.artefact if found.is_pure else None,
+        )
 
     def alarm(self, rng: Random, true: bool) -> Ecg:
         """The last seconds before a bedside alarm: a true ventricular one, or a false one of any kind."""

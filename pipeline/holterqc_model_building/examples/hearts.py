@@ -89,7 +89,7 @@ def run_frames(seconds: Doubles, ventricular: Doubles, frames: int) -> Mask:
     return run
 
 
-def _plain_beats(band: Doubles) -> tuple[Indices, Mask] | None:
+def plain_beats(band: Doubles) -> tuple[Indices, Mask] | None:
     """The beats of (lead, sample) and which have the usual shape, if every peak is plainly a beat or plainly none."""
     envelope = np.sqrt(np.abs(ndimage.uniform_filter1d((band**2).sum(axis=0), round(0.09 * RATE))))
     typical = np.median(envelope.reshape(5, -1).max(axis=1))
@@ -121,8 +121,11 @@ def found_heart(record: Record, runs_elsewhere: float = 0.0) -> Heart:
             band[:, segment * LENGTH : (segment + 1) * LENGTH],
             slice(segment * FRAMES, (segment + 1) * FRAMES),
         )
-        by_lead = [_plain_beats(x[np.newaxis]) for x in part]
-        plain = _plain_beats(part) if len(part) > 2 else max(by_lead, key=lambda found: found[0].size if found else 0)
+        by_lead = [plain_beats(x[np.newaxis]) for x in part]
+        plain = max(by_lead, key=lambda found: found[0].size if found else 0)
+        if len(part) > 2:  # of many leads, those that are plain speak together
+            chosen = [found is not None for found in by_lead]
+            plain = plain_beats(part) or (plain_beats(part[chosen]) if sum(chosen) > 2 else None)
         if plain:
             known[within] = True
             noisy[[bool(found and found[0].size == plain[0].size) for found in by_lead], within] = 0
@@ -132,6 +135,15 @@ def found_heart(record: Record, runs_elsewhere: float = 0.0) -> Heart:
     run = np.where(ndimage.binary_dilation(known), 0, runs_elsewhere).astype(np.float32)
     kinds = np.concatenate(ventricular, dtype=np.float32)
     return Heart(record.subject, signal, np.concatenate(beats), kinds, known, run, noisy)
+
+
+def heart_before_alarm(record: Record, is_ventricular: bool) -> Heart:
+    """The rhythm of a true ventricular alarm can come earlier too, and look ordinary on one lead."""
+    heart = found_heart(record, runs_elsewhere=np.nan)
+    if is_ventricular:
+        in_doubt = (heart.noisy != 0).any(axis=0)
+        heart.run[in_doubt], heart.beats_known[in_doubt], heart.noisy[:, in_doubt] = np.nan, False, np.nan
+    return heart
 
 
 def alarm_heart(record: AlarmRecord) -> Heart:

@@ -1,24 +1,24 @@
-"""A minute of one patient's rhythm on two leads, real or stitched from their own beats, with or without a pause."""
+"""A minute of one patient's rhythm on two leads, real or stitched from beats, with a pause, a run or neither."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from holterqc.array_types import Doubles, Mask
+from holterqc.array_types import Doubles, Floats, Mask
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc_model_building.examples import rhythms
-from holterqc_model_building.examples.hearts import Heart
+from holterqc_model_building.examples.hearts import Heart, run_frames
 from holterqc_model_building.examples.rhythms import CYCLE_TIME, Beat
-from holterqc_model_building.examples.waves import RATE, Random, choose, joined, log_uniform, stretch
+from holterqc_model_building.examples.waves import RATE, Random, choose, in_bands, joined, log_uniform, stretch
 
 SECONDS = 70
 SAMPLES = SECONDS * RATE
 TIME = np.arange(SAMPLES) / RATE
 FRAME_TIME = (np.arange(SECONDS * FRAME_RATE) + 0.5) / FRAME_RATE
 
-_ATRIA = {"still": 40, "own P waves": 30, "drawn P waves": 12, "fibrillation or flutter": 14, "pacing spikes": 4}
-_STITCHED = {"slowing": 30, "fibrillation": 20, "large ectopic beats": 30, "run": 20}
+_ATRIA = {"still": 33, "own P waves": 37, "drawn P waves": 17, "fibrillation or flutter": 9, "pacing spikes": 4}
+_STITCHED = {"slowing": 20, "fibrillation": 17, "large ectopic beats": 45, "run": 15}
 _QRS = np.abs(CYCLE_TIME) < 0.09
 
 
@@ -29,14 +29,29 @@ class Rhythm(NamedTuple):
     """(lead, 1): the span of the QRS."""
     beat_s: Doubles
     beats_known: Mask
-    """Per frame."""
+    run: Floats
+    """These two are per frame, and NaN is unknown."""
+
+
+def _all_known(signal: Doubles, size: Doubles, beats: list[tuple[float, Doubles]], usual: Doubles) -> Rhythm:
+    beat_s, broad = np.array([(time, cycle is not usual) for time, cycle in beats]).T
+    return Rhythm(
+        signal,
+        size,
+        beat_s,
+        np.ones(FRAME_TIME.size, bool),
+        run_frames(beat_s, broad, FRAME_TIME.size).astype(np.float32),
+    )
 
 
 class Patient:
     """A clean stretch of a record, at a random speed."""
 
-    def __init__(self, rng: Random, heart: Heart, start: int, length: int) -> None:
-        self._rng, leads = rng, rng.permutation(len(heart.signal))[:2]
+    def __init__(self, rng: Random, heart: Heart, start: int, length: int, other: Heart | None = None) -> None:
+        """The `other` patient lends ventricular beats."""
+        frames = slice(start * FRAME_RATE // RATE, (start + length) * FRAME_RATE // RATE)
+        clean = (heart.noisy[:, frames] == 0).mean(axis=1)
+        self._rng, leads = rng, rng.permutation(np.flatnonzero(clean >= 0.7 * clean.max()))[:2]
         beats = heart.beats[(heart.beats >= start) & (heart.beats < start + length)]
         self._beat_s: Doubles = np.asarray((beats - start) * (SECONDS / length))
         self._signal = np.array([stretch(heart.signal[lead, start : start + length], SAMPLES) for lead in leads])
@@ -49,13 +64,19 @@ class Patient:
         self._usual = np.median(cycles(rng.choice(inner, 9)), axis=0)
         ectopic = heart.cycles(int(leads[0]), ventricular=True)
         self._ectopic = cycles(rng.choice(ectopic, 1))[0] if ectopic.size else None
+        self._lent = None
+        if other and (lent := other.cycles(0, ventricular=True)).size:
+            at = int(rng.choice(lent))
+            self._lent = rng.normal(size=(leads.size, 2)) @ [rhythms.cut_cycle(x, at) for x in other.signal]
+        has_run = (heart.run[frames] == 1).any()
+        self._run = np.full(FRAME_TIME.size, np.nan if has_run else 0, np.float32)
         self._size = np.ptp(self._usual[:, _QRS], axis=1, keepdims=True) + 1e-6
 
     def real(self, start_s: float, pause_s: float) -> Rhythm:
         """With `pause_s` of baseline put in before the next beat's P wave."""
         rng, signal, beat_s, known = self._rng, self._signal, self._beat_s, self._known
         if not pause_s:
-            return Rhythm(signal, self._size, beat_s, known)
+            return Rhythm(signal, self._size, beat_s, known, self._run)
         following = int(np.searchsorted(beat_s, start_s).clip(1, beat_s.size - 1))
         interval = beat_s[following] - beat_s[following - 1]
         cut_s = beat_s[following] - min(rng.uniform(0.22, 0.3), 0.35 * interval)
@@ -66,7 +87,7 @@ class Patient:
         moved = np.where(cut_s < FRAME_TIME, np.maximum(FRAME_TIME - pause_s, cut_s), FRAME_TIME)
         known = known[np.minimum(moved * FRAME_RATE, known.size - 1).astype(int)] | (moved == cut_s)
         signal = signal + inside * self._atrial_waves(choose(rng, _ATRIA), interval, self._size)
-        return Rhythm(signal, self._size, beat_s + count / RATE * (beat_s > cut_s), known)
+        return Rhythm(signal, self._size, beat_s + count / RATE * (beat_s > cut_s), known, self._run)
 
     def stitched(self, start_s: float, pause_s: float) -> Rhythm:
         rng, kind = self._rng, choose(self._rng, _STITCHED)
@@ -94,7 +115,7 @@ class Patient:
         signal = self._laid_out(beats, p_wave=kind != "fibrillation")
         if kind == "fibrillation":
             signal += self._atrial_waves("fibrillation or flutter", interval, self._size)
-        return Rhythm(signal, self._size, np.array([time for time, _ in beats]), np.ones(FRAME_TIME.size, bool))
+        return _all_known(signal, self._size, beats, self._usual)
 
     def blocked(self, start_s: float, pause_s: float) -> Rhythm:
         """Complete heart block, from the start or from some moment on."""
@@ -111,7 +132,75 @@ class Patient:
         signal = self._laid_out(beats, p_wave=False) + self._atrial_waves(
             atria, sinus, np.minimum(size, self._size * 2)
         )
-        return Rhythm(signal, size, np.array([time for time, _ in beats]), np.ones(FRAME_TIME.size, bool))
+        return _all_known(signal, size, beats, self._usual)
+
+    def fluttering(self, start_s: float, pause_s: float) -> Rhythm:
+        """Make atrial flutter, whose waves go on through any pause."""
+        rng = self._rng
+        if rng.random() < 0.5:
+            made = self.real(start_s, pause_s)
+        else:
+            times = np.cumsum(rng.uniform(0.42, 1.3) * rng.lognormal(0, log_uniform(rng, 0.01, 0.2), 200)) - 1
+            beats = [(time, self._usual) for time in times + pause_s * (times > start_s) if time < SECONDS]
+            made = _all_known(self._laid_out(beats, p_wave=False), self._size, beats, self._usual)
+        waves = rhythms.flutter_waves(rng, TIME) * self._size * rng.uniform(0.06, 0.55, self._size.shape)
+        return made._replace(signal=made.signal + waves)
+
+    def racing(self, start_s: float, pause_s: float) -> Rhythm:
+        """Make a tachycardia that begins and ends at once, of broad beats or of the patient's own."""
+        rng, usual = self._rng, self._usual
+        is_broad, own_rate = rng.random() < 0.62, 60 / np.median(np.diff(self._beat_s))
+        rate = (
+            log_uniform(rng, min(max(108, 1.2 * own_rate), 200), 280)
+            if is_broad
+            else rng.uniform(min(1.3 * own_rate, 250), 310)
+        )
+        first_s = self._beat_s[np.abs(self._beat_s - start_s).argmin()] + rng.uniform(0.36, 0.55)
+        seconds = log_uniform(rng, 5, 150)
+        if rng.random() < 0.15:  # it began before the scene
+            first_s, seconds = -2.0, first_s
+        warming = 1 + rng.normal(0, 0.08) * np.exp(-np.arange(800) / rng.uniform(3, 40))
+        times = first_s + np.append(
+            0, np.cumsum(60 / rate * warming * rng.lognormal(0, log_uniform(rng, 0.004, 0.07), 800))
+        )
+        times = times[times < min(first_s + seconds, SECONDS)]
+        cycle, captured = self._broad_cycle(0.5) if is_broad else usual, 0.04 * (rng.random() < 0.2)
+        beats = [(time, usual if rng.random() < captured else cycle) for time in times]
+        fast = _all_known(self._laid_out(beats, p_wave=False), self._size, beats, usual)
+        later = self._beat_s[self._beat_s > times[-1] + rng.uniform(0.6, 1.5)]
+        return self._spliced(fast, first_s - 0.1, later[0] - 0.25 if later.size else SECONDS + 1)
+
+    def exercising(self, start_s: float, pause_s: float) -> Rhythm:
+        """Make the patient's own beats at a high rate that changes slowly, or at the random pace of fast AF."""
+        rng, beats, time = self._rng, [], -1.0
+        rates, spread = rng.uniform(85, 195, 3), 0.22 if rng.random() < 0.3 else 0.01
+        while time < SECONDS:
+            beats.append((time, self._usual))
+            time += max(60 / np.interp(time, (0, start_s, SECONDS), rates) * rng.lognormal(0, spread), 0.26)
+        return _all_known(self._laid_out(beats, p_wave=spread < 0.1), self._size, beats, self._usual)
+
+    def arresting(self, start_s: float, waves: Doubles) -> Rhythm:
+        """Put another patient's VT or VF, of any number of leads and samples, in place of the rhythm."""
+        rng, first = self._rng, round(start_s * RATE)
+        waves = (rng.normal(size=(len(self._size), len(waves))) @ waves)[:, : SAMPLES - first]
+        waves = waves - np.median(waves, axis=1, keepdims=True)
+        signal = np.zeros_like(self._signal)
+        signal[:, first : first + waves.shape[1]] = waves / (3.5 * waves.std(axis=1, keepdims=True) + 1e-9)
+        signal *= self._size * log_uniform(rng, 0.3, 2.5)
+        everywhere = np.ones(FRAME_TIME.size, np.float32)
+        arrest = Rhythm(signal, self._size, np.empty(0), everywhere == 0, everywhere)
+        return self._spliced(arrest, start_s, start_s + waves.shape[1] / RATE)
+
+    def _spliced(self, inner: Rhythm, start_s: float, stop_s: float) -> Rhythm:
+        """Return the real rhythm, with `inner` in its place between these times."""
+        share = np.interp(TIME, (start_s - 0.06, start_s, stop_s, stop_s + 0.06), (0, 1, 1, 0))
+        signal = (1 - share) * np.array([in_bands(x, (0.4, 120))[0] for x in self._signal]) + share * inner.signal
+        outer_s, within = (
+            self._beat_s[(self._beat_s < start_s) | (self._beat_s > stop_s)],
+            (start_s < FRAME_TIME) & (stop_s > FRAME_TIME),
+        )
+        known, run = np.where(within, inner.beats_known, self._known), np.where(within, inner.run, self._run)
+        return Rhythm(signal, self._size, np.sort(np.append(outer_s, inner.beat_s)), known, run)
 
     def _laid_out(self, beats: list[tuple[float, Doubles]], p_wave: bool, conducted: bool = True) -> Doubles:
         each = (
@@ -126,17 +215,25 @@ class Patient:
     def _broad_cycle(self, least: float) -> Doubles:
         rng = self._rng
         if self._ectopic is not None and rng.random() < 0.7:
-            return np.asarray(self._ectopic * (log_uniform(rng, 1, 2.5) if least > 1 else 1))
+            return np.asarray(self._ectopic * (log_uniform(rng, 1, 4) if least > 1 else 1))
         drawn = np.array([rhythms.drawn_ventricular_cycle(rng) * rng.choice([-1, 1]) for _ in self._size])
-        if rng.random() < 0.3:
+        if self._lent is not None and rng.random() < 0.6:
+            drawn = self._lent
+        elif rng.random() < 0.3:
             drawn = np.array([np.interp(CYCLE_TIME / rng.uniform(1.5, 2.4), CYCLE_TIME, x) for x in self._usual])
         return np.asarray(
-            drawn / (np.ptp(drawn, axis=1, keepdims=True) + 1e-9) * self._size * least * log_uniform(rng, 1, 4)
+            drawn
+            / (np.ptp(drawn, axis=1, keepdims=True) + 1e-9)
+            * self._size
+            * least
+            * log_uniform(rng, 1, 6 if least > 1 else 4)
         )
 
     def _atrial_waves(self, kind: str, interval: float, size: Doubles) -> Doubles:
         """What goes on while the ventricles rest."""
         rng = self._rng
+        if kind == "fibrillation or flutter" and rng.random() < 0.4:
+            return np.asarray(rhythms.flutter_waves(rng, TIME) * size * rng.uniform(0.05, 0.4, size.shape))
         times = np.cumsum(interval * rng.uniform(0.75, 1.2) * rng.normal(1, 0.02, 4 * SECONDS)) - 1 - rng.random()
         times, angles = times[times < SECONDS], rng.uniform(0.4, 1, size.shape) * rng.choice([-1, 1], size.shape)
         in_pieces: dict[str, Callable[[], Doubles]] = {

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import signal as dsp
 
 from holterqc.array_types import Doubles, Floats
-from holterqc.grading.perceptron import probability
 from holterqc.variables import SEGMENT_S
 from holterqc_model_building.examples.noises import NoiseLibrary
+from holterqc_model_building.examples.severity import ECG_BAND, QRS_BAND, SWAMPED, lasts, severity, unreadable
 from holterqc_model_building.examples.waves import (
     LENGTH,
     RATE,
@@ -21,19 +21,14 @@ from holterqc_model_building.examples.waves import (
     window,
 )
 
-_QRS_BAND, _SLOW_BAND, _ECG_BAND = (5, 25), (1, 5), (1, 40)
-_SWAMPED = 0.6
-"""A second cannot be read when the noise reaches this share of the QRS, in the QRS band or below it."""
 _DROWNED = 5.0
-"""From this share on, nothing shows any more that there is an ECG."""
+"""From this share of the QRS on, nothing shows any more that there is an ECG."""
 _DISTURBED = 0.045
 """Waves cannot be measured when the noise's root mean square reaches this share of the QRS."""
 _WANDERING = 2.0
 """Or when the baseline ranges over this many times the QRS."""
 _LOST = 0.15
-"""A second cannot be read either when noise holds the amplifier at its rails for this share of it."""
-_SECONDS = 2.7
-"""How many such seconds decide a segment."""
+"""A second cannot be read when noise holds the amplifier at its rails for this share of it."""
 _RATES = (100, 125, 128, 200, 250, 250, 256, 360, 500)
 
 
@@ -46,24 +41,6 @@ class Mixture(NamedTuple):
     motion: float
     wander: float
     """Labels are probabilities, so that a level near a limit teaches doubt. NaN is no label."""
-
-
-def _severity(ecg_bands: Doubles, noise: Doubles) -> tuple[Doubles, Doubles]:
-    """Per second: noise peaks over QRS peaks, and noise level over QRS span."""
-    qrs, slow, whole = in_bands(noise, _QRS_BAND, _SLOW_BAND, _ECG_BAND).reshape(3, SEGMENT_S, RATE)
-    height = np.median(np.abs(ecg_bands[0]).reshape(5, -1).max(axis=1)) + 1e-9
-    span = np.median(np.ptp(ecg_bands[1].reshape(5, -1), axis=1)) + 1e-9
-    return np.maximum(np.abs(qrs).max(axis=1) / height, np.ptp(slow, axis=1) / span) + 1e-9, whole.std(
-        axis=1
-    ) / span + 1e-9
-
-
-def _lasts(values: Doubles, limit: float, doubt: float) -> float:
-    # A second of huge artefact costs the next one too, while the amplifier and the reader's eye recover.
-    seconds = (
-        probability(np.log(values / limit) / doubt).sum() + probability(np.log(values / (12 * limit)) / doubt).sum()
-    )
-    return float(probability((seconds - _SECONDS) / 0.45))
 
 
 def coverage(rng: Random) -> Doubles:
@@ -83,7 +60,7 @@ def _saturate(rng: Random, ecg: Doubles, noise: Doubles) -> tuple[Doubles, Doubl
 
 
 def add_noise(rng: Random, ecg: Doubles, library: NoiseLibrary, strongest: float = 8.0) -> Mixture:
-    ecg_bands = in_bands(ecg, _QRS_BAND, _ECG_BAND)
+    ecg_bands = in_bands(ecg, QRS_BAND, ECG_BAND)
     parts = {"muscle": np.zeros(LENGTH), "motion": np.zeros(LENGTH)}
     for kind in rng.permutation(list(parts))[: rng.choice(3, p=[0.1, 0.65, 0.25])]:
         noise, covered = getattr(library, kind)(rng), coverage(rng)
@@ -92,27 +69,27 @@ def add_noise(rng: Random, ecg: Doubles, library: NoiseLibrary, strongest: float
             if rng.random() < 0.85
             else log_uniform(rng, strongest / 4, 3 * strongest)
         )
-        parts[kind] = noise * covered * level / np.quantile(_severity(ecg_bands, noise)[0], 0.6)
+        parts[kind] = noise * covered * level / np.quantile(severity(ecg_bands, noise)[0], 0.6)
     parts["wander"] = np.zeros(LENGTH)
     if rng.random() < 0.35 or not (parts["muscle"].any() or parts["motion"].any()):
         wander = library.wander(rng)
         parts["wander"] = wander / np.ptp(wander) * qrs_span(ecg) * log_uniform(rng, 0.2, 1.5 * strongest)
     total = parts["muscle"] + parts["motion"] + parts["wander"]
-    peaks, levels = _severity(ecg_bands, total)
+    peaks, levels = severity(ecg_bands, total)
     mixed = ecg + total
     if strongest > 1 and rng.random() < 0.2:
         mixed, lost = _saturate(rng, ecg, total)
-        peaks = np.maximum(peaks, _SWAMPED * lost / _LOST)
+        peaks = np.maximum(peaks, SWAMPED * lost / _LOST)
     harm = {
-        kind: np.quantile(_severity(ecg_bands, x)[1], 0.85) / _DISTURBED if x.any() else 0 for kind, x in parts.items()
+        kind: np.quantile(severity(ecg_bands, x)[1], 0.85) / _DISTURBED if x.any() else 0 for kind, x in parts.items()
     }
     harm["wander"] = max(harm["wander"], np.ptp(parts["wander"]) / qrs_span(ecg) / _WANDERING)
     # A cause is named if it matters by itself and does about as much harm as any other.
     most = max(*harm.values(), 1)
     named = {kind: 1.0 if each > 0.7 * most else 0.0 if each < 0.45 * most else np.nan for kind, each in harm.items()}
-    unusable = _lasts(peaks, _SWAMPED, 0.13)
+    unusable = unreadable(peaks)
     heartbeat = 1.0 if np.quantile(peaks, 0.3) < _DROWNED else np.nan
-    return Mixture(mixed, max(_lasts(levels, _DISTURBED, 0.2), unusable), unusable, heartbeat, **named)
+    return Mixture(mixed, max(lasts(levels, _DISTURBED, 0.2), unusable), unusable, heartbeat, **named)
 
 
 def clip(rng: Random, x: Doubles) -> Doubles:

@@ -1,5 +1,6 @@
-"""Noise to mix into training examples: recorded by the authors of nstdb, or synthetic."""
+"""Noise to mix into examples: found by a witness, recorded by the authors of nstdb, or synthetic."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +14,44 @@ from holterqc_model_building.examples.waves import (
     TIME,
     Random,
     choose,
+    in_bands,
     log_uniform,
     stretch,
     to_rate,
     window,
 )
+from holterqc_model_building.examples.witness import Artefact, Witnessed, WitnessedPool
 
 _HERTZ = np.fft.rfftfreq(LENGTH, 1 / RATE)
 # The noise stress records take their noise from minutes 5-7, 9-11 and so on. Training has only the other minutes.
 TRAINING_MINUTES = ((0, 5), *((start, start + 2) for start in range(7, 28, 4)))
 TEST_MINUTES = tuple((start, start + 2) for start in range(5, 28, 4))
 
+STRONGEST_PERIODIC = 0.7
+"""Its root mean square in spans of the QRS. More would bury the ECG, and teach that ventricular flutter is noise."""
+_STEADY = 0.07
+"""In spans of the QRS. Artefact that is mostly weaker would be scaled up until the heart's remains show."""
+_LARGEST_SWING = 20
+"""In spans of the QRS. A lead that never showed a QRS gives no true scale."""
+
+
+def _kind(found: Witnessed) -> str:
+    sharp, whole = in_bands(found.artefact.wave.astype(np.float64), (12, 100), (1, 100))
+    if found.artefact.vanished_s or np.median(whole.reshape(10, -1).std(axis=1)) < _STEADY:
+        return "loss" if found.artefact.vanished_s > 1 else "burst"
+    share = sharp.std() / whole.std()
+    return "ma" if share > 0.65 else "em" if share < 0.5 else "burst"
+
 
 class NoiseLibrary:
-    def __init__(self, data: Path, minutes: tuple[tuple[int, int], ...] = TRAINING_MINUTES) -> None:
+    def __init__(
+        self, data: Path, witnessed: Sequence[Witnessed] = (), minutes: tuple[tuple[int, int], ...] = TRAINING_MINUTES
+    ) -> None:
+        kinds = [(_kind(each), each) for each in witnessed if each.is_pure]
+        self._found = {
+            name: WitnessedPool(each for kind, each in kinds if kind == name) for name in ("ma", "em", "loss")
+        }
+        self._found["any"] = WitnessedPool(each for kind, each in kinds if kind != "loss")
         self._stretches = {}
         for name in ("bw", "em", "ma"):
             record = noise_record(data, name)
@@ -41,8 +66,59 @@ class NoiseLibrary:
         x = stretch(weights @ channels[:, start : start + length])
         return np.asarray((x - x.mean())[:: rng.choice([1, -1])] * rng.choice([1, -1]))
 
+    def witnessed(self, rng: Random, name: str) -> Doubles:
+        """Return artefact of the kind that this nstdb record holds, or the record's own if no witness found any."""
+        if not self._found[name]:
+            return self.piece_of(rng, name)
+        x = self._found[name].draw(rng).artefact.wave
+        length, start = round(LENGTH * log_uniform(rng, 0.7, 1.4)), rng.integers(2 * LENGTH)
+        return np.asarray(
+            stretch(np.pad(x - x.mean(), (0, 3 * LENGTH), "reflect")[start : start + length]) * rng.choice([1, -1])
+        )
+
+    def artefact(self, rng: Random) -> Artefact:
+        """Return real artefact at about its true size, under which the heart goes on showing."""
+        if not self._found["any"]:
+            wave = self.piece_of(rng, "em")
+            return Artefact(np.asarray(0.4 * wave / wave.std(), np.float32), np.ones(LENGTH, np.float32))
+        return _varied(rng, self._found["any"].draw(rng).artefact)
+
+    def loss(self, rng: Random) -> Artefact:
+        """Return seconds in which the heart's signal is lost: real ones, or those of a simulated amplifier."""
+        if self._found["loss"] and rng.random() < 0.5:
+            return _varied(rng, self._found["loss"].draw(rng).artefact)
+        # An offset drives the amplifier to its rails, where it has no gain, and drains away.
+        drive = np.zeros(LENGTH)
+        for start in np.append(
+            rng.integers(LENGTH // 3), rng.integers(LENGTH, size=round(log_uniform(rng, 1, 12)) - 1)
+        ):
+            after, lasting = TIME[: LENGTH - start], log_uniform(rng, 0.5, 6)
+            rise = -np.expm1(-after / log_uniform(rng, 0.004, 0.4))
+            drive[start:] += rng.choice([-1, 1]) * log_uniform(rng, 3, 25) * rise * np.exp(-after / lasting)
+        rough = self.poor_contact(rng)
+        drive += rough / (rough.std() + 1e-9) * log_uniform(rng, 0.01, 3) * (drive != 0)
+        output = np.tanh(drive)
+        wave = log_uniform(rng, 1, 8) * output + log_uniform(rng, 0.001, 0.02) * rng.normal(size=LENGTH)
+        return Artefact(wave.astype(np.float32), (1 - output**2).astype(np.float32))
+
+    def open_lead(self, rng: Random) -> Doubles:
+        """Return what an input picks up without a patient: hiss, hum and drift, with a standard deviation of 1."""
+        hiss, drift = _coloured(rng, 0.3, log_uniform(rng, 20, 200), rng.uniform(0, 0.5)), self.wander(rng)
+        hum = _sine(rng, rng.choice([50, 60]) + rng.normal(0, 0.1)) * _swell(rng) ** 0.3 * (rng.random() < 0.5)
+        x = hiss / hiss.std() + log_uniform(rng, 0.05, 5) * drift / drift.std() + log_uniform(rng, 1, 30) * hum
+        return np.asarray(x / x.std())
+
+    def calibration(self, rng: Random) -> Doubles:
+        """Return square pulses of height 1, as a recorder's filters and an uneven tape leave them."""
+        pace = log_uniform(rng, 0.3, 2.6) * (1 + log_uniform(rng, 1e-4, 0.01) * stretch(rng.normal(size=12)))
+        square = dsp.square(2 * np.pi * (np.cumsum(pace) / RATE + rng.random()), rng.uniform(0.1, 0.9)) / 2
+        leak = np.exp(-2 * np.pi * log_uniform(rng, 0.01, 1) / RATE)
+        x = in_bands(dsp.lfilter([1, -1], [1, -leak], square), (0.001, log_uniform(rng, 20, 120)))[0]
+        return np.asarray(x * rng.choice([-1, 1]) + log_uniform(rng, 0.0005, 0.03) * rng.normal(size=LENGTH))
+
     def recorded(self, rng: Random) -> Doubles:
-        return self.piece_of(rng, str(rng.choice(["em", "ma"])))
+        name = str(rng.choice(["em", "ma"]))
+        return self.piece_of(rng, name) if rng.random() < 0.6 else self.witnessed(rng, name)
 
     def wander(self, rng: Random) -> Doubles:
         if rng.random() < 0.6:
@@ -51,9 +127,9 @@ class NoiseLibrary:
 
     def muscle(self, rng: Random) -> Doubles:
         choice = rng.random()
-        if choice < 0.55:
-            return self.piece_of(rng, "ma")
-        if choice < 0.6:
+        if choice < 0.75:
+            return self.piece_of(rng, "ma") if choice < 0.45 else self.witnessed(rng, "ma")
+        if choice < 0.79:
             return _stimulator(rng)
         return _coloured(rng, log_uniform(rng, 3, 30), log_uniform(rng, 30, 120), rng.uniform(0, 0.5)) * _swell(rng)
 
@@ -88,15 +164,12 @@ class NoiseLibrary:
 
     def poor_contact(self, rng: Random) -> Doubles:
         choice = rng.random()
-        if choice < 0.6:
-            return self.piece_of(rng, "em")
-        if choice < 0.75:
-            low, high = log_uniform(rng, 0.3, 3), log_uniform(rng, 10, 30)
-            return _coloured(rng, low, high, rng.uniform(0.4, 1.1)) * _swell(rng)
-        return _pops(rng) if choice < 0.88 else _taps(rng) if choice < 0.95 else _glitches(rng)
+        if choice < 0.87:
+            return self.piece_of(rng, "em") if choice < 0.5 else self.witnessed(rng, "em")
+        return _pops(rng) if choice < 0.95 else _glitches(rng)
 
     def without_ecg(self, rng: Random) -> Doubles:
-        """What a recorder picks up off the body, or is fed on a test bench."""
+        """Return noise alone, as a recorder picks it up off the body."""
         white = rng.normal(size=LENGTH)
         match rng.integers(15):
             case 0 | 1:
@@ -104,7 +177,7 @@ class NoiseLibrary:
             case 2:
                 x = np.cumsum(white) if rng.random() < 0.5 else np.round(white * log_uniform(rng, 0.25, 3))
             case 3:
-                x = _pulses(rng)
+                x = self.artefact(rng).wave.astype(np.float64)
             case 4:
                 x = np.clip(log_uniform(rng, 1, 30) * (self.wander(rng) + 0.03 * rng.random() * white), -1, 1)
             case 5:
@@ -138,24 +211,22 @@ def _swell(rng: Random) -> Doubles:
     return np.exp(rng.uniform(0, 0.9) * stretch(rng.normal(size=rng.integers(5, 40))))
 
 
+def _varied(rng: Random, artefact: Artefact) -> Artefact:
+    """Return it at another speed, size and polarity."""
+    length = round(LENGTH * log_uniform(rng, 0.7, 1))
+    start, gain = rng.integers(LENGTH - length + 1), log_uniform(rng, 0.6, 1.6) * rng.choice([-1, 1])
+    wave, shown = (stretch(part[start : start + length]).astype(np.float32) for part in artefact)
+    return Artefact(wave * np.float32(gain * min(_LARGEST_SWING / (np.ptp(wave) + 1e-9), 1)), shown)
+
+
 def _pops(rng: Random) -> Doubles:
-    """An electrode that makes and breaks contact: steps that decay, each at its own pace."""
+    """Draw a dry electrode that makes and breaks contact. No set with a witness has dry electrodes."""
     x = np.zeros(LENGTH)
     for start in rng.integers(LENGTH, size=round(log_uniform(rng, 2, 50))):
         after = TIME[: LENGTH - start]
         shape = np.exp(-after / log_uniform(rng, 0.01, 0.8)) * -np.expm1(-after / log_uniform(rng, 0.002, 0.08))
         x[start:] += rng.normal() * log_uniform(rng, 0.3, 3) * shape
     return x
-
-
-def _taps(rng: Random) -> Doubles:
-    """Brief knocks on an electrode, as wide as a QRS but with no T wave and no two alike."""
-    count = round(log_uniform(rng, 3, 25))
-    distance = (TIME - rng.uniform(0, 10, (count, 1))) / (
-        log_uniform(rng, 0.008, 0.03) * rng.uniform(0.7, 1.5, (count, 1))
-    )
-    distance /= np.where(distance > 0, rng.uniform(1, 2.5, (count, 1)), 1)
-    return np.asarray(rng.normal(1, 0.6, count) @ np.exp(-0.5 * np.minimum(distance**2, 40)))
 
 
 def _glitches(rng: Random) -> Doubles:
@@ -176,9 +247,3 @@ def _footsteps(rng: Random) -> Doubles:
     steps = sum(rng.random() / k * _swell(rng) * np.sin(2 * np.pi * (k * phase + rng.random())) for k in range(1, 7))
     rough = _coloured(rng, rng.uniform(1, 5), 25, 0.6)
     return np.asarray(steps + rng.uniform(0.15, 0.5) * rough / rough.std())
-
-
-def _pulses(rng: Random) -> Doubles:
-    square = dsp.square(2 * np.pi * (log_uniform(rng, 0.3, 2.6) * TIME + rng.random()), rng.uniform(0.1, 0.9))
-    leak = np.exp(-2 * np.pi * log_uniform(rng, 0.01, 1) / RATE)
-    return np.asarray(dsp.lfilter([1, -1], [1, -leak], square))

@@ -43,6 +43,16 @@ def drawn_cycle(rng: Random) -> Doubles:
     return x + rng.uniform(-0.5, 1.1) * _bump(rng.uniform(0.21, 0.35), t_width, t_width * rng.uniform(0.6, 1))
 
 
+def bench_cycle(rng: Random) -> Doubles:
+    """Draw what a patient simulator sends: a QRS of straight lines, often without a P or a T wave."""
+    corners = rng.uniform(0.06, 0.125) * np.array(
+        [-0.5, rng.uniform(-0.45, -0.3), rng.uniform(-0.1, 0.1), rng.uniform(0.2, 0.42), 0.5]
+    )
+    dips = -rng.uniform(0, 0.35, 2) * (rng.random(2) < 0.6)
+    x = np.interp(CYCLE_TIME, corners, (0, dips[0], 1, dips[1], 0))
+    return np.asarray(x + (rng.random() < 0.35) * rng.uniform(0.1, 0.8) * _bump(rng.uniform(0.2, 0.3), 0.045))
+
+
 def drawn_ventricular_cycle(rng: Random) -> Doubles:
     """Wholly synthetic: a broad, perhaps notched complex, and a T wave that points the other way."""
     x = _bump(0, rng.uniform(0.018, 0.05), rng.uniform(0.018, 0.045))
@@ -58,12 +68,12 @@ def drawn_p_wave(rng: Random) -> Doubles:
     return np.asarray((_bump(-0.19, width) + second) * rng.choice([-1, 1, 1]))
 
 
-def stitch(rng: Random, beats: Sequence[Beat], length: int = LENGTH) -> Doubles:
+def stitch(rng: Random, beats: Sequence[Beat], length: int = LENGTH, unevenness: float = 0.04) -> Doubles:
     """Lay the cycles one after another. What follows the QRS is shortened as the rate rises."""
     out = np.zeros(length + 8 * RATE)
     intervals = np.diff([beat.time for beat in beats], append=beats[-1].time + 1)
     intervals = np.minimum(intervals, 1.2 * np.append(intervals[0], intervals[:-1]))
-    for beat, squeeze in zip(beats, np.clip(intervals / 0.7, 0.36, 1), strict=True):
+    for beat, squeeze in zip(beats, np.clip(intervals / rng.uniform(0.6, 0.95), 0.2, 1), strict=True):
         if not -1 < beat.time < length / RATE + 1:
             continue
         place = (beat.time + 4) * RATE
@@ -71,7 +81,7 @@ def stitch(rng: Random, beats: Sequence[Beat], length: int = LENGTH) -> Doubles:
         taken = np.where(time > _QRS_END, _QRS_END + (time - _QRS_END) / squeeze, time)
         start, end = _WITH_P_WAVE if beat.p_wave else _WITHOUT_P_WAVE, CYCLE_TIME[-1] if beat.conducted else -0.07
         fade = np.minimum((taken - start) / 0.04, (end - taken) / 0.04).clip(0, 1)
-        out[int(place) + _OFFSETS] += np.interp(taken, CYCLE_TIME, beat.cycle) * fade * rng.normal(1, 0.04)
+        out[int(place) + _OFFSETS] += np.interp(taken, CYCLE_TIME, beat.cycle) * fade * rng.normal(1, unevenness)
     return out[4 * RATE : 4 * RATE + length]
 
 
@@ -82,11 +92,18 @@ def repeated_wave(rng: Random, times: Doubles, centre_s: Doubles | float, width_
     return np.asarray(np.exp(-0.5 * np.minimum(distance**2, 40)).sum(axis=0))
 
 
+def flutter_waves(rng: Random, time: Doubles = TIME) -> Doubles:
+    """Draw the waves of atrial flutter, from nearly a sine to a sawtooth, with a span of 1."""
+    phase = 2 * np.pi * (rng.uniform(3.5, 5.8) * time + rng.random())
+    decay, skew = rng.uniform(0.1, 1), rng.normal(0, 0.7)
+    x = sum(decay ** (k - 1) / k * np.sin(k * phase + skew) for k in range(1, 6))
+    return np.asarray(x / np.ptp(x) * rng.choice([-1, 1]))
+
+
 def atrial_waves(rng: Random) -> Doubles:
-    """Of flutter or fibrillation, with a span of about 1."""
-    if rng.random() < 0.35:
-        phase = 2 * np.pi * (rng.uniform(3.7, 5.5) * TIME + rng.random())
-        return np.asarray(0.45 * np.sin(phase) + rng.uniform(0, 0.2) * np.sin(2 * phase + rng.normal()))
+    """Draw the waves of atrial flutter or fibrillation, with a span of about 1."""
+    if rng.random() < 0.5:
+        return flutter_waves(rng)
     waves = fibrillation(rng, rng.uniform(5, 8))
     return np.asarray(waves / waves.std() / 3.5)
 
@@ -105,6 +122,19 @@ def pacing_spikes(rng: Random, times: Doubles) -> Doubles:
     if rng.random() < 0.4:
         shape[1:] -= rng.uniform(0, 0.2) * np.exp(-np.arange(39) / rng.uniform(2, 10))
     return np.asarray(np.convolve(x, shape)[:LENGTH] * rng.choice([-1, 1]))
+
+
+def ventricular_flutter(rng: Random, time: Doubles = TIME) -> Doubles:
+    """Draw VT so broad that it has no baseline: one wave with a few harmonics, at a nearly even pace and size."""
+    knots = np.arange(0, time[-1] + 1, 0.5)
+    pace, size, shape = CubicSpline(knots, rng.normal(size=(knots.size, 3)))(time).T
+    phase = 2 * np.pi * np.cumsum(log_uniform(rng, 2.3, 5) * (1 + log_uniform(rng, 0.003, 0.04) * pace)) / RATE
+    x, sharpness = np.sin(phase), log_uniform(rng, 0.05, 0.7)
+    for k in range(2, 6):
+        x += sharpness * rng.random() / (k - 1) * np.sin(k * phase + 2 * np.pi * rng.random() + 0.2 * shape)
+    return np.asarray(
+        x * np.exp(rng.uniform(0.02, 0.2) * size) + log_uniform(rng, 0.003, 0.12) * rng.normal(size=time.size)
+    )
 
 
 def fibrillation(rng: Random, hertz: float) -> Doubles:

@@ -13,7 +13,7 @@ from holterqc_model_building.examples.ecg import Ecg
 from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.hearts import run_frames
 from holterqc_model_building.examples.rhythms import CYCLE_TIME, Beat
-from holterqc_model_building.examples.waves import LENGTH, TIME, Random, choose, log_uniform, stretch
+from holterqc_model_building.examples.waves import LENGTH, TIME, Random, choose, log_uniform, stretch, window
 
 _REAL = {
     "holter": 22,
@@ -25,9 +25,9 @@ _REAL = {
     "unmarked": 7,
     "excerpts": 10,
 }
-_EVENTS = {"none": 44, "fast run": 16, "ectopy": 18, "slow run": 3, "pause": 19}
+_EVENTS = {"none": 46, "fast run": 16, "ectopy": 22, "slow run": 3, "pause": 17}
 _ATRIA = {"own P waves": 50, "drawn P waves": 22, "fibrillation or flutter": 20, "still": 8}
-_RUNS = {"stitched": 52, "spliced": 18, "holter run": 10, "arrest": 17, "fibrillation": 3}
+_RUNS = {"stitched": 52, "spliced": 18, "holter run": 10, "arrest": 17, "drawn": 9}
 _FRAME_TIME = (np.arange(FRAMES) + 0.5) / FRAME_RATE
 
 
@@ -40,7 +40,9 @@ class Scenes:
         rng, choice = self._rng, self._rng.random()
         if choice < 0.13:
             return self._blocked()
-        if choice < 0.47:
+        if choice < 0.155:
+            return self._bench()
+        if choice < 0.5:
             return self._varied(self._stitched(choose(rng, _EVENTS)))
         return self._varied(self._ecgs.cut(rng, choose(rng, _REAL)))
 
@@ -51,13 +53,13 @@ class Scenes:
                 return self._stitched("ventricular run")
             case "spliced":
                 return self._spliced(self._ecgs.cut(rng, choose(rng, _REAL)), rng.uniform(1.5, 9))
-            case "fibrillation":
+            case "drawn":
                 return self._spliced(self._ecgs.cut(rng, "holter"), rng.uniform(4, 30), drawn=True)
             case source:
                 return self._ecgs.cut(rng, source)
 
     def _varied(self, ecg: Ecg) -> Ecg:
-        """Perhaps with taller T or P waves, atrial waves, or pacing spikes: the heart's own, and no noise."""
+        """Perhaps add what is no noise: taller T or P waves, atrial waves, pacing spikes or a drop in size."""
         rng, x, times = self._rng, ecg.signal, ecg.beat_s
         if times.size < 4 or ecg.beats_known.mean() < 0.9:
             return ecg
@@ -75,14 +77,18 @@ class Scenes:
         elif choice < 0.24:
             for lead_time in rng.permutation([rng.uniform(0.04, 0.09), rng.uniform(0.18, 0.28)])[: rng.integers(1, 3)]:
                 x = x + rhythms.pacing_spikes(rng, times - lead_time) * ecg.size * log_uniform(rng, 0.4, 6)
+        if rng.random() < 0.05:  # the patient turns over, and the lead sees less of the heart
+            x = (x - np.median(x)) * log_uniform(rng, 0.1, 0.5) ** window(rng, rng.uniform(2, 8))
         return replace(ecg, signal=x)
 
     def _spliced(self, ecg: Ecg, seconds: float, drawn: bool = False) -> Ecg:
-        """A stretch of another patient's VT or VF, or of drawn fibrillation, in place of the rhythm."""
+        """A stretch of another patient's VT or VF, or of a drawn one, in place of the rhythm."""
         rng = self._rng
         start = rng.uniform(-1, 9) if seconds < 10 else rng.uniform(10 - seconds, 2)
         start = min(start, 11 - seconds) if seconds < 10 else start
-        if drawn:
+        if drawn and rng.random() < 0.65:
+            wave = rhythms.ventricular_flutter(rng)
+        elif drawn:
             wave = rhythms.fibrillation(rng, log_uniform(rng, 2.5, 7.5))
         else:
             while ((donor := self._ecgs.cut(rng, "arrest")).run != 1).any() or (donor.noisy != 0).any():
@@ -119,10 +125,19 @@ class Scenes:
         return np.asarray(
             shape
             * size
-            * log_uniform(rng, 0.4, 2.8 if rng.random() < 0.8 else 8)
+            * log_uniform(rng, 0.4, 2.8 if rng.random() < 0.7 else 10)
             * rng.choice([-1, 1])
             / (np.ptp(shape) + 1e-9)
         )
+
+    def _bench(self) -> Ecg:
+        """Make the beats of a patient simulator: all alike, at an even pace, and in little or no noise."""
+        rng, none = self._rng, np.zeros(FRAMES, np.float32)
+        shape, interval = rhythms.bench_cycle(rng), 60 / log_uniform(rng, 30, 200)
+        beat_s = np.arange(-2 - rng.random(), 13, interval)
+        x = rhythms.stitch(rng, [Beat(time, shape) for time in beat_s], unevenness=0)
+        x += log_uniform(rng, 1e-5, 0.005) * rng.normal(size=LENGTH)
+        return Ecg(x, float(np.ptp(shape)), beat_s, np.zeros(beat_s.size, np.float32), none == 0, none, none, True)
 
     def _blocked(self) -> Ecg:
         """Slow, mostly broad beats that take no notice of the atria, and may stop."""
@@ -158,7 +173,7 @@ class Scenes:
             kept = 1 - rng.uniform(0.5, 0.92) * np.exp(-((CYCLE_TIME / 0.075) ** 4))
             usual = [shape * kept for shape in usual]
         size = float(np.ptp(usual[0]))
-        slowest, fastest = (50, 125) if event != "none" else (24, 60) if rng.random() < 0.25 else (100, 210)
+        slowest, fastest = (50, 125) if event != "none" else (24, 60) if rng.random() < 0.2 else (100, 320)
         wide = [self._ventricular_cycle(own[k:], size) for k in range(2)] if event not in ("none", "pause") else []
         beats = list(_rhythm(rng, event, 60 / rng.uniform(slowest, fastest), cycle(usual), wide))
         x = rhythms.stitch(rng, beats) * (1 + rng.uniform(0, 0.15) * stretch(rng.normal(size=9)))
@@ -167,6 +182,10 @@ class Scenes:
             conducted = np.array([-9] + [beat.time for beat in beats if beat.conducted])
             times = times[np.abs(times[:, np.newaxis] - conducted).min(axis=1) > 0.4]
             x += rhythms.pacing_spikes(rng, times) * size * log_uniform(rng, 0.4, 6)
+        elif (
+            event == "pause" and rng.random() < 0.4 and sum(beat.conducted and 0 < beat.time < 10 for beat in beats) > 1
+        ):
+            x += rhythms.atrial_waves(rng) * size * log_uniform(rng, 0.08, 0.5)
         x += size * log_uniform(rng, 0.001, 0.012) * rng.normal(size=LENGTH)
         beat_s, ventricular = np.array([(-9, 0)] + [(b.time, b.ventricular) for b in beats if b.conducted]).T
         run = run_frames(beat_s, ventricular, FRAMES).astype(np.float32)
@@ -180,7 +199,7 @@ def _rhythm(rng: Random, event: str, interval: float, usual: Iterator[Doubles], 
     sustained = event in ("ventricular run", "pause") and rng.random() < 0.15
     while time < 11.5:
         if not sustained:
-            yield Beat(time, next(usual), p_wave=not fibrillating)
+            yield Beat(time, next(usual), p_wave=not fibrillating and interval > 0.3)
         if time >= event_at or sustained:
             for beat in _event(rng, event, time, interval, usual, wide, sustained):
                 yield beat
@@ -190,7 +209,7 @@ def _rhythm(rng: Random, event: str, interval: float, usual: Iterator[Doubles], 
                 time + every * interval - interval if event == "ectopy" or rng.random() < 0.15 else np.inf,
                 False,
             )
-        time += max(interval * np.exp(irregularity * rng.normal()), 0.26)
+        time += max(interval * np.exp(irregularity * rng.normal()), min(interval, 0.26))
 
 
 def _event(
@@ -209,12 +228,12 @@ def _event(
             yield Beat(time + k * interval, next(usual) * blocked, conducted=False)
         return
     per_minute = {
-        "ventricular run": min(max(100, 65 / interval) * log_uniform(rng, 1, 2.3), 270),
-        "fast run": min(60 / interval * rng.uniform(1.3, 2.3), 220),
+        "ventricular run": min(max(100, 65 / interval) * log_uniform(rng, 1, 2.6), 300),
+        "fast run": min(60 / interval * log_uniform(rng, 1.3, 4), 310),
         "slow run": rng.uniform(40, 85),
         "ectopy": 60 / interval * rng.uniform(1.1, 1.7),
     }[event]
-    count = int(rng.integers(1, 3)) if event == "ectopy" else 70 if sustained else round(log_uniform(rng, 3, 20))
+    count = int(rng.integers(1, 3)) if event == "ectopy" else 70 if sustained else round(log_uniform(rng, 3, 30))
     irregularity, twisting = log_uniform(rng, 0.008, 0.12), rng.uniform(0.2, 1.5) * (rng.random() < 0.25)
     time += max(min(interval * rng.uniform(0.5, 0.85), 1.5 * 60 / per_minute), 0.27)
     for k in range(count):
@@ -223,4 +242,4 @@ def _event(
         else:
             shape = np.cos(k * twisting) * wide[0] + np.sin(k * twisting) * wide[1]
             yield Beat(time, shape * rng.normal(1, 0.08), ventricular=1, p_wave=False)
-        time += max(60 / per_minute * np.exp(irregularity * rng.normal()), 0.21)
+        time += max(60 / per_minute * np.exp(irregularity * rng.normal()), 0.19)

@@ -302,3 +302,13 @@ def test_the_highest_heart_rate_does_not_hide_a_faster_marked_run(report, rate, 
     text = report(script).inner_text("#answer-rate")
     assert "highest 72/min" in text
     assert ("A marked run is faster." in text) == said
+
+
+def test_a_highest_heart_rate_that_cannot_be_counted_is_said_and_linked(report):
+    script = Script(900)
+    script.mark(300, 400, rate=207)
+    script.beats_s = script.beats_s[(script.beats_s < 300) | (script.beats_s > 400)]
+    page = report(script)
+    text = " ".join(page.inner_text("#answer-rate").split())
+    assert "lowest 72/min. The highest rate cannot be counted: see the minute from" in text
+    assert page.locator("#answer-rate a[href='#zoom']").get_attribute("data-from") == "300.0"

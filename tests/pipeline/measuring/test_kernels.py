@@ -129,7 +129,15 @@ def test_the_similarity_of_beats_holds_the_ends_of_the_wave(rng):
 
     typical, shifted = np.median(cut(examples), axis=0), cut(at + np.arange(-4, 5)[:, np.newaxis])
     expected = (2 * shifted @ typical / ((shifted**2).sum(axis=-1) + typical @ typical)).max(axis=0)
-    np.testing.assert_allclose(shapes.similarity(x, at, examples), expected, atol=1e-5)
+    np.testing.assert_allclose(shapes.similarity(x, at, examples, shapes.WHOLE_BEAT), expected, atol=1e-5)
+
+
+def test_a_mean_beat_counts_each_beat_alike_whatever_its_size(rng):
+    x, at = np.float32(rng.normal(size=400) * np.linspace(1, 9, 400)), np.array([30, 150, 260, 370])
+    slopes = slopes_around(x, at)[:, ::2]
+    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True)
+    expected = [slopes[:3].mean(axis=0), 0 * slopes[0], slopes[3]]
+    np.testing.assert_allclose(usual_beat.mean_beats(x, at, np.array([0, 3, 3, 4])), expected, atol=1e-5)
 
 
 def slopes_around(x, samples):

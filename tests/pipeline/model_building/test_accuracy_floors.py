@@ -11,7 +11,7 @@ from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
 from holterqc.summarising.doubts import Doubts
 from holterqc.variables import Grade, Reason
-from holterqc_model_building.evaluation import grade_figures, heart_figures, scene_figures
+from holterqc_model_building.evaluation import grade_figures, heart_figures, one_lead_figures, scene_figures
 from holterqc_model_building.evaluation.crossvalidation import judge_by
 from holterqc_storage.readers import open_recording
 from support.ecg import has
@@ -83,8 +83,8 @@ RANGES = {
 
 @pytest.fixture(scope="module")
 def figures(public):
-    judge, checks = judge_by(), heart_figures.CHECKS + scene_figures.CHECKS + grade_figures.CHECKS
-    find_doubts = whole_recording.find_doubts
+    checks = one_lead_figures.CHECKS + heart_figures.CHECKS + scene_figures.CHECKS + grade_figures.CHECKS
+    judge, find_doubts = judge_by(), whole_recording.find_doubts
 
     def of_long_records(source, *arguments):
         """A doubt changes only notes and the verdict, which no figure takes from a strip. It is a third of the time."""

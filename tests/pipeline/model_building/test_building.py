@@ -1,5 +1,6 @@
 import copy
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,21 +12,23 @@ from holterqc_model_building import datasets
 from holterqc_model_building.assessing import assess_record
 from holterqc_model_building.beat_examples import BeatExamples
 from holterqc_model_building.evaluation.crossvalidation import assign_folds, without_fold
-from holterqc_model_building.examples.ecg_library import EcgLibrary
 from holterqc_model_building.examples.hearts import found_heart
-from holterqc_model_building.examples.noises import TRAINING_MINUTES, NoiseLibrary
+from holterqc_model_building.examples.noises import TRAINING_MINUTES
 from holterqc_model_building.examples.waves import RATE
 from holterqc_model_building.model_folder import RECORDS, load_models, save_models
+from holterqc_model_building.sources import Sources
 from support.ecg import real, simulated
 
 TRAINING_SETS = {
     "afpdb",
+    "aftdb",
     "cinc2011",
     "cinc2015",
     "cinc2017",
     "cudb",
     "ludb",
     "mitdb",
+    "monitored",
     "ptbxl100",
     "qtdb",
     "svdb",
@@ -49,25 +52,31 @@ def few(public):
         handheld=public.handheld[:30] + [r for r in public.handheld if r.label == "~"][:4],
         twelve_lead=public.twelve_lead[::20],
         alarms=public.alarms[::12],
+        before_alarms=public.before_alarms[::12],
+        fibrillating=public.fibrillating[:4],
         unmarked_holter=public.unmarked_holter[:1],
         clean_excerpts=public.clean_excerpts[11:13],
         resting=list(datasets.unlabelled(public.folder, "ludb"))[:10],
     )
-    return subset
+    return Sources(subset)
 
 
 def test_examples_are_seeded(few):
-    ecgs, library = EcgLibrary(few), NoiseLibrary(few.folder)
-    first, again = (BeatExamples(ecgs, library, 60, np.random.default_rng(1)).batch(30) for _ in range(2))
+    first, again = (BeatExamples(few.ecgs, few.noises, 60, np.random.default_rng(1)).batch(30) for _ in range(2))
     np.testing.assert_equal(first, again)
 
 
-def test_a_brief_build_saves_models_that_find_an_unseen_subjects_beats(torch, few, tmp_path):
+def test_a_brief_build_resumes_and_saves_models_that_find_an_unseen_subjects_beats(torch, few, tmp_path):
     from holterqc_model_building.build import Effort, build_models
 
-    brief = Effort(800, 250, 500, 200, 10, 50, 4, 40, 150)
-    save_models(tmp_path, build_models(few, brief), few)
-    unseen = real(few.folder, "mitdb/112")
+    brief, made = Effort(800, 250, 500, 200, 60, 150, 50, 4), []
+    built = build_models(few, brief, tmp_path / "stages")
+    assert build_models(few, brief, tmp_path / "stages", made.append).identity == built.identity
+    assert made == []
+    build_models(few, replace(brief, run_steps=60), tmp_path / "stages", made.append)
+    assert made[::2] == ["Making the run classifier.", "Making the verdict model."]
+    save_models(tmp_path, built, few.data)
+    unseen = real(few.data.folder, "mitdb/112")
     quality = assess_record(unseen, load_models(tmp_path))
     assert quality.sizes["beat"] == pytest.approx(unseen.beats.size, rel=0.02)
     assert quality["acceptable"].mean() > 0.9
@@ -78,7 +87,7 @@ def test_eight_bits_predict_what_floats_do(torch, few):
     from holterqc_model_building.beat_export import in_eight_bits, in_floats
     from holterqc_model_building.beat_fitting import fit_beat_network
 
-    examples = BeatExamples(EcgLibrary(few), NoiseLibrary(few.folder), 200, np.random.default_rng(0))
+    examples = BeatExamples(few.ecgs, few.noises, 200, np.random.default_rng(0))
     parameters = fit_beat_network(examples, 200, 0)
     wave = without_baseline(np.float32(simulated(30, 128)[0]).reshape(3, -1))
     exact = BeatNetwork(in_floats(parameters).SerializeToString()).predict(wave)
@@ -105,6 +114,8 @@ def test_a_fold_holds_out_whole_people(public):
     assert subjects["mitdb/201"] == subjects["mitdb/202"]
     assert subjects["afpdb/n03"] == subjects["afpdb/n04"] != subjects["afpdb/n13"]
     assert real(public.folder, "nstdb/118e00").subject == subjects["mitdb/118"]
+    assert [each.subject for each in public.before_alarms] == [each.subject for each in public.alarms]
+    assert len({each.subject for each in public.fibrillating}) == 1
     folds = assign_folds(public)
     training = without_fold(public.folder, folds, folds["mitdb/201"])
     names = {record.name for record in training.holter}

@@ -13,9 +13,9 @@ class Candidate(NamedTuple):
     stop: int
     """Frames from the start of what was measured."""
     showing: Mask
-    """Per lead: it shows the rhythm, and may be kept readable for its sake."""
+    """Per lead, or per segment and lead: it shows the rhythm, and may be kept readable for its sake."""
     evidence: tuple[float, ...] | None = None
-    """None if another lead rules it out."""
+    """None if another lead rules it out. `showing` are then the leads with artefact."""
     stake: float = 0.0
     """Added to the log-odds: the longer an episode, the more it costs to miss it."""
     beats: int = 0

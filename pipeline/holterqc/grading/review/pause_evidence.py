@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from holterqc.array_types import Floats
+from holterqc.grading.blocked import DISPLACED
+from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.leads import Beats, Leads
 from holterqc.grading.perceptron import log_odds_of, log_ratio
-from holterqc.grading.review.run_evidence import median
+from holterqc.grading.review.run_evidence import bounded, heart_nearby, median
 from holterqc.grading.usual_beat import Match, UsualBeat
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE
+from holterqc.measuring.kernels.shapes import compare_beats
 from holterqc.runs import find_runs
 from holterqc.variables import TRUSTED
 
@@ -18,6 +21,9 @@ EMPTY = 0.4
 """With less of the usual beat than this, a frame holds none."""
 _UNSEEN = 1.0
 """The amount that stands in where a lead is lost or has no usual beat: one could be there."""
+_SMALL_OFFSET = 0.15
+"""In spans of the usual beat. Less is the wander of any baseline, and says nothing."""
+_PASSED_OVER = 3.0
 _PER_FRAME = RATE // FRAME_RATE
 
 # In frames.
@@ -41,6 +47,10 @@ class Interval(NamedTuple):
         match = usual.match(frames * _PER_FRAME + _PER_FRAME // 2, _PER_FRAME // 2)
         unseen = leads.lost[:, first:stop] | (usual.support[:, frames // FRAMES] == 0)
         return cls(first, stop, after, before, match, np.where(unseen, np.float32(_UNSEEN), match.amount))
+
+    @property
+    def segments(self) -> slice:
+        return slice(self.first // FRAMES, -(-self.stop // FRAMES))
 
     @property
     def inner(self) -> slice:
@@ -82,9 +92,24 @@ class PauseEvidence(NamedTuple):
     edge_noise: float
     beats_nearby: float
     usual_known: float
+    faint_sharpness: float
+    faint_alike: float
+    """These two are of what the network takes for beats in it. P waves are blunt, and noise does not repeat."""
+    offset: float
+    """How far the line lies from the baseline of the beats nearby, as that of a blocked amplifier does."""
+    swing: float
+    """The largest in it or just before it. These two are in spans of the usual beat."""
+    new_hum: float
+    """The mains in it against the mains nearby. An open lead picks it up."""
+    blocked: float
+    cleanest_nearby: float
+    heart_nearby: float
+    """These three are by the segment model."""
 
 
-def pause_evidence(interval: Interval, leads: Leads, usual: UsualBeat, beats: Beats) -> PauseEvidence:
+def pause_evidence(
+    interval: Interval, leads: Leads, usual: UsualBeat, beats: Beats, log_odds: SegmentLogOdds
+) -> PauseEvidence:
     first, stop, inner, match = interval.first, interval.stop, interval.inner, interval.match
     within = slice(first + inner.start, first + inner.stop)
     sides = [beats.between(first - _NEARBY, first + 1), beats.between(stop, stop + _NEARBY)]
@@ -99,7 +124,17 @@ def pause_evidence(interval: Interval, leads: Leads, usual: UsualBeat, beats: Be
         return np.asarray(np.maximum.reduceat(values, starts, axis=-1))
 
     amounts = np.sort(per_cycle(interval.amount[:, inner]))
-    lead = int(np.log(amounts + 0.02).sum(axis=1).argmin())
+    segments, sizes = interval.segments, usual.spans[:, first // FRAMES] + 1e-30
+    beat_frames = np.concatenate([side.frame for side in trusted])
+    levels = (
+        np.sort(leads.baseline[:, beat_frames])[:, beat_frames.size // 2, None]
+        if beat_frames.size
+        else leads.baseline[:, within]
+    )
+    offsets = np.abs(leads.baseline[:, within] - levels) / sizes[:, np.newaxis]
+    # A blocked amplifier is emptier than any pause, so it speaks only if no other lead can.
+    is_displaced = np.sort(offsets)[:, frames // 2] > DISPLACED
+    lead = int((np.log(amounts + 0.02).mean(axis=1) + _PASSED_OVER * is_displaced).argmin())
     seen = ~leads.lost[:, within] & (
         usual.support[:, first // FRAMES, np.newaxis] >= usual.support[lead, first // FRAMES] / 10
     )
@@ -112,6 +147,15 @@ def pause_evidence(interval: Interval, leads: Leads, usual: UsualBeat, beats: Be
     edge = Beats(*map(np.concatenate, zip(*edges, strict=True)))
     inside = beats.between(within.start, within.stop).confidence
     mass = leads.beat[:, 2 * within.start : 2 * within.stop].reshape(len(seen), -1, 2).sum(axis=2)
+    size, offsets, nearby = float(sizes[lead]), offsets[lead], slice(max(segments.start - 2, 0), segments.stop + 2)
+    hum = leads.hum[lead, nearby] + 0.03 * size
+    jolt = slice(max(first - FRAME_RATE, 0), stop)
+    trace = (
+        leads.wave[lead, jolt.start * _PER_FRAME : stop * _PER_FRAME].reshape(-1, _PER_FRAME)
+        + leads.baseline[lead, jolt, None]
+    )
+    faint = leads.own_beats(lead, within.start, within.stop).samples
+    sharpness, alike = compare_beats(leads.wave[lead], faint, np.roll(faint, 1)) if faint.size > 1 else np.zeros((2, 1))
     return PauseEvidence(
         seconds=math.log((stop - first) / FRAME_RATE),
         cycles=math.log((stop - first) / cycle),
@@ -140,4 +184,12 @@ def pause_evidence(interval: Interval, leads: Leads, usual: UsualBeat, beats: Be
         edge_noise=float(leads.noise[lead, edge.frame].mean()),
         beats_nearby=math.log1p(min(max(side.tick.size for side in trusted), 8)),
         usual_known=log_ratio(min(usual.support[lead, first // FRAMES : stop // FRAMES + 1].max(), 12)),
+        faint_sharpness=log_ratio(median(sharpness) + 0.1),
+        faint_alike=math.log(1.02 - median(alike)),
+        offset=log_ratio(median(offsets[empty] if empty.any() else offsets) + _SMALL_OFFSET),
+        swing=log_ratio(float(np.ptp(trace)) / size),
+        new_hum=log_ratio((leads.hum[lead, segments].max() + 0.03 * size) / hum.min()),
+        blocked=bounded(log_odds.blocked[segments, lead].max()),
+        cleanest_nearby=bounded(log_odds.unusable[nearby, lead].min()),
+        heart_nearby=heart_nearby(log_odds, segments),
     )

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from holterqc.array_types import Mask
+from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.heartbeats import REAL
 from holterqc.grading.leads import Beats, Leads
 from holterqc.grading.review.candidate import Candidate
 from holterqc.grading.review.pause_evidence import EMPTY, Interval, pause_evidence
 from holterqc.grading.usual_beat import UsualBeat
-from holterqc.measuring.kernels.grid import FRAME_RATE
+from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES
 from holterqc.runs import nearby_maximum
 from holterqc.variables import LONGEST_PAUSE_S, TRUSTED, Suspicion
 
@@ -29,6 +30,7 @@ _AROUND_A_BEAT = np.arange(-4, 5, 2)
 _BURST_REACH = 2
 """A lull this close to noise is part of it."""
 
+_MOSTLY_EMPTY = 0.5
 _SMALL = 0.4
 """Of the usual beat. A doubtful beat under this size may be a P wave, and ends no pause."""
 _QUIET = math.log(0.12)
@@ -43,7 +45,7 @@ class _Span(NamedTuple):
     before_beat: bool
 
 
-def find_pauses(leads: Leads, usual: UsualBeat, beats: Beats) -> Iterator[Candidate]:
+def find_pauses(leads: Leads, usual: UsualBeat, beats: Beats, log_odds: SegmentLogOdds) -> Iterator[Candidate]:
     """`beats` are all the possible ones, with their confidence."""
     counts, certain = beats.confidence >= REAL, beats.confidence >= TRUSTED
     doubtful = np.flatnonzero(counts & ~certain)
@@ -58,11 +60,20 @@ def find_pauses(leads: Leads, usual: UsualBeat, beats: Beats) -> Iterator[Candid
             interval = Interval.of(leads, usual, *span)
             covered = nearby_maximum(interval.amount[:, interval.inner].min(axis=0) >= EMPTY, _BURST_REACH)
             # A line that stays silent may as well have come off, and is no ECG to analyse.
-            showing = (interval.amount.min(axis=1) < EMPTY) & span.after_beat & span.before_beat
+            is_timed = span.after_beat and span.before_beat
+            showing = _showing(interval) & is_timed
             seconds = (span.stop - span.first) / FRAME_RATE
-            stake = min(math.log(seconds) - _LOG_USUAL_PAUSE_S, 1.0) * showing.any()
-            evidence, covered_s = pause_evidence(interval, leads, usual, beats), covered.sum() / FRAME_RATE
+            stake = min(math.log(seconds) - _LOG_USUAL_PAUSE_S, 1.0) * is_timed
+            evidence, covered_s = pause_evidence(interval, leads, usual, beats, log_odds), covered.sum() / FRAME_RATE
             yield Candidate(Suspicion.PAUSE, span.first, span.stop, showing, evidence, stake, covered_s=covered_s)
+
+
+def _showing(interval: Interval) -> Mask:
+    """Return for each segment and lead whether most of its part of the pause is empty."""
+    segments = interval.segments
+    edges = (FRAMES * np.arange(segments.start, segments.stop + 1)).clip(interval.first, interval.stop) - interval.first
+    empty = np.add.reduceat(interval.amount < EMPTY, edges[:-1], axis=1, dtype=np.int64) / np.diff(edges)
+    return np.asarray(empty.T >= _MOSTLY_EMPTY)
 
 
 def _spans(beats: Beats, frames: int) -> Iterator[_Span]:

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from holterqc.array_types import Floats
+from holterqc.array_types import Floats, Indices, Mask
+from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.leads import Beats, Leads
-from holterqc.grading.perceptron import log_odds_of
+from holterqc.grading.perceptron import log_odds_of, log_ratio
 from holterqc.grading.review.candidate import Candidate
-from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES
-from holterqc.measuring.kernels.shapes import similarity
+from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE
+from holterqc.measuring.kernels.shapes import QRS_ALONE, WHOLE_BEAT, similarity
 
 FEWEST_BEATS = 4
 POSSIBLE_RUN = 0.25
@@ -33,6 +34,7 @@ _FIBRILLATION_INTERVAL_S = 0.25
 
 # Bounds, beyond which the classifier has nothing to learn.
 _LARGEST_LOG_ODDS = 6
+_NEARBY_SEGMENTS = 3
 _SLOWEST_USUAL_INTERVAL_S = 1.2
 _LEAST_SIMILARITY, _FLOOR = 0.3, 0.03
 _MOST_QUIET_LEADS = 2
@@ -64,6 +66,21 @@ class RunEvidence(NamedTuple):
     like_each_other: float
     faster: float
     quiet_leads: float
+    changed: float
+    """For how long even beats go on from an abrupt change of rate beside it, up to 1 for 20 s."""
+    like_usual_qrs: float
+    """As `like_usual_overall`, without the T wave, which a fast rhythm moves whatever its origin."""
+    broader: float
+    size: float
+    """These two are against the usual beats."""
+    rise: float
+    """Its waves against those between the usual beats. Atrial flutter was there before."""
+    clipped: float
+    clipped_nearby: float
+    unusable: float
+    no_signal: float
+    heart_nearby: float
+    """These three are by the segment model."""
 
 
 def core_probability(run: Floats) -> float:
@@ -82,26 +99,61 @@ def median(values: NDArray[Any]) -> float:
     return float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
 
 
+def bounded(log_odds: Any) -> float:
+    return min(max(float(log_odds), -_LARGEST_LOG_ODDS), _LARGEST_LOG_ODDS)
+
+
+def heart_nearby(log_odds: SegmentLogOdds, segments: slice) -> float:
+    """Return the log-odds of the plainest heartbeat within 30 s. The heavier the noise, the more is asked."""
+    nearby = slice(max(segments.start - _NEARBY_SEGMENTS, 0), segments.stop + _NEARBY_SEGMENTS)
+    return bounded((log_odds.heartbeat[nearby] - np.maximum(log_odds.unusable[nearby], 0)).max())
+
+
+def usual_beats_beside(leads: Leads, candidate: Candidate, possible: Mask, side: int) -> Beats:
+    """Return the patient's own beats near a run: those before it if `side` is 1, after it if -1, and else both."""
+    usual = leads.beats.between(candidate.first - NEARBY * (side >= 0), candidate.stop + NEARBY * (side <= 0))
+    outside = (usual.frame < candidate.first - 1) | (usual.frame > candidate.stop)
+    return usual.where(outside & ~possible[usual.frame] & (usual.confidence > _USUAL_BEAT))
+
+
+def _span_and_width(wave: Floats, samples: Indices) -> tuple[float, float]:
+    """Return the median span of these beats, and that over their steepest slope."""
+    shapes = wave.take(samples[:, np.newaxis] + np.arange(-10, 11), mode="clip")
+    span = median(np.ptp(shapes, axis=1)) + 1e-30
+    return span, span / (median(np.abs(np.diff(shapes)).max(axis=1)) + 1e-30)
+
+
+def _frame_spans(wave: Floats, first: int, stop: int) -> Floats:
+    """Return the span of the wave in each quarter of a second."""
+    size = RATE // FRAME_RATE
+    part = wave[max(first, 0) * size : stop * size]
+    return np.asarray(np.ptp(part[: part.size - part.size % (2 * size)].reshape(-1, 2 * size), axis=1))
+
+
 def run_evidence(
-    leads: Leads, run: Floats, candidate: Candidate, beats: Beats, best: int, sustained: Floats
+    leads: Leads, log_odds: SegmentLogOdds, candidate: Candidate, beats: Beats, usual: Beats, best: int, changed: float
 ) -> RunEvidence:
-    first, stop = candidate.first, candidate.stop
+    first, stop, segments = candidate.first, candidate.stop, candidate.segments
+    run, sustained = leads.joint_run, log_odds.ventricular[segments].max(axis=0)
     around = np.append(leads.noise[best, max(first - NEARBY, 0) : first], leads.noise[best, stop : stop + NEARBY])
-    usual = leads.beats.between(first - NEARBY, stop + NEARBY)
-    outside = (usual.frame < first - 1) | (usual.frame > stop)
-    usual = usual.where(outside & (run[usual.frame] < POSSIBLE_RUN) & (usual.confidence > _USUAL_BEAT))
     weights, noise = leads.weights[:, first:stop].mean(axis=1), leads.noise[:, first:stop].mean(axis=1)
     consulted = np.flatnonzero(weights >= _COMPARABLE_WEIGHT * weights.max())
     weights = weights[consulted] / weights[consulted].sum()
 
     known, intervals = usual.tick.size >= _FEWEST_USUAL_BEATS and beats.tick.size > 0, beats.intervals_s
     by_beat, like_each_other = np.zeros((consulted.size, max(beats.tick.size, 1))), 0.0
-    samples = beats.samples
+    samples, examples, wave = beats.samples, usual.samples, leads.wave[best]
+    like_usual_qrs, broader, size, rise = 0.0, 1.0, 1.0, 1.0
     if known:
-        examples = usual.samples
-        by_beat[:] = [similarity(leads.wave[lead], samples, examples) for lead in consulted]
+        by_beat[:] = [similarity(leads.wave[lead], samples, examples, WHOLE_BEAT) for lead in consulted]
+        like_usual_qrs = weights @ [median(similarity(leads.wave[k], samples, examples, QRS_ALONE)) for k in consulted]
     if beats.tick.size > 1:
-        like_each_other = median(similarity(leads.wave[best], samples, samples))
+        like_each_other = median(similarity(wave, samples, samples, WHOLE_BEAT))
+    if examples.size >= _FEWEST_USUAL_BEATS:
+        (span, width), waves = _span_and_width(wave, examples), median(_frame_spans(wave, first, stop))
+        broader, size = _span_and_width(wave, samples)[1] / width if samples.size else 1.0, waves / span
+        rest = np.sort(np.ptp(wave.take(examples[:, np.newaxis] + np.arange(-42, -10), mode="clip"), axis=1))
+        rise = waves / (float(rest[rest.size // 3]) + 0.01 * span)
     like_usual, wide = np.array([*map(median, by_beat)]), leads.ventricular[:, beats.frame][consulted].max(axis=0)
     interval = median(intervals) if intervals.size else _FIBRILLATION_INTERVAL_S
 
@@ -112,7 +164,7 @@ def run_evidence(
         core=log_odds_of(core_probability(run[first:stop])),
         throughout=log_odds_of(float(run[first:stop].mean())),
         least_lead=log_odds_of(float(leads.run[consulted, first:stop].mean(axis=1).min())),
-        sustained=float((sustained[consulted] * weights).sum().clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)),
+        sustained=bounded(sustained[consulted] @ weights),
         seconds=math.log(min(stop - first, FRAMES) / FRAME_RATE),
         rate=-math.log(interval),
         unevenness=math.log(float(np.abs(intervals / interval - 1).mean()) + _FLOOR) if intervals.size else 0.0,
@@ -127,4 +179,14 @@ def run_evidence(
         like_each_other=dissimilarity(like_each_other),
         faster=math.log(min(median(usual.intervals_s), _SLOWEST_USUAL_INTERVAL_S) / interval) if known else 0.0,
         quiet_leads=float(min((noise[consulted] < QUIET).sum(), _MOST_QUIET_LEADS)),
+        changed=changed,
+        like_usual_qrs=dissimilarity(like_usual_qrs),
+        broader=log_ratio(broader),
+        size=log_ratio(size),
+        rise=log_ratio(rise),
+        clipped=math.sqrt(leads.clipped[best, segments].max()),
+        clipped_nearby=math.sqrt(leads.clipped[best, max(segments.start - 2, 0) : segments.stop + 2].min()),
+        unusable=bounded(log_odds.unusable[segments, consulted].min(axis=0) @ weights),
+        no_signal=bounded(max(log_odds.blocked[segments, best].max(), log_odds.calibration[segments, best].max())),
+        heart_nearby=heart_nearby(log_odds, segments),
     )

@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from holterqc.array_types import Floats, Mask
+from holterqc.array_types import Mask
+from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.leads import Beats, Leads
 from holterqc.grading.review.candidate import Candidate
+from holterqc.grading.review.changes import find_changes
 from holterqc.grading.review.run_evidence import (
     FEWEST_BEATS,
     NEARBY,
@@ -18,12 +21,11 @@ from holterqc.grading.review.run_evidence import (
     least_in_a_row,
     median,
     run_evidence,
+    usual_beats_beside,
 )
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE
 from holterqc.runs import Runs, find_runs
-from holterqc.variables import Suspicion
-
-SLOWEST_PER_MINUTE = 100
+from holterqc.variables import SLOWEST_RUN, Suspicion
 
 # In frames.
 _FLICKER = FRAME_RATE // 2
@@ -42,7 +44,7 @@ _LOG_USUAL_RUN_S = math.log(2.5)
 
 # Beats are counted only if there are enough for a rate, none is in doubt, and none seems to be missing.
 _FEWEST_COUNTED, _COUNTABLE, _MISSED_BEAT_S = 3, 0.8, 1
-_CYCLE = np.arange(RATE // 8, 60 * RATE // SLOWEST_PER_MINUTE + 1)
+_CYCLE = np.arange(RATE // 8, 60 * RATE // SLOWEST_RUN + 1)
 """In samples: from 480 a minute to the slowest run."""
 _REGULAR = 0.7
 """The autocorrelation that flutter reaches and fibrillation does not."""
@@ -57,17 +59,21 @@ _SHARED_BEATS = 0.8
 """Artefact does not keep step with the heart for this share of its peaks."""
 
 
-def find_ventricular_runs(leads: Leads, sustained: Floats) -> Iterator[Candidate]:
-    """`sustained` is (segment, lead): the segment model's log-odds of VT or VF."""
-    run = leads.together(leads.run)
-    in_a_row = _wide_beats_in_a_row(leads)
-    for first, stop in _spans((run > POSSIBLE_RUN) | in_a_row):
-        core = core_probability(run[first:stop])
-        if core < _WORTH_CLASSIFYING and not in_a_row[first:stop].any():
+def find_ventricular_runs(leads: Leads, log_odds: SegmentLogOdds) -> Iterator[Candidate]:
+    """Propose what the network suspects, wide beats in a row, and abrupt changes of rate and shape."""
+    run, changes = leads.joint_run, find_changes(leads)
+    by_beats = _wide_beats_in_a_row(leads) | (changes != 0)
+    possible = (run > POSSIBLE_RUN) | by_beats
+    for first, stop in _spans(possible):
+        if core_probability(run[first:stop]) < _WORTH_CLASSIFYING and not by_beats[first:stop].any():
             continue
-        weights, on_lead = leads.weights[:, first:stop].mean(axis=1), leads.run[:, first:stop].mean(axis=1)
+        side = int(changes[first:stop].max() or changes[first:stop].min())
+        # After a change any lead may show the run, since the network need not have seen it.
+        weights, on_lead = leads.weights[:, first:stop].mean(axis=1), leads.run[:, first:stop].mean(axis=1) + abs(side)
+        if not weights.any():
+            continue
         best = int((weights * on_lead**2).argmax())
-        beats = _run_beats(leads, best, first, stop)
+        beats = _run_beats(leads, best, first, stop, changes if side else None)
         countable = _is_countable(beats)
         if not _is_fast(beats) and (countable or stop - first < _UNCOUNTABLE):
             continue
@@ -75,9 +81,13 @@ def find_ventricular_runs(leads: Leads, sustained: Floats) -> Iterator[Candidate
         showing = (on_lead >= on_lead[best] / 2) & (weights > 0)
         count = beats.tick.size * countable
         candidate = Candidate(Suspicion.VENTRICULAR, first, stop, showing, beats=count, per_minute=per_minute)
-        if not _is_ruled_out(leads, candidate, best):
-            evidence = run_evidence(leads, run, candidate, beats, best, sustained[candidate.segments].max(axis=0))
-            candidate = candidate._replace(evidence=evidence, stake=evidence.seconds - _LOG_USUAL_RUN_S)
+        usual = usual_beats_beside(leads, candidate, possible, side)
+        if _is_ruled_out(leads, candidate, best, usual if side else None):
+            yield candidate._replace(showing=showing & ~_shows_the_same_beats(leads, candidate))
+            continue
+        changed = min(np.count_nonzero(changes[max(first - NEARBY, 0) : stop + NEARBY]) / NEARBY, 1) * abs(side)
+        evidence = run_evidence(leads, log_odds, candidate, beats, usual, best, changed)
+        candidate = candidate._replace(evidence=evidence, stake=evidence.seconds - _LOG_USUAL_RUN_S)
         yield candidate if countable else _counted_on_another_lead(leads, candidate)
 
 
@@ -96,7 +106,7 @@ def _wide_beats_in_a_row(leads: Leads) -> Mask:
         seen = (leads.ventricular > _WIDE) & (leads.noise < QUIET) & leads.live
         wide = least_in_a_row(np.asarray(seen.any(axis=0))[frames])
         firsts, lasts = frames[: wide.size][wide], frames[FEWEST_BEATS - 1 :][wide]
-        fast = lasts - firsts <= FRAME_RATE * (FEWEST_BEATS - 1) * 60 / SLOWEST_PER_MINUTE
+        fast = lasts - firsts <= FRAME_RATE * (FEWEST_BEATS - 1) * 60 / SLOWEST_RUN
         for first, last in zip(firsts[fast].tolist(), lasts[fast].tolist(), strict=True):
             within[max(first - 1, 0) : last + 2] = True
     return within
@@ -113,10 +123,11 @@ def _spans(possible: Mask) -> Iterator[tuple[int, int]]:
             yield from pairwise([first, *cuts, stop])
 
 
-def _run_beats(leads: Leads, lead: int, first: int, stop: int) -> Beats:
-    """Less any ordinary beats at its ends."""
+def _run_beats(leads: Leads, lead: int, first: int, stop: int, changes: NDArray[np.int8] | None = None) -> Beats:
+    """Return a lead's beats in these frames, less any at the ends that are neither wide nor among the `changes`."""
     beats = leads.own_beats(lead, first, stop)
-    wide = np.flatnonzero(leads.ventricular[lead, beats.frame] > _WIDE)
+    is_wide = leads.ventricular[lead, beats.frame] > _WIDE
+    wide = np.flatnonzero(is_wide if changes is None else is_wide | (changes[beats.frame] != 0))
     return beats.where(slice(wide[0], wide[-1] + 1) if wide.size else slice(0))
 
 
@@ -138,14 +149,14 @@ def _is_fast(beats: Beats) -> bool:
     if beats.tick.size < FEWEST_BEATS:
         return False
     shortest_s = np.convolve(beats.intervals_s, np.ones(FEWEST_BEATS - 1), "valid").min()
-    return bool(60 * (FEWEST_BEATS - 1) / shortest_s > SLOWEST_PER_MINUTE)
+    return bool(60 * (FEWEST_BEATS - 1) / shortest_s > SLOWEST_RUN)
 
 
-def _is_ruled_out(leads: Leads, candidate: Candidate, best: int) -> bool:
+def _is_ruled_out(leads: Leads, candidate: Candidate, best: int, own: Beats | None) -> bool:
     """Whether another lead plainly shows the patient's ordinary rhythm going on.
 
     A ventricular run can look narrow in one lead, so a fast rhythm must also be as fast as it was before and after,
-    and be plain on a quarter of the quiet leads.
+    and be plain on a quarter of the quiet leads. After a change, it must be as fast as the patient's `own` beats.
     """
     first, stop = candidate.first, candidate.stop
     quiet = (leads.noise[:, first:stop].mean(axis=1) < QUIET) & leads.live[:, first:stop].all(axis=1)
@@ -154,17 +165,17 @@ def _is_ruled_out(leads: Leads, candidate: Candidate, best: int) -> bool:
         beats = leads.own_beats(lead, first - FRAME_RATE // 2, stop + FRAME_RATE // 2)
         if lead == best or beats.tick.size < 2 or beats.confidence.mean() < _CLEAR_BEATS:
             continue
-        nearby = leads.own_beats(lead, first - NEARBY, stop + NEARBY, _LIKELY_BEAT).intervals_s
+        nearby = (own or leads.own_beats(lead, first - NEARBY, stop + NEARBY, _LIKELY_BEAT)).intervals_s
         interval, usual = median(beats.intervals_s), median(nearby) if nearby.size else math.inf
         goes_on = np.diff([first, *beats.frame, stop]).max() < _SKIPPED_INTERVALS * usual * FRAME_RATE
         if goes_on and leads.ventricular[lead, beats.frame].mean() < _MOSTLY_NARROW:
-            if interval > 60 / SLOWEST_PER_MINUTE:
+            if interval > 60 / SLOWEST_RUN:
                 return True
             plain += int(interval > _AS_FAST_AS_USUAL * usual)
     return bool(plain and plain >= _PLAIN_LEADS * quiet.sum())
 
 
-def shows_the_same_beats(leads: Leads, candidate: Candidate) -> Mask:
+def _shows_the_same_beats(leads: Leads, candidate: Candidate) -> Mask:
     """Per lead: its beats are those of the lead that looks least ventricular, so they are broad, but no artefact."""
     first, stop = candidate.first, candidate.stop
     plainest = int(

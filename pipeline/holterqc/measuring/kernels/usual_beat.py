@@ -13,6 +13,7 @@ from holterqc.measuring.kernels.arrays import dot, extremes
 from holterqc.measuring.kernels.grid import WAVE
 
 SHAPE = 32
+MEAN_SHAPE = SHAPE // 2
 LAG = 4
 """Samples that a slope spans, which lets 5 to 25 Hz through."""
 NEARBY_SEGMENTS = 3
@@ -95,6 +96,21 @@ def usual_beats(wave: Floats, samples: Indices, weights: Floats, bounds: Indices
         for j in range(SHAPE):
             shapes[k, j] = own[chosen, j]
     return shapes, spans, support
+
+
+@kernel_of_steps
+def mean_beats(wave: Floats, samples: Indices, bounds: Indices) -> Floats:
+    """Return the mean shape of each segment's beats, at half the rate. Each beat enters with the length 1."""
+    out, slopes = np.zeros((bounds.size - 1, MEAN_SHAPE), np.float32), np.empty(SHAPE, np.float32)
+    for k in range(len(out)):
+        for i in range(bounds[k], bounds[k + 1]):
+            _cut_slopes(wave, samples[i], slopes)
+            energy = _TINY
+            for j in range(MEAN_SHAPE):
+                energy += float(slopes[2 * j]) ** 2
+            for j in range(MEAN_SHAPE):
+                out[k, j] += slopes[2 * j] / math.sqrt(energy) / (bounds[k + 1] - bounds[k])
+    return out
 
 
 @kernel_of_steps

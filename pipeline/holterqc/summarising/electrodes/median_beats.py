@@ -65,7 +65,7 @@ def _trusted_beats(graded: GradedBlock, segments: Mask) -> Indices:
     samples, frames = graded.beats.samples, graded.beats.frame
     kept = (graded.beats.confidence >= TRUSTED) & segments.take(samples // WAVE, mode="clip")
     kept &= (samples + BEAT_SAMPLES[0] >= 0) & (samples + BEAT_SAMPLES[-1] < len(segments) * WAVE)
-    for episode in graded.episodes:
+    for episode in (each for each in graded.episodes if each.log_odds > 0):
         kept &= (frames < episode.first) | (frames >= episode.stop)
     return np.asarray(samples[kept])
 
