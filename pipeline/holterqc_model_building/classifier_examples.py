@@ -10,6 +10,7 @@ from holterqc.grading.block import Context
 from holterqc.grading.default_model import Grader
 from holterqc.grading.heartbeats import beat_evidence, classify_beats
 from holterqc.grading.review.candidate import Candidate
+from holterqc.grading.review.pause_evidence import PauseEvidence
 from holterqc.grading.review.pauses import find_pauses
 from holterqc.grading.review.run_evidence import RunEvidence
 from holterqc.grading.review.ventricular import find_ventricular_runs
@@ -37,6 +38,9 @@ _RUN_SHARES = {
 }
 _BEAT_SHARES = {"real": 35, "scene": 32, "noisy": 36}
 """In the scenes pauses are far commoner than in life. Hearts that go on under noise make up for that."""
+
+_HEART_GOES_ON = 1.7
+"""The weight of real beats outside those scenes. Without it, unseen patients' beats are doubted more than is right."""
 
 _SAME_BEAT_S = 0.15
 _ASYSTOLE_FRAMES = 14 * FRAME_RATE
@@ -114,10 +118,17 @@ def fit_beats(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
     names, source = np.unique([row["source"] for row in rows], return_inverse=True)
     source = source.repeat([row["true"].size for row in rows])
     odds = np.array([_BEAT_SHARES[name] for name in names]) / np.bincount(source)
-    yield fit_classifier(_BEATS, evidence, true, odds[source], steps, np.random.default_rng(seed)).to_arrays("network")
+    odds = odds[source] * np.where((names[source] != "scene") & (true == 1), _HEART_GOES_ON, 1)
+    yield fit_classifier(_BEATS, evidence, true, odds, steps, np.random.default_rng(seed)).to_arrays("network")
 
 
 def fit_pauses(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
+    """A true pause is left out if it is mostly lost or covered, or it would teach that such time is a pause."""
+
+    def is_seen(evidence: PauseEvidence) -> bool:
+        return evidence.lost_share < 0.5 and evidence.empty_share > 0.4
+
+    rows = [row for row in rows if not row["true"] or is_seen(PauseEvidence._make(row["evidence"]))]
     yield fit_classifier(_PAUSES, *_table(rows, _PAUSE_SHARES), steps, np.random.default_rng(seed)).to_arrays("network")
 
 

@@ -61,7 +61,7 @@ def _pause_frames(beat_s: Doubles, frames: int) -> Floats:
 
 
 def _real_hearts(sources: Sources) -> Iterator[tuple[Heart, Floats, Floats, str]]:
-    """Give each with its pauses, its runs and its true alarm. A monitor that raised no alarm for asystole saw none."""
+    """Give each with its pauses, its runs and its true alarm. Before a false alarm there was no pause."""
     ecgs, alarms = sources.ecgs, {record.subject: record for record in sources.data.alarms}
     for heart in ecgs.holter:
         yield heart, np.where(heart.run == 1, 0, _pause_frames(heart.beats / RATE, heart.run.size)), heart.run, ""
@@ -74,7 +74,7 @@ def _real_hearts(sources: Sources) -> Iterator[tuple[Heart, Floats, Floats, str]
         for heart in hearts:
             alarm, run = alarms.get(heart.subject), heart.run.copy()
             kind = alarm.kind if alarm and alarm.true else ""
-            pause = np.full(run.size, np.nan if kind in ("Asystole", "Bradycardia") else 0, np.float32)
+            pause = np.where(heart.beats_known | (not kind), np.float32(0), np.nan)
             kind = kind if hearts is ecgs.monitored else ""
             if kind.startswith("Ventricular"):
                 run[-_ALARM_FRAMES:] = 1

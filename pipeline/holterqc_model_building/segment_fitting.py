@@ -33,12 +33,12 @@ _PER_BATCH = {
 """Examples of each source in one step. Their proportions set where the even odds of each output fall."""
 _BAGS_PER_BATCH = {0.0: 72, 1.0: 3}
 _BAG_WEIGHTS = (0.25, 0.5, 0.25)  # by rank: a hand-held record is noisy when most of it is
-_HANDHELD_WEIGHT = 3.0
+_HANDHELD_WEIGHT = 4.0
 _OUTPUT_WEIGHTS = SegmentLogOdds(*np.array([1, 1, 1.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5], np.float32))
 _UNUSABLE = SegmentLogOdds._fields.index("unusable")
 _COST_OF_PASSING = 2.0
 """Of an unreadable segment, against rejecting a readable one. The review keeps runs and pauses whatever the line."""
-_COST_OF_HIDING = 3.0
+_COST_OF_HIDING = 4.0
 """Of rejecting a readable arrhythmia, against rejecting any other readable segment."""
 _RARE, _RARE_WEIGHT = SegmentLogOdds._fields.index("lead_off"), 6
 """A lead that is off is rare among the examples, and is named only where the segment is unusable anyway."""
@@ -79,7 +79,9 @@ def _fit(corpus: Corpus, steps: int, rng: Random) -> Network:
         rows = np.flatnonzero((corpus.source == "handheld") & (corpus.labels[:, unusable] == label))
         bags[label] = rows, *np.unique(corpus.record[rows], return_index=True, return_counts=True)[1:]
 
-    is_arrhythmia = _is_plain_arrhythmia(corpus.features) & (corpus.labels[:, unusable] < 0.5)
+    is_arrhythmia = (_is_plain_arrhythmia(corpus.features) | (corpus.source == "ventricular")) & (
+        corpus.labels[:, unusable] < 0.5
+    )
 
     def draw() -> Indices:
         parts = [

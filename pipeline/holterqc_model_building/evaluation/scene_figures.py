@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from holterqc.measuring.kernels.grid import FRAMES
 from holterqc.variables import LONGEST_PAUSE_S, SEGMENT_S, Suspicion
 from holterqc_model_building.datasets import Record
 from holterqc_model_building.evaluation.figure import Figure, Judge, Outcome
@@ -98,7 +99,8 @@ def long_runs(data: PublicData, judge: Judge) -> Iterator[Figure]:
         scene = scenes.draw("racing", "none", "quiet")
         outcome = judge(Record(f"scene/racing{number}", scene.subject, scene.signal[:1], scene.fs, ["ECG"], "mV"))
         marked = outcome.values("review_reasons") & Suspicion.VENTRICULAR != 0
-        if (within := (scene.run == 1).reshape(marked.size, -1).all(axis=1)).sum() >= 2:
+        within = np.pad(scene.run == 1, (0, -scene.run.size % FRAMES)).reshape(-1, FRAMES).all(axis=1)
+        if within.sum() >= 2:
             shares.append((scene.subject, marked[within]))
             missed.append((scene.subject, not marked[within].any()))
             whole.append((scene.subject, marked[within].all() and outcome.values("episode_reason").size == 1))

@@ -24,6 +24,7 @@ _UNSEEN = 1.0
 _SMALL_OFFSET = 0.15
 """In spans of the usual beat. Less is the wander of any baseline, and says nothing."""
 _PASSED_OVER = 3.0
+_SMALL, _UNRELATED_S = 0.55, 0.3
 _PER_FRAME = RATE // FRAME_RATE
 
 # In frames.
@@ -95,6 +96,8 @@ class PauseEvidence(NamedTuple):
     faint_sharpness: float
     faint_alike: float
     """These two are of what the network takes for beats in it. P waves are blunt, and noise does not repeat."""
+    out_of_step: float
+    """How far they are from the beats' time, where large and small ones meet. P waves come earlier than their QRS."""
     offset: float
     """How far the line lies from the baseline of the beats nearby, as that of a blocked amplifier does."""
     swing: float
@@ -105,6 +108,16 @@ class PauseEvidence(NamedTuple):
     cleanest_nearby: float
     heart_nearby: float
     """These three are by the segment model."""
+
+
+def _out_of_step_s(leads: Leads, usual: UsualBeat, lead: int, first: int, stop: int) -> float:
+    beats = leads.own_beats(lead, first - _NEARBY, stop + _NEARBY)
+    intervals, is_small = beats.intervals_s, usual.match(beats.samples, _PER_FRAME // 4).size[lead] < _SMALL
+    meeting = np.flatnonzero(is_small[1:] != is_small[:-1])
+    if not meeting.size:
+        return _UNRELATED_S
+    nearby = intervals.take(meeting[:, np.newaxis] + (-3, -2, -1, 1, 2, 3), mode="clip")
+    return median(np.minimum(np.abs(intervals[meeting] - np.median(nearby, axis=1)), _UNRELATED_S))
 
 
 def pause_evidence(
@@ -186,6 +199,7 @@ def pause_evidence(
         usual_known=log_ratio(min(usual.support[lead, first // FRAMES : stop // FRAMES + 1].max(), 12)),
         faint_sharpness=log_ratio(median(sharpness) + 0.1),
         faint_alike=math.log(1.02 - median(alike)),
+        out_of_step=log_ratio(_out_of_step_s(leads, usual, lead, first, stop)),
         offset=log_ratio(median(offsets[empty] if empty.any() else offsets) + _SMALL_OFFSET),
         swing=log_ratio(float(np.ptp(trace)) / size),
         new_hum=log_ratio((leads.hum[lead, segments].max() + 0.03 * size) / hum.min()),
