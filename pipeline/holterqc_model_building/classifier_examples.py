@@ -22,13 +22,13 @@ from holterqc_model_building.stages import Row
 
 _BEATS = Shape(members=2, hidden=(48, 16), input_noise=0.05, batch=1024)
 """Hardly any noise on its inputs, which would spoil the calibration."""
-_RUNS = Shape(members=4, hidden=(32,), input_noise=0.25)
-_PAUSES = Shape(members=4, hidden=(48,), input_noise=0.15)
+_RUNS = Shape(members=6, hidden=(32,), input_noise=0.25)
+_PAUSES = Shape(members=6, hidden=(48,), input_noise=0.15)
 
 # Of the examples drawn, by source: false ones and true ones. They set how likely an episode must be to be marked.
-_PAUSE_SHARES = {"real": (28, 4), "clipped": (4, 0), "scene": (24, 32), "noisy": (10, 0)}
+_PAUSE_SHARES = {"real": (28, 4), "clipped": (4, 0), "scene": (23, 34), "hum": (3, 0), "noisy": (10, 0)}
 _RUN_SHARES = {
-    "real": (20, 16),
+    "real": (21, 20),
     "clipped": (5, 6),
     "strip": (8, 8),
     "scene": (5, 6),
@@ -36,7 +36,7 @@ _RUN_SHARES = {
     "pause": (4, 0),
     "noisy": (20, 0),
 }
-_BEAT_SHARES = {"real": 35, "scene": 32, "noisy": 36}
+_BEAT_SHARES = {"real": 35, "scene": 37, "noisy": 36}
 """In the scenes pauses are far commoner than in life. Hearts that go on under noise make up for that."""
 
 _HEART_GOES_ON = 1.7
@@ -113,6 +113,14 @@ def _table(rows: list[Row], shares: Mapping[str, tuple[float, float]]) -> tuple[
     return evidence, true, odds
 
 
+def _set_apart(rows: list[Row], source: str, column: int, over: float) -> list[Row]:
+    """Make a source of the scenes' candidates with this evidence, which are too few to be learnt among the others."""
+    return [
+        {**row, "source": np.array(source)} if row["source"] == "scene" and row["evidence"][column] > over else row
+        for row in rows
+    ]
+
+
 def fit_beats(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
     evidence, true = (np.concatenate([row[name] for row in rows]) for name in ("evidence", "true"))
     names, source = np.unique([row["source"] for row in rows], return_inverse=True)
@@ -129,6 +137,7 @@ def fit_pauses(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
         return evidence.lost_share < 0.5 and evidence.empty_share > 0.4
 
     rows = [row for row in rows if not row["true"] or is_seen(PauseEvidence._make(row["evidence"]))]
+    rows = _set_apart(rows, "hum", PauseEvidence._fields.index("new_hum"), 1.5)
     yield fit_classifier(_PAUSES, *_table(rows, _PAUSE_SHARES), steps, np.random.default_rng(seed)).to_arrays("network")
 
 
@@ -137,11 +146,7 @@ def fit_runs(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
 
     So each true run comes several times, with their beliefs lowered by a random amount.
     """
-    changed = RunEvidence._fields.index("changed")
-    rows = [
-        {**row, "source": np.array("onset")} if row["source"] == "scene" and row["evidence"][changed] else row
-        for row in rows
-    ]
+    rows = _set_apart(rows, "onset", RunEvidence._fields.index("changed"), 0)
     evidence, true, odds = (np.concatenate([each] * _VERSIONS) for each in _table(rows, _RUN_SHARES))
     rng, lowered = np.random.default_rng(seed), np.array([_BELIEFS.get(name, 0) for name in RunEvidence._fields])
     evidence -= np.outer(rng.exponential(_DOUBT, true.size) * true, lowered).astype(np.float32)

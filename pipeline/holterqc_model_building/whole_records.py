@@ -17,6 +17,7 @@ from holterqc.summarising.verdict import VerdictModel, fit_verdict
 from holterqc.summarising.verdict_features import DEFAULT_FEATURES, MINUTE_THRESHOLDS
 from holterqc_model_building.assessing import assess_record
 from holterqc_model_building.datasets import Record
+from holterqc_model_building.examples.noises import NoiseLibrary
 from holterqc_model_building.examples.recordings import cut_minutes, with_noise
 from holterqc_model_building.examples.waves import RATE, Random
 from holterqc_model_building.segment_examples import measure_leads
@@ -24,7 +25,7 @@ from holterqc_model_building.sources import Sources
 from holterqc_model_building.stages import Row
 
 _SEGMENTS = 60
-_MILD, _HEAVY = (0.05, 0.1), (0.3, 1.0)
+_MILD, _HEAVY = (0.05, 0.075), (0.3, 1.0)
 """Root mean square over the span of the QRS: noise that leaves the rhythm readable, and noise that does not."""
 _UNDECIDED = VerdictModel(
     "undecided", "default", MINUTE_THRESHOLDS, [[0.0] * len(DEFAULT_FEATURES)] * 2, [[1.0] * len(DEFAULT_FEATURES)] * 2
@@ -71,7 +72,8 @@ def _shares(rng: Random, noisy: bool) -> tuple[float, float]:
 
 def _examples(sources: Sources, made: int, rng: Random) -> Iterator[tuple[Record, bool]]:
     """Give the annotated Holter records, and real ECG with real noise for known shares of the time."""
-    data, ecgs, library = sources.data, sources.ecgs, sources.noises
+    data, ecgs = sources.data, sources.ecgs
+    library = NoiseLibrary(data.folder)  # only steady noise, whose level tells its harm
     yield from ((record, record.is_noisy) for record in data.holter if record.is_noisy is not None)
     hearts = [heart for heart in ecgs.holter if heart.noisy.mean() < 0.005]
     for number in range(made):

@@ -1,11 +1,12 @@
 """A minute of one patient's rhythm on two leads, real or stitched from beats, with a pause, a run or neither."""
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from holterqc.array_types import Doubles, Floats, Mask
+from holterqc.array_types import Doubles, Floats, Indices, Mask
 from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc_model_building.examples import rhythms
 from holterqc_model_building.examples.hearts import Heart, run_frames
@@ -44,6 +45,10 @@ def _all_known(signal: Doubles, size: Doubles, beats: list[tuple[float, Doubles]
     )
 
 
+def clean_ventricular_beats(heart: Heart) -> Indices:
+    return reduce(np.intersect1d, (heart.cycles(lead, ventricular=True) for lead in range(len(heart.signal))))
+
+
 class Patient:
     """A clean stretch of a record, at a random speed."""
 
@@ -62,10 +67,10 @@ class Patient:
 
         inner = beats[(beats > RATE) & (beats < heart.signal.shape[1] - RATE)]
         self._usual = np.median(cycles(rng.choice(inner, 9)), axis=0)
-        ectopic = heart.cycles(int(leads[0]), ventricular=True)
+        ectopic = clean_ventricular_beats(heart)
         self._ectopic = cycles(rng.choice(ectopic, 1))[0] if ectopic.size else None
         self._lent = None
-        if other and (lent := other.cycles(0, ventricular=True)).size:
+        if other and (lent := clean_ventricular_beats(other)).size:
             at = int(rng.choice(lent))
             self._lent = rng.normal(size=(leads.size, 2)) @ [rhythms.cut_cycle(x, at) for x in other.signal]
         has_run = (heart.run[frames] == 1).any()
@@ -187,6 +192,9 @@ class Patient:
         signal = np.zeros_like(self._signal)
         signal[:, first : first + waves.shape[1]] = waves / (3.5 * waves.std(axis=1, keepdims=True) + 1e-9)
         signal *= self._size * log_uniform(rng, 0.3, 2.5)
+        if rng.random() < 0.15:  # a pacemaker that does not sense it goes on
+            spikes = partial(rhythms.pacing_spikes, rng, np.arange(0.4, 9.6, 9.5 / rng.integers(9, 14)))
+            signal += joined(spikes, SAMPLES) * self._size * log_uniform(rng, 0.5, 5)
         everywhere = np.ones(FRAME_TIME.size, np.float32)
         arrest = Rhythm(signal, self._size, np.empty(0), everywhere == 0, everywhere)
         return self._spliced(arrest, start_s, start_s + waves.shape[1] / RATE)

@@ -11,7 +11,7 @@ from holterqc.measuring.kernels.grid import FRAME_RATE
 from holterqc.variables import SEGMENT_S
 from holterqc_model_building.examples.ecg_library import Places
 from holterqc_model_building.examples.hearts import Heart
-from holterqc_model_building.examples.long_rhythms import SAMPLES, SECONDS, TIME, Patient
+from holterqc_model_building.examples.long_rhythms import SAMPLES, SECONDS, TIME, Patient, clean_ventricular_beats
 from holterqc_model_building.examples.mixing import bandwidth
 from holterqc_model_building.examples.noises import STRONGEST_PERIODIC, NoiseLibrary
 from holterqc_model_building.examples.rhythms import ventricular_flutter
@@ -21,7 +21,7 @@ _RHYTHMS, _RUNS = {"real": 41, "stitched": 17, "blocked": 15, "fluttering": 9}, 
 _EVENTS = {"pause": 42, "shrinking": 15, "new shape": 12, "contact lost": 17, "one lead lost": 3, "none": 14}
 _NOISES_OVER_A_RUN = {"quiet": 52, "jerks": 22, "struggle": 6, "tense muscles": 17, "artefact": 3}
 _NOISES = {"quiet": 30, "jerks": 28, "struggle": 11, "tense muscles": 15, "artefact": 10, "sustained": 6}
-_LOSSES = {"amplifier": 48, "fading": 15, "open lead": 16, "calibration": 11, "constant": 14, "gap": 7}
+_LOSSES = {"amplifier": 48, "fading": 15, "open lead": 22, "calibration": 11, "constant": 14, "gap": 7}
 # For hearts that go on through the worst.
 _GOING_ON = {"real": 68, "exercising": 24, "stitched": 8}
 _WORST_NOISES = {"sustained": 40, "artefact": 30, "footsteps": 30}
@@ -69,7 +69,7 @@ class LongScenes:
         self, hearts: Sequence[Heart], library: NoiseLibrary, rng: Random, arrests: Sequence[Heart] = ()
     ) -> None:
         self._places, self._library, self._rng = Places(hearts, _clean_enough), library, rng
-        self._lenders = [heart for heart in hearts if heart.is_holter and heart.cycles(0, ventricular=True).size]
+        self._lenders = [heart for heart in hearts if heart.is_holter and clean_ventricular_beats(heart).size]
         self._arrests = Places(arrests, lambda heart: (heart.run == 1) & (heart.noisy == 0).all(axis=0))
 
         def kept(kind: str) -> Doubles:
@@ -132,7 +132,7 @@ class LongScenes:
         leads = rng.integers(1, 3)
         signal, fs = self._recorded(signal[:leads], made.size[:leads], 0.4 if noise == "footsteps" else 0.08)
         first, stop = 0, SECONDS
-        if rng.random() < 0.2:  # a short strip, or a recording that begins or ends at the event
+        if rng.random() < 0.27:  # a short strip, or a recording that begins or ends at the event
             first = int(rng.integers(int(start) + 2))
             stop = min(first + SEGMENT_S * int((start + rng.uniform(3, 20) - first) / SEGMENT_S + 1), SECONDS)
         frames = slice(first * FRAME_RATE, stop * FRAME_RATE)

@@ -42,7 +42,7 @@ def test_a_sites_model_rejects_noise_but_not_a_rhythm_whose_beats_are_plain(data
     racing = real(data, "mitdb/209").signal[0, 575 * 360 : 635 * 360]
     assert (grades(fibrillating, 360) <= Grade.FAIR).all()
     assert (grades(racing, 360) <= Grade.FAIR).all()
-    noisy = simulated(60, events=(Event("muscle", 0, 60, 0.4),))[0]
+    noisy = simulated(60, events=(Event("motion", 0, 60, 0.3),))[0]
     assert (grades(noisy, 250) == Grade.UNUSABLE).all()
     assert (assess(noisy, 250)["grade"] == Grade.FAIR).any()
 

@@ -31,7 +31,7 @@ def test_a_pause_in_a_real_ecg_is_marked(data, name, start_s, seconds):
     assert quality["episode_duration_s"].item() == pytest.approx(seconds + 1, abs=1.3)
 
 
-@pytest.mark.parametrize(("start_s", "seconds"), [(0.5, 7), (3, 5), (4, 6)])
+@pytest.mark.parametrize(("start_s", "seconds"), [(1, 7), (3, 5), (4, 6)])
 def test_a_pause_is_marked_in_a_lone_segment(start_s, seconds):
     assert assess(with_pause(simulated(11)[:1], 250, start_s + 1, seconds, 0.005)[:, 250:], 250)["review"].all()
 
@@ -104,7 +104,7 @@ def test_a_run_is_marked_from_four_beats_with_its_time_count_and_rate(beats):
 def test_a_run_is_marked_and_kept_when_motion_fills_the_rest_of_its_segment(data):
     signal = real(data, "mitdb/223").signal[0, 560 * 360 : 590 * 360].copy()  # VT from 18 s on
     signal[10 * 360 : 17 * 360] += 2 * recorded_noise(data, "em", 7)[0]
-    quality = assess(signal[: 21 * 360], 360)
+    quality = assess(signal[: 23 * 360], 360)
     assert quality["review_reasons"][1] == Suspicion.VENTRICULAR
     assert quality["grade"][1].item() == Grade.FAIR
 

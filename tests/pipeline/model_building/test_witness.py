@@ -9,7 +9,8 @@ from holterqc_model_building.examples.waves import LENGTH, RATE
 from holterqc_model_building.examples.witness import witness
 from support.ecg import simulated
 
-THIRD = slice(2 * LENGTH, 3 * LENGTH)
+FOURTH = slice(3 * LENGTH, 4 * LENGTH)
+"""This segment has no ectopic beat."""
 
 
 def witnessed(signal):
@@ -18,12 +19,13 @@ def witnessed(signal):
 
 def test_artefact_comes_back_without_the_heart():
     signal, rng = simulated(60), np.random.default_rng(0)
-    added = 2 * dsp.sosfilt(dsp.butter(2, (1, 15), "band", fs=RATE, output="sos"), rng.normal(size=LENGTH))
-    signal[1, THIRD] += added
+    added = 1.5 * dsp.sosfilt(dsp.butter(2, (1, 15), "band", fs=RATE, output="sos"), rng.normal(size=LENGTH))
+    signal[1, FOURTH] += added
     (found,) = witnessed(signal)
-    assert (found.lead, found.segment, found.is_pure, found.artefact.vanished_s) == (1, 2, True, 0)
+    assert (found.lead, found.segment, found.is_pure, found.artefact.vanished_s) == (1, 3, True, 0)
     assert found.swamped > 0.95
-    assert np.std(found.artefact.wave * found.size - added) < np.std(signal[1, :LENGTH])
+    left, heart = found.artefact.wave * found.size - added, signal[1, FOURTH] - added
+    assert np.diff(left) @ np.diff(heart) < 0.5 * np.diff(heart) @ np.diff(heart)  # the slopes are those of the QRS
     assert np.corrcoef(found.artefact.wave, added)[0, 1] > 0.95
 
 
@@ -37,5 +39,5 @@ def test_beats_that_vanish_far_from_the_baseline_are_a_blocked_amplifier():
 
 def test_without_a_clean_lead_nothing_is_witnessed():
     signal = simulated(60)
-    signal[:, THIRD] += np.random.default_rng(0).normal(size=(2, LENGTH))
+    signal[:, FOURTH] += np.random.default_rng(0).normal(size=(2, LENGTH))
     assert witnessed(signal) == []

@@ -14,14 +14,18 @@ from holterqc.variables import Grade, Suspicion
 
 _MARKED_FROM = {Suspicion.VENTRICULAR: np.log(3), Suspicion.PAUSE: 0.0}
 """Log-odds. On a new patient, dense ectopy and fast AF reach even odds of a run, and real runs lie far higher."""
-_NOT_TO_HIDE = {Suspicion.VENTRICULAR: -4.0, Suspicion.PAUSE: -1.0}
+_NOT_TO_HIDE = {Suspicion.VENTRICULAR: -4.0, Suspicion.PAUSE: -2.0}
 """Log-odds below those of a mark, from which a candidate is still left for the analyst to see, if a heart is near.
 
 Lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
 """
 _PLAIN_HEARTBEAT = np.log(5)
+_NEAR_THE_LINE = 1.5
+"""Log-odds of unusable. The line is strict because little is lost by it, which is not so for what may be VT or VF."""
 _CLEAR_BEATS = 0.9
 """The network's mean confidence from which a lead's beats are beyond doubt."""
+_SURELY_READABLE = -7.0
+"""Log-odds of unusable that no likeness to VT gives by itself, but that a site's model can."""
 _PARTLY_A_RUN = 0.3
 _MOSTLY_LOST = 0.8
 
@@ -50,7 +54,7 @@ def protect(
 ) -> None:
     """Change `grade` to agree with the classified candidates."""
     kept, refuted = np.zeros((2, *grade.shape), bool)
-    in_doubt = measured.column("confidence") < _CLEAR_BEATS
+    in_doubt = (measured.column("confidence") < _CLEAR_BEATS) & (log_odds.unusable > _SURELY_READABLE)
     for each in candidates:
         if each.log_odds > _NOT_TO_HIDE[each.reason] * (heart_nearby(log_odds, each.segments) > _PLAIN_HEARTBEAT):
             kept[each.segments] |= each.showing
@@ -60,6 +64,9 @@ def protect(
     # What passed for readable only because it looked like VT or VF, and is neither, cannot be read.
     mimics = refuted & ~kept & ((log_odds.ventricular > 0) | (measured.column("run_share") > _PARTLY_A_RUN))
     grade[mimics] = np.maximum(grade[mimics], Grade.UNUSABLE)
+    kept |= (
+        ~refuted & (log_odds.ventricular > _NOT_TO_HIDE[Suspicion.VENTRICULAR]) & (log_odds.unusable < _NEAR_THE_LINE)
+    )
     has_signal = np.maximum(measured.column("flat_share"), measured.column("missing_share")) < _MOSTLY_LOST
     _keep_one_lead(grade, kept & has_signal & ~blocked, log_odds)
 
