@@ -1,6 +1,6 @@
 """What the classifiers of beats, pauses and runs learn from: every candidate in the measured examples, true or not."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import product
 
 import numpy as np
@@ -26,7 +26,14 @@ _RUNS = Shape(members=6, hidden=(32,), input_noise=0.25)
 _PAUSES = Shape(members=6, hidden=(48,), input_noise=0.15)
 
 # Of the examples drawn, by source: false ones and true ones. They set how likely an episode must be to be marked.
-_PAUSE_SHARES = {"real": (28, 4), "clipped": (4, 0), "scene": (23, 34), "hum": (3, 0), "noisy": (10, 0)}
+_PAUSE_SHARES = {
+    "real": (28, 4),
+    "clipped": (4, 0),
+    "scene": (23, 34),
+    "hum": (3, 0),
+    "shrunk": (4, 0.4),
+    "noisy": (10, 0),
+}
 _RUN_SHARES = {
     "real": (21, 20),
     "clipped": (5, 6),
@@ -113,10 +120,10 @@ def _table(rows: list[Row], shares: Mapping[str, tuple[float, float]]) -> tuple[
     return evidence, true, odds
 
 
-def _set_apart(rows: list[Row], source: str, column: int, over: float) -> list[Row]:
+def _set_apart(rows: list[Row], source: str, applies: Callable[[Floats], bool]) -> list[Row]:
     """Make a source of the scenes' candidates with this evidence, which are too few to be learnt among the others."""
     return [
-        {**row, "source": np.array(source)} if row["source"] == "scene" and row["evidence"][column] > over else row
+        {**row, "source": np.array(source)} if row["source"] == "scene" and applies(row["evidence"]) else row
         for row in rows
     ]
 
@@ -137,7 +144,8 @@ def fit_pauses(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
         return evidence.lost_share < 0.5 and evidence.empty_share > 0.4
 
     rows = [row for row in rows if not row["true"] or is_seen(PauseEvidence._make(row["evidence"]))]
-    rows = _set_apart(rows, "hum", PauseEvidence._fields.index("new_hum"), 1.5)
+    rows = _set_apart(rows, "hum", lambda evidence: PauseEvidence._make(evidence).new_hum > 1.5)
+    rows = _set_apart(rows, "shrunk", lambda evidence: PauseEvidence._make(evidence).fit < -2.5)
     yield fit_classifier(_PAUSES, *_table(rows, _PAUSE_SHARES), steps, np.random.default_rng(seed)).to_arrays("network")
 
 
@@ -146,7 +154,7 @@ def fit_runs(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
 
     So each true run comes several times, with their beliefs lowered by a random amount.
     """
-    rows = _set_apart(rows, "onset", RunEvidence._fields.index("changed"), 0)
+    rows = _set_apart(rows, "onset", lambda evidence: RunEvidence._make(evidence).changed > 0)
     evidence, true, odds = (np.concatenate([each] * _VERSIONS) for each in _table(rows, _RUN_SHARES))
     rng, lowered = np.random.default_rng(seed), np.array([_BELIEFS.get(name, 0) for name in RunEvidence._fields])
     evidence -= np.outer(rng.exponential(_DOUBT, true.size) * true, lowered).astype(np.float32)

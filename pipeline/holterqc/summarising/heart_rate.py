@@ -13,7 +13,8 @@ from holterqc.variables import MINUTE_S, SEGMENT_S, SEGMENTS_PER_MINUTE, Grade, 
 _LONGEST_UNMARKED_S = 3
 """A longer interval is either marked as a pause, or has beats in it that were not found."""
 _LEAST_SHARE_OF_A_MINUTE = 0.8
-_PLAINLY_FASTER = 1.1
+_PLAINLY_FASTER, _NO_FASTER = 1.1, 1.03
+"""The seconds outside the counted minutes can lift the mean a little over the highest of them."""
 _FIBRILLATION_RATE = 300
 """Stands in for the rate of a run that has none."""
 
@@ -21,7 +22,7 @@ _FIBRILLATION_RATE = 300
 def heart_rate_figures(timeline: Timeline, repeating_rate: Floats | None = None) -> dict[str, float]:
     """Return the rates per minute, and when the extreme minutes start. They are NaN where too few beats are known.
 
-    If a readable minute seems faster than any that could be counted, `hr_max` is NaN and `hr_max_at_s` is its start.
+    If readable time seems faster than any minute that could be counted, `hr_max` is NaN and `hr_max_at_s` is its start.
     `repeating_rate` is another estimate for each segment, which does not rest on the beats.
     """
     figures = dict.fromkeys(("hr_min", "hr_mean", "hr_max", "hr_min_at_s", "hr_max_at_s"), math.nan)
@@ -39,15 +40,15 @@ def heart_rate_figures(timeline: Timeline, repeating_rate: Floats | None = None)
         rates = MINUTE_S * count[known] / seconds[known]
         for name, k in (("hr_min", rates.argmin()), ("hr_max", rates.argmax())):
             figures |= {name: round(float(rates[k]), 1), f"{name}_at_s": float(edges[known[k]])}
-        # The seconds outside the counted minutes can move the mean a little beyond them.
-        figures["hr_min"], figures["hr_max"] = (
-            min(figures["hr_min"], figures["hr_mean"]),
-            max(figures["hr_max"], figures["hr_mean"]),
-        )
         seeming = _seeming_rates(timeline, repeating_rate)[: edges.size]
         seeming[known] = 0
         if seeming.max() > _PLAINLY_FASTER * figures["hr_max"]:
             figures |= {"hr_max": math.nan, "hr_max_at_s": float(edges[seeming.argmax()])}
+        elif figures["hr_mean"] > _NO_FASTER * figures["hr_max"]:  # the fastest time is in pieces of under a minute
+            fastest = np.nan_to_num(timeline.heart_rate).argmax()
+            figures |= {"hr_max": math.nan, "hr_max_at_s": float(timeline.edges_s[fastest])}
+        else:
+            figures["hr_max"] = max(figures["hr_max"], figures["hr_mean"])
     return figures
 
 
@@ -59,8 +60,8 @@ def note_uncounted(figures: Mapping[str, float]) -> list[str]:
     if not is_highest_uncounted(figures):
         return []
     return [
-        f"The highest heart rate is not given. The minute from {figures['hr_max_at_s']:.0f} s is readable and seems "
-        "faster than any other, but its beats cannot be counted."
+        f"The highest heart rate is not given. The heart seems fastest from {figures['hr_max_at_s']:.0f} s, but that "
+        "minute cannot be counted."
     ]
 
 

@@ -31,7 +31,7 @@ def test_a_pause_in_a_real_ecg_is_marked(data, name, start_s, seconds):
     assert quality["episode_duration_s"].item() == pytest.approx(seconds + 1, abs=1.3)
 
 
-@pytest.mark.parametrize(("start_s", "seconds"), [(1, 7), (3, 5), (4, 6)])
+@pytest.mark.parametrize(("start_s", "seconds"), [(0.5, 6), (2, 7), (3, 5), (4, 6)])
 def test_a_pause_is_marked_in_a_lone_segment(start_s, seconds):
     assert assess(with_pause(simulated(11)[:1], 250, start_s + 1, seconds, 0.005)[:, 250:], 250)["review"].all()
 

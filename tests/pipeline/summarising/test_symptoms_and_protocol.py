@@ -70,6 +70,16 @@ def test_a_patch_that_came_off_is_getting_worse_and_one_that_was_always_poor_is_
     assert not is_getting_worse(0.5, DAY / 2, DAY)
 
 
+def test_the_highest_rate_is_not_given_if_it_would_lie_under_the_mean():
+    script = Script(300)
+    for start in range(70, 300, 40):
+        script.spoil(start, start + 20)
+    script.beats_s = np.concatenate([np.arange(70.0), np.arange(70, 300, 0.5)])
+    figures = heart_rate_figures(Timeline.from_quality(script.quality()))
+    assert (figures["hr_min"], math.isnan(figures["hr_max"])) == (60, True)
+    assert figures["hr_mean"] > 90
+
+
 def test_rates_come_from_trusted_beats_in_whole_readable_minutes():
     script = Script(630).spoil(300, 360).mark(422, 430, Suspicion.PAUSE)
     slow, fast, noise = np.linspace(120, 180, 26, endpoint=False), np.arange(600, 630, 0.3), np.arange(300, 360, 0.25)
