@@ -19,6 +19,7 @@ _NOT_TO_HIDE = {Suspicion.VENTRICULAR: -4.0, Suspicion.PAUSE: -2.0}
 
 Lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
 """
+_PLAIN_HEARTBEAT = np.log(5)
 _NEAR_THE_LINE = 1.5
 """Log-odds of unusable. The line is strict because little is lost by it, which is not so for what may be VT or VF."""
 _CLEAR_BEATS = 0.9
@@ -55,8 +56,9 @@ def protect(
     kept, refuted = np.zeros((2, *grade.shape), bool)
     in_doubt = (measured.column("confidence") < _CLEAR_BEATS) & (log_odds.unusable > _SURELY_READABLE)
     for each in candidates:
-        if each.log_odds > _NOT_TO_HIDE[each.reason] * (heart_nearby(log_odds, each.segments) > 0):
-            kept[each.segments] |= each.showing
+        if each.log_odds > _NOT_TO_HIDE[each.reason]:
+            if each.log_odds > 0 or heart_nearby(log_odds, each.segments) > _PLAIN_HEARTBEAT:
+                kept[each.segments] |= each.showing
         elif each.reason == Suspicion.VENTRICULAR:
             refuted[each.segments] |= each.showing & (in_doubt[each.segments] | (each.evidence is None))
 
