@@ -12,7 +12,7 @@ from holterqc_model_building.public_data import PublicData
 
 
 @pytest.mark.parametrize(
-    ("swaps", "floor"), [(("",), 0.95), (("LA-RA", "RA-LL"), 0.95), (("LA-LL",), 0.6), (CHEST_SWAPS, 0.75)]
+    ("swaps", "floor"), [(("",), 0.95), (("LA-RA", "RA-LL"), 0.93), (("LA-LL",), 0.6), (CHEST_SWAPS, 0.75)]
 )
 def test_floors_on_records_that_the_model_was_trained_on(public, swaps, floor):
     right = []

@@ -14,7 +14,7 @@ from holterqc.variables import Grade, Suspicion
 
 _MARKED_FROM = {Suspicion.VENTRICULAR: np.log(3), Suspicion.PAUSE: 0.0}
 """Log-odds. On a new patient, dense ectopy and fast AF reach even odds of a run, and real runs lie far higher."""
-_NOT_TO_HIDE = {Suspicion.VENTRICULAR: -4.0, Suspicion.PAUSE: -2.0}
+_NOT_TO_HIDE = {Suspicion.VENTRICULAR: -4.0, Suspicion.PAUSE: -1.0}
 """Log-odds below those of a mark, from which a candidate is still left for the analyst to see, if a heart is near.
 
 Lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
@@ -57,8 +57,7 @@ def protect(
     in_doubt = (measured.column("confidence") < _CLEAR_BEATS) & (log_odds.unusable > _SURELY_READABLE)
     for each in candidates:
         if each.log_odds > _NOT_TO_HIDE[each.reason]:
-            if each.log_odds > 0 or heart_nearby(log_odds, each.segments) > _PLAIN_HEARTBEAT:
-                kept[each.segments] |= each.showing
+            kept[each.segments] |= each.showing & (each.log_odds > 0 or _worth_keeping(each, log_odds))
         elif each.reason == Suspicion.VENTRICULAR:
             refuted[each.segments] |= each.showing & (in_doubt[each.segments] | (each.evidence is None))
 
@@ -70,6 +69,13 @@ def protect(
     )
     has_signal = np.maximum(measured.column("flat_share"), measured.column("missing_share")) < _MOSTLY_LOST
     _keep_one_lead(grade, kept & has_signal & ~blocked, log_odds)
+
+
+def _worth_keeping(unmarked: Candidate, log_odds: SegmentLogOdds) -> Mask:
+    """It needs a heart nearby, and a run must be the likelier the surer the segment model is of noise."""
+    noise = np.maximum(log_odds.unusable[unmarked.segments] - _NEAR_THE_LINE, 0) / 2
+    is_likely = unmarked.log_odds - noise * (unmarked.reason == Suspicion.VENTRICULAR) > _NOT_TO_HIDE[unmarked.reason]
+    return np.asarray(is_likely & (heart_nearby(log_odds, unmarked.segments) > _PLAIN_HEARTBEAT))
 
 
 def _keep_one_lead(grade: Grades, showing: Mask, log_odds: SegmentLogOdds) -> None:

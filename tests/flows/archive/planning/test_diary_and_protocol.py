@@ -26,7 +26,7 @@ def test_entries_reach_the_row_the_report_and_the_exports_and_stay_without_the_d
     assert [*event.values()] == ["0", "2025-03-03T09:30:00", "diary", "no", "=<b>dizzy"]  # motion from 20 s
     assert "Diary: =&lt;b&gt;dizzy" in (out / "recordings/a/report.html").read_text()
     for name in ("annotations.edf", "annotations.noise"):
-        assert b"PATIENT: diary, readable" in (out / "recordings/a" / name).read_bytes()
+        assert b"PATIENT: diary, not readable" in (out / "recordings/a" / name).read_bytes()
 
 
 @pytest.mark.parametrize("zone", ["Z", "+00:00"])

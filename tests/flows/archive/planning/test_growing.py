@@ -1,9 +1,11 @@
 """While a recorder is still worn, only what is new is analysed and stored."""
 
+import numpy as np
 import pytest
 import xarray as xr
 
 from holterqc_flows.archive.work import worker_tasks
+from holterqc_flows.demo.simulate import Event, Simulation
 from support.archives import HOUR_S, command, contents, edf_bytes, put, quality, screen
 from support.wfdb_records import FS, clock, ecg, put_record
 
@@ -62,3 +64,15 @@ def test_a_new_diary_analyses_nothing_and_a_damaged_record_of_blocks_is_not_used
     screen(put(source, edf_bytes(4000)), out)
     assert sorted(analysed) == [0, 1]
     assert_as_if_screened_afresh(source, out, "a", diary=diary)
+
+
+def test_a_run_that_began_in_a_reused_hour_goes_on_in_the_new_ones(tmp_path, out, analysed):
+    run = Simulation(40, FS, events=(Event("tachycardia", 0, 40),)).signal().T[: round(100 * 0.31 * FS)]
+    counts = np.concatenate([*[ecg()] * 19, *[np.rint(200 * run).astype("<i2")] * 30, ecg()])
+    screen(source := put_record(tmp_path / "a", counts[: 3900 * FS]), out)
+    analysed.clear()
+    screen(put_record(tmp_path / "a", counts), out)
+    assert analysed == [1]
+    assert quality(out, "a")["episode_start_s"].item() == pytest.approx(3420, abs=1)
+    assert quality(out, "a")["episode_duration_s"].item() == pytest.approx(930, abs=2)
+    assert_as_if_screened_afresh(source, out, "a")
