@@ -35,7 +35,7 @@ _PAUSE_SHARES = {
     "noisy": (10, 0),
 }
 _RUN_SHARES = {
-    "real": (21, 20),
+    "real": (23, 16),
     "clipped": (5, 6),
     "strip": (8, 8),
     "scene": (5, 6),
