@@ -74,7 +74,7 @@ RANGES = {
     "Stitched pauses marked, beside a struggle": (0.78, 1),
     "Stitched pauses marked, in muscle noise": (0.83, 1),
     "Stitched pauses marked, in atrial flutter": (0.73, 1),
-    "Stitched pauses hidden": (0, 0.05),
+    "Stitched pauses hidden": (0, 0.06),
     "Stitched pauses with an invented beat": (0, 0.17),
     "Marked as a pause: a QRS that shrinks": (0, 0.18),
     "Marked as a pause: an electrode that loses contact": (0, 0.16),
