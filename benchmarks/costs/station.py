@@ -18,12 +18,13 @@ import numpy as np
 import psutil
 
 from costs.timing import heading, row
+from holterqc.summarising.decisions import decision_of
 from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.triage import Triage
-from holterqc_flows.archive.folder.json_files import write_json
+from holterqc_flows.archive.folder.json_files import encode, write_json
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import STATE, OutputFolder
-from holterqc_flows.archive.state import QUALITY, SIGNAL, Result, State
+from holterqc_flows.archive.state import QUALITY, SIGNAL, Part, Result, SourceState, State
 from holterqc_flows.archive.summary.folder_decisions import as_owner
 from holterqc_flows.archive.summary.rows import TRIAGE, figures_of
 from holterqc_flows.demo.simulate import COUNTS_PER_MV, Simulation
@@ -58,6 +59,14 @@ TIMED = """async (act) => {
 PAINTED = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(() => done(performance.now()))))"
 
 
+def recording_of(name, result, signal=None):
+    source = SourceState(f"/archive/{name}.edf", time.time(), version=ORIGIN.versions)
+    parts = [Part(source.key, source.version, [0, 14 * DAY])]
+    return State(
+        name, [source], source.added, source.key, parts, signal, result=dataclasses.replace(result, parts=parts)
+    )
+
+
 def store_fortnight(folder):
     script, place = Script(14 * DAY, TWELVE_LEADS, fs=FS).scramble(), Path(folder.recording("fortnight"))
     hour = np.rint(Simulation(HOUR, FS, TWELVE_LEADS).signal() * COUNTS_PER_MV).astype(np.int16)
@@ -70,22 +79,24 @@ def store_fortnight(folder):
     writer.finish(dataclasses.replace(receipt, start_s=start_s) for start_s in writer.block_starts)
     write_quality(str(place / QUALITY), quality := script.quality())
     glance = write_recording_outputs(str(place), "fortnight", quality, open_signal(str(place / SIGNAL)))
-    result = Result(ORIGIN, {}, [QUALITY], figures_of(quality), glance)
-    folder.save(state := State("fortnight", "/archive/fortnight.edf", time.time(), signal=ORIGIN, result=result))
+    folder.save(state := recording_of("fortnight", Result(ORIGIN, {}, [QUALITY], figures_of(quality), glance), ORIGIN))
     return state, Timeline.from_quality(quality)
 
 
 def store_worklist(folder, model, timeline):
     log = DecisionLog(folder.path)
-    states = [State(f"holter-{k}", f"/archive/{k}.edf", time.time(), result=model.result) for k in range(1, RECORDINGS)]
+    states = [recording_of(f"holter-{k}", model.result) for k in range(1, RECORDINGS)]
     for state in states[::10]:
         log.append(as_owner(state), "Ann", "note", {"text": "Electrodes changed on the third day."})
-    revisions, triage = log.revisions(), triage_glance(Triage(log.entries(states[0].opaque_id), timeline))
+    revisions, triage = (
+        log.revisions(),
+        triage_glance(Triage([*map(decision_of, log.entries(states[0].opaque_id))], timeline)),
+    )
     for state in states:
         if revision := revisions.get(state.opaque_id):
             glance = {**model.result.glance, TRIAGE: {**triage, "revision": revision}}
-            state = dataclasses.replace(state, result=dataclasses.replace(model.result, glance=glance))
-        write_json(folder.json_path(STATE, state.recording), dataclasses.asdict(state))
+            state = dataclasses.replace(state, result=dataclasses.replace(state.result, glance=glance))
+        write_json(folder.json_path(STATE, state.recording), encode(state))
 
 
 @contextlib.contextmanager

@@ -29,10 +29,12 @@ from prefect.logging.handlers import APILogWorker
 from prefect.states import Completed, Failed
 
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome
-from holterqc_flows.archive.planning.plan import Job, Scope
+from holterqc_flows.archive.planning.jobs import Job
+from holterqc_flows.archive.planning.plan import Scope
 from holterqc_flows.archive.run import Run, RunResult
 from holterqc_flows.cli.console import warn
 from holterqc_flows.cli.run_display import RunDisplay
+from holterqc_flows.logs import tolerating
 from holterqc_flows.notify import Notifier
 from holterqc_flows.settings import load_settings
 from holterqc_flows.time_limit import time_limit
@@ -103,7 +105,7 @@ def continue_in_flow(run: Run, see_recorded: bool, server_fault: Callable[[], st
 
 def _call_flow(handover: Handover, see_recorded: bool) -> None:
     _handover.set(handover)
-    with contextlib.suppress(Exception):
+    with tolerating("Prefect has failed", Exception):
         state = screen_archive(return_state=True)
         if see_recorded and handover.run:
             _wait_until_recorded(state, 0 if handover.error else len(handover.run.jobs))
@@ -151,7 +153,7 @@ def _run_flow(scope: Scope) -> State[Any]:
         return Failed(message=f"The run stopped with {type(error).__name__}; its own output gives the cause.")
     finally:
         handover.work_ended.set()
-    with contextlib.suppress(Exception):  # the results matter more than their history
+    with tolerating("Prefect has no summary of the run", Exception):
         _publish_summary(run, handover.report)
     total, failed = len(handover.report.rows), len(handover.report.failed)
     if failed:

@@ -28,6 +28,8 @@ class Counts:
     waiting: int
     """All with an episode that nobody has judged, so that one which a lost message told of is not forgotten."""
     decisions_lost: bool = False
+    being_written: int = 0
+    """These are skipped, or screened without a part, because a file of theirs is changing."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,11 @@ def compose(counts: Counts | None, finished: bool, station_url: str | None) -> M
             f"New recordings: {counts.new}",
             f"All recordings with episodes that nobody has judged: {counts.waiting}",
         ]
+        if counts.being_written:
+            title += f", {counts.being_written} still being written"
+            lines.append(
+                f"Recordings with a file that was skipped, since it is still being written: {counts.being_written}"
+            )
         if counts.decisions_lost:
             title, lines = f"decisions are lost; {title}", ["Decisions are lost. The worklist says which.", *lines]
         if not finished:
@@ -82,7 +89,13 @@ def compose(counts: Counts | None, finished: bool, station_url: str | None) -> M
     if station_url:
         lines.append(f"Review station: {station_url}")
     went_well = counts and finished and not (counts.failed or counts.decisions_lost)
-    kind = "warning" if counts and counts.newly_marked else "success" if went_well else "failure"
+    kind = (
+        "warning"
+        if counts and (counts.newly_marked or (went_well and counts.being_written))
+        else "success"
+        if went_well
+        else "failure"
+    )
     return Message(f"holterqc: {title}", "\n".join(lines), kind)
 
 

@@ -49,6 +49,7 @@ class Settings:
     summary_only: bool = False
     notify: tuple[str, ...] = dataclasses.field(default=(), repr=False)  # an address can hold a password
     station_url: str | None = None
+    verbose: bool = False
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:

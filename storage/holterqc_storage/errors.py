@@ -13,6 +13,10 @@ class RecordingError(HolterQCError):
     """A file that cannot be read as a recording; trying again will not help."""
 
 
+class NotOneWearError(RecordingError):
+    """Files that are not joined, because they may be of different patients."""
+
+
 class NoEcgError(RecordingError):
     """A readable file that holds no ECG channel."""
 

@@ -2,15 +2,15 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-START_IN_UTC = "start is in UTC"
-"""In the note of a recording whose start is."""
+from holterqc_storage.clock import Clock
+
 BLOCK_S = 3600
 """Length of one stored chunk. A chunk takes one writer, so this is also the unit of work."""
 ACTIVITY_S = 10
@@ -87,12 +87,20 @@ class Recording:
     leads: tuple[Lead, ...]
     start_date: dt.date | None = None
     start_time: dt.time | None = None
-    """The recorder's own clock, with no time zone. An anonymised file can have a time and no date."""
+    """`clock` has both, with the offset from UTC."""
     notes: tuple[str, ...] = ()
     """Repairs and doubts, one sentence each."""
     guessed: Guesses = Guesses()
     has_activity: bool = False
     """It has an accelerometer that can be used, and its source is an ActivitySource."""
+    utc_offset_s: int | None = None
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.start_date, self.start_time, self.utc_offset_s)
+
+    def with_clock(self, clock: Clock) -> "Recording":
+        return replace(self, start_date=clock.date, start_time=clock.time, utc_offset_s=clock.utc_offset_s)
 
     @property
     def duration_s(self) -> Fraction:

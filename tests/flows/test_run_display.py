@@ -1,5 +1,5 @@
 from holterqc_flows.archive.run import RunResult
-from holterqc_flows.archive.state import Origin, Result, State
+from holterqc_flows.archive.state import Origin, Result, SourceState, State
 from holterqc_flows.archive.summary.rows import TRIAGE, summary_row
 from holterqc_flows.cli.run_display import print_report
 
@@ -10,7 +10,9 @@ def row(name, **calls):
     glance = {"review_episodes": 19}
     if calls:
         glance[TRIAGE] = {"cells": {f"episodes_{call}": count for call, count in calls.items()}}
-    return summary_row(State(name, f"{name}.edf", 0, result=Result(Origin("", {}), {}, [], FIGURES, glance)))
+    return summary_row(
+        State(name, [SourceState(f"{name}.edf", 0)], 0, result=Result(Origin("", {}), {}, [], FIGURES, glance))
+    )
 
 
 def test_the_closing_table_counts_the_episodes_that_nobody_has_called_artefact(capsys):

@@ -13,7 +13,8 @@ import httpx
 import uvicorn
 
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
-from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Result, State
+from holterqc_flows.archive.identity.samples import describe_part
+from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Result, SourceState, State
 from holterqc_flows.archive.summary.rows import figures_of
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.archive.upkeep.recovery import load_states
@@ -43,8 +44,12 @@ def put_result(out, name, script, source=None, model="scripted"):
         glance = write_recording_outputs(staging, name, quality, source)
         staged = sorted(set(map(output_of, inventory := take_inventory(staging))))
         result = Result(ORIGIN, {"model": model}, [*set(staged) - {SIGNAL}], figures_of(quality), glance)
-        state = states.get(name) or State(name, f"/archive/{name}.edf", time.time())
-        states[name] = dataclasses.replace(state, signal=ORIGIN, result=result)
+        file = SourceState(f"/archive/{name}.edf", time.time(), version=ORIGIN.versions)
+        state = states.get(name) or State(name, [file], file.added, file.key)
+        parts = [describe_part(state.sources[0], source, [0, quality.attrs["duration_s"]])]
+        states[name] = dataclasses.replace(
+            state, parts=parts, signal=ORIGIN, result=dataclasses.replace(result, parts=parts)
+        )
         folder.commit(staging, states[name], staged, [], inventory)
         SummaryWriter(folder, states).write_final()
 
@@ -64,7 +69,7 @@ def decide(out, name, kind, who="Ann", seen=2**31, **what):
 def logged(out, name):
     """Without what the station adds about the samples and episodes that were shown."""
     entries = Catalogue(str(out)).log.entries(key_of(out, name))
-    return [(e.who, e.kind, {k: v for k, v in e.what.items() if k not in ("shown", "figures")}) for e in entries]
+    return [(e.who, e.kind, {k: v for k, v in e.what.items() if k not in ("seen", "figures")}) for e in entries]
 
 
 class _NoPublisher:

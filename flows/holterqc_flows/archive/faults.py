@@ -3,10 +3,20 @@
 import contextlib
 import traceback
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import Enum
 
 from holterqc_flows.archive.state import Origin, Problem
-from holterqc_storage.errors import DecoderError, HolterQCError, NoEcgError, RecordingError, StoreError
+from holterqc_flows.logs import log, without_text
+from holterqc_storage.errors import (
+    DecoderError,
+    HolterQCError,
+    InputError,
+    NoEcgError,
+    NotOneWearError,
+    RecordingError,
+    StoreError,
+)
 from holterqc_storage.version import __version__
 
 RETRY_DELAYS_S = (1, 4, 15, 60, 60, 60, 60, 60, 60, 60)
@@ -34,7 +44,11 @@ CHANGING = Problem("skipped", "The file is still being copied or written; it is 
 
 
 class SourceChangedError(Exception):
-    pass
+    """Its arguments are the keys of the sources that are being written."""
+
+
+class DifferentSubjectsError(InputError):
+    """This is no fault of the files, so a corrected manifest is enough to have them tried again."""
 
 
 class RepeatedTaskError(OSError):
@@ -56,8 +70,14 @@ def naming_storage_faults(kind: type[HolterQCError], what: str) -> Iterator[None
         raise
 
 
-def diagnose(error: Exception, origin: Origin | None) -> tuple[Outcome, Problem]:
+def diagnose(error: Exception, origin: Origin | None, key: str) -> tuple[Outcome, Problem]:
     """A fault of the file is remembered for `origin`."""
+    outcome, problem = _classify(error, origin)
+    log.warning("No result for %s, since %s: %s.", key, outcome.value, without_text(error))
+    return outcome, replace(problem, join_refused=isinstance(error, NotOneWearError | DifferentSubjectsError))
+
+
+def _classify(error: Exception, origin: Origin | None) -> tuple[Outcome, Problem]:
     if isinstance(error, SourceChangedError):
         return Outcome.CHANGING, CHANGING
     if isinstance(error, NoEcgError):
@@ -74,9 +94,9 @@ def diagnose(error: Exception, origin: Origin | None) -> tuple[Outcome, Problem]
     return Outcome.FAULT, Problem("failed", f"Internal error, {type(error).__name__}: {error}", traceback=frames)
 
 
-def failure(error: Exception) -> Problem:
+def failure(error: Exception, key: str) -> Problem:
     """For a fault outside an attempt. It is never held against the file."""
-    return diagnose(error, None)[1]
+    return diagnose(error, None, key)[1]
 
 
 def _for_now(error: Exception) -> str:

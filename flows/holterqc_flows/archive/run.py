@@ -12,15 +12,15 @@ from holterqc.summarising.diary import find_zone
 from holterqc.summarising.protocol import Requirement
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
-from holterqc_flows.archive.identity.sources import canonical_path, find_sources
+from holterqc_flows.archive.folder.run_facts import save_requirement, save_unread
+from holterqc_flows.archive.identity.search import canonical_path, find_sources
 from holterqc_flows.archive.observer import Observer
+from holterqc_flows.archive.planning.continuation import describe_likely_parts
 from holterqc_flows.archive.planning.diary import DIARY_COLUMNS
-from holterqc_flows.archive.planning.likely_parts import describe_likely_parts
-from holterqc_flows.archive.planning.plan import Job, Scope, UserTables, WantedOutputs, make_plan
+from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
+from holterqc_flows.archive.planning.plan import Scope, UserTables, make_plan
 from holterqc_flows.archive.summary.counts import count_changes
-from holterqc_flows.archive.summary.requirement import save_requirement
-from holterqc_flows.archive.summary.rows import Row, summary_row, summary_rows
-from holterqc_flows.archive.summary.unread import save_unread
+from holterqc_flows.archive.summary.rows import Row, summary_row
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.archive.upkeep.regrouping import drop_superseded
@@ -28,6 +28,7 @@ from holterqc_flows.archive.work.dispatch import dispatch
 from holterqc_flows.archive.work.early_attempts import EarlyAttempts
 from holterqc_flows.archive.work.processor import RecordingProcessor
 from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster, prepare_process
+from holterqc_flows.logs import log, log_to_stderr, tolerating
 from holterqc_flows.notify import Counts, Notifier
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
@@ -72,6 +73,8 @@ class Run:
     @naming_storage_faults(InputError, "The run cannot start")
     def __enter__(self) -> Self:
         settings = self.settings
+        if settings.verbose:
+            log_to_stderr()
         if not settings.out:
             raise InputError("No output folder: give --out, or `out` in the settings file.")
         if self._scope is Scope.INGEST and (settings.results_only or settings.summary_only):
@@ -93,7 +96,7 @@ class Run:
             reading={**asdict(reading), "leads": list(reading.leads)},
             analysis=options.identity if options else None,
             keep_signal=not settings.results_only,
-            time_zone=settings.time_zone,
+            time_zone=settings.time_zone or "",
             summary_only=settings.summary_only,
             model_paths=[path and files.absolute(path) for path in (settings.segment_model, settings.verdict_model)],
             requirement=Requirement(settings.min_analysable_h, settings.min_daily_h),
@@ -109,7 +112,10 @@ class Run:
             if sources:
                 save_unread(self._folder, self._unread)
             self.jobs, self.states, self._plan = plan.jobs, plan.states, plan
-            self._processor = RecordingProcessor(self._folder, self._cluster, wanted, options, self._stopped)
+            self._processor = RecordingProcessor(
+                self._folder, self._cluster, wanted, options, self._stopped, plan.being_written
+            )
+            log.info("Of %d recordings, %d need work.", len(plan.recordings), len(plan.jobs))
             self._summary = SummaryWriter(self._folder, self.states)
             self._summary.prepare()
             self._states_before = dict(self.states)
@@ -137,8 +143,11 @@ class Run:
         self._stopped.set()
 
     def count(self) -> Counts:
-        """So far. It reads no file."""
-        return count_changes(self._states_before, dict(self.states), self._plan.recordings, bool(self._summary.loss))
+        """Count what the run has brought so far, without reading a file."""
+        plan = self._plan
+        return count_changes(
+            self._states_before, dict(self.states), plan.recordings, plan.being_written, self._summary.loss
+        )
 
     def attempt(self, job: Job) -> Outcome:
         return self._early_attempts.take_outcome(job) or self._attempt_now(job)
@@ -163,25 +172,25 @@ class Run:
         self._dispatch((partial(handle_and_tell, job) for job in self.jobs), self._stopped)
         if self._stopped.is_set():
             raise HolterQCError("The run was stopped. Finished recordings are kept, and the next run does the rest.")
-        with contextlib.suppress(Exception):  # the next run recovers too
+        with tolerating("the folder is left for the next run to tidy", Exception):
             self._folder.check_lock()
             self._folder.recover(self.states)
-            drop_superseded(self._folder, self.states, self._plan.row_of)
+            drop_superseded(self._folder, self.states)
         self._summary.write_final()
-        listed = [state for state in self.states.values() if state.has_row]
-        rows = summary_rows(listed, requirement=self._processor.wanted.requirement)
+        rows = self._summary.rows
         worklist = files.join(self._folder.path, WORKLIST)
         given = [rows[recording] for recording in self._plan.recordings if recording in rows]
         if not self.settings.join_by and (
             hint := describe_likely_parts(self.states[row["recording"]] for row in given)
         ):
             self._observer.remark(hint)
+        for name in sorted(name for name in self._plan.being_written if rows.get(name, {}).get("status") == "ok"):
+            self._observer.remark(f"{name}: a part is still being written, and is left for the next run.")
         return RunResult(given, self._plan.up_to_date, worklist, unread=self._unread, loss=self._summary.loss)
 
     def _attempt_now(self, job: Job) -> Outcome:
         on_progress = partial(self._observer.advanced, job.recording)
-        outcome, changed = self._processor.attempt(job, self.states[job.recording], on_progress)
-        self.states.update({state.recording: state for state in changed})
+        outcome, self.states[job.recording] = self._processor.attempt(job, self.states[job.recording], on_progress)
         on_progress(1.0)
         return outcome
 

@@ -1,11 +1,12 @@
-"""What the output folder remembers about one recording."""
+"""What the output folder remembers: recordings, their sources, and the owner of each row of the user's tables."""
 
+import hashlib
+import json
 import secrets
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from holterqc_storage import files
-from holterqc_storage.errors import StoreError
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.sources.content import Content
 
@@ -14,67 +15,137 @@ QUALITY = "quality.zarr"
 BLOCKS = "blocks.npz"
 
 PRESENT, MISSING, REPLACED = "present", "missing", "replaced"
-"""What is at the source's path: this recording, nothing, or another one."""
+"""A source's path holds that source, nothing, or another one."""
+BY_FOLDER = "folder"
+
+
+def new_key() -> str:
+    """Make a random key. A hash would not do, since it could be checked against a list of patients."""
+    return secrets.token_hex(6)
+
+
+def row_digest(row: object) -> str:
+    return hashlib.sha256(json.dumps(row, sort_keys=True).encode()).hexdigest()
+
+
+def read_options(reading: dict[str, Any]) -> ReadOptions:
+    return ReadOptions(tuple(reading["leads"]), reading["fs"], reading["unit"], reading.get("event_text", False))
+
+
+@dataclass(frozen=True)
+class TableRows:
+    """The rows of the user's tables that belong to one source, or to one joined recording."""
+
+    manifest: dict[str, str] = field(default_factory=dict)
+    listed_at: str = ""
+    """This is where the owner was when it got its row of the manifest."""
+    diary: list[list[str]] = field(default_factory=list)
+    """Each entry has its file, time and text, as typed."""
+    unlisted: list[str] = field(default_factory=list)
+    """These are digests of the rows that their table no longer has."""
+    former: list[str] = field(default_factory=list)
+    """These are digests of the rows that it once had. They must not pass to the next file of such a name."""
+
+    @property
+    def digests(self) -> set[str]:
+        return {*self.former, *map(row_digest, filter(None, [self.manifest, *self.diary]))}
+
+
+NO_ROWS = TableRows()
+
+
+@dataclass(frozen=True)
+class SourceState:
+    """A file, known by its content. Each recording that it is in has a copy of this."""
+
+    path: str
+    added: float
+    key: str = field(default_factory=new_key)
+    """Its recording has the same key while it is not joined, so what people say of the file stays with it."""
+    status: str = PRESENT
+    fingerprint: str = ""
+    """While this stays the same, the file is not read to tell what it is."""
+    version: str = ""
+    """This is the fingerprint that it had when its bytes last changed."""
+    content: Content | None = None
+    reading: dict[str, Any] | None = None
+    """These are the settings with which it was last read. Without them it never was, and could be anyone's."""
+    start: str | None = None
+    has_heartbeat: bool | None = None
+    """Without one, equal bytes show nothing: flat lines and calibration pulses are alike, whoever wore the recorder."""
+    rows: TableRows = NO_ROWS
+    former_keys: list[str] = field(default_factory=list)
+    former_paths: list[str] = field(default_factory=list)
+    joined_in: list[str] = field(default_factory=list)
+    """These are the keys of the recordings that it has been a part of, under which calls on its samples are logged."""
+    seen_before: dict[str, Any] = field(default_factory=dict)
+    """This describes the samples of its result from release 0.2.0, whose decisions do not say what was seen."""
+
+    @property
+    def keys(self) -> list[str]:
+        return [self.key, *self.former_keys]
+
+    @property
+    def likeness(self) -> tuple[str, str | None] | None:
+        """Give what two copies of one file share, or None if nothing shows whose it is."""
+        return (self.content.lasting, self.start) if self.content and self.has_heartbeat else None
+
+
+@dataclass(frozen=True)
+class Part:
+    """A source as it was read into a recording."""
+
+    key: str
+    version: str
+    span_s: list[float]
+    start: str = ""
+    """This is by its own clock."""
+    leads: dict[str, list[Any]] = field(default_factory=dict)
+    """Each lead has its scale, and a checksum of its first seconds."""
+    notes: list[str] = field(default_factory=list)
+    content: str = ""
+
+
+class Group(NamedTuple):
+    """Sources are joined when they have the same value for `--join-by`, which is their folder or a manifest's cell."""
+
+    by: str
+    value: str
 
 
 @dataclass(frozen=True)
 class Origin:
     """The samples that something was made from."""
 
-    fingerprint: str
-    """Of the names, sizes, modification times and some of the bytes of the source's files."""
+    versions: str
+    """These are the sources' versions, sorted and joined by spaces."""
     reading: dict[str, Any]
-    """The settings that decide what is read."""
-
-    @property
-    def read_options(self) -> ReadOptions:
-        event_text = self.reading.get("event_text", False)
-        return ReadOptions(tuple(self.reading["leads"]), self.reading["fs"], self.reading["unit"], event_text)
 
 
-@dataclass(frozen=True)
-class Part:
-    """One file of a joined recording. It has a state of its own, which knows it by its content, and no row."""
-
-    keys: list[str]
-    """Those of that state."""
-    path: str
-    fingerprint: str = ""
-    span_s: list[float] | None = None
-    """Where it lies in the recording. None if it could not be read, or has not been yet."""
-    start: str = ""
-    """By its own clock."""
-    scales: dict[str, str] = field(default_factory=dict)
-    """By lead, in its own order."""
-    shown_before: dict[str, Any] = field(default_factory=dict)
-    """That of its state."""
-
-
-@dataclass(frozen=True)
-class ReadAsPart:
-    """What a file's own result would say of it."""
-
-    origin: Origin
-    start: str
-    has_heartbeat: bool | None
-    """None until it is analysed."""
+def join_versions(versions: Iterable[str]) -> str:
+    return " ".join(sorted(versions))
 
 
 @dataclass(frozen=True)
 class Result:
     origin: Origin
     analysis: dict[str, str]
-    """Version, methods and models."""
+    """This names the version, the methods and the models."""
     outputs: list[str]
-    """The names that we put in the recording's folder, apart from the stored signal."""
+    """These are the names that we put in the recording's folder, apart from the stored signal."""
     figures: dict[str, Any]
-    """Cells of summary.csv."""
+    """These are cells of summary.csv."""
     glance: dict[str, Any]
     parts: list[Part] = field(default_factory=list)
-    diary: str = ""
-    """Digest of the entries and of the time zone that they were placed by."""
-    recipe: dict[str, Any] | None = None
-    """For a result that is only a row: the `model_paths` and `time_zone` to make the rest of it with."""
+    diary: list[str] = field(default_factory=list)
+    """These are digests of the entries that it shows."""
+    time_zone: str = ""
+    model_paths: list[str | None] | None = None
+    """Only a result that is a mere row has these, to make the rest of it with."""
+
+    @property
+    def is_only_a_row(self) -> bool:
+        return self.model_paths is not None
 
 
 @dataclass(frozen=True)
@@ -84,60 +155,100 @@ class Problem:
     status: str
     message: str
     origin: Origin | None = None
-    """Set when the fault lies in the file, so that it is not tried again while file, settings and version stay."""
+    """This is set when the fault lies in the files, which are then not tried again while it and `version` stay."""
     version: str = ""
     traceback: str = ""
+    join_refused: bool = False
 
 
 @dataclass(frozen=True)
 class State:
+    """A recording: its sources, and what was made of them. A file on its own is a list of one."""
+
     recording: str
-    source: str
+    sources: list[SourceState]
     added: float
-    """When the recording came into the output folder, in seconds since 1970."""
-    fingerprint: str = ""
-    """Of the source when it was last known to be this recording. While it stays, the source is not read to tell."""
-    content: Content | None = None
-    """What makes it this recording. None until the source has been read through."""
-    source_status: str = PRESENT
-    opaque_id: str = field(default_factory=lambda: secrets.token_hex(6))
-    """The recording's name in Prefect. Random, since a hash could be checked against a list of patients."""
-    manifest: dict[str, str] = field(default_factory=dict)
-    listed_at: str = ""
-    """Where the source was when it was given its cells."""
-    former_rows: list[str] = field(default_factory=list)
-    """Digests of its manifest rows under other file names. They must not pass to the next file of such a name."""
+    """This is when the recording came into the output folder, in seconds since 1970."""
+    opaque_id: str = field(default_factory=new_key)
+    """This is its key, and its name in Prefect and in the log."""
+    parts: list[Part] = field(default_factory=list)
+    """This says where the sources lay when they were last read. A source without a part has not been joined."""
     signal: Origin | None = None
     signal_pruned: bool = False
     result: Result | None = None
     problem: Problem | None = None
     former_keys: list[str] = field(default_factory=list)
-    """The opaque ids of rows that it has taken the place of."""
-    shown_before: dict[str, Any] | None = None
-    """The samples of its last result from release 0.2.0 or earlier, whose decisions do not say what they were made on.
+    set_aside: bool = False
+    """Its sources are grouped otherwise for now."""
+    part_of: str = ""
+    """For a file on its own, this is the key of the joined recording that is set aside."""
+    group: Group | None = None
+    """Only a joined recording has this field and the following ones."""
+    group_path: str = ""
+    rows: TableRows = NO_ROWS
+    rows_before: TableRows | None = None
+    """It had these before sources came that are not joined yet, and that may be another patient's."""
+    patient: dict[str, int] = field(default_factory=dict)
+    """For each field of the headers that identifies the patient, this has 16 bits of a keyed digest."""
+    diary_before: list[str] = field(default_factory=list)
+    """These are digests of its diary under release 0.3.0, whose decisions do not say which entries were seen."""
 
-    None until that result is replaced, and empty if there was none.
-    """
-    diary: list[list[str]] = field(default_factory=list)
-    """The file, time and text of each entry, as typed."""
-    parts: list[Part] = field(default_factory=list)
-    """Not empty for a joined recording."""
-    as_part: ReadAsPart | None = None
+    @property
+    def source(self) -> str:
+        return self.group_path if self.group else self.sources[0].path
+
+    @property
+    def source_status(self) -> str:
+        statuses = {source.status for source in self.sources}
+        if self.group and (self.set_aside or not statuses):
+            return REPLACED
+        return PRESENT if PRESENT in statuses else REPLACED if REPLACED in statuses else MISSING
+
+    @property
+    def joined_sources(self) -> list[SourceState]:
+        keys = {part.key for part in self.parts}
+        return [source for source in self.sources if not keys.isdisjoint(source.keys)]
+
+    @property
+    def own_sources(self) -> list[SourceState]:
+        """Leave out those that came since it was last read, and that may yet prove to be another patient's."""
+        return self.sources if self.rows_before is None or not self.parts else self.joined_sources
+
+    @property
+    def is_closed(self) -> bool:
+        """Tell whether another recording has taken the place of one of its sources, so that no more can be its own."""
+        return any(source.status == REPLACED for source in self.sources)
+
+    @property
+    def has_lost_a_part(self) -> bool:
+        """Tell whether it holds the samples of a source that has left it."""
+        return len(self.joined_sources) < len(self.parts)
+
+    @property
+    def manifest(self) -> dict[str, str]:
+        """Give its own row, or else the cells on which its sources agree. An empty cell is no disagreement."""
+        if own := (self.rows_before if self.rows_before and self.parts else self.rows).manifest:
+            return own
+        values: dict[str, set[str]] = {}
+        for source in self.own_sources:
+            for column, cell in source.rows.manifest.items():
+                values.setdefault(column, set()).update(filter(None, [cell]))
+        if self.group:
+            values.pop("file", None)
+        return {column: min(cells) if len(cells) == 1 else "" for column, cells in values.items()}
+
+    @property
+    def diary(self) -> list[list[str]]:
+        return [*self.rows.diary, *(entry for source in self.sources for entry in source.rows.diary)]
 
     @property
     def outputs(self) -> list[str]:
-        """Everything of ours in the recording's folder."""
+        """Name everything of ours in the recording's folder."""
         return [*([SIGNAL] if self.signal else []), *(self.result.outputs if self.result else [])]
 
     @property
-    def origin(self) -> Origin | None:
-        """Of the latest samples that were read."""
-        made = self.result or self.as_part
-        return self.signal or (made.origin if made else None)
-
-    @property
     def has_data(self) -> bool:
-        """A stored signal or a result, be that only a row."""
+        """Tell whether it has a stored signal or a result, be that only a row."""
         return bool(self.signal or self.result)
 
     @property
@@ -146,84 +257,41 @@ class State:
 
     @property
     def keys(self) -> list[str]:
-        """All under which people's decisions on it, and their looks at it, are logged."""
         return [self.opaque_id, *self.former_keys]
 
     @property
-    def has_heartbeat(self) -> bool:
-        """As far as is known. Flat lines and calibration pulses are alike, whoever wore the recorder."""
-        return bool(
-            (self.result and self.result.figures.get("wear_s")) or (self.as_part and self.as_part.has_heartbeat)
-        )
-
-    @property
-    def start(self) -> str | None:
-        """By the recorder's clock; empty if it has none. None if that is not known."""
-        if self.result:
-            return str(self.result.figures.get("start") or "")
-        return self.as_part.start if self.as_part else None
-
-    @property
     def likeness(self) -> tuple[str, str | None] | None:
-        """The same for two copies of one recording. None if nothing shows whose it is."""
-        return (self.content.lasting, self.start) if self.content and self.has_heartbeat else None
+        """Give what two copies of one recording share, or None if nothing shows whose it is."""
+        if not (self.result and self.parts and any(source.likeness for source in self.sources)):
+            return None
+        first, *others = self.parts
+        digest = row_digest(sorted((part.span_s, part.content) for part in self.parts)) if others else first.content
+        return (digest, self.result.figures.get("start")) if digest else None
 
     @property
     def unscreened(self) -> str:
-        """Empty unless it has changed or failed since its result was made. Then it differs with each change."""
-        behind = self.result and (self.problem or self.fingerprint not in ("", self.result.origin.fingerprint))
-        return self.fingerprint or "unknown" if behind else ""
+        """Give "" unless it has changed or failed since its result was made. Then this differs with each change."""
+        versions = join_versions(source.version for source in self.sources)
+        behind = self.result and (self.problem or versions != self.result.origin.versions)
+        return versions or "unknown" if behind else ""
 
 
 @dataclass(frozen=True)
 class Tombstone:
-    """All that is left of an erased recording: digests, to know it by if it is met again."""
+    """All that is left of an erased source or recording: digests, to know it by if it is met again."""
 
     fingerprints: list[str]
     content: Content | None
     former_rows: list[str]
     start: str | None = None
-    """Digest of its start. With it, the content is known to hold a heartbeat. Release 0.2.0 kept none."""
+    """This is a digest of its start. With it, the content is known to hold a heartbeat. Release 0.2.0 kept none."""
     samples: dict[str, Any] | None = None
-    """Digests of what was stored of it, where there is none of its content."""
+    """These are digests of what was stored of it, where there is none of its content."""
 
 
-def decode_state(values: dict[str, Any], path: str) -> State:
-    """From the document at `path`, of any format version."""
-
-    def with_origin(made: dict[str, Any]) -> dict[str, Any]:
-        return {**made, "origin": made["origin"] and Origin(**made["origin"])}
-
-    def with_parts(whole: dict[str, Any]) -> dict[str, Any]:
-        return {**whole, "parts": [Part(**part) for part in whole.get("parts", ())]}
-
-    try:
-        if values["format_version"] == 1:
-            values = _from_version_1(values, path)
-        if f"{values['recording']}.json" != files.name(path):
-            raise ValueError
-        values = with_parts(values)
-        decoded: dict[str, Any] = {
-            "as_part": values.get("as_part") and ReadAsPart(**with_origin(values["as_part"])),
-            "content": values["content"] and Content(**values["content"]),
-            "signal": values["signal"] and Origin(**values["signal"]),
-            "result": values["result"] and Result(**with_parts(with_origin(values["result"]))),
-            "problem": values["problem"] and Problem(**with_origin(values["problem"])),
-        }
-        return State(**{name: decoded.get(name, values[name]) for name in State.__dataclass_fields__ if name in values})
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise StoreError(f"{path} is damaged") from None
-
-
-def _from_version_1(values: dict[str, Any], path: str) -> dict[str, Any]:
-    origin = values["signal"] or (values["result"] or values["problem"] or {}).get("origin")
-    return {
-        **values,
-        "added": files.stat(path).modified,
-        "fingerprint": origin["fingerprint"] if origin else "",
-        "content": None,
-        "source_status": PRESENT,
-        "listed_at": values["source"],
-        "former_rows": [],
-        "signal_pruned": False,
-    }
+def current_sources(states: Iterable[State]) -> dict[str, SourceState]:
+    """Give each source by key. The copy in a recording that is set aside can be behind, so it comes second."""
+    sources = {each.key: each for state in sorted(states, key=lambda s: not s.set_aside) for each in state.sources}
+    for key in [key for source in sources.values() for key in source.former_keys]:
+        sources.pop(key, None)
+    return sources

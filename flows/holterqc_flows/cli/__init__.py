@@ -8,6 +8,7 @@ import typer
 
 from holterqc_flows.cli import compare, compile, demo, evaluate, inspect, retention, screen, station, train, verify
 from holterqc_flows.cli.console import say, warn
+from holterqc_flows.logs import log_to_stderr
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.version import __version__
 
@@ -39,8 +40,10 @@ def _common_options(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
     ] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help=screen.VERBOSE_HELP)] = False,
 ) -> None:
-    pass
+    if verbose:
+        log_to_stderr()
 
 
 def main() -> None:

@@ -79,8 +79,7 @@ class RunDisplay(Observer):
 
 
 def print_report(report: "RunResult") -> None:
-    from holterqc.summarising.diary import UNPLACED
-    from holterqc.summarising.doubts import DOUBT
+    from holterqc.summarising.notes import NoteCode, has_note
     from holterqc_storage.sources.discovery import describe_unread
 
     rows = sorted(report.rows, key=lambda row: (not _episodes(row), row["verdict"] != "noisy", row["recording"]))
@@ -90,7 +89,7 @@ def print_report(report: "RunResult") -> None:
         if len(screened) > _MAX_ROWS:
             say(f"... and {len(screened) - _MAX_ROWS} more in summary.csv.", "dim")
         console.print()
-    doubted = [row for row in screened if any(words in (row["message"] or "") for words in (DOUBT, UNPLACED))]
+    doubted = [row for row in screened if has_note(row, NoteCode.DOUBT, NoteCode.UNPLACED)]
     for row in doubted[:_MAX_MESSAGES]:
         say(f"{row['recording']}: {row['message']}", "yellow")
     if len(doubted) > _MAX_MESSAGES:

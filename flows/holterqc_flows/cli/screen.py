@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from holterqc_flows.archive.run import RunResult
     from holterqc_flows.settings import Settings
 
+VERBOSE_HELP = "Log why things happen. The log names no file and no patient."
+
 Runner = Callable[["Settings", "Observer"], "RunResult"]
 
 
@@ -70,6 +72,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
         summary_only: Annotated[
             bool | None, typer.Option("--summary-only", help="Keep a row for each new recording, and no folder.")
         ] = None,
+        verbose: Annotated[bool | None, typer.Option("--verbose", help=VERBOSE_HELP)] = None,
     ) -> None:
         from holterqc_flows.settings import load_settings
 
@@ -95,6 +98,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             min_analysable_h=min_analysable_h,
             min_daily_h=min_daily_h,
             summary_only=summary_only,
+            verbose=verbose,
         )
         reuse_large_buffers()
         raise typer.Exit(run_and_report(_run_screen if name == "screen" else _run_batch, settings))

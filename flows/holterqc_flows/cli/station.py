@@ -43,7 +43,7 @@ def serve(
         )
     name = "" if proxy else user_name(user)
 
-    from holterqc_flows.archive.identity.sources import canonical_path
+    from holterqc_flows.archive.identity.search import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.server import address_of, listen, run_station
 
@@ -81,7 +81,7 @@ def labels(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
 ) -> None:
     """Export the grades that people gave at the station, as a table for `train` and `evaluate`."""
-    from holterqc_flows.archive.identity.sources import canonical_path
+    from holterqc_flows.archive.identity.search import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.teaching import LABEL_COLUMNS, label_rows
     from holterqc_storage import files
@@ -106,7 +106,7 @@ def audit(
     ] = None,
 ) -> None:
     """Print who saw and who decided what at the station, and when, as CSV."""
-    from holterqc_flows.archive.identity.sources import canonical_path
+    from holterqc_flows.archive.identity.search import canonical_path
     from holterqc_flows.station.audit import AUDIT_COLUMNS, audit_rows
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_storage.tables.result_tables import as_csv

@@ -22,7 +22,7 @@ def verify(
     """Check every stored byte. The exit status is 0 if all is sound, and 1 if not."""
     from holterqc_flows.archive.faults import naming_storage_faults
     from holterqc_flows.archive.folder.output_folder import OutputFolder
-    from holterqc_flows.archive.identity.sources import canonical_path
+    from holterqc_flows.archive.identity.search import canonical_path
     from holterqc_flows.archive.upkeep.verification import (
         count_rows,
         recordings_to_verify,

@@ -59,7 +59,7 @@ def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -
     annotations = heapq.merge(
         whole, _edf_review(timeline), _edf_events(timeline), _edf_grades(timeline, stretches), key=itemgetter(0)
     )
-    write_edf_annotations(files.join(folder, EDF_ANNOTATIONS), annotations, timeline.start_date, timeline.start_time)
+    write_edf_annotations(files.join(folder, EDF_ANNOTATIONS), annotations, timeline.clock.date, timeline.clock.time)
     marks = heapq.merge(
         _wfdb_noise(timeline, fs), _wfdb_review(timeline, fs), _wfdb_events(timeline, fs), key=itemgetter(0)
     )
@@ -132,9 +132,9 @@ def _clock_times(timeline: Timeline, seconds: np.ndarray) -> list[str]:
     """ISO times to the second: with the date where it is known, and empty without a start time."""
     if timeline.clock_s is None:
         return [""] * len(seconds)
-    midnight = np.datetime64(timeline.start_date or "2000-01-01", "s")
+    midnight = np.datetime64(timeline.clock.date or "2000-01-01", "s")
     times: list[str] = np.datetime_as_string(midnight + (seconds + timeline.clock_s).astype(np.int64)).tolist()
-    return times if timeline.start_date else [time[-8:] for time in times]
+    return times if timeline.clock.date else [time[-8:] for time in times]
 
 
 def _edf_review(timeline: Timeline) -> Iterator[tuple[float, float, str]]:

@@ -8,8 +8,8 @@ import xarray as xr
 
 from holterqc.array_types import Mask
 from holterqc.runs import Runs
-from holterqc.summarising.diary import UNPLACED
 from holterqc.summarising.heart_rate import is_highest_uncounted
+from holterqc.summarising.notes import NoteCode
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
 from holterqc.summarising.verdict_features import worn_minutes
 from holterqc.variables import MINUTE_FEATURES, MINUTE_S, Grade
@@ -71,7 +71,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         has_faster_run=any((each.rate or 0) > quality.attrs["hr_max"] for each in timeline.review_episodes),
         events=event_rows(timeline, source),
         notices=timeline.notices,
-        unplaced=any(UNPLACED in note for note in quality.attrs["notes"]),
+        unplaced=NoteCode.UNPLACED in quality.attrs["note_codes"],
         skip=_skip_advice(timeline),
         days=_day_rows(timeline, clock),
         day_and_night=_day_and_night(timeline),

@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from typing import Any
 
-from holterqc.summarising.triage import ARTEFACT, CALLS, CONFIRMED, OUTDATED, STATE, UNSURE, Triage
+from holterqc.summarising.decisions import ARTEFACT, CALLS, CONFIRMED, UNSURE, AboutSamples, Decision, StateChange
+from holterqc.summarising.triage import Triage
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.recording import describe_gravest
 from holterqc_flows.pages.rendering import render_page
@@ -24,7 +25,7 @@ _SECTION = re.compile(rb'(?:<section id="decisions".*?</section>\s*)?(?=<div cla
 
 def triage_glance(triage: Triage) -> dict[str, Any]:
     """Its cells in summary.csv, and the gravest episode that nobody has called artefact."""
-    timeline, last = triage.timeline, triage.latest(STATE) or triage.latest()
+    timeline, last = triage.timeline, triage.latest(StateChange) or triage.latest(Decision)
     counts = Counter(each.call for each in triage.episodes)
     left = [each for each in triage.episodes if each.call != ARTEFACT]
     values = (
@@ -59,7 +60,7 @@ def with_decisions(report: bytes, triage: Triage, lost: bool) -> bytes:
         cells=triage_glance(triage)["cells"],
         decided=bool(triage.decisions),
         lost=lost,
-        outdated=any(OUTDATED in entry.what for entry in triage.decisions),
+        outdated=any(each.outdated for each in triage.of_kind(AboutSamples)),
         listed=listed[:_MAX_LISTED],
         unlisted=len(listed[_MAX_LISTED:]),
         corrected=any(triage.corrections()),

@@ -5,12 +5,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from holterqc.summarising.decisions import ACCEPTED, IN_PROGRESS, NEW, REPEAT
 from holterqc.summarising.diary import NO_CLOCK, RECORDERS_CLOCK
 from holterqc.summarising.movement import Movement
 from holterqc.summarising.patient_events import PatientEvent
 from holterqc.summarising.review_episodes import ReviewEpisode
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, reason_names, suspicion_names
-from holterqc.summarising.triage import ACCEPTED, IN_PROGRESS, NEW, OUTDATED, REPEAT, CalledEpisode
+from holterqc.summarising.triage import CalledEpisode
 from holterqc.variables import LONGEST_PAUSE_S, Suspicion
 from holterqc_storage.recording import BUTTON
 
@@ -84,7 +85,7 @@ def episode_figures(episodes: Sequence[ReviewEpisode]) -> str:
 
 def provenance(called: CalledEpisode) -> str:
     """Follows its figures."""
-    if called.entry and OUTDATED in called.entry.what:
+    if called.decision and called.decision.outdated:
         return ", before the samples or leads changed"
     return "" if called.marked else " by an earlier model"
 
@@ -173,7 +174,7 @@ class Clock:
         self.offset_s = int(timeline.clock_s or 0)
         self._to_the_second = timeline.duration_s <= 6 * HOUR_S
         n_days = max(math.ceil((self.offset_s + timeline.duration_s) / DAY_S), 1)
-        date = timeline.start_date
+        date = timeline.clock.date
         if not self.known:
             self.days = [f"{24 * day} to {24 * day + 24} h" for day in range(n_days)] if n_days > 1 else ["All"]
         elif date is None or date.toordinal() + n_days > dt.date.max.toordinal():
@@ -182,7 +183,7 @@ class Clock:
             dates = (date + dt.timedelta(day) for day in range(n_days))
             self.days = [f"{day:%a} {day.day} {day:%b}" for day in dates]
         start = [f"{date.day} {date:%B} {date.year}"] if date else []
-        start += [f"at {timeline.start_time:%H:%M}"] if self.known else []
+        start += [f"at {timeline.clock.time:%H:%M}"] if self.known else []
         self.start = " ".join(start)
         self.note = timeline.clock_note or (RECORDERS_CLOCK if self.known else NO_CLOCK)
 

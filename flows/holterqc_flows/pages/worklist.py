@@ -7,10 +7,9 @@ from types import SimpleNamespace
 from typing import Any
 from urllib.parse import quote
 
-from holterqc.summarising.diary import UNPLACED
-from holterqc.summarising.doubts import DOUBT
+from holterqc.summarising.decisions import FINISHED, NEW
+from holterqc.summarising.notes import NoteCode, has_note
 from holterqc.summarising.protocol import RECENT_S, is_getting_worse
-from holterqc.summarising.triage import FINISHED, NEW
 from holterqc_flows.pages.electrodes import swap_phrase
 from holterqc_flows.pages.rendering import write_page
 from holterqc_flows.pages.report import REPORT
@@ -31,12 +30,14 @@ def write_worklist(
     glances: Mapping[str, Mapping[str, Any]],
     unread: Mapping[str, int] | None = None,
     loss: str = "",
+    unassigned: Sequence[str] = (),
 ) -> None:
     """`rows` are those of summary.csv; `glances` come from `write_recording_outputs`, by recording id.
 
     A recording that has failed since its result was made has a glance too, and keeps its episodes and its link.
     """
-    write_page(files.join(out, WORKLIST), "worklist.html", **worklist_context(rows, glances, unread or {}), loss=loss)
+    context = worklist_context(rows, glances, unread or {})
+    write_page(files.join(out, WORKLIST), "worklist.html", **context, loss=loss, unassigned=unassigned)
 
 
 def worklist_context(
@@ -106,8 +107,8 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
         unreadable_events=int(_number(row.get("patient_events")) - _number(row.get("patient_events_readable"))),
         link=f"recordings/{quote(name, safe='', errors='surrogateescape')}/{REPORT}" if has_report else "",
         screened=screened,
-        in_doubt=DOUBT in (row.get("message") or ""),
-        unplaced=UNPLACED in (row.get("message") or ""),
+        in_doubt=has_note(row, NoteCode.DOUBT),
+        unplaced=has_note(row, NoteCode.UNPLACED),
         source_status=row.get("source_status") or "present",
         duplicate_of=row.get("duplicate_of") or "",
         source=row.get("source") or "",

@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from holterqc.summarising.triage import CALL, GRADE, NOTE, STATE
+from holterqc.summarising.decisions import Call, Decision, Grading, Note, StateChange, Undo, decision_of
 from holterqc.variables import Grade
+from holterqc_flows.archive.folder.earlier_formats import convert_entries
+from holterqc_flows.archive.summary.history import owned_keys
 from holterqc_flows.station.catalogue import Catalogue
 from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.stores.access_log import AccessLog
 from holterqc_storage.stores.database import now_in_utc
-from holterqc_storage.stores.decision_log import Entry
 
 AUDIT_COLUMNS = ("at", "who", "action", "recording", "what")
 OPENED, VIEWED, DOWNLOADED, DECIDED = "opened", "viewed", "downloaded", "decided"
@@ -50,7 +51,7 @@ def audit_rows(catalogue: Catalogue, recording: str | None, remark: Callable[[st
         remark(fault)
     names: dict[str, list[str]] = {}
     for state in states:
-        for key in state.keys:
+        for key in owned_keys(state):
             names.setdefault(key, []).append(state.recording)
     for owner in catalogue.decisions.logs.owners():
         names.setdefault(owner.key, [owner.name])
@@ -67,18 +68,23 @@ def audit_rows(catalogue: Catalogue, recording: str | None, remark: Callable[[st
 def _all_entries(catalogue: Catalogue) -> Iterator[tuple[str, str, str, str, str]]:
     yield from AccessLog(catalogue.folder.path).accesses()
     logs = catalogue.decisions.logs
-    entries = [(key, e) for by_key in (logs.log.entries_by_owner(), logs.lost()) for key in by_key for e in by_key[key]]
-    for key, entry in sorted(entries, key=lambda pair: pair[1].id):
-        yield entry.at, entry.who, DECIDED, key, f"entry {entry.id}: {_in_words(entry)}"
+    entries = [
+        entry for by_key in (logs.log.entries_by_owner(), logs.lost()) for own in by_key.values() for entry in own
+    ]
+    for each in map(decision_of, convert_entries(sorted(entries))):
+        yield each.at, each.who, DECIDED, each.owner, f"entry {each.id}: {_in_words(each)}"
 
 
-def _in_words(entry: Entry) -> str:
-    what = entry.what
-    if entry.kind == CALL:
-        return f"{what['call']}, " + ", ".join(f"{start:.1f} to {stop:.1f} s" for start, stop, _ in what["spans"])
-    if entry.kind == GRADE:
-        where = f"{' '.join(what['leads'])}, {what['start_s']:.1f} to {what['stop_s']:.1f} s"
-        return f"{Grade(what['grade']).name.lower()}, {where} ({what['purpose']})"
-    if entry.kind == STATE:
-        return "accepted the loss of decisions" if what.get("after_loss") else str(what["state"])
-    return f"note: {what['text']}" if entry.kind == NOTE else f"undo of entry {what['entry']}"
+def _in_words(decision: Decision) -> str:
+    match decision:
+        case Call():
+            return f"{decision.call}, " + ", ".join(f"{start:.1f} to {stop:.1f} s" for start, stop, _ in decision.spans)
+        case Grading():
+            where = f"{' '.join(decision.leads)}, {decision.start_s:.1f} to {decision.stop_s:.1f} s"
+            return f"{Grade(decision.grade).name.lower()}, {where} ({decision.purpose})"
+        case StateChange():
+            return "accepted the loss of decisions" if decision.after_loss else decision.state
+        case Note():
+            return f"note: {decision.text}"
+    assert isinstance(decision, Undo)
+    return f"undo of entry {decision.entry}"

@@ -34,8 +34,9 @@ def version_of(state: State) -> int:
         state.result.analysis,
         state.result.figures,
         state.result.origin.reading,
-        [p.span_s for p in state.result.parts],
+        [(part.span_s, part.leads, part.content) for part in state.result.parts],
         state.result.diary,
+        state.result.time_zone,
     )
     return zlib.crc32(repr((result, state.signal and state.signal.reading, state.unscreened)).encode())
 
@@ -73,8 +74,8 @@ class Catalogue:
         paths = [self.folder.path, *filter(os.path.exists, [self.log.path])]
         return "" if all(os.access(path, os.W_OK) for path in paths) else "you may not write to this folder."
 
-    def list_states(self) -> tuple[list[State], list[str]]:
-        """Every recording that has a row, and a fault for each that cannot be read."""
+    def list_states(self, also_without_a_row: bool = False) -> tuple[list[State], list[str]]:
+        """Give every recording that has a row, and a fault for each that cannot be read."""
         names, forgotten = self.folder.names(STATE), set(self.folder.names(TOMBSTONE))
         found = dict(zip(names, for_each(self._state, names, self.folder.remote), strict=True))
         states = [each for each in found.values() if isinstance(each, State) and each.opaque_id not in forgotten]
@@ -84,7 +85,7 @@ class Catalogue:
             for name, fault in found.items()
             if isinstance(fault, Exception)
         ]
-        return [state for state in states if state.has_row], faults
+        return [state for state in states if state.has_row or also_without_a_row], faults
 
     def loss(self, states: list[State] | None = None) -> str:
         """Says which decisions have been lost, if any. Without `states`, the folder is listed only if it must be."""
@@ -137,11 +138,4 @@ class Catalogue:
 
 
 def _made_from(state: State) -> object:
-    return (
-        version_of(state),
-        state.source,
-        state.fingerprint,
-        state.origin,
-        state.result and state.result.origin,
-        state.keys,
-    )
+    return version_of(state), state.sources, state.signal, state.keys, state.part_of, state.rows_before

@@ -13,7 +13,7 @@ from holterqc.summarising.timeline import Timeline
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.state import SIGNAL, State
-from holterqc_flows.archive.summary.results import NoSignalError, open_unchanged_source, require_unchanged_source
+from holterqc_flows.archive.summary.results import NoSignalError, open_unchanged_sources, require_unchanged_sources
 from holterqc_flows.pages.strips import encode_points
 from holterqc_storage.recording import BLOCK_S, Trace
 from holterqc_storage.stores.signal_store import open_signal
@@ -37,7 +37,7 @@ class Ecg:
         if self._stored:
             self._source = open_signal(folder.recording(state.recording, SIGNAL))
         else:
-            self._source = open_unchanged_source(state, state.result)
+            self._source = open_unchanged_sources(state, state.result)
         if tuple(lead.name for lead in self._source.recording.leads) != timeline.leads:
             raise NoSignalError("The signal has other leads than the result. Screen the recording again.")
 
@@ -88,7 +88,7 @@ class Ecg:
         self._windows = self._windows[1 - _WINDOWS_KEPT :]
         traces = self._source.read(first, last)
         if not self._stored:
-            require_unchanged_source(self._state, self._result)
+            require_unchanged_sources(self._state, self._result)
         self._windows = [*self._windows, (first, last, traces)]
         return traces
 

@@ -1,13 +1,25 @@
 """What a page may ask to have saved, and when that is refused."""
 
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from holterqc.summarising.triage import CALL, CORRECTION, FIGURES, FINISHED, GRADE, STATE, UNDO, in_force, span_of
+from holterqc.summarising.decisions import (
+    CORRECTION,
+    FINISHED,
+    Call,
+    Decision,
+    Grading,
+    StateChange,
+    Undo,
+    decision_of,
+    is_work,
+)
+from holterqc.summarising.triage import FIGURES, in_force, span_of
 from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.summary.folder_decisions import as_owner
-from holterqc_flows.archive.summary.shown import ABOUT_SAMPLES, SHOWN, describe_shown
+from holterqc_flows.archive.summary.history import describe_seen
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.stores.decision_log import Entry
@@ -64,69 +76,72 @@ class Submission(_Strict):
 
 def save(catalogue: Catalogue, opened: Opened, user: str, submission: Submission) -> None:
     """On disk when this returns."""
-    key, kind = opened.state.opaque_id, submission.decision.kind
-    what = _completed(catalogue, opened, kind, submission.decision.model_dump(exclude={"kind"}))
+    key, asked = opened.state.opaque_id, submission.decision
+    decision = _completed(
+        catalogue, opened, decision_of(Entry(0, user, "", asked.kind, asked.model_dump(exclude={"kind"})))
+    )
 
     def check() -> None:
         # Within the transaction, so that nothing is added to a recording after its erasure.
         if not submission.version == version_of(opened.state) == version_of(catalogue.state(key)):
             raise ConflictError("This recording has been screened again. Load the page anew.")
-        entries = list(catalogue.triage(opened).entries)
-        if kind == UNDO and what["entry"] not in [entry.id for entry in in_force(entries)]:
+        history = list(catalogue.triage(opened).history)
+        if isinstance(decision, Undo) and decision.entry not in [each.id for each in in_force(history)]:
             raise ConflictError("That is already undone.")
-        mine = subject_of(Entry(0, user, "", kind, what), entries)
-        for unseen in (entry for entry in reversed(entries) if entry.id > submission.seen):
-            if _collide(mine, subject_of(unseen, entries)):
+        mine = subject_of(decision, history)
+        for unseen in (each for each in reversed(history) if each.id > submission.seen):
+            if _collide(mine, subject_of(unseen, history)):
                 raise ConflictError(f"{unseen.who} has just decided on this. Look, and decide again if you differ.")
 
-    catalogue.decisions.logs.append(as_owner(opened.state), user, kind, what, check)
+    catalogue.decisions.logs.append(as_owner(opened.state), decision, check)
 
 
-def subject_of(entry: Entry, entries: list[Entry]) -> Entry:
-    """The decision that an undo is about; any other entry itself."""
-    while entry.kind == UNDO:
-        number = entry.what["entry"]
-        entry = next(each for each in reversed(entries) if each.id == number)
-    return entry
+def subject_of(decision: Decision, history: list[Decision]) -> Decision:
+    """Give the decision that an undo is about, and any other decision itself."""
+    while isinstance(decision, Undo):
+        number = decision.entry
+        decision = next(each for each in reversed(history) if each.id == number)
+    return decision
 
 
-def _completed(catalogue: Catalogue, opened: Opened, kind: str, what: dict[str, Any]) -> dict[str, Any]:
-    timeline = opened.timeline
-    if kind in ABOUT_SAMPLES and timeline:
-        times = [time for span in what.get("spans", ()) for time in span[:2]]
-        times = times or [what.get("start_s", 0), what.get("stop_s", timeline.duration_s)]
-        what[SHOWN] = describe_shown(opened.state, timeline, min(times), max(times))
-    if kind == CALL:
+def _completed(catalogue: Catalogue, opened: Opened, decision: Decision) -> Decision:
+    """Add what there was to be seen, to tell later what is new."""
+    state, timeline = opened.state, opened.timeline
+    if isinstance(decision, StateChange):
+        decision = replace(decision, marks=(), duration_s=0, unscreened=state.unscreened or None)
+        if not (timeline and state.result):
+            return decision
+        marks, seen = (
+            tuple(map(span_of, timeline.review_episodes)),
+            describe_seen(state, timeline, 0, timeline.duration_s),
+        )
+        return replace(decision, marks=marks, duration_s=timeline.duration_s, diary=state.result.diary, seen=seen)
+    if isinstance(decision, Call):
         listed = {span_of(each.episode): each.episode for each in catalogue.triage(opened).episodes}
-        if not listed.keys() >= set(what["spans"]):
+        if not (timeline and listed.keys() >= set(decision.spans)):
             raise ConflictError("That episode is no longer marked.")
-        what["figures"] = [[getattr(listed[span], name) for name in FIGURES] for span in what["spans"]]
-    if kind == STATE:  # what was there to be seen, to tell later what is new
-        spans = [*map(span_of, timeline.review_episodes)] if timeline else []
-        what |= {"marks": spans, "duration_s": timeline.duration_s if timeline else 0}
-        what |= {"unscreened": opened.state.unscreened} if opened.state.unscreened else {}
-    if kind == GRADE:
-        if not (timeline and set(what["leads"]) <= set(timeline.leads)):
+        figures = tuple(tuple(getattr(listed[span], name) for name in FIGURES) for span in decision.spans)
+        return replace(decision, figures=figures, seen=describe_seen(state, timeline, *decision.extent_s))
+    if isinstance(decision, Grading):
+        if not (timeline and set(decision.leads) <= set(timeline.leads)):
             raise InputError("The recording has no such lead.")
-        what["stop_s"] = min(what["stop_s"], timeline.duration_s)
-        if what["stop_s"] <= what["start_s"]:
+        if (stop_s := min(decision.stop_s, timeline.duration_s)) <= decision.start_s:
             raise InputError("That stretch is empty, or lies outside the recording.")
-        if what["purpose"] != CORRECTION:
-            place = int(what["start_s"] // SEGMENT_S), timeline.leads.index(what["leads"][0])
-            what["noise"] = float(timeline.noise[place])
-    return what
+        place = int(decision.start_s // SEGMENT_S), timeline.leads.index(decision.leads[0])
+        noise = None if decision.purpose == CORRECTION else float(timeline.noise[place])
+        return replace(
+            decision, stop_s=stop_s, noise=noise, seen=describe_seen(state, timeline, decision.start_s, stop_s)
+        )
+    return decision
 
 
-def _collide(first: Entry, second: Entry) -> bool:
-    """Whether someone who decides the first must have seen the second."""
-    if first.what.get("state") in FINISHED:
-        return bool(second.what.get("purpose", CORRECTION) == CORRECTION)
-    if first.kind != second.kind:
-        return False
-    one, other = first.what, second.what
-    if first.kind == CALL:
-        return any(a[0] < b[1] and b[0] < a[1] for a in one["spans"] for b in other["spans"])
-    if first.kind == GRADE:
-        overlap = one["start_s"] < other["stop_s"] and other["start_s"] < one["stop_s"]
-        return overlap and not set(one["leads"]).isdisjoint(other["leads"])
-    return True
+def _collide(first: Decision, second: Decision) -> bool:
+    """Tell whether someone who decides the first must have seen the second."""
+    if isinstance(first, StateChange) and first.state in FINISHED:
+        return is_work(second)
+    if isinstance(first, Call) and isinstance(second, Call):
+        return any(a[0] < b[1] and b[0] < a[1] for a in first.spans for b in second.spans)
+    if isinstance(first, Grading) and isinstance(second, Grading):
+        overlap = first.start_s < second.stop_s and second.start_s < first.stop_s
+        return overlap and not set(first.leads).isdisjoint(second.leads)
+    return first.kind == second.kind

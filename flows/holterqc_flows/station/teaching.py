@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from holterqc.summarising.triage import GRADE, OUTDATED, TEACH, TEST, UNDO, Triage
+from holterqc.summarising.decisions import TEACH, TEST, Grading, Undo, decision_of
+from holterqc.summarising.triage import Triage
 from holterqc.training.active_learning import OFFERS, PER_RECORDING, RECORDINGS, most_instructive, spread_over_scale
 from holterqc.variables import SEGMENT_S, Grade
-from holterqc_flows.archive.identity.sources import snapshot_at
+from holterqc_flows.archive.folder.earlier_formats import convert_entries
+from holterqc_flows.archive.identity.search import snapshot_of
 from holterqc_flows.archive.state import SIGNAL, State
+from holterqc_flows.archive.summary.history import keys_with_decisions
 from holterqc_flows.pages.wording import Clock
 from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
 from holterqc_storage.errors import HolterQCError
@@ -20,11 +23,11 @@ LABEL_COLUMNS = ("file", "start_s", "stop_s", "label", "lead", "subject")
 def offer_segments(catalogue: Catalogue, purpose: str, words: str, rng: np.random.Generator) -> dict[str, Any]:
     """A few segments that nobody has graded, from a new random draw of the recordings that match `words`."""
     states = [state for state in catalogue.list_states()[0] if state.result and _matches(state, words)]
-    graded = catalogue.log.entries_by_owner(GRADE, UNDO)
-    keys = {key for state in states for key in state.keys}
+    graded = catalogue.log.entries_by_owner(Grading.kind, Undo.kind)
+    keys = {key for state in states for key in keys_with_decisions(state)}
     entries = sorted((entry for key in keys for entry in graded.get(key, ())), key=lambda entry: entry.id)
-    given = [entry.what for entry in Triage(entries, None).decisions]
-    given = [what for what in given if what["purpose"] == purpose]
+    gradings = Triage([*map(decision_of, convert_entries(entries))], None).of_kind(Grading)
+    given = [grading for grading in gradings if grading.purpose == purpose]
     pool: list[dict[str, Any]] = []
     drawn = 0
     for position in rng.permutation(len(states)):
@@ -32,9 +35,9 @@ def offer_segments(catalogue: Catalogue, purpose: str, words: str, rng: np.rando
         pool += found
         if (drawn := drawn + bool(found)) == RECORDINGS:
             break
-    unusable = np.array([what["grade"] >= Grade.UNUSABLE for what in given], bool)
+    unusable = np.array([grading.grade >= Grade.UNUSABLE for grading in given], bool)
     if purpose == TEACH:
-        noise, labelled = (np.array([each["noise"] for each in part]) for part in (pool, given))
+        noise, labelled = np.array([each["noise"] for each in pool]), np.array([each.noise for each in given])
         chosen = most_instructive(noise, labelled, unusable, rng)
     else:
         chosen = rng.permutation(len(pool))[:OFFERS]
@@ -67,7 +70,7 @@ def _pool_from(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.rando
         {
             "key": state.opaque_id,
             "version": version_of(state),
-            "seen": triage.entries[-1].id if triage.entries else 0,
+            "seen": triage.history[-1].id if triage.history else 0,
             "recording": state.recording,
             "start_s": segment * SEGMENT_S,
             "when": clock.moment(segment * SEGMENT_S),
@@ -85,20 +88,19 @@ def label_rows(catalogue: Catalogue, for_test: bool, remark: Callable[[str], Non
     for fault in filter(None, [*faults, catalogue.loss(states)]):
         remark(fault)
     lost = catalogue.decisions.logs.lost()
-    graded = {*catalogue.log.entries_by_owner(GRADE), *lost}
-    for state in (state for state in states if not graded.isdisjoint(state.keys)):
+    graded = {*catalogue.log.entries_by_owner(Grading.kind), *lost}
+    for state in (state for state in states if not graded.isdisjoint(keys_with_decisions(state))):
         opened, path = catalogue.load(state), _samples_of(catalogue, state)
         if not (opened.timeline and path):
             why = opened.fault or "Its source is gone or changed, and its signal is not stored."
             remark(f"{state.recording} is left out. {why}")
             continue
         triage = catalogue.triage(opened)
-        grades = (entry for entry in triage.decisions if entry.kind == GRADE)
-        if changed := ", ".join(sorted({lead for entry in grades for lead in entry.what.get(OUTDATED, ())})):
+        if changed := ", ".join(sorted({lead for each in triage.of_kind(Grading) for lead in each.outdated})):
             remark(f"{state.recording}: grades of {changed} are left out, since those samples are no longer read.")
-        for start_s, stop_s, lead, entry in triage.corrections():
-            if (entry.what["purpose"] == TEST) == for_test:
-                label, subject = Grade(entry.what["grade"]).name.lower(), state.manifest.get("subject")
+        for start_s, stop_s, lead, grading in triage.corrections():
+            if (grading.purpose == TEST) == for_test:
+                label, subject = Grade(grading.grade).name.lower(), state.manifest.get("subject")
                 yield dict(zip(LABEL_COLUMNS, (path, start_s, stop_s, label, lead, subject), strict=True))
 
 
@@ -108,5 +110,5 @@ def _samples_of(catalogue: Catalogue, state: State) -> str:
         return ""
     if state.signal == state.result.origin:
         return catalogue.folder.recording(state.recording, SIGNAL)
-    snapshot = snapshot_at(state.source)
-    return state.source if snapshot and snapshot.fingerprint == state.result.origin.fingerprint else ""
+    is_unchanged = not (state.group or state.unscreened) and snapshot_of(state.sources[0])
+    return state.source if is_unchanged else ""

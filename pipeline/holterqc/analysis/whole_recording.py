@@ -22,6 +22,7 @@ from holterqc.summarising.electrodes.copies import note_copies
 from holterqc.summarising.electrodes.findings import check_cables
 from holterqc.summarising.episode_variables import review_variables
 from holterqc.summarising.heart_rate import heart_rate_figures, note_uncounted
+from holterqc.summarising.notes import NoteCode, note_attrs
 from holterqc.summarising.patient_events import event_variables
 from holterqc.summarising.protocol import Requirement, recent_share
 from holterqc.summarising.sustained_runs import Rhythm, hold_runs
@@ -79,7 +80,11 @@ class QualityBuilder:
         self._added[block.start_s // SEGMENT_S : block.stop_s // SEGMENT_S] = True
 
     def finish(
-        self, notes: Iterable[str] = (), source: Source | None = None, events: Iterable[Event] = ()
+        self,
+        notes: Iterable[str] = (),
+        source: Source | None = None,
+        events: Iterable[Event] = (),
+        about_diary: Iterable[str] = (),
     ) -> xr.Dataset:
         """With `source`, the reading is checked against the heart."""
         if not self._added.all():
@@ -102,12 +107,17 @@ class QualityBuilder:
         worn_s = min(SEGMENT_S * int(arrays["worn"].sum()), float(recording.duration_s))
         cables = check_cables(names, median_beats, self._options.swap_classifier, float(recording.duration_s), worn_s)
 
-        all_notes = [*recording.notes, *notes, *self._options.notes_for(recording), *_note_coarse(arrays, recording)]
-        all_notes += [*note_copies(names, originals, arrays["grade"].min(axis=0) < Grade.ABSENT), *cables.notes]
-        if recording.has_activity:
-            all_notes += _note_lost_activity(arrays, recording.duration_s)
-        if recording.duration_s < SHORTEST_S:
-            all_notes.append(f"The recording is shorter than {SHORTEST_S} s, too short to grade.")
+        too_short = f"The recording is shorter than {SHORTEST_S} s, too short to grade."
+        coded = {
+            NoteCode.READING: [*recording.notes, *notes],
+            NoteCode.UNPLACED: [*about_diary],
+            NoteCode.METHOD: self._options.notes_for(recording),
+            NoteCode.COARSE: _note_coarse(arrays, recording),
+            NoteCode.COPIED_LEAD: note_copies(names, originals, arrays["grade"].min(axis=0) < Grade.ABSENT),
+            NoteCode.CABLES: cables.notes,
+            NoteCode.MOVEMENT: _note_lost_activity(arrays, recording.duration_s) if recording.has_activity else [],
+            NoteCode.TOO_SHORT: [too_short] if recording.duration_s < SHORTEST_S else [],
+        }
         variables = {v.name: (v.dims, arrays[v.name], v.attrs) for v in (*self._variables, *EVENTS)}
         edges_s = np.minimum(np.arange(self._sizes["segment"] + 1) * SEGMENT_S, float(recording.duration_s))
         analysable_s = np.diff(edges_s) * (arrays["worn"] & (arrays["grade"].min(axis=1) <= Grade.FAIR))
@@ -118,22 +128,20 @@ class QualityBuilder:
             **summarise(quality, self._options.verdict_classifier, doubts.reason, cables.flat_leads),
             **cables.attrs,
             "duration_s": float(recording.duration_s),
-            "start_date": recording.start_date.isoformat() if recording.start_date else "",
-            "start_time": "" if recording.start_time is None else recording.start_time.isoformat(),
-            "notes": list(dict.fromkeys([*doubts.notes, *all_notes])),
+            **recording.clock.attrs,
             **self._options.identity,
         }
         timeline = Timeline.from_quality(quality)
         rates = heart_rate_figures(timeline, arrays["repeating_rate"])
-        quality.attrs["notes"] += note_uncounted(rates)
         quality.attrs |= {
+            **note_attrs({NoteCode.DOUBT: doubts.notes, **coded, NoteCode.HEART_RATE: note_uncounted(rates)}),
             **rates,
             "recent_analysable": recent_share(edges_s, analysable_s),
             "patient_events": len(timeline.events),
             "patient_events_readable": sum(event.readable for event in timeline.events),
             "parts": 1,
             **Requirement().judge(0, []),
-            "clock_note": describe_clock(recording, ""),
+            "clock_note": describe_clock(recording.clock, float(recording.duration_s), ""),
         }
         return quality
 

@@ -1,6 +1,5 @@
 """The work for one recording, as a task: its profile and, if it has a reference, its pair. It returns little."""
 
-import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -102,9 +101,9 @@ def _try(out: str, device: PairMember, name: str) -> Pair | Status:
 
 
 def _offset(device: Timeline, reference: Timeline, start_s: float) -> tuple[float, str]:
-    if device.clock_s is None or reference.clock_s is None:
+    if (between_s := device.clock.seconds_until(reference.clock)) is None:
         return start_s, "elapsed"
-    offset_s = reference.clock_s + start_s - device.clock_s
-    if device.start_date and reference.start_date:
-        return offset_s + (reference.start_date - device.start_date) / dt.timedelta(seconds=1), "date_and_time"
+    offset_s = float(between_s) + start_s
+    if device.clock.is_dated and reference.clock.is_dated:
+        return offset_s, "date_and_time"
     return (offset_s + DAY_S / 2) % DAY_S - DAY_S / 2, "time_of_day"

@@ -3,20 +3,21 @@
 import datetime as dt
 import zoneinfo
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from holterqc_storage.clock import DAY_S, Clock, ClockKind
 from holterqc_storage.errors import InputError
-from holterqc_storage.recording import START_IN_UTC, Event, Recording
+from holterqc_storage.recording import Event, Recording
 from holterqc_storage.tables.typed_times import possible_moments
 
 DIARY = "diary"
 """The kind of event."""
-UNPLACED = "not placed"
-"""In every note on an entry."""
 RECORDERS_CLOCK = "Times are by the recorder's clock."
 NO_CLOCK = "The time of day is unknown, so times count from the start, as hours:minutes:seconds."
 
 _NAMED = 10
 _ANY_DATE = dt.date(2001, 1, 1)
+_WEEKS_BEYOND_ANY_RECORDING = dt.timedelta(weeks=18)
 
 
 def find_zone(name: str) -> dt.tzinfo:
@@ -33,24 +34,37 @@ def place_diary(
     events, notes = [], []
     for typed, text in entries:
         try:
-            events.append(Event(_place(recording, typed, time_zone), DIARY, text))
+            events.append(Event(_place(recording.clock, float(recording.duration_s), typed, time_zone), DIARY, text))
         except InputError as error:
-            notes.append(f"The diary's entry at {typed!r} is {UNPLACED}: it {error}.")
+            notes.append(f"The diary's entry at {typed!r} is not placed: it {error}.")
     if len(notes) > _NAMED + 1:
-        notes[_NAMED:] = [f"Of the diary's entries, {len(notes) - _NAMED:,} more are {UNPLACED}."]
+        notes[_NAMED:] = [f"Of the diary's entries, {len(notes) - _NAMED:,} more are not placed."]
     return events, notes
 
 
-def describe_clock(recording: Recording, time_zone: str) -> str:
-    """Whose clock the times are."""
-    if recording.start_time is None:
+def is_dated_within(clock: Clock, duration_s: float, typed: str, time_zone: str) -> bool | None:
+    """Tell by its date whether a typed time lies in a recording. A weekday or a day's number cannot, and gives None."""
+    if not (clock.date and dt.MINYEAR < clock.date.year < dt.MAXYEAR):
+        return None
+    later = replace(clock, date=clock.date + _WEEKS_BEYOND_ANY_RECORDING, time=dt.time())
+    try:
+        if _moments(later, duration_s + 8 * DAY_S, typed, time_zone):
+            return None
+        return bool(_moments(clock, duration_s, typed, time_zone))
+    except InputError:
+        return None
+
+
+def describe_clock(clock: Clock, duration_s: float, time_zone: str) -> str:
+    """Say whose clock the times are."""
+    if clock.kind is ClockKind.NONE:
         return NO_CLOCK
-    if _is_in_utc(recording):
-        return "Times are by the recorder's clock, in UTC."
-    if not (time_zone and recording.start_date):
+    if clock.zone:
+        return f"Times are by the recorder's clock, in {clock.zone}."
+    if not (time_zone and clock.date and clock.time is not None):
         return RECORDERS_CLOCK
-    start = dt.datetime.combine(recording.start_date, recording.start_time, zone := find_zone(time_zone))
-    end = (start.astimezone(dt.UTC) + dt.timedelta(seconds=float(recording.duration_s))).astimezone(zone)
+    start = dt.datetime.combine(clock.date, clock.time, zone := find_zone(time_zone))
+    end = (start.astimezone(dt.UTC) + dt.timedelta(seconds=duration_s)).astimezone(zone)
     if not (
         hours := ((end.utcoffset() or dt.timedelta()) - (start.utcoffset() or dt.timedelta())) / dt.timedelta(hours=1)
     ):
@@ -61,23 +75,25 @@ def describe_clock(recording: Recording, time_zone: str) -> str:
     )
 
 
-def _is_in_utc(recording: Recording) -> bool:
-    return any(START_IN_UTC in note for note in recording.notes)
-
-
-def _place(recording: Recording, typed: str, time_zone: str) -> float:
-    if recording.start_time is None:
+def _moments(clock: Clock, duration_s: float, typed: str, time_zone: str) -> dict[float, dt.datetime]:
+    """Give all that the typed time can mean within the recording, by its seconds from the start."""
+    if clock.time is None:
         raise InputError("needs the time of day, which the recording does not give")
-    zone = find_zone(time_zone) if time_zone and recording.start_date else None
-    if _is_in_utc(recording) and not zone:
+    zone = find_zone(time_zone) if time_zone and clock.is_dated else None
+    if clock.utc_offset_s == 0 and not zone:
         raise InputError("needs the setting time_zone, since the recording is in UTC")
-    start = dt.datetime.combine(recording.start_date or _ANY_DATE, recording.start_time)
-    start = start.replace(tzinfo=dt.UTC if _is_in_utc(recording) else zone)
-    duration_s, first_day = float(recording.duration_s), (start.astimezone(zone) if zone else start).date()
-    days = [first_day + dt.timedelta(k) for k in range(int(duration_s // 86_400) + 2)]
-    moments = possible_moments(typed, days, dated=recording.start_date is not None)
+    own_zone = clock.zone if clock.kind is ClockKind.WITH_OFFSET else None
+    zone = zone or own_zone
+    start = dt.datetime.combine(clock.date or _ANY_DATE, clock.time, own_zone or zone)
+    first_day = (start.astimezone(zone) if zone else start).date()
+    days = [first_day + dt.timedelta(k) for k in range(int(duration_s // DAY_S) + 2)]
+    moments = possible_moments(typed, days, dated=clock.is_dated)
     # Whoever notes the minute in which the recorder was started means the recording.
-    within = {max(s, 0.0): moment for moment in moments for s in _elapsed(start, moment, zone) if -60 < s < duration_s}
+    return {max(s, 0.0): moment for moment in moments for s in _elapsed(start, moment, zone) if -60 < s < duration_s}
+
+
+def _place(clock: Clock, duration_s: float, typed: str, time_zone: str) -> float:
+    within = _moments(clock, duration_s, typed, time_zone)
     if len(within) > 1:
         hint = "the clocks changed then" if len({*within.values()}) == 1 else "give its date, as in 2025-03-04 14:30"
         raise InputError(f"could be any of {len(within)} moments; {hint}")

@@ -21,9 +21,6 @@ from holterqc.variables import SEGMENT_S, Grade
 from holterqc_storage.limits import MAX_RATE_HZ, MIN_RATE_HZ
 from holterqc_storage.recording import Source
 
-DOUBT = "is in doubt:"
-"""In every note from here."""
-
 _Excerpt = tuple[Fraction, Doubles]
 Analyse = Callable[[Doubles, Fraction], dict[str, NDArray[Any]]]
 """Gives `grade` and `beat_s` for one uncalibrated lead at a rate."""
@@ -78,7 +75,7 @@ def find_doubts(source: Source, quality: xr.Dataset, analyse: Analyse) -> Doubts
     if not (without_qrs := [name for k, name in guessed if not _shows_qrs(quality, k)]):
         return Doubts()
     note = (
-        f"The choice of channels {DOUBT} no ECG is recognised in {', '.join(without_qrs)}. "
+        f"The choice of channels is in doubt: no ECG is recognised in {', '.join(without_qrs)}. "
         "Look at the signal, and choose channels with --leads."
     )
     passes_for_ecg = without_qrs == names and (quality.variables["grade"].values <= Grade.FAIR).any()
@@ -103,9 +100,10 @@ def _doubt_rate(source: Source, quality: xr.Dataset, analyse: Analyse) -> str | 
     _, fs, beat = next(found for found in places if found and found[0] == factor)
     per_minute = 60 / beat.interval_s
     return (
-        f"The sampling rate {DOUBT} at {float(fs):.5g} Hz the heart beats {per_minute / factor:.0f} times a minute, "
-        f"with QRS and T too {'wide' if factor > 1 else 'narrow'} for an adult. Near {float(fs * factor):.5g} Hz it is "
-        f"an ordinary ECG at {per_minute:.0f} a minute. Check the rate; if it is right, have a person read the rhythm."
+        f"The sampling rate is in doubt: at {float(fs):.5g} Hz the heart beats {per_minute / factor:.0f} times a "
+        f"minute, with QRS and T too {'wide' if factor > 1 else 'narrow'} for an adult. "
+        f"Near {float(fs * factor):.5g} Hz it is an ordinary ECG at {per_minute:.0f} a minute. "
+        "Check the rate; if it is right, have a person read the rhythm."
     )
 
 

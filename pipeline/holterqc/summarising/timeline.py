@@ -1,6 +1,5 @@
 """A quality Dataset read along time: stretches of one grade, stretches to skip or review, and time by cause."""
 
-import datetime as dt
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Self
@@ -14,6 +13,7 @@ from holterqc.runs import Runs, find_runs
 from holterqc.summarising.patient_events import EVENT_VARIABLES, PatientEvent, read_notices, read_patient_events
 from holterqc.summarising.review_episodes import EPISODE_VARIABLES, ReviewEpisode, read_episodes
 from holterqc.variables import SEGMENT_S, TRUSTED, Grade, Reason, Suspicion
+from holterqc_storage.clock import Clock
 from holterqc_storage.recording import Event
 from holterqc_storage.stores.quality_store import open_quality
 
@@ -55,8 +55,7 @@ class Timeline:
     suspicion: NDArray[np.uint8]
     """Zero unless the segment is marked for review."""
     worn: Mask
-    start_date: dt.date | None
-    start_time: dt.time | None
+    clock: Clock
     review_episodes: list[ReviewEpisode]
     beats_s: Seconds | None
     """None in a result of release 0.1.0."""
@@ -84,7 +83,6 @@ class Timeline:
         suspicion = np.where(values["review"], named, 0).astype(np.uint8)
         knows_beats = "beat_s" in quality.variables and "heart_rate" in quality.variables
         optional = {name: quality.variables[name].values for name in _OPTIONAL if name in quality.variables}
-        date, time = quality.attrs["start_date"], quality.attrs["start_time"]
         return cls(
             leads=tuple(map(str, values["lead"])),
             edges_s=edges_s,
@@ -93,8 +91,7 @@ class Timeline:
             reasons=values["reasons"],
             suspicion=suspicion,
             worn=values["worn"].astype(bool),
-            start_date=dt.date.fromisoformat(date) if date else None,
-            start_time=dt.time.fromisoformat(time) if time else None,
+            clock=Clock.from_attrs(quality.attrs),
             review_episodes=read_episodes(quality, suspicion, edges_s),
             beats_s=quality.variables["beat_s"].values if knows_beats else None,
             lead_heart_rate=quality.variables["heart_rate"].values if knows_beats else None,
@@ -112,8 +109,7 @@ class Timeline:
     @property
     def clock_s(self) -> float | None:
         """Seconds from midnight to the first sample."""
-        time = self.start_time
-        return None if time is None else time.hour * HOUR_S + time.minute * 60 + time.second + time.microsecond / 1e6
+        return None if (seconds := self.clock.time_of_day_s) is None else float(seconds)
 
     @cached_property
     def doubtful_beats(self) -> Mask:

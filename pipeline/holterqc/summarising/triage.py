@@ -1,42 +1,45 @@
 """Where a recording stands once people's decisions are set beside its result. They go by time, so any model fits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from holterqc.array_types import Doubles, Indices, Mask
 from holterqc.runs import find_runs
+from holterqc.summarising.decisions import (
+    FINISHED,
+    IN_PROGRESS,
+    NEW,
+    OPEN,
+    Call,
+    Decision,
+    Grading,
+    Note,
+    Span,
+    StateChange,
+    Undo,
+    is_work,
+)
 from holterqc.summarising.protocol import by_whole_day
 from holterqc.summarising.review_episodes import ReviewEpisode, gravest_first
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
-from holterqc_storage.stores.decision_log import Entry
 
-CALL, GRADE, STATE, NOTE, UNDO = "call", "grade", "state", "note", "undo"
-"""The kinds of entry."""
-CONFIRMED, ARTEFACT, UNSURE, OPEN = CALLS = ("confirmed", "artefact", "unsure", "open")
-NEW, IN_PROGRESS, ACCEPTED, REPEAT = "new", "in_progress", "accepted", "repeat"
-FINISHED = (ACCEPTED, REPEAT)
-CORRECTION, TEACH, TEST = "correction", "teach", "test"
-"""Why a grade was given."""
-OUTDATED = "outdated"
-"""In an entry that was made on other samples or leads than the result's: the names of the leads that differ."""
 FIGURES = ("beats", "rate", "priority", "covered_s")
 """What a call keeps of each episode besides its span."""
 
 _SLACK_S = 2.0
 """Another model draws the same episode a little differently."""
 
-Span = tuple[float, float, int]
-"""Start, stop and Suspicion bits."""
+Kind = TypeVar("Kind", bound=Decision)
 
 
 class CalledEpisode(NamedTuple):
     episode: ReviewEpisode
-    entry: Entry | None
+    decision: Call | None
     marked: bool = True
     """False if only an earlier result marked it so."""
     priority: float = 0.0
@@ -44,70 +47,79 @@ class CalledEpisode(NamedTuple):
 
     @property
     def call(self) -> str:
-        return str(self.entry.what["call"]) if self.entry else OPEN
+        return self.decision.call if self.decision else OPEN
 
 
 class Correction(NamedTuple):
     start_s: float
     stop_s: float
     lead: str
-    entry: Entry
+    grading: Grading
 
 
 def span_of(episode: ReviewEpisode) -> Span:
     return round(episode.start_s, 3), round(episode.stop_s, 3), episode.reason
 
 
-def in_force(entries: Sequence[Entry]) -> list[Entry]:
-    """Without those that are undone. An undo can itself be undone."""
+def in_force(history: Sequence[Decision]) -> list[Decision]:
+    """Leave out the decisions that are undone. An undo can itself be undone."""
     undone, kept = set(), []
-    for entry in reversed(entries):
-        if entry.id not in undone:
-            kept.append(entry)
-            if entry.kind == UNDO:
-                undone.add(entry.what["entry"])
+    for decision in reversed(history):
+        if decision.id not in undone:
+            kept.append(decision)
+            if isinstance(decision, Undo):
+                undone.add(decision.entry)
     return kept[::-1]
 
 
 @dataclass(frozen=True)
 class Triage:
-    entries: Sequence[Entry]
+    history: Sequence[Decision]
     timeline: Timeline | None
     """None for a recording without a result."""
     unscreened: str = ""
     """Not empty if the source has changed or failed since the result was made."""
+    diary: Collection[str] = ()
+    """These are digests of the diary's entries in the result."""
+    own_keys: Collection[str] = ()
+    """Decisions with another owner were made on its parts."""
 
     @cached_property
-    def decisions(self) -> list[Entry]:
-        return [entry for entry in in_force(self.entries) if entry.kind != UNDO]
+    def decisions(self) -> list[Decision]:
+        return [each for each in in_force(self.history) if not isinstance(each, Undo)]
 
-    def latest(self, *kinds: str) -> Entry | None:
-        """Labelling a segment is no work on its recording, so it does not count here."""
-        work = (entry for entry in reversed(self.decisions) if entry.what.get("purpose", CORRECTION) == CORRECTION)
-        return next((entry for entry in work if not kinds or entry.kind in kinds), None)
+    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+        return [each for each in self.decisions if isinstance(each, kind)]
+
+    def latest(self, kind: type[Kind]) -> Kind | None:
+        return next(filter(is_work, reversed(self.of_kind(kind))), None)
 
     @property
     def note(self) -> str:
-        return str(entry.what["text"]) if (entry := self.latest(NOTE)) else ""
+        """Give its own latest note, followed by any that its parts were given later. One never replaces another."""
+        notes: dict[str, str] = {}
+        for note in self.of_kind(Note):
+            notes = {"": note.text} if note.owner in self.own_keys else notes | {note.owner: note.text}
+        return "; ".join(dict.fromkeys(filter(None, notes.values())))
 
     @property
     def state(self) -> str:
-        if (entry := self.latest(STATE)) and not self.reopened:
-            return str(entry.what["state"])
-        return IN_PROGRESS if self.latest() else NEW
+        if (change := self.latest(StateChange)) and not self.reopened:
+            return change.state
+        return IN_PROGRESS if self.latest(Decision) else NEW
 
     @cached_property
     def reopened(self) -> bool:
-        """It was finished, and is no longer what was seen then."""
-        entry = self.latest(STATE)
-        if not (entry and self.timeline and entry.what["state"] in FINISHED):
+        """Tell whether it was finished, and is no longer what was seen then."""
+        change = self.latest(StateChange)
+        if not (change and self.timeline and change.state in FINISHED):
             return False
-        if OUTDATED in entry.what or self.unscreened not in ("", entry.what.get("unscreened")):
+        if change.outdated or not change.saw_all or self.unscreened not in ("", change.unscreened):
             return True
         known = np.zeros(len(self._marked), bool)
-        for span in entry.what["marks"]:
+        for span in change.marks or ():
             known |= _covers(span, self._marked_spans)
-        return not known.all() or self.timeline.duration_s > entry.what["duration_s"] + _SLACK_S
+        return not (known.all() and {*self.diary} <= {*(change.diary or ())})
 
     @cached_property
     def episodes(self) -> list[CalledEpisode]:
@@ -115,42 +127,39 @@ class Triage:
         calls = self._latest_calls()
         exactly = {span_of(episode): k for k, episode in enumerate(self._marked)}
         over: dict[int, Span] = {}
-        for span, (entry, _) in calls.items():
-            if OUTDATED not in entry.what:
+        for span, (call, _) in calls.items():
+            if not call.outdated:
                 over |= dict.fromkeys(np.flatnonzero(_covers(span, self._marked_spans)).tolist(), span)
-            elif _is_kept(entry) and span in exactly:
+            elif call.is_kept and span in exactly:
                 over[exactly[span]] = span
         episodes, within = [], dict.fromkeys(calls, 0.0)
         for k, mark in enumerate(self._marked):
-            if k in over and _is_kept(calls[over[k]][0]):
+            if k in over and calls[over[k]][0].is_kept:
                 within[over[k]] = max(within[over[k]], mark.priority or 0)
             else:
                 episodes.append(CalledEpisode(mark, calls[over[k]][0] if k in over else None, True, mark.priority or 0))
-        current = np.array([span for span, (entry, _) in calls.items() if OUTDATED not in entry.what]).reshape(-1, 3).T
-        ids = np.array([entry.id for entry, _ in calls.values() if OUTDATED not in entry.what])
-        for span, (entry, position) in calls.items():
-            called_again = OUTDATED not in entry.what and (_covers(current, span) & (ids > entry.id)).any()
-            if _is_kept(entry) and not called_again:
+        current = np.array([span for span, (call, _) in calls.items() if not call.outdated]).reshape(-1, 3).T
+        ids = np.array([call.id for call, _ in calls.values() if not call.outdated])
+        for span, (call, position) in calls.items():
+            if call.is_kept and (call.outdated or not (_covers(current, span) & (ids > call.id)).any()):
                 episode = self._marked[exactly[span]] if span in exactly else _episode_at(span)
-                if "figures" in entry.what:
-                    episode = episode._replace(**dict(zip(FIGURES, entry.what["figures"][position], strict=True)))
-                episodes.append(
-                    CalledEpisode(episode, entry, span in exactly, max(episode.priority or 0, within[span]))
-                )
+                if call.figures:
+                    episode = episode._replace(**dict(zip(FIGURES, call.figures[position], strict=True)))
+                episodes.append(CalledEpisode(episode, call, span in exactly, max(episode.priority or 0, within[span])))
         return sorted(episodes, key=lambda each: (-each.priority, -each.episode.duration_s, each.episode.start_s))
 
     def corrections(self) -> Iterator[Correction]:
         """Lead by lead, in time order. Where grades overlap, the later one holds."""
-        grades = [entry for entry in self.decisions if entry.kind == GRADE]
-        edges = np.unique([entry.what[end] for entry in grades for end in ("start_s", "stop_s")])
-        for lead in self.timeline.leads if self.timeline and grades else ():
+        gradings = self.of_kind(Grading)
+        edges = np.unique([end for each in gradings for end in (each.start_s, each.stop_s)])
+        for lead in self.timeline.leads if self.timeline and gradings else ():
             given = np.zeros(len(edges) - 1, np.int64)
-            for number, entry in enumerate(grades, 1):
-                if lead in entry.what["leads"] and lead not in entry.what.get(OUTDATED, ()):
-                    given[_between(edges, entry.what["start_s"], entry.what["stop_s"])] = number
+            for number, grading in enumerate(gradings, 1):
+                if lead in grading.leads and lead not in grading.outdated:
+                    given[_between(edges, grading.start_s, grading.stop_s)] = number
             runs = find_runs(given)
             for first, stop in zip(runs.first, runs.stop, strict=True):
-                yield Correction(float(edges[first]), float(edges[stop]), lead, grades[given[first] - 1])
+                yield Correction(float(edges[first]), float(edges[stop]), lead, gradings[given[first] - 1])
 
     @cached_property
     def analysable_s(self) -> float | None:
@@ -171,8 +180,8 @@ class Triage:
         edges = np.union1d(timeline.edges_s, ends)
         segments: Indices = np.searchsorted(timeline.edges_s, edges[:-1], side="right") - 1
         readable = ((timeline.grade <= Grade.FAIR) & timeline.worn[:, None])[segments]
-        for start_s, stop_s, lead, entry in corrections:
-            readable[_between(edges, start_s, stop_s), timeline.leads.index(lead)] = entry.what["grade"] <= Grade.FAIR
+        for start_s, stop_s, lead, grading in corrections:
+            readable[_between(edges, start_s, stop_s), timeline.leads.index(lead)] = grading.grade <= Grade.FAIR
         return edges, np.diff(edges) * readable.any(axis=1)
 
     @cached_property
@@ -183,18 +192,14 @@ class Triage:
     def _marked_spans(self) -> Doubles:
         return np.array([*map(span_of, self._marked)], np.float64).reshape(-1, 3).T
 
-    def _latest_calls(self) -> dict[Span, tuple[Entry, int]]:
-        """Oldest first: the last entry on each span, and the span's position in it."""
-        calls: dict[Span, tuple[Entry, int]] = {}
-        for entry in (entry for entry in self.decisions if entry.kind == CALL):
-            for position, (start_s, stop_s, reason) in enumerate(entry.what["spans"]):
-                calls.pop((start_s, stop_s, reason), None)
-                calls[start_s, stop_s, reason] = entry, position
+    def _latest_calls(self) -> dict[Span, tuple[Call, int]]:
+        """Give the last call on each span, oldest first, with the span's position in it."""
+        calls: dict[Span, tuple[Call, int]] = {}
+        for call in self.of_kind(Call):
+            for position, span in enumerate(call.spans):
+                calls.pop(span, None)
+                calls[span] = call, position
         return calls
-
-
-def _is_kept(entry: Entry) -> bool:
-    return entry.what["call"] in (CONFIRMED, UNSURE)
 
 
 def _episode_at(span: Span) -> ReviewEpisode:

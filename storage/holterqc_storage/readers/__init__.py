@@ -16,7 +16,7 @@ from holterqc_storage.readers.registry import detect_format, why_unreadable
 from holterqc_storage.readers.source import FileSource, named_errors
 from holterqc_storage.recording import Source
 
-__all__ = ["ReadOptions", "open_recording", "patient_id"]
+__all__ = ["ReadOptions", "open_recording", "patient_fields"]
 
 _PLACEHOLDER = re.compile(r"[x0\W]*|-[19]|n/?a|none|null|unknown|no (?:name|id)|anon(?:ym[a-z]*)?|default(?: [a-z]+)*")
 
@@ -34,17 +34,19 @@ def open_recording(path: str, options: ReadOptions = ReadOptions()) -> Source:  
         return FileSource.checked(path, *opened)
 
 
-def patient_id(path: str) -> str:
-    """The id in the file's header, in a spelling to compare by. Empty if it has none, or a placeholder such as X.
+def patient_fields(path: str) -> dict[str, str]:
+    """Give the header's `id`, `name` and `birth`, spelt for comparison, without those that are placeholders such as X.
 
-    It is for telling whether files are parts of one wear: never store, show or log it. Raises as `open_recording` does.
+    They are for telling whether files are parts of one wear: never store, show or log them. Formats spell names and
+    dates differently, so these two fields are named after their format. This raises as `open_recording` does.
     """
     path = files.absolute(path)
     with named_errors(path):
         path, detected = _detect(path)
-        written = detected.patient_id(path)
-    folded = " ".join(unicodedata.normalize("NFKC", written).casefold().replace("_", " ").split())
-    return "" if _PLACEHOLDER.fullmatch(folded) else folded
+        written = detected.patient_id(path), *detected.patient_name_and_birth(path)
+    fields = ("id", f"name in {detected.names[0]}", f"birth in {detected.names[0]}")
+    folded = (" ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split()) for text in written)
+    return {field: text for field, text in zip(fields, folded, strict=True) if not _PLACEHOLDER.fullmatch(text)}
 
 
 def _detect(path: str) -> tuple[str, Format]:

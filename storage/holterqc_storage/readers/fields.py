@@ -5,8 +5,8 @@ import math
 import re
 from decimal import Decimal
 
+from holterqc_storage.clock import START_IN_UTC, Clock
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.recording import START_IN_UTC
 
 _COMPACT_TIME = re.compile(r"(\d{8})(\d{4}(?:\d\d(?:\.\d+)?)?(?:[+-]\d{4}|Z)?)")
 _USUAL_RATES = sorted(2**two * odd for two in range(14) for odd in (1, 3, 5, 15, 25, 45, 75, 125, 625))
@@ -37,15 +37,12 @@ def clock_time(text: str | None) -> dt.datetime | None:
 
 
 def start_notes(start: dt.datetime | None) -> list[str]:
-    """Only the reading of the clock is kept, so the user must hear when that is not the local one."""
-    if start is None:
-        return ["The start is blank, partial or impossible, so it is unknown."]
-    return utc_notes(start.isoformat())
+    return utc_notes(Clock.at(start)) if start else ["The start is blank, partial or impossible, so it is unknown."]
 
 
-def utc_notes(stamp: str) -> list[str]:
-    is_utc = re.search(r"(?:Z|UTC|\+00(?::?00)?)$", stamp, re.IGNORECASE)
-    return [f"The {START_IN_UTC}, which may not be the local time."] if is_utc else []
+def utc_notes(clock: Clock) -> list[str]:
+    """Times are shown as the recorder's clock gives them, so the user must hear when that may not be the local one."""
+    return [START_IN_UTC] if clock.utc_offset_s == 0 else []
 
 
 def rate_of_step(text: str, seconds_per_unit: float) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from holterqc_storage import limits
+from holterqc_storage.clock import Clock
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers import channels as choosing
 from holterqc_storage.readers.accelerometer import Accelerometer
@@ -164,11 +165,9 @@ def open_groups(
     if with_gaps:
         notes.append(f"Recorded for only part of the time, and missing for the rest: {', '.join(with_gaps)}.")
 
-    date, time = None, None
+    recording = Recording(name, tuple(leads), notes=tuple(notes), guessed=guesses_among(choices))
     if start and dt.MINYEAR < start.year < dt.MAXYEAR:
-        start += dt.timedelta(seconds=origin_s)
-        date, time = start.date(), start.time()
-    recording = Recording(name, tuple(leads), date, time, tuple(notes), guesses_among(choices))
+        recording = recording.with_clock(Clock.at(start + dt.timedelta(seconds=origin_s)))
     markers = [
         MarkerChannel(_GroupReader((pieces,), np.dtype(float)), pieces[0].fs, max(pieces[-1].span.stop, 0))
         for pieces in rows

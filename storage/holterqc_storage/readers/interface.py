@@ -55,6 +55,10 @@ class Format(ABC):
         """As the header gives it, if it does. It is only compared between the parts of one wear, and never kept."""
         return ""
 
+    def patient_name_and_birth(self, path: str) -> tuple[str, str]:
+        """Give these as the header has them, if it does. They are used as `patient_id` is."""
+        return "", ""
+
     def record_files(self, header: str, present: Set[str]) -> tuple[str, ...]:
         """The file that is opened, then every other existing one that is read. Those in `present` exist."""
         return (header,)

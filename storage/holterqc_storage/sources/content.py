@@ -11,6 +11,8 @@ from holterqc_storage.readers.interface import HEAD_BYTES
 from holterqc_storage.sources.discovery import Found
 
 OPENING_BYTES = 2**14
+_FEWEST_UNWRITTEN_BYTES = 512
+_TAIL_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Content:
     """Digest of all their bytes, less those that a writer changes as it appends."""
     whole: str
     """Digest of every byte, header files included."""
+    written: "Content | None" = None
+    """Where its last file ends in zeros, the content before them. A copy into a preallocated file fills them later."""
 
 
 def sample_files(found: Found) -> list[str]:
@@ -47,11 +51,29 @@ def _content(found: Found, sizes: list[int], lasting: str) -> Content:
     whole = blake3(lasting.encode())
     for path in found.files:
         whole.update(files.read_bytes(path, 0, HEAD_BYTES if path in paths else None))
-    return Content(sizes, read_opening(found), lasting, whole.hexdigest())
+    opening, written = read_opening(found), None
+    if 0 < (size := _size_before_zeros(paths[-1], sizes[-1])) <= sizes[-1] - _FEWEST_UNWRITTEN_BYTES:
+        before = [*sizes[:-1], size]
+        written = Content(before, opening, _lasting_digest(paths, before), "")
+    return Content(sizes, opening, lasting, whole.hexdigest(), written)
+
+
+def _size_before_zeros(path: str, size: int) -> int:
+    at_once = _FEWEST_UNWRITTEN_BYTES
+    while size:
+        start = max(size - at_once, 0)
+        if kept := files.read_bytes(path, start, size - start).rstrip(b"\0"):
+            return start + len(kept)
+        size, at_once = start, _TAIL_BYTES
+    return 0
 
 
 def content_if_same(found: Found, earlier: Content) -> Content | None:
-    """The content now, if these files hold all that they held then, and perhaps more after it."""
+    """The content now, if these files hold all that they held then, and perhaps more after it or in place of zeros."""
+    return _content_if_grown(found, earlier) or (earlier.written and _content_if_grown(found, earlier.written))
+
+
+def _content_if_grown(found: Found, earlier: Content) -> Content | None:
     paths = sample_files(found)
     sizes = [files.stat(path).size for path in paths]
     if len(sizes) < len(earlier.sizes) or any(now < then for now, then in zip(sizes, earlier.sizes, strict=False)):

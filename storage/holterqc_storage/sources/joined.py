@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from holterqc_storage.clock import Clock
 from holterqc_storage.recording import (
     ACTIVITY_S,
     Activity,
@@ -34,6 +35,10 @@ class Placed:
     start_s: Fraction
     stop_s: Fraction
     """The time of the whole that is read from it. It starts late where the source repeats an earlier one."""
+
+    @property
+    def span_s(self) -> list[float]:
+        return [float(self.offset_s), float(self.stop_s)]
 
     def own(self, lead: Lead) -> tuple[int, Lead]:
         """Its lead of that name, with the position."""
@@ -108,9 +113,10 @@ class JoinedSource:
         return (each for each in self.placed if each.start_s < stop_s + 1 and each.stop_s > start_s - 1)
 
 
-def excerpt(source: Source, start_s: Fraction, stop_s: Fraction) -> JoinedSource:
-    """A stretch of a source as one of its own, with no clock and no notes."""
-    like = replace(source.recording, start_date=None, start_time=None, notes=())
+def excerpt(source: Source, span_s: Sequence[float], clock: Clock, notes: Sequence[str]) -> JoinedSource:
+    """Give a stretch of a source as one of its own, with this clock and these notes."""
+    fs, like = source.recording.leads[0].fs, replace(source.recording.with_clock(clock), notes=tuple(notes))
+    start_s, stop_s = (round(seconds * fs) / fs for seconds in span_s)
     return JoinedSource.of(like, [Placed(source, -start_s, Fraction(0), stop_s - start_s)], stop_s - start_s)
 
 

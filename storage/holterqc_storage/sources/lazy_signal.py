@@ -59,8 +59,6 @@ def lazy_signal(source: Source, positions: list[int]) -> xr.DataArray:
         "units": "mV" if all(lead.calibrated for lead in leads) else "mV where calibrated",
         "fs": float(fs),
         "source_format": recording.format,
-        "start_date": recording.start_date.isoformat() if recording.start_date else "",
-        "start_time": "" if recording.start_time is None else recording.start_time.isoformat(),
-        "notes": list(recording.notes),
+        **recording.clock.attrs,
     }
     return xr.DataArray(values, coordinates, ("lead", "sample"), "signal", attrs)

@@ -3,20 +3,20 @@
 Joining two patients is the danger, so whatever speaks against one wear is refused.
 """
 
-import datetime as dt
 import itertools
 import math
 import re
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
-from holterqc_storage.errors import NoEcgError, RecordingError
+from holterqc_storage.clock import DAY_S, Clock
+from holterqc_storage.errors import NoEcgError, NotOneWearError, RecordingError
 from holterqc_storage.readers.channels import check_duration
 from holterqc_storage.recording import BLOCK_S, Guesses, Recording, Source
 from holterqc_storage.sources.joined import JoinedSource, Placed
@@ -24,9 +24,8 @@ from holterqc_storage.sources.joined import JoinedSource, Placed
 MAX_PARTS = 5_000
 MAX_DAYS_APART = 3
 
-_DAY_S = 86_400
-_RATE_TOLERANCE = 0.001
-"""A rate that is worked out from time stamps differs a little from file to file."""
+_DRIFT = Fraction(1, 200)
+"""How far a recorder's sample clock can be off, and with it a rate that is worked out from time stamps."""
 _MOST_MISSING_NUMBERS = 10
 _PROBE_S = 10
 _NAMED = 8
@@ -38,7 +37,8 @@ class PartFile:
     source: Source | None = None
     fault: RecordingError | None = None
     """Why there is no source."""
-    patient_id: str = ""
+    patient: Mapping[str, str] = field(default_factory=dict)
+    """What its header says of the patient, by field."""
 
 
 def natural_key(name: str) -> list[str | int]:
@@ -46,8 +46,15 @@ def natural_key(name: str) -> list[str | int]:
     return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d{1,30})", name.casefold()))]
 
 
-def join_parts(parts: Sequence[PartFile]) -> tuple[JoinedSource, dict[str, Placed]]:
-    """The whole, and by name where each readable part lies in it. Raises RecordingError if they cannot be one wear."""
+def join_parts(parts: Sequence[PartFile]) -> tuple[Source, dict[str, Placed]]:
+    """Give the whole and, by name, where each readable part lies in it. A single part is its own whole.
+
+    Raises NotOneWearError if they cannot be one wear, and another RecordingError if none can be read.
+    """
+    if len(parts) == 1:
+        if not (source := parts[0].source):
+            raise parts[0].fault or RecordingError
+        return source, {parts[0].name: Placed(source, Fraction(0), Fraction(0), source.recording.duration_s)}
     if len(parts) > MAX_PARTS:
         raise RecordingError(f"{len(parts):,} parts are over the limit of {MAX_PARTS:,}")
     parts = sorted(parts, key=lambda part: natural_key(part.name))
@@ -58,16 +65,20 @@ def join_parts(parts: Sequence[PartFile]) -> tuple[JoinedSource, dict[str, Place
     _require_one_patient(readable)
     _require_the_same_leads(readable)
     notes = [f"A part is left out. {str(part.fault).rstrip('.')}." for part in parts if part.fault]
-    if all(_recording(part).start_date and _recording(part).start_time is not None for part in readable):
-        ordered = sorted(readable, key=lambda part: (_clock_s(part), -_recording(part).duration_s))
+    if all(_clock(part).is_dated for part in readable):
+        first_clock = _clock(max(readable, key=lambda part: _clock(part).utc_offset_s is not None))
+        ordered = sorted(
+            readable, key=lambda part: (first_clock.seconds_until(_clock(part)) or 0, -_recording(part).duration_s)
+        )
     else:
         ordered = [part for part in parts if not isinstance(part.fault, NoEcgError)]
         notes += ["Not all parts have a date and time, so they are in the order of their names."] * (len(readable) > 1)
-    layout = _Layout(readable)
+    layout = _Layout([part for part in ordered if part.source])
     for part in ordered:
         layout.add(part)
     check_duration(layout.end_s)
     first = _recording(next(part for part in ordered if part.source))
+    notes += _note_differences(first, readable, layout.most_late_s)
     guesses = [_recording(part).guessed for part in readable]
     like = replace(
         first,
@@ -84,6 +95,10 @@ class _Layout:
         self.placed: dict[str, Placed] = {}
         self.notes: list[str] = []
         self.end_s = Fraction(0)
+        self.most_late_s = Fraction(0)
+        """How far a part lies behind its own clock, because those before it hold more samples than their time."""
+        self._due_s: dict[str, Fraction] = {}
+        """By name, where a part's own clock puts it. Seams are judged by this, so that their errors do not add up."""
         self._lead = _recording(readable[0]).leads[0]
         self._usual_s = statistics.median_low(_recording(part).duration_s for part in readable)
         self._missing = _missing_numbers([part.name for part in readable])
@@ -102,6 +117,7 @@ class _Layout:
         stop_s = offset_s + part.source.recording.duration_s * own.fs / self._lead.fs
         if not self._last:
             self._is_copy(part)
+        self.most_late_s = max(self.most_late_s, offset_s - self._due_s.setdefault(part.name, offset_s))
         self.placed[part.name] = Placed(part.source, offset_s, min(max(offset_s, self.end_s), stop_s), stop_s)
         if stop_s > self.end_s:
             self.end_s, self._last = stop_s, part
@@ -109,30 +125,32 @@ class _Layout:
 
     def _offset_of(self, part: PartFile, last: PartFile) -> Fraction:
         names = f"{last.name} and {part.name}"
-        if (since_s := _seconds_between(last, part)) is None:
+        lacking = max(self._unread, self._missing.get(part.name, 0))
+        if (since_s := _seconds_between(last, part, lacking * self._usual_s)) is None:
             if original := self._is_copy(part):
                 self.notes.append(f"{part.name} repeats {original.name}, and counts once.")
                 return self.placed[original.name].offset_s
-            if lacking := max(self._unread, self._missing.get(part.name, 0)):
+            if lacking:
                 self.notes.append(
                     f"Parts missing between {names}: {lacking}. The gap is taken to be of their usual length."
                 )
             return self.end_s + lacking * self._usual_s
+        due_s = self._due_s[part.name] = self._due_s[last.name] + since_s
         gap_s = since_s - _recording(last).duration_s
-        if gap_s > MAX_DAYS_APART * _DAY_S:
-            raise _refusal(f"{names} lie {float(gap_s / _DAY_S):,.1f} days apart, and the limit is {MAX_DAYS_APART}")
-        # Most clocks give whole seconds, so a seam can seem up to a second wide either way.
-        whole_seconds = all(_clock_s(each).denominator == 1 for each in (last, part))
-        if gap_s >= (1 if whole_seconds else 2 / self._lead.fs):
-            self.notes.append(f"There is a gap of {_in_words(gap_s)} between {names}.")
-            return self.end_s + gap_s
+        if gap_s > MAX_DAYS_APART * DAY_S:
+            raise _refusal(f"{names} lie {float(gap_s / DAY_S):,.1f} days apart, and the limit is {MAX_DAYS_APART}")
         if gap_s < 0 and (repeats_from := _find_repetition(last, part, since_s)) is not None:
             return self.placed[last.name].offset_s + repeats_from
-        if gap_s <= -1:
+        if -gap_s >= min(1 + _DRIFT * _recording(last).duration_s, max(_recording(part).duration_s, Fraction(1))):
             raise _refusal(
                 f"{names} overlap by {_in_words(min(-gap_s, _recording(part).duration_s))}, with other samples"
             )
-        return self.end_s
+        # Most clocks give whole seconds, so a seam can seem up to a second wide either way.
+        whole_seconds = all((_clock(each).time_of_day_s or Fraction(0)).denominator == 1 for each in (last, part))
+        if due_s - self.end_s < (1 if whole_seconds else 2 / self._lead.fs):
+            return self.end_s
+        self.notes.append(f"There is a gap of {_in_words(due_s - self.end_s)} between {names}.")
+        return due_s
 
     def _is_copy(self, part: PartFile) -> PartFile | None:
         """Without clocks, only a whole copy can be known for an overlap. Flat files are all alike, and no copies."""
@@ -149,14 +167,19 @@ def _recording(part: PartFile) -> Recording:
     return part.source.recording
 
 
-def _refusal(cause: str) -> RecordingError:
-    return RecordingError(f"The parts are not joined, since they may not be of one wear: {cause}")
+def _clock(part: PartFile) -> Clock:
+    return _recording(part).clock
+
+
+def _refusal(cause: str) -> NotOneWearError:
+    return NotOneWearError(f"The parts are not joined, since they may not be of one wear: {cause}")
 
 
 def _require_one_patient(parts: Sequence[PartFile]) -> None:
-    if len(first_of := {part.patient_id: part.name for part in reversed(parts) if part.patient_id}) > 1:
-        names = sorted(first_of.values(), key=natural_key)[:_NAMED]
-        raise _refusal(f"the headers of {' and '.join(names)} give different patients")
+    for name in dict.fromkeys(name for part in parts for name in part.patient):
+        if len(first_of := {part.patient[name]: part.name for part in reversed(parts) if name in part.patient}) > 1:
+            names = sorted(first_of.values(), key=natural_key)[:_NAMED]
+            raise _refusal(f"the headers of {' and '.join(names)} give different patients")
 
 
 def _require_the_same_leads(parts: Sequence[PartFile]) -> None:
@@ -165,25 +188,30 @@ def _require_the_same_leads(parts: Sequence[PartFile]) -> None:
         if rates.keys() != first.keys():
             raise _refusal(f"{parts[0].name} has the leads {', '.join(first)}, and {part.name} {', '.join(rates)}")
         for name, fs in rates.items():
-            if abs(fs / first[name] - 1) > _RATE_TOLERANCE:
+            if abs(fs / first[name] - 1) > _DRIFT:
                 raise _refusal(f"{parts[0].name} has {float(first[name]):g} Hz, and {part.name} {float(fs):g} Hz")
 
 
-def _clock_s(part: PartFile) -> Fraction:
-    date, time = _recording(part).start_date, _recording(part).start_time or dt.time()
-    seconds = (date.toordinal() * _DAY_S if date else 0) + time.hour * 3600 + time.minute * 60 + time.second
-    return seconds + Fraction(time.microsecond, 10**6)
-
-
-def _seconds_between(earlier: PartFile, later: PartFile) -> Fraction | None:
-    """From start to start. Without both dates, it is the time nearest to the earlier one's end that is not before."""
-    first, second = _recording(earlier), _recording(later)
-    if first.start_time is None or second.start_time is None:
-        return None
-    since_s = _clock_s(later) - _clock_s(earlier)
-    if first.start_date and second.start_date:
+def _seconds_between(earlier: PartFile, later: PartFile, likely_gap_s: Fraction) -> Fraction | None:
+    """Give the time from start to start. Without both dates, the day is that which comes nearest to the likely gap."""
+    since_s = _clock(earlier).seconds_until(_clock(later))
+    if since_s is None or (_clock(earlier).is_dated and _clock(later).is_dated):
         return since_s
-    return since_s % _DAY_S + _DAY_S * max(round((first.duration_s - since_s % _DAY_S) / _DAY_S), 0)
+    return since_s + DAY_S * max(round((_recording(earlier).duration_s + likely_gap_s - since_s) / DAY_S), 0)
+
+
+def _note_differences(whole: Recording, parts: Sequence[PartFile], most_late_s: Fraction) -> Iterator[str]:
+    if len({_clock(part).utc_offset_s for part in parts} - {None}) > 1:
+        yield "The parts' offsets from UTC differ. All times go on by the clock of the first part."
+    lead = whole.leads[0]
+    rates = {float(own.fs) for part in parts for own in _recording(part).leads if own.name == lead.name}
+    if len(rates) > 1 and f"{min(rates):.5g}" != f"{max(rates):.5g}":
+        yield f"The parts have {min(rates):.5g} to {max(rates):.5g} Hz, and all are taken at {float(lead.fs):.5g} Hz."
+    if most_late_s >= 1:
+        yield (
+            "The parts hold more samples than their clocks allow. None is dropped, "
+            f"so times are up to {_in_words(most_late_s)} late."
+        )
 
 
 def _find_repetition(earlier: PartFile, later: PartFile, since_s: Fraction) -> Fraction | None:

@@ -13,7 +13,7 @@ from holterqc_storage.stores.database import Database, now_in_utc
 DECISIONS = "decisions.sqlite"
 PUBLISHED = "published.sqlite"
 """The entries that pages have shown. Not in .holterqc/, which is restored together with the log."""
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SCHEMA = (
     "CREATE TABLE recordings (key TEXT PRIMARY KEY, owner TEXT NOT NULL, name TEXT NOT NULL, digest TEXT NOT NULL)",
@@ -94,11 +94,12 @@ class DecisionLog:
         what: Mapping[str, Any],
         check: Callable[[], None] = lambda: None,
         after_id: int = 0,
+        at: str = "",
     ) -> None:
         """On disk when this returns. `check` is called while nobody else can add an entry, and may raise."""
         with self._transaction(write=True) as database:
             check()
-            row = owner.key, who, now_in_utc(), kind, json.dumps(what)
+            row = owner.key, who, at or now_in_utc(), kind, json.dumps(what)
             number = max(_last_id(database), after_id) + 1
             database.execute("INSERT OR REPLACE INTO recordings VALUES (?, ?, ?, ?)", (owner.key, *owner))
             database.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", (number, *row, _checksum(*row)))

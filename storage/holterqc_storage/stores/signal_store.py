@@ -1,7 +1,6 @@
 """signal.zarr: the recorder's own counts, written block by block from any worker."""
 
 import dataclasses
-import datetime as dt
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from zarr.buffer.cpu import NDBuffer
 
 from holterqc_storage import files
+from holterqc_storage.clock import Clock
 from holterqc_storage.errors import StoreError
 from holterqc_storage.recording import (
     ACTIVITY_S,
@@ -325,8 +325,7 @@ def _merged(gaps: NDArray[np.int64]) -> NDArray[np.int64]:
 def _recording_to_attrs(recording: Recording) -> dict[str, Any]:
     return {
         "source_format": recording.format,
-        "start_date": recording.start_date.isoformat() if recording.start_date else "",
-        "start_time": recording.start_time.isoformat() if recording.start_time else "",
+        **recording.clock.attrs,
         "notes": list(recording.notes),
         "guessed": {"rate": recording.guessed.rate, "leads": list(recording.guessed.leads)},
         "leads": [dataclasses.asdict(lead) | {"fs": str(lead.fs)} for lead in recording.leads],
@@ -346,8 +345,6 @@ def _recording_from_attrs(attrs: dict[str, Any]) -> Recording:
     return Recording(
         attrs["source_format"],
         leads,
-        dt.date.fromisoformat(attrs["start_date"]) if attrs["start_date"] else None,
-        dt.time.fromisoformat(attrs["start_time"]) if attrs["start_time"] else None,
-        tuple(attrs["notes"]),
-        Guesses(guessed["rate"], tuple(guessed["leads"])) if (guessed := attrs.get("guessed")) else Guesses(),
-    )
+        notes=tuple(attrs["notes"]),
+        guessed=Guesses(guessed["rate"], tuple(guessed["leads"])) if (guessed := attrs.get("guessed")) else Guesses(),
+    ).with_clock(Clock.from_attrs(attrs))

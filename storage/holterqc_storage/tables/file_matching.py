@@ -21,14 +21,25 @@ class FileMatches:
     unmatched_files: list[str]
     problems: list[str]
     """One sentence for each unmatched row, with its line."""
-    ambiguous: set[int]
-    """The positions of the rows that fit several."""
 
 
 def match_names(names: Sequence[str], paths: Sequence[str], folder: str, where: Callable[[int], str]) -> FileMatches:
-    """A name may lack its suffix or its folders, differ in case, or be a full path on another machine.
+    """`folder` is the table's own, and `where` describes a row's place in it."""
+    rows: dict[str, list[int]] = {}
+    problems = []
+    for row, found in enumerate(fitting_paths(names, paths, folder)):
+        if len(found) == 1:
+            rows.setdefault(found[0], []).append(row)
+            continue
+        cause = f"fits {len(found)} recordings; add its folder or suffix" if found else "matches no recording"
+        problems.append(f"{where(row)}: {names[row] or 'a row without a file name'} {cause}")
+    return FileMatches(rows, [path for path in paths if path not in rows], problems)
 
-    `folder` is the table's own, and `where` describes a row's place in it.
+
+def fitting_paths(names: Sequence[str], paths: Sequence[str], folder: str) -> list[list[str]]:
+    """Give for each name the paths that it fits best.
+
+    A name may lack its suffix or its folders, differ in case, or be a full path on another machine.
     """
     by_name: defaultdict[str, list[tuple[str, list[str]]]] = defaultdict(list)
     for path in paths:
@@ -50,18 +61,11 @@ def match_names(names: Sequence[str], paths: Sequence[str], folder: str, where: 
     for shared, found in best.values():
         if len(found) == 1:
             closest[found[0]] = max(closest[found[0]], shared)
-
-    rows: dict[str, list[int]] = {}
-    problems = []
-    for row, name in enumerate(names):
-        shared, found = best[name]
-        if len(found) == 1 and (shared == closest[found[0]] or not _ROOTED.match(name)):
-            rows.setdefault(found[0], []).append(row)
-            continue
-        cause = f"fits {len(found)} recordings; add its folder or suffix" if len(found) > 1 else "matches no recording"
-        problems.append(f"{where(row)}: {name or 'a row without a file name'} {cause}")
-    ambiguous = {row for row, name in enumerate(names) if len(best[name][1]) > 1}
-    return FileMatches(rows, [path for path in paths if path not in rows], problems, ambiguous)
+    fitting = {
+        name: [] if len(found) == 1 and shared < closest[found[0]] and _ROOTED.match(name) else found
+        for name, (shared, found) in best.items()
+    }
+    return [fitting[name] for name in names]
 
 
 def _parts(path: str) -> list[str]:

@@ -40,6 +40,10 @@ class Table:
     notes: tuple[str, ...] = ()
     """Doubts to show to the user."""
 
+    @property
+    def folder(self) -> str:
+        return files.parent(files.absolute(self.path))
+
     def where(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
@@ -105,7 +109,7 @@ def read_table(path: str, required: Sequence[str]) -> Table:
 def match_files(table: Table, paths: Iterable[str], column: str = "file") -> FileMatches:
     """Pair the table's rows with the recordings that they name."""
     names = [row[column] for row in table.rows]
-    return match_names(names, list(paths), files.parent(files.absolute(table.path)), table.where)
+    return match_names(names, list(paths), table.folder, table.where)
 
 
 def _clean(cell: str) -> str:

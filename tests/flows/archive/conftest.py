@@ -1,6 +1,6 @@
 import pytest
 
-from holterqc_flows.archive.work import worker_tasks
+from holterqc_flows.archive.identity import samples
 from support.archives import edf_bytes, other_verdict_model, put
 
 
@@ -19,8 +19,8 @@ def out(tmp_path):
 @pytest.fixture
 def opened(monkeypatch):
     """The names of the source files that are opened as recordings."""
-    names, original = [], worker_tasks.open_recording
-    monkeypatch.setattr(worker_tasks, "open_recording", lambda path, *a: names.append(path[-5:]) or original(path, *a))
+    names, original = [], samples.open_recording
+    monkeypatch.setattr(samples, "open_recording", lambda path, *a: names.append(path[-5:]) or original(path, *a))
     return names
 
 

@@ -22,7 +22,9 @@ def test_activity_changes_nothing_else_and_does_not_depend_on_the_block(tmp_path
     np.testing.assert_allclose(moving["activity"], EXPECTED, atol=0.005)
     assert "Movement is unknown for 30 s" in moving.notes[-1]
     plain = holterqc.assess_file(put(tmp_path / "plain.edf", edf_bytes([ECG])))
-    xr.testing.assert_identical(moving.drop_vars("activity").assign_attrs(notes=moving.notes[:-1]), plain)
+    xr.testing.assert_identical(
+        moving.drop_vars("activity").assign_attrs(notes=moving.notes[:-1], note_codes=[]), plain
+    )
     by_minute = assess_source(open_recording(str(path)), Options(), block_s=60)
     np.testing.assert_array_equal(by_minute["activity"], moving["activity"])
     assert "in 12 of 15 segments" in command("inspect", path).output

@@ -64,7 +64,7 @@ def test_a_bad_file_fails_alone_and_is_not_tried_again(tmp_path, monkeypatch):
     for name, content in {**bad, "good": edf_bytes()}.items():
         put(archive / f"{name}.edf", content)
     sources = contents(archive)
-    opened = before(monkeypatch, worker_tasks, "open_recording", lambda _: None)
+    opened = before(monkeypatch, worker_tasks, "open_samples", lambda _: None)
     for _ in range(2):
         assert {row["recording"] for row in screen(archive, out).failed} == set(bad)
         assert len(opened) == 4

@@ -21,12 +21,11 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.folder.output_folder import OutputFolder
-from holterqc_flows.archive.identity.evidence import start_of
-from holterqc_flows.archive.summary import results, shown
+from holterqc_flows.archive.summary import results
 from holterqc_flows.archive.upkeep.verification import verify_recording
 from holterqc_flows.archive.work import dispatch, worker_tasks
 from holterqc_storage import files
-from holterqc_storage.stores.signal_store import check_signal
+from holterqc_storage.stores.signal_store import check_signal, scales_of
 from support.archives import Killed, command, edf_bytes, grown, put, screen, summary
 from support.scripted import Script
 from support.station import decide
@@ -57,18 +56,20 @@ def report_the_person(request, opened, outputs):
     person = sum(source.read(FLAT_S, FLAT_S + 1)[0].counts[:1].tolist())
     leads, fs = "+".join(lead.name for lead in source.recording.leads), int(request.reading.fs or 128)
     duration_s = float(source.recording.duration_s)
+    for described in opened.parts[0].leads.values():
+        described[0] = f"{fs} Hz"
     report = f'{person} {leads} {fs} {duration_s} <div class="answers">'
     files.write_bytes(files.join(request.staging, "report.html"), report.encode())
     files.write_bytes(files.join(request.staging, "quality.zarr", "read"), report.encode())
     figures = {"verdict": "clean", "duration_s": duration_s, "wear_s": person and duration_s, "review_segments": 1}
-    figures["start"] = start_of(source.recording)
-    return worker_tasks.RecordingSummary(figures, {"review_episodes": 1})
+    figures["start"] = source.recording.clock.local_text
+    return worker_tasks.RecordingSummary(figures, {"review_episodes": 1}, [part.key for part in opened.parts if person])
 
 
 @functools.cache
 def scripted_timeline(leads, fs, duration_s):
     script = Script(float(duration_s) * 128 / int(fs), leads.split("+"), fs=int(fs)).mark(*EPISODE)
-    return Timeline.from_quality(script.quality().assign_attrs(scales=shown.scales_of(script.recording)))
+    return Timeline.from_quality(script.quality().assign_attrs(scales=scales_of(script.recording)))
 
 
 def open_scripted(path):
@@ -91,8 +92,7 @@ class YearsOfUse(RuleBasedStateMachine):
         self.dismissed, self.accepted, self.confirmed = set(), set(), set()
         self.backup, self.decided, self.lost = None, [], set()  # the person of each entry; those who lost some
         self.patch = pytest.MonkeyPatch()
-        for module in (shown, results):
-            self.patch.setattr(module, "open_timeline", open_scripted)
+        self.patch.setattr(results, "open_timeline", open_scripted)
         self.patch.setattr(worker_tasks, "analyse_block", lambda *_: {})
         self.patch.setattr(worker_tasks, "finish_recording", report_the_person)
         self.patch.setattr(dispatch, "_MAX_IN_FLIGHT", 1)  # so that a kill falls at the same step each time
@@ -171,7 +171,7 @@ class YearsOfUse(RuleBasedStateMachine):
     def false_start(self, path, then):
         """It is the beginning of everyone's recording, and the next patient's takes its place."""
         source = put(self.archive / path, grown(recording_of(0), FLAT_S - 40)[:FLAT_END])
-        (row,) = screen(source, self.out, workers=1, **self.reading).rows
+        row = screen(source, self.out, workers=1, **self.reading).rows[0]  # a damaged recording can follow it
         decide(self.out, row["recording"], "note", text="0")
         self.false_starts += 1
         if then == "forget":

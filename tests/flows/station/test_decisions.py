@@ -177,6 +177,6 @@ def test_the_log_only_grows_and_a_later_format_is_refused(out):
         for statement in ("UPDATE entries SET who = 'Bo'", "DELETE FROM entries"):
             with pytest.raises(sqlite3.IntegrityError, match="only grows"):
                 database.execute(statement)
-        database.execute("PRAGMA user_version = 3")
+        database.execute("PRAGMA user_version = 4")
     with pytest.raises(StoreError, match="later release"):
         decide(out, "marked", "note", text="refused")

@@ -1,13 +1,12 @@
 """Each flow of the station in Chromium. A test fails on any script error, blocked content or request elsewhere."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import pytest
 
 from holterqc.summarising.protocol import Requirement
-from holterqc_flows.archive.folder.json_files import write_json
-from holterqc_flows.archive.folder.output_folder import STATE, OutputFolder
-from holterqc_flows.archive.summary.requirement import save_requirement
+from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.archive.folder.run_facts import save_requirement
 from holterqc_storage.recording import Event
 from support.archives import column, command
 from support.processes import wait_for
@@ -228,7 +227,7 @@ def test_a_long_worklist_is_whole_once_its_later_pages_have_come(enter, link, ou
     folder = OutputFolder(str(out))
     for number in range(110):
         state = replace(folder.read_state("quiet"), recording=f"r{number:03}", opaque_id=f"{number:012}")
-        write_json(folder.json_path(STATE, state.recording), asdict(state))
+        folder.save(state)
     page = enter(link)
     page.wait_for_selector("#shown:text-is('Showing 1 to 100 of 112')")
     page.fill("#search", "r109")

@@ -32,8 +32,8 @@ def test_a_time_zone_keeps_a_diary_right_across_a_change_of_clocks():
     assert placed(autumn, "Sun 12:00")[0] == [24 * HOUR]
     at_s, notes = placed(autumn, "Sun 12:00", "Sun 02:30", "2025-10-26T11:00Z", zone="Europe/Berlin")
     assert (at_s, "the clocks changed" in notes) == ([25 * HOUR, 25 * HOUR], True)
-    assert "local time is 1 h earlier" in describe_clock(autumn.recording, "Europe/Berlin")
-    autumn.recording = replace(autumn.recording, notes=("The start is in UTC.",))
+    assert "local time is 1 h earlier" in describe_clock(autumn.recording.clock, 2 * DAY, "Europe/Berlin")
+    autumn.recording = replace(autumn.recording, utc_offset_s=0)
     assert placed(autumn, "Sat 15:00", zone="Europe/Berlin")[0] == [HOUR]
     assert "needs the setting time_zone" in placed(autumn, "Sat 15:00")[1]
 

@@ -1,10 +1,14 @@
 import pytest
 
-from holterqc_storage.readers import open_recording, patient_id
+from holterqc_storage.readers import open_recording, patient_fields
 from support.containers import aecg_bytes, dicom_bytes, sequence_set, unisens_set, waveform, write_files
 from support.recordings import beats, edf_bytes, edf_signal, ishne_bytes
 
 COUNTS = beats(300)
+
+
+def patient_id(path):
+    return patient_fields(path).get("id", "")
 
 
 @pytest.mark.parametrize(
@@ -38,6 +42,19 @@ def test_every_format_gives_the_same_spelling_and_keeps_it_out_of_the_recording(
     for name in contents:
         assert patient_id(str(tmp_path / name)) == "ab 12"
         assert "ab 12" not in repr(open_recording(str(tmp_path / name))).lower()
+
+
+def test_names_and_birth_dates_are_given_where_the_header_has_them(tmp_path):
+    contents = {
+        "r.edf": edf_bytes([edf_signal(COUNTS)], patient="X F 02-MAY-1951 Haagse_Harry"),
+        "r.ecg": ishne_bytes([COUNTS], [6], patches=[(28, b"Haagse\0"), (68, b"Harry\0"), (132, b"\2\0\5\0\x9f\7")]),
+        "r.dcm": dicom_bytes([waveform(COUNTS[None].astype("<i2"), [2])], PatientName="Haagse^Harry"),
+        "none.edf": edf_bytes([edf_signal(COUNTS)], patient="X X X X"),
+    }
+    write_files(tmp_path, contents)
+    *named, anonymous = (patient_fields(str(tmp_path / name)) for name in contents)
+    assert ([name for each in named for name in each.values()].count("haagse harry"), anonymous) == (3, {})
+    assert [named[0]["birth in EDF"], named[1]["birth in ISHNE"]] == ["2-may-1951", "020005009f07"]
 
 
 def test_a_format_without_ids(tmp_path):

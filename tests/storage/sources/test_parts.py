@@ -1,16 +1,23 @@
+import datetime as dt
+import zlib
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
+from holterqc_storage.clock import Clock
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.readers import open_recording, patient_id
+from holterqc_storage.readers import open_recording, patient_fields
+from holterqc_storage.recording import Calibration, Lead, Recording
 from holterqc_storage.sources.parts import PartFile, join_parts
 from support.archives import edf_bytes, put
+from support.scripted import DAY, LoopSource
 from support.wfdb_records import FS, clock, ecg, put_parts, put_record
 
 
 def join(folder, *bad):
     paths = [*folder.glob("*.hea"), *folder.glob("*.edf")]
-    parts = [PartFile(path.name, open_recording(str(path)), patient_id=patient_id(str(path))) for path in paths]
+    parts = [PartFile(path.name, open_recording(str(path)), patient=patient_fields(str(path))) for path in paths]
     return join_parts([*parts, *(PartFile(name, fault=RecordingError(f"{name}: cut off")) for name in bad)])[0]
 
 
@@ -85,3 +92,44 @@ def test_different_patient_ids_are_refused_and_not_told(tmp_path):
         put(tmp_path / f"{name}.edf", content)
     with pytest.raises(RecordingError, match=r"the headers of a\.edf and b\.edf give different patients$"):
         join(tmp_path)
+
+
+def part(name, seconds, start, fs=50):
+    """Each has other samples than any other."""
+    lead = Lead("II", Fraction(fs), round(seconds * fs), (Calibration(0.005),))
+    counts = np.random.default_rng(zlib.crc32(name.encode())).integers(-200, 200, 997).astype("<i2")
+    return PartFile(name, LoopSource(Recording("made", (lead,)).with_clock(Clock.from_text(start)), counts))
+
+
+def after(seconds):
+    return (dt.datetime(2025, 3, 3, 9) + dt.timedelta(seconds=seconds)).isoformat()
+
+
+def test_a_skipped_number_is_a_missing_day_where_parts_have_a_time_and_no_date():
+    whole, placed = join_parts([part(name, DAY, "09:00:00") for name in ("day1", "day3")])
+    assert (placed["day3"].offset_s, whole.recording.notes[-1]) == (
+        2 * DAY,
+        "There is a gap of 24 h between day1 and day3.",
+    )
+
+
+def test_short_seams_do_not_add_up():
+    _, placed = join_parts([part(f"{k}", 60, after(int(60.9 * k))) for k in range(151)])
+    assert max(abs(placed[f"{k}"].offset_s - int(60.9 * k)) for k in range(151)) < 1
+
+
+def test_parts_are_ordered_by_their_offsets_from_utc():
+    whole, placed = join_parts([part("a", 30, "2025-10-26T02:00:00+01:00"), part("b", 30, "2025-10-26T02:59:30+02:00")])
+    assert (placed["a"].span_s, whole.recording.clock.text) == ([30, 60], "2025-10-26T02:59:30+02:00")
+    assert "offsets from UTC differ" in whole.recording.notes[0]
+
+
+def test_a_fast_sample_clock_loses_no_sample():
+    whole, _ = join_parts([part(f"{k}", 300, after(299 * k)) for k in range(3)])
+    assert (whole.recording.duration_s, "times are up to 2 s late" in whole.recording.notes[0]) == (900, True)
+
+
+def test_rates_from_time_stamps_may_differ_a_little():
+    whole, _ = join_parts([part("a", 600, after(0), 130), part("b", 600, after(600), Fraction("130.2"))])
+    assert whole.recording.leads[0].n_samples == 600 * 130 + 600 * Fraction("130.2")
+    assert whole.recording.notes == ("The parts have 130 to 130.2 Hz, and all are taken at 130 Hz.",)

@@ -1,45 +1,81 @@
 """The JSON files in .holterqc/. Each carries the format's version and a checksum."""
 
+import dataclasses
 import json
 import zlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, TypeVar
 
+from holterqc_flows.archive.state import Group, Origin, Part, Problem, Result, SourceState, TableRows
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.sources.content import Content
 
-FORMAT_VERSION = 3
+Stored = TypeVar("Stored")
+
+FORMAT_VERSION = 4
 _WITHOUT_CHECKSUM = 1
+_CHECKSUM = b', "checksum": '
 
 
 def write_json(path: str, values: Mapping[str, Any], durable: bool = True) -> None:
-    document = {"format_version": FORMAT_VERSION, **values}
-    files.write_bytes(path, json.dumps({**document, "checksum": _checksum(document)}).encode(), durable=durable)
+    """The values can hold the types of `state`."""
+    content = json.dumps({"format_version": FORMAT_VERSION, **values}, default=encode).encode()
+    files.write_bytes(path, content[:-1], _CHECKSUM, b"%d}" % zlib.crc32(content), durable=durable)
 
 
 def read_json(path: str) -> dict[str, Any]:
-    """Raises StoreError if it is damaged."""
+    """Raise StoreError if the file is damaged."""
     content = files.read_bytes(path)
     try:
-        values: dict[str, Any] = json.loads(content)
+        values: dict[str, Any] = json.loads(content.decode())
         version, checksum = values["format_version"], values.pop("checksum", None)
         later = version > FORMAT_VERSION
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise StoreError(f"{path} is damaged") from None
     if later:
         raise InputError(f"{path} was written by a later release of holterqc. Upgrade, or use another output folder.")
-    if checksum != (None if version == _WITHOUT_CHECKSUM else _checksum(values)):
+    if checksum != (None if version == _WITHOUT_CHECKSUM else zlib.crc32(content.rpartition(_CHECKSUM)[0] + b"}")):
         raise StoreError(f"{path} is damaged")
     return values
 
 
 def json_names(folder: str) -> list[str]:
-    """Without their ending."""
+    """Give the names without their ending."""
     try:
         return [name.removesuffix(".json") for name in files.list_folder(folder).files if name.endswith(".json")]
     except FileNotFoundError:
         return []
 
 
-def _checksum(values: Mapping[str, Any]) -> int:
-    return zlib.crc32(json.dumps(values).encode())
+def encode(stored: Any) -> dict[str, Any]:
+    """Give a dataclass's fields, without those that have their default."""
+    defaults = _defaults(stored.__class__)
+    return {name: value for name, value in vars(stored).items() if value != defaults[name]}
+
+
+def decode(kind: type[Stored], values: Mapping[str, Any]) -> Stored:
+    """Undo `encode`, at any depth."""
+    return kind(
+        **{name: _NESTED[name](each) if each is not None and name in _NESTED else each for name, each in values.items()}
+    )
+
+
+@cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    empty: dict[Any, Any] = {list: [], dict: {}}
+    return {each.name: empty.get(each.default_factory, each.default) for each in dataclasses.fields(kind)}
+
+
+_NESTED: dict[str, Callable[[Any], Any]] = {
+    "sources": lambda listed: [decode(SourceState, values) for values in listed],
+    "parts": lambda listed: [Part(**values) for values in listed],
+    "group": lambda listed: Group(*listed),
+    "result": lambda values: decode(Result, values),
+    "problem": lambda values: decode(Problem, values),
+    **dict.fromkeys(("signal", "origin"), lambda values: Origin(**values)),
+    **dict.fromkeys(("rows", "rows_before"), lambda values: TableRows(**values)),
+    **dict.fromkeys(("content", "written"), lambda values: decode(Content, values)),
+}
+"""These are the fields that hold a dataclass, by name."""

@@ -1,6 +1,5 @@
 """One run at a time on an output folder, and no lock that a dead run leaves in the way."""
 
-import contextlib
 import json
 import os
 import socket
@@ -9,6 +8,7 @@ import time
 from typing import Any, Protocol
 
 from holterqc_flows.archive.folder.lock_queue import lock_queue
+from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 
@@ -43,7 +43,7 @@ class _FileLock:
                 self._lock.acquire()
         except filelock.Timeout:
             raise _refusal(out, _read_holder(holder)) from None
-        with contextlib.suppress(OSError):
+        with tolerating("the holder of the lock is not on record", OSError):
             files.write_bytes(holder, json.dumps({"host": socket.gethostname(), "pid": os.getpid()}).encode())
 
     def check(self) -> None:
@@ -86,13 +86,13 @@ class _Lease:
         self._released.set()
         self._renewer.join(2)
         # The file stays, so that numbers only ever rise.
-        with contextlib.suppress(Exception):
+        with tolerating("the lease is left to lapse", Exception):
             self.check()
             files.write_bytes(self._path(self._number), b"{}")
 
     def _keep(self) -> None:
         while not self._released.wait(LEASE_S / 6):
-            with contextlib.suppress(Exception):  # the next turn tries again
+            with tolerating("the lease is not renewed until the next turn", Exception):
                 self.check()
                 self._renew("overwrite")
 

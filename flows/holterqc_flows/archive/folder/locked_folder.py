@@ -4,17 +4,16 @@ A result is made in a staging folder. Writing its journal is the moment of commi
 is untouched; after it, whoever holds the lock next finishes putting the new one in place.
 """
 
-import contextlib
 import os
 import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from holterqc_flows.archive.faults import describe, failure, naming_storage_faults
 from holterqc_flows.archive.folder.damage import check_outputs
-from holterqc_flows.archive.folder.json_files import read_json, write_json
+from holterqc_flows.archive.folder.json_files import encode, read_json, write_json
 from holterqc_flows.archive.folder.lock import acquire_lock
 from holterqc_flows.archive.folder.output_folder import (
     DAMAGE,
@@ -26,7 +25,8 @@ from holterqc_flows.archive.folder.output_folder import (
     TOMBSTONE,
     OutputFolder,
 )
-from holterqc_flows.archive.state import BLOCKS, QUALITY, SIGNAL, State, decode_state
+from holterqc_flows.archive.state import BLOCKS, QUALITY, SIGNAL, State
+from holterqc_flows.logs import tolerating
 from holterqc_flows.pages import exports
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.worklist import WORKLIST
@@ -87,7 +87,7 @@ class LockedFolder(OutputFolder):
             path: entry for path, entry in self.inventory(state.recording).items() if output_of(path) not in changed
         }
         entry = {"staging": files.name(staging), "staged": staged, "dropped": dropped, "inventory": kept | inventory}
-        write_json(self.json_path(JOURNAL, state.recording), {**asdict(state), **entry})
+        write_json(self.json_path(JOURNAL, state.recording), {**encode(state), **entry})
         self._carry_out(state, entry)
 
     def drop_signal(self, state: State) -> State:
@@ -96,7 +96,7 @@ class LockedFolder(OutputFolder):
         return state
 
     def drop_outputs(self, state: State) -> State:
-        """Once another recording holds all its samples. The state stays, to know its source by."""
+        """Call this once other recordings hold all its samples. The state stays, with all that was said of it."""
         bare = replace(state, signal=None, result=None, problem=None)
         self.commit(self.new_staging(), bare, staged=[], dropped=state.outputs, inventory={})
         self._remove_if_empty(state)
@@ -119,7 +119,7 @@ class LockedFolder(OutputFolder):
             journal = self.json_path(JOURNAL, recording)
             try:
                 entry = read_json(journal)
-                state = decode_state(entry, journal)
+                state = self.decode_state(entry, journal)
             except (StoreError, OSError) as error:
                 remarks.append(f"{recording}: an interrupted result is dropped. {describe(error)}.")
                 continue
@@ -131,22 +131,22 @@ class LockedFolder(OutputFolder):
                 # Given up, or it would stand in the way of every later run. The recording is made again.
                 remarks.append(f"{recording}: its new result could not be put in place. {describe(error)}.")
                 earlier = states.get(recording) or replace(state, signal=None, result=None)
-                state = replace(earlier, problem=failure(error))
-                with contextlib.suppress(Exception):
+                state = replace(earlier, problem=failure(error, state.opaque_id))
+                with tolerating("a result that was given up is not on record", Exception, key=state.opaque_id):
                     self.save(state)
                     files.remove(journal)
             states[recording] = state
-        with contextlib.suppress(OSError):  # a dead run's tasks may still be writing there
+        with tolerating("staging/ stays, where a dead run's tasks may still be writing", OSError):
             files.remove(self.private(JOURNAL))
         if not self.remote:
-            for folder in (self.path, *map(self.private, (STATE, SPARE, INVENTORY, TOMBSTONE, "lock"))):
+            for folder in (self.path, self.private(), *map(self.private, (STATE, SPARE, INVENTORY, TOMBSTONE, "lock"))):
                 _remove_partial_files(folder)
         return remarks
 
     def _remove_if_empty(self, state: State) -> None:
-        if not self.remote:
-            with contextlib.suppress(OSError):  # someone keeps files of their own there
-                os.rmdir(self.recording(state.recording))
+        if not self.remote and os.path.isdir(place := self.recording(state.recording)):
+            with tolerating("a folder stays, in which someone keeps files", OSError, key=state.opaque_id):
+                os.rmdir(place)
 
     def _carry_out(self, state: State, entry: dict[str, Any]) -> None:
         """Can be cut off anywhere and repeated."""
@@ -164,7 +164,7 @@ class LockedFolder(OutputFolder):
             self.note_damage(recording, {name: noted[name] for name in noted.keys() - entry["staged"]})
         self.save(state)
         files.remove(self.json_path(JOURNAL, recording))
-        with contextlib.suppress(OSError):
+        with tolerating("a staging folder cannot be removed", OSError, key=state.opaque_id):
             files.remove(staging)
 
     def _refuse_to_overwrite_other_files(self) -> None:
@@ -183,8 +183,8 @@ class LockedFolder(OutputFolder):
 
 def _remove_partial_files(folder: str) -> None:
     """What `files.write_bytes` leaves when it is killed: a dot, 32 hex digits and the suffix."""
-    with contextlib.suppress(OSError):
-        for name in os.listdir(folder):
+    with tolerating("a partial file cannot be removed", OSError):
+        for name in os.listdir(folder) if os.path.isdir(folder) else ():
             if name.startswith(".") and name[33:] == files.PARTIAL_SUFFIX and not name[1:33].strip("0123456789abcdef"):
                 os.unlink(os.path.join(folder, name))
 

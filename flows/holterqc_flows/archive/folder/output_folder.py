@@ -1,31 +1,34 @@
 """Where things are in an output folder, and its JSON files in .holterqc/. Reading them takes no lock."""
 
-import contextlib
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from holterqc_flows.archive.folder.json_files import json_names, read_json, write_json
-from holterqc_flows.archive.state import QUALITY, SIGNAL, State, Tombstone, decode_state
+from holterqc_flows.archive.folder.earlier_formats import EarlierStates
+from holterqc_flows.archive.folder.json_files import FORMAT_VERSION, decode, encode, json_names, read_json, write_json
+from holterqc_flows.archive.state import QUALITY, SIGNAL, State, Tombstone
+from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
-from holterqc_storage.sources.content import Content
 from holterqc_storage.stores.inventory import Inventory
 
 SUMMARY = "summary.csv"
 STATE, SPARE, INVENTORY, DAMAGE, JOURNAL = "state", "state-spare", "inventory", "damage", "staging"
 """The folders in .holterqc/ that have a file for each recording, named by its id."""
 TOMBSTONE = "forgotten"
-"""Here the files are named by opaque id."""
+"""Here the files are named by the key of a source or a recording."""
 
 
 class OutputFolder:
     def __init__(self, path: str) -> None:
         self.path = path
         self.remote = files.is_url(path)
+        self.converted: set[str] = set()
+        """The states of these ids were read from an earlier format."""
+        self._private = files.join(path, ".holterqc")
+        self._earlier = EarlierStates(self._documents, self.recording)
 
     def private(self, *names: str) -> str:
-        return files.join(self.path, ".holterqc", *names)
+        return files.join(self._private, *names)
 
     def recording(self, recording: str, *names: str) -> str:
         return files.join(self.path, "recordings", recording, *names)
@@ -53,13 +56,25 @@ class OutputFolder:
 
     def read_state(self, recording: str, kind: str = STATE) -> State:
         path = self.json_path(kind, recording)
-        return decode_state(read_json(path), path)
+        return self.decode_state(read_json(path), path)
+
+    def decode_state(self, values: dict[str, Any], path: str) -> State:
+        """Make a state from the document at `path`, which can have any format version."""
+        try:
+            if files.name(path) != f"{values['recording']}.json":
+                raise ValueError
+            if values["format_version"] < FORMAT_VERSION:
+                self.converted.add(values["recording"])
+                return self._earlier.convert(values, path)
+            return decode(State, {name: values[name] for name in values.keys() & State.__dataclass_fields__})
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise StoreError(f"{path} is damaged") from None
 
     def save(self, state: State) -> None:
-        values = asdict(state)
         # Of a mere row, waiting for the disk twice would be much of the cost. The next run mends a damaged spare.
-        write_json(self.json_path(SPARE, state.recording), values, durable=not (state.result and state.result.recipe))
-        write_json(self.json_path(STATE, state.recording), values)
+        is_only_a_row = state.result and state.result.is_only_a_row
+        write_json(self.json_path(SPARE, state.recording), encode(state), durable=not is_only_a_row)
+        write_json(self.json_path(STATE, state.recording), encode(state))
 
     def inventory(self, recording: str) -> Inventory:
         """Empty if there is none to go by."""
@@ -77,13 +92,22 @@ class OutputFolder:
 
     def read_tombstone(self, opaque_id: str) -> Tombstone:
         values = read_json(self.json_path(TOMBSTONE, opaque_id))
-        content = values["content"] and Content(**values["content"])
-        return Tombstone(values["fingerprints"], content, values["former_rows"], *map(values.get, ("start", "samples")))
+        del values["format_version"]
+        return decode(Tombstone, values)
 
     def save_tombstone(self, opaque_id: str, tombstone: Tombstone) -> None:
-        write_json(self.json_path(TOMBSTONE, opaque_id), asdict(tombstone))
+        write_json(self.json_path(TOMBSTONE, opaque_id), encode(tombstone))
 
     def _optional_files(self, kind: str, recording: str) -> dict[str, Any]:
-        with contextlib.suppress(FileNotFoundError, StoreError):
-            return dict(read_json(self.json_path(kind, recording))["files"])
+        try:
+            with tolerating(f"a file in {kind}/ is damaged", StoreError):
+                return dict(read_json(self.json_path(kind, recording))["files"])
+        except FileNotFoundError:
+            pass
         return {}
+
+    def _documents(self) -> Iterator[dict[str, Any]]:
+        for kind in (SPARE, STATE):
+            for name in self.names(kind):
+                with tolerating("a state cannot be read for the conversion of another", StoreError, OSError):
+                    yield read_json(self.json_path(kind, name))

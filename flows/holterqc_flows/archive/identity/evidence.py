@@ -1,6 +1,5 @@
 """Whether equal bytes show that two sources are one recording. When in doubt, they do not."""
 
-import contextlib
 import hashlib
 from dataclasses import replace
 
@@ -8,18 +7,14 @@ from holterqc.analysis.one_block import MARGIN_S, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.measuring.blocks import plan_blocks
 from holterqc.variables import SEGMENT_S, Grade
+from holterqc_flows.logs import tolerating
 from holterqc_storage.errors import DecoderError, RecordingError
 from holterqc_storage.readers import ReadOptions, open_recording
-from holterqc_storage.recording import Recording, Source
+from holterqc_storage.recording import Source
 from holterqc_storage.sources.content import Content, content_if_same
 from holterqc_storage.sources.discovery import Found
 
 _SEARCH_STEP_S = 600
-
-
-def start_of(recording: Recording) -> str:
-    """As in summary.csv."""
-    return "T".join(part.isoformat() for part in (recording.start_date, recording.start_time) if part is not None)
 
 
 def digest_of(*values: object) -> str:
@@ -48,13 +43,13 @@ def content_if_continued(
         return content
     if not (source := try_to_open(found.path, reading)):
         return content if has_heartbeat else None
-    if start not in (None, digest_of(start_of(source.recording))):
+    if start not in (None, digest_of(source.recording.clock.local_text)):
         return None
     if has_heartbeat:
         return content
     seconds = float(source.recording.duration_s)
-    if content.sizes != earlier.sizes:  # less a segment, since a header takes its share of the bytes
-        seconds = seconds * sum(earlier.sizes) / sum(content.sizes) - SEGMENT_S
+    if content.lasting != earlier.lasting:  # less a segment, since a header takes its share of the bytes
+        seconds = seconds * sum((earlier.written or earlier).sizes) / sum(content.sizes) - SEGMENT_S
     return content if begins_with_a_heartbeat(source, int(seconds)) else None
 
 
@@ -62,7 +57,7 @@ def begins_with_a_heartbeat(source: Source, seconds: int) -> bool:
     """Whether any lead can be read within that time. Later samples have no say."""
     leads = tuple(replace(lead, n_samples=lead.sample_at(seconds)) for lead in source.recording.leads)
     beginning = replace(source.recording, leads=leads)
-    with contextlib.suppress(RecordingError):
+    with tolerating("a file cannot be searched for a heartbeat", RecordingError):
         for block in plan_blocks(beginning, _SEARCH_STEP_S):
             traces = source.read(block.start_s - MARGIN_S, min(block.stop_s + MARGIN_S, seconds))
             if (analyse_block(beginning, block, traces, Options())["grade"] <= Grade.FAIR).any():

@@ -1,186 +1,150 @@
-"""Which of the recordings in the output folder each source is. Content decides; paths only say where to look first."""
+"""Which of the known sources each file is. Content decides; paths only say where to look first."""
 
-import contextlib
 import os
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from holterqc_flows.archive.faults import failure
 from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
 from holterqc_flows.archive.identity.forgotten import Forgotten
-from holterqc_flows.archive.identity.ids import assign_ids
 from holterqc_flows.archive.identity.matching import SourceMatcher
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot, take_snapshot
-from holterqc_flows.archive.state import MISSING, PRESENT, REPLACED, Problem, State, Tombstone
+from holterqc_flows.archive.state import MISSING, PRESENT, REPLACED, Problem, SourceState, State, current_sources
+from holterqc_flows.logs import log
 from holterqc_storage import files
 from holterqc_storage.file_access.archive_members import archives_around
-from holterqc_storage.readers import ReadOptions, open_recording
+from holterqc_storage.readers import open_recording
 from holterqc_storage.sources.content import read_opening, sample_files
-from holterqc_storage.sources.discovery import Found
 
 
 @dataclass
 class Identification:
-    states: dict[str, State]
-    """Of every recording, new ones included."""
-    matched: dict[str, SourceSnapshot] = field(default_factory=dict)
-    """By id, the sources that are known to be these recordings."""
-    in_doubt: set[str] = field(default_factory=set)
-    """The ids whose sources could not be read to tell. Their states say why."""
+    """All mappings are by the key of a source."""
+
+    sources: dict[str, SourceState]
+    """This has every source, the new ones too."""
+    given: dict[str, SourceSnapshot] = field(default_factory=dict)
+    """These are the sources that the run was pointed at."""
+    problems: dict[str, Problem] = field(default_factory=dict)
+    """These say why a given file could not be read to tell whether it still is that source."""
+    new: set[str] = field(default_factory=set)
     forgotten: list[str] = field(default_factory=list)
-    """The sources that were passed over."""
-    remarks: list[str] = field(default_factory=list)
+    """These are the paths of the files that were passed over."""
 
 
 def identify(
-    folder: LockedFolder,
-    sources: Sequence[SourceSnapshot],
-    known: Mapping[str, State],
-    tombstones: Mapping[str, Tombstone],
-    reading: ReadOptions,
+    folder: LockedFolder, snapshots: Sequence[SourceSnapshot], states: Collection[State], forgotten: Forgotten
 ) -> Identification:
-    """Joined recordings are left out of the answer: it is their parts that have sources."""
-    joined = {name: state for name, state in known.items() if state.parts}
-    identifier = _Identifier(folder, {name: state for name, state in known.items() if name not in joined})
-    sources = [take_snapshot(source.found) if source.fault else source for source in sources]  # a second chance
-    unmatched = [source for source in sources if not identifier.match_in_place(source)]
-    identifier.note_absences([source.found for source in sources])
-    identifier.add_new(identifier.match_moved(unmatched, Forgotten(folder, tombstones, reading)), joined)
-    identifier.drop_empty_rows({part.keys[0] for state in joined.values() for part in state.parts})
-    return identifier.identification
+    identifier = _Identifier(folder, states, forgotten)
+    snapshots = [take_snapshot(each.found) if each.fault else each for each in snapshots]  # a second chance
+    unmatched = [snapshot for snapshot in snapshots if not identifier.match_in_place(snapshot)]
+    identifier.note_absences(snapshots)
+    identifier.match_moved_or_add(unmatched)
+    return identifier.found
 
 
 class _Identifier:
-    def __init__(self, folder: LockedFolder, known: Mapping[str, State]) -> None:
-        self.identification = Identification(dict(known))
-        self._folder, self._known = folder, known
-        self._doubts: dict[str, Problem] = {}
+    def __init__(self, folder: LockedFolder, states: Collection[State], forgotten: Forgotten) -> None:
+        self._known = current_sources(states)
+        self.found = Identification(dict(self._known))
+        self._folder, self._forgotten = folder, forgotten
+        self._states = {state.recording: state for state in sorted(states, key=lambda state: not state.set_aside)}
+        self._holders = {source.key: name for name, state in self._states.items() for source in state.sources}
         self._at_path = defaultdict(list)
-        for state in known.values():
-            if state.source_status != REPLACED:
-                self._at_path[state.source].append(state)
+        for source in self._known.values():
+            if source.status != REPLACED:
+                self._at_path[source.path].append(source)
 
-    def match_in_place(self, source: SourceSnapshot) -> bool:
-        """Whether the source is the recording that was last at its path, or cannot be told from it for now."""
-        for state in self._at_path[source.found.path]:
+    def match_in_place(self, snapshot: SourceSnapshot) -> bool:
+        """Tell whether the file is the source that was last at its path, or cannot be told from it for now."""
+        for source in self._at_path.get(snapshot.found.path, ()):
             try:
-                matcher = SourceMatcher(self._folder, source)
-                if state.origin and state.fingerprint != source.fingerprint and not sample_files(source.found):
-                    open_recording(source.found.path)  # raises, and says which file it lacks
-                # A file that was never read could be any recording, so those that have moved come first.
-                if state.origin and self._match(matcher, source, [state]):
+                matcher = SourceMatcher(self._folder, snapshot)
+                if source.reading and source.fingerprint != snapshot.fingerprint and not sample_files(snapshot.found):
+                    open_recording(snapshot.found.path)  # raises, and says which file it lacks
+                # A file that was never read could be any source, so those that have moved come first.
+                if source.reading and self._match(matcher, snapshot, [source]):
                     return True
             except Exception as error:
-                self._doubt(state, failure(error))
+                self._add(replace(source, status=PRESENT), snapshot, failure(error, source.key))
                 return True
         return False
 
-    def note_absences(self, sources: Sequence[Found]) -> None:
-        given = {found.path for found in sources}
+    def note_absences(self, snapshots: Sequence[SourceSnapshot]) -> None:
+        if not (unseen := list(self._unmatched(self._known.values()))):
+            return
+        given = {each.found.path for each in snapshots}
         # An archive or an index has a row of its own only until the recordings in it can be found.
-        holders = {path for found in sources for path in (*archives_around(found.path), *found.files[1:])}
+        holders = {path for each in snapshots for path in (*archives_around(each.found.path), *each.found.files[1:])}
 
-        def status(state: State) -> str:
-            if state.source in given or state.source_status == REPLACED:
+        def status(source: SourceState) -> str:
+            if source.status == REPLACED or source.path in given or (source.path in holders and not source.reading):
                 return REPLACED
-            if state.source in holders and not state.origin:
-                return REPLACED
-            return MISSING if files.is_gone(state.source) else PRESENT
+            return MISSING if files.is_gone(source.path) else PRESENT
 
-        unseen = list(self._unmatched(self._known.values()))
-        remote = any(files.is_url(state.source) for state in unseen)
-        for state, found in zip(unseen, for_each(status, unseen, remote), strict=True):
-            # A source that is gone has no problem any more.
-            problem = state.problem if found == PRESENT else None
-            self.identification.states[state.recording] = replace(state, source_status=found, problem=problem)
+        remote = any(files.is_url(source.path) for source in unseen)
+        for source, now in zip(unseen, for_each(status, unseen, remote), strict=True):
+            self.found.sources[source.key] = source if now == source.status else replace(source, status=now)
 
-    def match_moved(self, unmatched: Sequence[SourceSnapshot], forgotten: Forgotten) -> list[SourceSnapshot]:
-        """Look for each among the recordings that have left their paths. Returns the sources that are new."""
+    def match_moved_or_add(self, unmatched: Sequence[SourceSnapshot]) -> None:
+        """Look for each file among the sources that have left their paths."""
         by_fingerprint, by_opening, by_suffix = defaultdict(list), defaultdict(list), defaultdict(list)
-        for state in sorted(self.identification.states.values(), key=lambda state: (not state.origin, state.added)):
-            if state.source_status != PRESENT:
-                by_fingerprint[state.fingerprint].append(state)
-                if state.origin and state.content:
-                    by_opening[state.content.opening].append(state)
-                elif state.origin:
-                    by_suffix[_suffix(state.source)].append(state)
+        absent = (source for source in self.found.sources.values() if source.status != PRESENT)
+        for source in sorted(absent, key=lambda source: (not source.reading, source.added)):
+            by_fingerprint[source.fingerprint or source.path].append(source)
+            if source.reading and source.content:
+                by_opening[source.content.opening].append(source)
+            elif source.reading:
+                by_suffix[_suffix(source.path)].append(source)
 
-        def possible(source: SourceSnapshot) -> Iterator[State]:
-            alike = by_fingerprint[source.fingerprint]
-            yield from (state for state in alike if state.origin)
-            yield from by_opening[read_opening(source.found)] if by_opening else ()
-            yield from by_suffix[_suffix(source.found.path)] + by_suffix[""] + alike
+        def possible(snapshot: SourceSnapshot) -> Iterator[SourceState]:
+            alike = by_fingerprint[snapshot.fingerprint] + by_fingerprint[snapshot.found.path]
+            yield from (source for source in alike if source.reading)
+            yield from by_opening[read_opening(snapshot.found)] if by_opening else ()
+            yield from by_suffix[_suffix(snapshot.found.path)] + by_suffix[""] + alike
 
-        new = []
-        for source in unmatched:
+        now = time.time()
+        for snapshot in unmatched:
+            source = SourceState(snapshot.found.path, now)
             try:
-                matcher = SourceMatcher(self._folder, source)
-                if source.fingerprint not in forgotten.fingerprints:
-                    if self._match(matcher, source, possible(source)):
-                        continue
-                    if not forgotten.match(source):
-                        new.append(source)
-                        continue
-                self.identification.forgotten.append(source.found.path)
+                matcher, is_forgotten = SourceMatcher(self._folder, snapshot), self._forgotten.knows(snapshot)
+                if not is_forgotten and self._match(matcher, snapshot, possible(snapshot)):
+                    continue
+                if is_forgotten or self._forgotten.match(snapshot):
+                    self.found.forgotten.append(source.path)
+                    continue
+                self._add(replace(source, fingerprint=snapshot.fingerprint, version=snapshot.fingerprint), snapshot)
             except Exception as error:
-                self._doubts[source.found.path] = failure(error)
-                new.append(source)
-        return new
+                self._add(source, snapshot, failure(error, source.key))
+            self.found.new.add(source.key)
 
-    def add_new(self, new: Sequence[SourceSnapshot], taken: Iterable[str]) -> None:
-        """Give each a state. A file that had no result leaves its id to the next one at its path."""
-        now, states = time.time(), self.identification.states
-        without_result = {state.source: state for state in self._unmatched(self._known.values()) if not state.origin}
-        paths = [source.found.path for source in new if source.found.path not in without_result]
-        ids = assign_ids(
-            paths, {state.source: name for name, state in states.items()}, [*states, *taken, *self._folder.held_ids()]
-        )
-        for source in new:
-            path = source.found.path
-            state = without_result.get(path) or State(ids[path], path, now)
-            if path in self._doubts:
-                self._doubt(state, self._doubts[path])
-                continue
-            if state.fingerprint not in ("", source.fingerprint):
-                state = State(state.recording, path, now)
-            states[state.recording] = replace(state, fingerprint=source.fingerprint, source_status=PRESENT)
-            self.identification.matched[state.recording] = source
-            for earlier in self._unmatched(each for each in self._at_path[path] if each.has_data):
-                self.identification.remarks.append(
-                    f"{path} is no longer the recording {earlier.recording}, whose result stays. "
-                    f"It is screened as {state.recording}."
-                )
-
-    def drop_empty_rows(self, parts: Set[str]) -> None:
-        for state in list(self.identification.states.values()):
-            needed = state.has_data or (state.as_part and not parts.isdisjoint(state.keys))
-            if state.source_status != PRESENT and not needed:
-                del self.identification.states[state.recording]
-                with contextlib.suppress(OSError):  # the next run tries again
-                    self._folder.erase(state)
-
-    def _match(self, matcher: SourceMatcher, source: SourceSnapshot, possible: Iterable[State]) -> bool:
+    def _match(self, matcher: SourceMatcher, snapshot: SourceSnapshot, possible: Iterable[SourceState]) -> bool:
         for each in self._unmatched(possible):
-            earlier = self._known[each.recording]
-            if state := matcher.match(earlier):
-                if state.fingerprint != earlier.fingerprint:
-                    self._folder.save(state)  # a run that is cut short need not read the whole source again
-                self.identification.states[state.recording], self.identification.matched[state.recording] = (
-                    state,
-                    source,
-                )
+            earlier, holder = self._known[each.key], self._states[self._holders[each.key]]
+            if source := matcher.match(earlier, holder):
+                if source.fingerprint != earlier.fingerprint:
+                    log.info(
+                        "Source %s is %s.",
+                        source.key,
+                        "the same" if source.version == earlier.version else "longer or corrected",
+                    )
+                    # A run that is cut short need not read the whole file again.
+                    sources = [source if other.key == source.key else other for other in holder.sources]
+                    self._states[holder.recording] = replace(holder, sources=sources)
+                    self._folder.save(self._states[holder.recording])
+                self._add(source, snapshot)
                 return True
         return False
 
-    def _doubt(self, state: State, problem: Problem) -> None:
-        self.identification.states[state.recording] = replace(state, problem=problem, source_status=PRESENT)
-        self.identification.in_doubt.add(state.recording)
+    def _add(self, source: SourceState, snapshot: SourceSnapshot, problem: Problem | None = None) -> None:
+        self.found.sources[source.key], self.found.given[source.key] = source, snapshot
+        if problem:
+            self.found.problems[source.key] = problem
 
-    def _unmatched(self, states: Iterable[State]) -> Iterator[State]:
-        matched, in_doubt = self.identification.matched, self.identification.in_doubt
-        return (state for state in states if state.recording not in matched and state.recording not in in_doubt)
+    def _unmatched(self, sources: Iterable[SourceState]) -> Iterator[SourceState]:
+        return (source for source in sources if source.key not in self.found.given)
 
 
 def _suffix(path: str) -> str:

@@ -12,8 +12,8 @@ _MAX_BYTES = 100
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
-def assign_ids(new_sources: Sequence[str], known: Mapping[str, str], reserved: Iterable[str] = ()) -> dict[str, str]:
-    """An id for each new source. `known` maps earlier sources to their ids, which never change.
+def assign_ids(new_sources: Sequence[str], known: Mapping[str, str], reserved: Iterable[str] = ()) -> list[str]:
+    """Give an id for each new source. `known` maps earlier sources to their ids, which never change.
 
     The id is the file's name without its ending. Where two sources share that, it gains the folder's name, the
     ending or, failing both, a hash of the path. A name is used only if no other source could claim it, so the
@@ -22,14 +22,14 @@ def assign_ids(new_sources: Sequence[str], known: Mapping[str, str], reserved: I
     possible = {source: _possible_ids(source) for source in [*known, *new_sources]}
     claims = Counter(name for names in possible.values() for name in {name.casefold() for name in names})
     taken = {name.casefold() for name in [*known.values(), *reserved]}
-    ids = {}
+    ids = []
     for source in new_sources:
         stem = possible[source][0]
         names = [name for name in possible[source] if claims[name.casefold()] == 1]
         numbered = (name for number in itertools.count(2) if not claims[(name := f"{stem}-{number}").casefold()])
         choices = numbered if source in known else itertools.chain(names, [f"{stem}-{_digest(source)}"], numbered)
-        ids[source] = next(name for name in choices if name.casefold() not in taken)
-        taken.add(ids[source].casefold())
+        ids.append(next(name for name in choices if name.casefold() not in taken))
+        taken.add(ids[-1].casefold())
     return ids
 
 

@@ -1,64 +1,68 @@
-"""Whether a source is a recording that the output folder knows."""
+"""Whether a file is a source that the output folder knows."""
 
-import contextlib
 from dataclasses import replace
 
+from holterqc_flows.archive.faults import SourceChangedError
 from holterqc_flows.archive.folder.output_folder import OutputFolder
-from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of, start_of
+from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of
 from holterqc_flows.archive.identity.matching_by_samples import SampleMatcher
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
-from holterqc_flows.archive.state import PRESENT, SIGNAL, Origin, State
+from holterqc_flows.archive.state import PRESENT, SIGNAL, SourceState, State, read_options
+from holterqc_flows.logs import tolerating
 from holterqc_storage.errors import StoreError
 from holterqc_storage.sources.content import Content
 from holterqc_storage.stores.signal_store import open_signal
 
 
-def found_at(state: State, path: str, fingerprint: str, content: Content | None) -> State:
-    """The state once its source is known to be at `path`. If no byte differs, what was made from it stays valid."""
-    same_bytes = bool(content and state.content and content.whole == state.content.whole)
-
-    def renewed(origin: Origin) -> Origin:
-        current = same_bytes and origin.fingerprint == state.fingerprint
-        return replace(origin, fingerprint=fingerprint) if current else origin
-
+def found_at(source: SourceState, path: str, fingerprint: str, content: Content | None) -> SourceState:
+    """Give the source once it is known to be at `path`. If no byte differs, what was made from it stays valid."""
+    if (path, fingerprint, PRESENT) == (source.path, source.fingerprint, source.status):
+        return source
+    same_bytes = fingerprint == source.fingerprint or (
+        content and source.content and content.whole == source.content.whole
+    )
     return replace(
-        state,
-        source=path,
-        source_status=PRESENT,
+        source,
+        path=path,
+        status=PRESENT,
         fingerprint=fingerprint,
+        version=source.version if same_bytes else fingerprint,
         content=content,
-        signal=state.signal and renewed(state.signal),
-        result=state.result and replace(state.result, origin=renewed(state.result.origin)),
+        former_paths=sorted({*source.former_paths, source.path} - {path}),
     )
 
 
-def start_digest(folder: OutputFolder, state: State) -> str | None:
-    """None if its start is not known."""
-    if state.start is not None:
-        return digest_of(state.start)
-    with contextlib.suppress(StoreError):
-        return digest_of(start_of(open_signal(folder.recording(state.recording, SIGNAL)).recording))
+def start_digest(folder: OutputFolder, source: SourceState, holder: State) -> str | None:
+    """Give None if its start is not known. The `holder` is the recording that it is in."""
+    if source.start is not None:
+        return digest_of(source.start)
+    with tolerating("the start of a stored signal cannot be read", StoreError, key=source.key):
+        return digest_of(open_signal(folder.recording(holder.recording, SIGNAL)).recording.clock.local_text)
     return None
 
 
 class SourceMatcher:
-    """For one source. Raises if it cannot be read or is changing, since nothing can be said of it then."""
+    """This is for one file. It raises if that cannot be read or is changing, since nothing can be said of it then."""
 
-    def __init__(self, folder: OutputFolder, source: SourceSnapshot) -> None:
-        if source.fault:
-            raise source.fault
-        self._folder, self._source, self._by_samples = folder, source, SampleMatcher(folder, source.found.path)
+    def __init__(self, folder: OutputFolder, snapshot: SourceSnapshot) -> None:
+        if snapshot.fault:
+            raise snapshot.fault
+        self._folder, self._snapshot = folder, snapshot
+        self._by_samples: SampleMatcher | None = None
 
-    def match(self, state: State) -> State | None:
-        """The state brought up to date, if the source is that recording, as it was or grown."""
-        source, content = self._source, state.content
-        if source.fingerprint != state.fingerprint:
-            if not state.origin:  # a file that was never read could be anyone's
+    def match(self, source: SourceState, holder: State) -> SourceState | None:
+        """Give the source brought up to date, if the file is that source, as it was or grown."""
+        snapshot, content = self._snapshot, source.content
+        if snapshot.fingerprint != source.fingerprint and (source.fingerprint or source.reading):
+            if not source.reading:
                 return None
             if content:
-                start, reading = start_digest(self._folder, state), state.origin.read_options
-                content = content_if_continued(source.found, content, start, state.has_heartbeat, reading)
-            if not (content if state.content else self._by_samples.fits(state)):
+                start, reading = start_digest(self._folder, source, holder), read_options(source.reading)
+                content = content_if_continued(snapshot.found, content, start, bool(source.has_heartbeat), reading)
+            else:
+                self._by_samples = self._by_samples or SampleMatcher(self._folder, snapshot.found.path)
+            if not (content if source.content else self._by_samples and self._by_samples.fits(holder)):
                 return None
-            source.require_unchanged()
-        return found_at(state, source.found.path, source.fingerprint, content)
+            if snapshot.has_changed():
+                raise SourceChangedError
+        return found_at(source, snapshot.found.path, snapshot.fingerprint, content)

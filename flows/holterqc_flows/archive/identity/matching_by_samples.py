@@ -1,6 +1,5 @@
 """Whether a source is a recording of which there is no digest: one from release 0.1.0, or one whose state was lost."""
 
-import contextlib
 import math
 from functools import cache, partial
 
@@ -12,7 +11,8 @@ from holterqc.measuring.blocks import Block, plan_blocks
 from holterqc.variables import MINUTE_S
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.identity.evidence import begins_with_a_heartbeat
-from holterqc_flows.archive.state import QUALITY, SIGNAL, State
+from holterqc_flows.archive.state import QUALITY, SIGNAL, State, read_options
+from holterqc_flows.logs import tolerating
 from holterqc_storage.errors import DecoderError, RecordingError, StoreError
 from holterqc_storage.readers import open_recording
 from holterqc_storage.recording import BLOCK_S, Source
@@ -33,20 +33,19 @@ class SampleMatcher:
         self._first_block: dict[int, Arrays] = {}
 
     def fits(self, state: State) -> bool:
-        if not (origin := state.origin):
+        (known, *others), has_heartbeat = state.sources, bool(state.sources[0].has_heartbeat)
+        if others or not known.reading:
             return False
         try:
-            source = self._open(origin.read_options)
+            source = self._open(read_options(known.reading))
             if not self._could_match(state, source):
                 return False
-            with contextlib.suppress(StoreError):
+            with tolerating("a stored signal cannot be compared", StoreError, key=state.opaque_id):
                 stored = open_signal(self._folder.recording(state.recording, SIGNAL))
                 return _has_samples_of(source, stored) and (
-                    state.has_heartbeat or begins_with_a_heartbeat(stored, int(stored.recording.duration_s))
+                    has_heartbeat or begins_with_a_heartbeat(stored, int(stored.recording.duration_s))
                 )
-            return state.has_heartbeat and self._has_features_of(
-                source, self._folder.recording(state.recording, QUALITY)
-            )
+            return has_heartbeat and self._has_features_of(source, self._folder.recording(state.recording, QUALITY))
         except DecoderError:
             raise
         except (RecordingError, StoreError):
@@ -82,7 +81,7 @@ class SampleMatcher:
 
 def _has_samples_of(source: Source, stored: Source) -> bool:
     now, then = source.recording, stored.recording
-    if (now.start_date, now.start_time, len(now.leads)) != (then.start_date, then.start_time, len(then.leads)):
+    if (now.clock.local_text, len(now.leads)) != (then.clock.local_text, len(then.leads)):
         return False
     spans = [(0, _FIRST_LOOK_S), *((start, start + BLOCK_S) for start in range(0, int(then.duration_s) + 1, BLOCK_S))]
     return all(

@@ -4,7 +4,7 @@ import hashlib
 import time
 from dataclasses import dataclass
 
-from holterqc_flows.archive.faults import SourceChangedError, is_storage_fault
+from holterqc_flows.archive.faults import is_storage_fault
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.gzip_paths import outer_path
@@ -27,10 +27,11 @@ class SourceSnapshot:
     fault: Exception | None
     """Why one of its files could not be looked at."""
 
-    def require_unchanged(self) -> None:
-        now = take_snapshot(self.found)
-        if now.fault or now.fingerprint != self.fingerprint:
-            raise now.fault or SourceChangedError
+    def has_changed(self) -> bool:
+        """Raise if the source cannot be looked at now."""
+        if (now := take_snapshot(self.found)).fault:
+            raise now.fault
+        return now.fingerprint != self.fingerprint
 
 
 def _sample(path: str, size: int) -> bytes:

@@ -1,130 +1,135 @@
 """The user's table of devices, subjects and the like, matched to the recordings."""
 
-import contextlib
-import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of
-from holterqc_flows.archive.identity.snapshot import SourceSnapshot
-from holterqc_flows.archive.identity.sources import snapshot_at
-from holterqc_flows.archive.planning.diary import entry_digest
-from holterqc_flows.archive.state import MISSING, REPLACED, State
+from holterqc_flows.archive.identity.search import snapshot_of
+from holterqc_flows.archive.planning.owners import BY_ID, Owner, Owners, first_few, note_unlisted
+from holterqc_flows.archive.state import MISSING, PRESENT, State, read_options, row_digest
+from holterqc_flows.logs import tolerating
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.tables.user_tables import Table, match_files
-
-_EXAMPLES = 5
+from holterqc_storage.tables.user_tables import Table
 
 Cells = Mapping[str, str]
 
 
-def apply_manifest(
-    table: Table,
-    states: Mapping[str, State],
-    rows_of_the_erased: Iterable[str],
-    given: Sequence[Sequence[str]],
-    matched: Mapping[str, SourceSnapshot],
-) -> tuple[dict[str, State], list[str]]:
-    """The states that get cells, and what to tell the user.
-
-    `given` has the ids of each recording and its parts, one of which should have a row.
-    The sources of `matched` were seen in this run to be those recordings.
-    """
-    cells, remarks = _match(table, states, given)
-    erased, holders, former_holders = set(rows_of_the_erased), defaultdict(list), defaultdict(list)
-    for state in states.values():
-        for digest in state.former_rows:
-            former_holders[digest].append(state)
-        holders[state.manifest.get("file")].append(state)
-    listed, stale = {}, []
-    for name, row in cells.items():
-        state = states[name]
-        if row == state.manifest or (name not in matched and not _source_is_unchanged(state)):
+def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> None:
+    """Give each row to its owner. With `names_parts`, the rows are what joins files, so a bare name is a file's."""
+    holders, former_holders = defaultdict(list), defaultdict(list)
+    for owner in owners.all.values():
+        holders[owner.rows.manifest.get("file")].append(owner)
+        for digest in owner.rows.former:
+            former_holders[digest].append(owner)
+    positions_of = defaultdict(list)
+    for position, (row, fitting) in enumerate(zip(table.rows, owners.fitting(table, ever=False), strict=True)):
+        holding = [owner for owner in holders[row["file"]] if _repeats(row, owner.rows.manifest)]
+        named = fitting if names_parts else owners.without_parts(row["file"], fitting)
+        if len({owner.path for owner in named}) == 1:  # a manifest describes the files that are there now
+            named = [owner for owner in named if owner.status == PRESENT] or named
+        if len(named := [owner for owner in fitting if owner in holding and len(named) != 1] or named) == 1:
+            positions_of[named[0]].append(position)
+        elif not holding:
+            owners.refuse(table, position, row_digest(row), fitting, named)
+            owners.withheld.update([row_digest(row)] if named else [])
+    changed, conflicts = {}, []
+    for owner, positions in positions_of.items():
+        rows, held = [table.rows[position] for position in positions], owner.rows.manifest
+        # Where two rows name one file and disagree, either could be wrong.
+        disputed = [name for name in table.columns if name != "file" and len({row[name] for row in rows}) > 1]
+        if disputed:
+            lines = ", ".join(str(table.lines[position]) for position in positions)
+            conflicts.append(f"{table.path}, lines {lines}: one file, different {', '.join(disputed)}; left empty.")
+        if (row := rows[0] | dict.fromkeys(disputed, "")) == held or not _is_still_there(owner):
             continue
-        adds_nothing = all(cell == state.manifest.get(column) for column, cell in row.items() if column != "file")
-        earlier = [*former_holders[_digest(row)], *(o for o in holders[row["file"]] if _was_replaced(o, row, state))]
-        if not (adds_nothing or _repeats(row, state.manifest)) and (
-            _digest(row) in erased or not all(_are_alike(other, state, matched.get(name)) for other in earlier)
-        ):
-            stale.append(
-                f"{table.path}: the row for {row['file']} described an earlier recording, so {name} does not get it. "
-                "Correct the row or, if it is right, add the folder to its file name."
+        digest, where = row_digest(row), table.where(positions[0])
+        earlier = [*former_holders[digest], *(o for o in holders[row["file"]] if _has_made_way(o, row, owner))]
+        is_anothers = digest in owners.erased or not all(_are_alike(other, owner, owners) for other in earlier)
+        if _repeats(row, held) or all(cell == held.get(name) for name, cell in row.items() if name != "file"):
+            changed[owner] = row
+        elif is_anothers or digest in owners.withheld:
+            owners.reasons.append(
+                f"{where}: the row for {row['file']} described an earlier recording, or may have, so {owner.name} does "
+                f"not get it. Correct the row or, if it is right, write its file as {BY_ID}{owner.name}."
+            )
+        elif owner.status == MISSING and _names_another_subject(row, held):
+            owners.reasons.append(
+                f"{where}: {row['file']} is gone, and the row may be for the next file of that name, so {owner.name} "
+                f"keeps its subject. To correct that, write the row's file as {BY_ID}{owner.name}."
             )
         else:
-            renamed = state.manifest.get("file", row["file"]) != row["file"]
-            former = rows_given_to(state) if renamed else state.former_rows
-            listed[name] = replace(state, manifest=row, listed_at=state.source, former_rows=former)
-    return listed, [*remarks, *first_few(stale)]
+            changed[owner] = row
+    names = {row["file"] for row in table.rows}
+    dropped = [each for each in owners.all.values() if each.rows.manifest and each.rows.manifest["file"] not in names]
+    _take_back_corrected(changed, [each for each in dropped if each not in positions_of], owners)
+    for owner, row in changed.items():
+        held = owner.rows.manifest
+        former = {*owner.rows.former, *([row_digest(held)] if held and held["file"] != row["file"] else [])}
+        owner.rows = replace(owner.rows, manifest=row, listed_at=owner.path, former=sorted(former))
+    listed = {row_digest(owner.rows.manifest) for owner in positions_of if owner.rows.unlisted}
+    note_unlisted({each: [row_digest(each.rows.manifest)] for each in dropped if each not in positions_of}, ())
+    note_unlisted({owner: () for owner in positions_of if owner.rows.unlisted}, listed)
+    owners.remarks += [*table.notes, *first_few(conflicts)]
+    owners.described = {owner.name for owner in positions_of}
 
 
-def rows_given_to(*states: State) -> list[str]:
-    """As digests."""
-    former = {row for state in states for row in state.former_rows}
-    return sorted(former | {_digest(state.manifest) for state in states if state.manifest})
+def describe_unlisted(table: Table, given: Iterable[State], owners: Owners) -> list[str]:
+    lacking = (state for state in given if state.recording not in owners.described)
+    return first_few([f"{table.path} has no row for {state.source}" for state in lacking])
 
 
-def rows_to_withhold(state: State) -> list[str]:
-    """Of the manifest and the diary, once it is erased."""
-    return sorted({*rows_given_to(state), *map(entry_digest, state.diary)})
-
-
-def _digest(row: Cells) -> str:
-    return hashlib.sha256(json.dumps(row, sort_keys=True).encode()).hexdigest()
+def _take_back_corrected(changed: Mapping[Owner, Cells], dropped: Sequence[Owner], owners: Owners) -> None:
+    """A row whose file has just been changed from one known recording to another leaves the first."""
+    by_cells: dict[str, tuple[list[Owner], list[Owner]]] = defaultdict(lambda: ([], []))
+    for owner in dropped:
+        if row_digest(owner.rows.manifest) not in owner.rows.unlisted:
+            by_cells[row_digest(owner.rows.manifest | {"file": ""})][0].append(owner)
+    for owner, row in changed.items() if by_cells else ():
+        is_new = (
+            owner.source.key in owners.identification.new
+            if owner.source
+            else not (owner.recording and owner.recording.parts)
+        )
+        by_cells[row_digest({**row, "file": ""})][1].extend([] if is_new else [owner])
+    for before, now in by_cells.values():
+        if len(before) == len(now) == 1 and before[0].name != now[0].name:
+            before[0].rows = replace(before[0].rows, manifest={})
+            owners.remarks.append(f"The manifest's row for {before[0].name} now names {now[0].name}, and has moved.")
 
 
 def _repeats(row: Cells, held: Cells) -> bool:
     """Columns may have been added or removed."""
     shared = row.keys() & held.keys()
-    return shared > {"file"} and all(row[column] == held[column] for column in shared)
+    return row == held or (shared > {"file"} and all(row[column] == held[column] for column in shared))
 
 
-def _are_alike(other: State, state: State, source: SourceSnapshot | None) -> bool:
-    """One recording, or two copies of it. `source` is that of `state`, and is read if that has not been done yet."""
-    if other is state or not (other.content and other.origin and other.likeness):
-        return other is state
-    if state.likeness:
-        return other.likeness == state.likeness
-    with contextlib.suppress(OSError, RecordingError):
-        start, reading = digest_of(other.start), other.origin.read_options
-        return bool(source and content_if_continued(source.found, other.content, start, True, reading))
+def _names_another_subject(row: Cells, held: Cells) -> bool:
+    return len({row.get("subject"), held.get("subject")} - {None, ""}) > 1 and not row["file"].startswith(BY_ID)
+
+
+def _are_alike(other: Owner, owner: Owner, owners: Owners) -> bool:
+    """Tell whether they are one, or two copies of one file. That of `owner` is read if that has not been done yet."""
+    known, source = other.source, owner.source
+    if other is owner or not (known and source and known.content and known.reading and known.likeness):
+        return other is owner
+    if source.likeness:
+        return known.likeness == source.likeness
+    with tolerating("a file cannot be compared with its possible copy", OSError, RecordingError, key=source.key):
+        snapshot, start = owners.identification.given.get(source.key), digest_of(known.start)
+        return bool(
+            snapshot and content_if_continued(snapshot.found, known.content, start, True, read_options(known.reading))
+        )
     return False
 
 
-def _was_replaced(other: State, row: Cells, state: State) -> bool:
-    """Whether the row is that of `other`, which has since made way for this recording."""
-    return (other.listed_at == state.source or other.listed_at != other.source) and _repeats(row, other.manifest)
+def _has_made_way(other: Owner, row: Cells, owner: Owner) -> bool:
+    """Tell whether the row is that of `other`, which has since made way for this owner."""
+    listed_at = other.rows.listed_at
+    return (listed_at == owner.path or listed_at != other.path) and _repeats(row, other.rows.manifest)
 
 
-def _source_is_unchanged(state: State) -> bool:
-    """If not, the row may be about the file that has taken its place."""
-    if state.source_status == MISSING or state.parts or not state.origin:
-        return True
-    snapshot = snapshot_at(state.source)
-    return snapshot is not None and snapshot.fingerprint == state.fingerprint
-
-
-def _match(
-    table: Table, states: Mapping[str, State], expected: Sequence[Sequence[str]]
-) -> tuple[dict[str, dict[str, str]], list[str]]:
-    ids = {state.source: state.recording for state in states.values() if state.source_status != REPLACED}
-    matches = match_files(table, ids)
-    cells, conflicts = {}, []
-    for source, positions in matches.rows.items():
-        rows = [table.rows[position] for position in positions]
-        # Where two rows name one file and disagree, either could be wrong.
-        disputed = [name for name in table.columns if name != "file" and len({row[name] for row in rows}) > 1]
-        cells[ids[source]] = {**rows[0], **dict.fromkeys(disputed, "")}
-        if disputed:
-            lines = ", ".join(str(table.lines[position]) for position in positions)
-            conflicts.append(f"{table.path}, lines {lines}: one file, different {', '.join(disputed)}; left empty.")
-    unlisted = [
-        f"{table.path} has no row for {states[each[0]].source}" for each in expected if cells.keys().isdisjoint(each)
-    ]
-    return cells, [*table.notes, *first_few(matches.problems), *first_few(conflicts), *first_few(unlisted)]
-
-
-def first_few(lines: list[str]) -> list[str]:
-    more = len(lines) - _EXAMPLES
-    return lines if more <= 1 else [*lines[:_EXAMPLES], f"... and {more} more like this."]
+def _is_still_there(owner: Owner) -> bool:
+    """If a source is not, its row may be about the file that has taken its place."""
+    source = owner.source
+    return not (source and source.reading) or owner.is_given or owner.status != PRESENT or bool(snapshot_of(source))

@@ -3,23 +3,25 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any
 
-from holterqc.summarising.protocol import Requirement
-from holterqc_flows.archive.faults import failure
-from holterqc_flows.archive.folder.damage import OutputCheck, check_outputs
+from holterqc_flows.archive.faults import CHANGING, describe, failure
 from holterqc_flows.archive.folder.lock import LockLostError
 from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
-from holterqc_flows.archive.identity.identification import Identification, identify
+from holterqc_flows.archive.folder.run_facts import Unassigned, load_unassigned, save_unassigned
+from holterqc_flows.archive.identity.duplicates import merge_copied_recordings, merge_copied_sources
+from holterqc_flows.archive.identity.forgotten import Forgotten
+from holterqc_flows.archive.identity.identification import identify
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
-from holterqc_flows.archive.planning.diary import apply_diary, diary_digest
-from holterqc_flows.archive.planning.duplicates import merge_copies
-from holterqc_flows.archive.planning.manifest import apply_manifest, first_few
-from holterqc_flows.archive.planning.wears import BY_FOLDER, Member, Wears, shared_cells
-from holterqc_flows.archive.state import BLOCKS, PRESENT, SIGNAL, Origin, Problem, State, Tombstone
-from holterqc_storage.errors import InputError
+from holterqc_flows.archive.planning.diary import assign_diary
+from holterqc_flows.archive.planning.grouping import Grouping, with_current_sources
+from holterqc_flows.archive.planning.jobs import Job, JobPlanner, Step, WantedOutputs
+from holterqc_flows.archive.planning.manifest import assign_manifest, describe_unlisted
+from holterqc_flows.archive.planning.owners import Owners, first_few
+from holterqc_flows.archive.state import BY_FOLDER, PRESENT, State, Tombstone, read_options
+from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
+from holterqc_flows.logs import log, tolerating
+from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.tables.user_tables import Table
-from holterqc_storage.version import __version__
 
 
 class Scope(Enum):
@@ -31,68 +33,26 @@ class Scope(Enum):
 
 
 @dataclass(frozen=True)
-class Job:
-    recording: str
-    origin: Origin
-    from_store: bool
-    keep_signal: bool
-    signal_unlisted: bool
-    source: SourceSnapshot | None = None
-    """None where only the stored signal is at hand, and for a joined recording."""
-    members: Sequence[Member] = ()
-    reuses_blocks: bool = False
-    """Whether blocks whose samples have not changed can be taken from the earlier result."""
-    summary_only: bool = False
-
-    @property
-    def sources(self) -> list[SourceSnapshot]:
-        return [source for source in (self.source, *(member.source for member in self.members)) if source]
-
-
-@dataclass(frozen=True)
-class WantedOutputs:
-    """What a run wants each recording's folder to hold."""
-
-    reading: dict[str, Any]
-    analysis: dict[str, str] | None
-    keep_signal: bool
-    time_zone: str | None = None
-    requirement: Requirement = Requirement()  # noqa: RUF009
-    """No result is made again for it."""
-    summary_only: bool = False
-    model_paths: Sequence[str | None] = (None, None)
-
-
-@dataclass(frozen=True)
 class UserTables:
     manifest: Table | None = None
     diary: Table | None = None
     join_by: str | None = None
-    """BY_FOLDER, or a column of the manifest."""
+    """This is BY_FOLDER, or a column of the manifest."""
 
 
 @dataclass(frozen=True)
 class Plan:
     jobs: list[Job]
     recordings: list[str]
-    """The ids that the run was pointed at, whether or not they need work, and any others that do."""
+    """These are the ids that the run was pointed at, whether or not they need work, and any others that do."""
     up_to_date: int
     states: dict[str, State]
-    """Of every recording in the output folder, new ones included."""
+    """This has every recording in the output folder, the new ones too."""
     remarks: list[str]
     forgotten: list[str]
-    """The sources that were passed over."""
-    row_of: dict[str, str]
-    """For the id of each file that the run was pointed at, the id of its row: its own, or the joined recording's."""
-
-
-@dataclass(frozen=True)
-class _Step:
-    """What is planned for one recording."""
-
-    state: State
-    job: Job | None = None
-    remark: str = ""
+    """These are the sources that were passed over."""
+    being_written: set[str]
+    """These recordings have a source that is changing."""
 
 
 def make_plan(
@@ -100,155 +60,157 @@ def make_plan(
     known: Mapping[str, State],
     tombstones: Mapping[str, Tombstone],
     wanted: WantedOutputs,
-    sources: Sequence[SourceSnapshot] | None,
+    snapshots: Sequence[SourceSnapshot] | None,
     tables: UserTables,
 ) -> Plan:
-    """Without `sources`, plans for the stored signals. What takes no work, such as a move, is saved at once."""
-    if sources is None and not any(state.signal for state in known.values()):
+    """Without `snapshots`, plan for the stored signals. What takes no work, such as a move, is saved at once."""
+    if snapshots is None and not any(state.signal for state in known.values()):
         raise InputError(f"Nothing to analyse: {folder.path} holds no stored signal.")
-    identification = identify(folder, sources or [], known, tombstones, Origin("", wanted.reading).read_options)
-    remarks = [*identification.remarks, *merge_copies(folder, identification)]
-    states, matched = identification.states, identification.matched
-    erased_rows = [row for tombstone in tombstones.values() for row in tombstone.former_rows]
-    members = _join(folder, identification, known, wanted, tables, erased_rows)
-    row_of = {name: name for name in matched}
-    row_of |= {member.state.recording: name for name, own in members.items() for member in own if member.source}
-    given = sorted({*row_of.values(), *identification.in_doubt}, key=lambda name: (states[name].source, name))
-    if sources is None:
-        given = [name for name, state in states.items() if state.signal]
-    if tables.manifest:
-        expected = [[name, *(member.state.recording for member in members.get(name, ()))] for name in given]
-        listed, about_manifest = apply_manifest(tables.manifest, states, erased_rows, expected, matched)
-        states.update(listed)
-        remarks += about_manifest
-    for name, own in members.items():
-        if "file" not in states[name].manifest:  # it has no row of its own
-            states[name] = replace(states[name], manifest=shared_cells(own, states))
-        members[name] = [replace(member, state=states[member.state.recording]) for member in own]
-    if tables.diary:
-        rows = {name: name for name, state in states.items() if state.has_row or name in members} | row_of
-        listed, about_diary = apply_diary(tables.diary, states, rows, erased_rows)
-        states.update(listed)
-        remarks += [*tables.diary.notes, *first_few(about_diary)]
-
-    def plan_one(name: str) -> _Step:
-        step = _Step(states[name])
-        try:
-            if row_of.get(name, name) != name:
-                step = _Step(replace(step.state, problem=None))
-            elif name in matched or name in members:
-                step = _plan_from_source(folder, wanted, step.state, matched.get(name), members.get(name, ()))
-            elif step.state.source_status != PRESENT or (sources is None and step.state.signal):
-                step = _plan_from_stored_signal(folder, wanted, step.state)
-            # A new recording is saved by its attempt.
-            if step.state != known.get(name) and (name in known or not step.job):
-                folder.save(step.state)
-        except LockLostError:
-            raise
-        except Exception as error:
-            return _Step(replace(step.state, problem=failure(error)))
-        return step
-
-    steps = dict(zip(states, for_each(plan_one, list(states), folder.remote), strict=True))
-    troubled = [name for name, step in steps.items() if step.job or (step.state.problem and step.remark)]
-    recordings = list(dict.fromkeys([*given, *troubled]))
-    return Plan(
-        jobs=[job for name in recordings if (job := steps[name].job)],
-        recordings=recordings,
-        up_to_date=sum(name not in identification.in_doubt and not steps[name].job for name in given),
-        states={name: step.state for name, step in steps.items()},
-        remarks=[*remarks, *(step.remark for step in steps.values() if step.remark)],
-        forgotten=identification.forgotten,
-        row_of=row_of,
-    )
+    _require_known_column(tables, known)
+    planner = _Planner(folder, known, tombstones, wanted, snapshots or [])
+    planner.merge_copies()
+    planner.group_and_assign_rows(tables)
+    return planner.plan_jobs(from_store=snapshots is None)
 
 
-def _join(
-    folder: LockedFolder,
-    identification: Identification,
-    known: Mapping[str, State],
-    wanted: WantedOutputs,
-    tables: UserTables,
-    erased_rows: Sequence[str],
-) -> dict[str, list[Member]]:
-    states, column = identification.states, tables.join_by
-    if column not in (None, BY_FOLDER):
-        columns = {
-            *(tables.manifest.columns if tables.manifest else ()),
-            *(c for s in states.values() for c in s.manifest),
-        }
-        if column not in columns:
-            raise InputError(f"--join-by takes {BY_FOLDER!r} or a column of the manifest, and {column!r} is neither.")
+class _Planner:
+    def __init__(
+        self,
+        folder: LockedFolder,
+        known: Mapping[str, State],
+        tombstones: Mapping[str, Tombstone],
+        wanted: WantedOutputs,
+        snapshots: Sequence[SourceSnapshot],
+    ) -> None:
+        self._folder, self._saved, self._states, self._wanted = folder, dict(known), dict(known), wanted
+        self._reading, self._remarks = read_options(wanted.reading), list[str]()
+        self._found = identify(folder, snapshots, known.values(), Forgotten(folder, tombstones, self._reading))
+        self._erased_rows = {row for tombstone in tombstones.values() for row in tombstone.former_rows}
+        with_outputs = {source.key for state in known.values() if state.outputs for source in state.sources}
+        self._jobs = JobPlanner(folder, wanted, self._found, with_outputs)
+
+    def merge_copies(self) -> None:
+        merge_copied_sources(self._found, self._states.values())
+        self._refresh()
+        for kept, dropped in merge_copied_recordings(self._states):
+            try:
+                # Cut off after any step, the next run comes to the same end.
+                self._save(kept)
+                FolderDecisions(self._folder).pass_on(dropped.opaque_id, kept)
+                self._folder.erase(dropped)
+                outcome = "and only one of their files is left: one row stays"
+            except (OSError, StoreError) as error:
+                outcome = f"and could not be removed. {describe(error)}"
+            self._remarks.append(f"{dropped.recording} was a duplicate of {kept.recording}, {outcome}.")
+
+    def group_and_assign_rows(self, tables: UserTables) -> None:
+        unassigned = load_unassigned(self._folder)
+        withheld, reasons, by_column = (
+            {*unassigned.withheld},
+            dict(unassigned.reasons),
+            tables.join_by not in (None, BY_FOLDER),
+        )
+
+        def owners() -> Owners:
+            return Owners(self._states.values(), self._found, self._erased_rows, withheld)
+
+        if by_column and tables.manifest:  # what has no owner yet may find one once the sources are grouped
+            assign_manifest(
+                tables.manifest,
+                first := Owners(self._states.values(), self._found, self._erased_rows, {*withheld}),
+                True,
+            )
+            self._store(first)
+        grouping = Grouping(self._states, self._jobs, tables.join_by)
+        grouping.regroup()
+        withheld |= grouping.withheld
+        self._erase_empty()
+        grouping.name_new_recordings()
+        self._refresh()
+        self._remarks += grouping.remarks
         if tables.manifest:
-            states.update(apply_manifest(tables.manifest, states, erased_rows, [], identification.matched)[0])
+            assign_manifest(tables.manifest, of_manifest := owners(), by_column)
+            reasons["manifest"] = self._store(of_manifest)
+            self._remarks += [*of_manifest.remarks, *first_few(of_manifest.reasons)]
+            self._remarks += describe_unlisted(
+                tables.manifest, map(self._states.__getitem__, self._given()), of_manifest
+            )
+        if tables.diary:
+            assign_diary(tables.diary, of_diary := owners(), self._reading, self._wanted.time_zone)
+            reasons["diary"] = self._store(of_diary)
+            self._remarks += [*of_diary.remarks, *first_few(of_diary.reasons)]
+        save_unassigned(self._folder, Unassigned({kind: own for kind, own in reasons.items() if own}, sorted(withheld)))
 
-    def holds_its_signal(state: State) -> bool:
-        as_wanted = state.signal and state.signal.reading == wanted.reading and wanted.keep_signal
-        return bool(as_wanted) and SIGNAL not in check_outputs(folder, state).damage
+    def plan_jobs(self, from_store: bool) -> Plan:
+        states, problems = self._states, self._found.problems
+        given = [name for name, state in states.items() if state.signal] if from_store else self._given()
+        is_given = set() if from_store else {*given}
 
-    wears = Wears(folder, identification, known.values(), holds_its_signal)
-    wears.join(column)
-    return wears.members
+        def plan_one(name: str) -> Step:
+            step = Step(state := states[name])
+            if state.problem and state.source_status != PRESENT:  # a source that is gone has no problem any more
+                step = Step(state := replace(state, problem=None))
+            try:
+                if name in is_given or (state.group and state.has_lost_a_part and not (state.set_aside or from_store)):
+                    step = self._jobs.plan_from_sources(state)
+                elif state.source_status != PRESENT or (from_store and state.signal):
+                    step = self._jobs.plan_from_stored_signal(state)
+                # A recording of new sources alone is saved by its attempt.
+                if name in self._saved or not step.job or any(s.key not in self._found.new for s in state.sources):
+                    self._save(step.state)
+            except LockLostError:
+                raise
+            except Exception as error:
+                return Step(replace(step.state, problem=failure(error, state.opaque_id)))
+            return step
+
+        # Those that may have gained a source come first, so that a run that is killed loses none.
+        order = sorted(states, key=lambda name: name in self._saved and states[name].rows_before is None)
+        steps = dict(zip(order, for_each(plan_one, order, self._folder.remote), strict=True))
+        troubled = [name for name, step in steps.items() if step.job or (step.state.problem and step.remark)]
+        recordings = list(dict.fromkeys([*given, *troubled]))
+        faults = {
+            name: problems[s.key] for name in given if problems for s in states[name].sources if s.key in problems
+        }
+        return Plan(
+            jobs=[job for name in recordings if (job := steps[name].job)],
+            recordings=recordings,
+            up_to_date=sum(name not in faults and not steps[name].job for name in given),
+            states={name: step.state for name, step in steps.items()},
+            remarks=[*self._remarks, *(step.remark for step in steps.values() if step.remark)],
+            forgotten=self._found.forgotten,
+            being_written={name for name, problem in faults.items() if problem == CHANGING},
+        )
+
+    def _given(self) -> list[str]:
+        given = self._found.given
+        states = (s for s in self._states.values() if not s.set_aside and any(each.key in given for each in s.sources))
+        return [name for _, name in sorted((state.source, state.recording) for state in states)]
+
+    def _refresh(self) -> None:
+        self._states.update(with_current_sources(self._states, self._found.sources))
+
+    def _store(self, owners: Owners) -> list[str]:
+        owners.store(self._states)
+        self._refresh()
+        return owners.reasons
+
+    def _save(self, state: State) -> None:
+        if state is not (saved := self._saved.get(state.recording)) and state != saved:
+            self._folder.save(state)
+            self._saved[state.recording] = state
+
+    def _erase_empty(self) -> None:
+        """A file that had no result leaves its id, and nothing else, to the next one at its path."""
+        for state in [state for state in self._states.values() if not (state.has_data or state.parts)]:
+            if all(source.status != PRESENT for source in state.sources):
+                log.info("Recording %s had no result and has no source left, so it goes.", state.opaque_id)
+                del self._states[state.recording], self._saved[state.recording]
+                with tolerating("an empty recording cannot be erased", OSError, key=state.opaque_id):
+                    self._folder.erase(state)
 
 
-def _plan_from_source(
-    folder: LockedFolder, wanted: WantedOutputs, state: State, source: SourceSnapshot | None, members: Sequence[Member]
-) -> _Step:
-    origin = Origin(state.fingerprint, wanted.reading)
-    if state.problem and (state.problem.origin, state.problem.version) == (origin, __version__):
-        return _Step(state)
-    check = check_outputs(folder, state)
-    # What has a folder keeps it, and a joined recording takes over from its parts.
-    summary_only = wanted.summary_only and not any(each.outputs for each in (state, *(m.state for m in members)))
-    keep_signal = wanted.keep_signal and not (state.signal_pruned or summary_only)
-    complete = summary_only or not (state.result and state.result.recipe)
-    stored = state.signal == origin and SIGNAL not in check.damage
-    unlisted = SIGNAL in check.unlisted
-    if complete and (not keep_signal or (stored and not unlisted)) and _has_result(wanted, state, origin, check):
-        # What went wrong since the result was made no longer matters.
-        state = replace(state, problem=None)
-        return _Step(folder.drop_signal(state) if state.signal and not keep_signal else state)
-    job = Job(state.recording, origin, stored, keep_signal, unlisted, source, members, summary_only=summary_only)
-    job = replace(job, reuses_blocks=_can_reuse_blocks(wanted, state, job, check))
-    return _Step(state, job, _remark_on(state, check, "It is made again."))
-
-
-def _plan_from_stored_signal(folder: LockedFolder, wanted: WantedOutputs, state: State) -> _Step:
-    check = check_outputs(folder, state)
-    if state.signal and SIGNAL not in check.damage:
-        if _has_result(wanted, state, state.signal, check):
-            return _Step(state)
-        # Without its source, the stored signal is the only copy. Only `prune` drops that.
-        keep_signal = wanted.keep_signal or state.source_status != PRESENT
-        job = Job(state.recording, state.signal, True, keep_signal, SIGNAL in check.unlisted)
-        job = replace(job, reuses_blocks=_can_reuse_blocks(wanted, state, job, check))
-        return _Step(state, job, _remark_on(state, check, "It is made again."))
-    if remark := _remark_on(state, check, "Only its source or a backup can mend that."):
-        state = replace(state, problem=Problem("failed", remark.removeprefix(f"{state.recording}: ")))
-    elif state.diary and state.result and state.result.diary != diary_digest(state, wanted.time_zone):
-        remark = f"{state.recording}: its diary's changes are not shown, since neither source nor signal is left."
-    return _Step(state, remark=remark)
-
-
-def _can_reuse_blocks(wanted: WantedOutputs, state: State, job: Job, check: OutputCheck) -> bool:
-    result = state.result
-    if not result or BLOCKS not in result.outputs or check.damage or check.unlisted:
-        return False
-    has_chunks = job.from_store or not job.keep_signal or state.signal == result.origin
-    return has_chunks and (result.analysis, result.origin.reading) == (wanted.analysis, job.origin.reading)
-
-
-def _remark_on(state: State, check: OutputCheck, outlook: str) -> str:
-    return f"{state.recording}: {'; '.join(check.damage.values())}. {outlook}" if check.damage else ""
-
-
-def _has_result(wanted: WantedOutputs, state: State, origin: Origin, check: OutputCheck) -> bool:
-    if wanted.analysis is None:
-        return True
-    result = state.result
-    return (
-        result is not None
-        and (result.origin, result.analysis) == (origin, wanted.analysis)
-        and result.diary == diary_digest(state, wanted.time_zone)
-        and {*check.damage, *check.unlisted}.isdisjoint(result.outputs)
-    )
+def _require_known_column(tables: UserTables, known: Mapping[str, State]) -> None:
+    column, columns = tables.join_by, tables.manifest.columns if tables.manifest else ()
+    if column not in (None, BY_FOLDER, *columns) and not any(column in state.manifest for state in known.values()):
+        raise InputError(f"--join-by takes {BY_FOLDER!r} or a column of the manifest, and {column!r} is neither.")

@@ -1,6 +1,6 @@
 """What a run has brought, in counts of recordings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.rows import Row, summary_row
@@ -8,9 +8,13 @@ from holterqc_flows.notify import Counts
 
 
 def count_changes(
-    before: Mapping[str, State], after: Mapping[str, State], given: Iterable[str], decisions_lost: bool
+    before: Mapping[str, State],
+    after: Mapping[str, State],
+    given: Iterable[str],
+    being_written: Collection[str],
+    loss: str,
 ) -> Counts:
-    """`given` are the ids that the run was pointed at."""
+    """Count among the ids that the run was `given`."""
     rows = {recording: summary_row(state) for recording, state in after.items() if state.has_row}
     pairs = [(before[recording], after[recording]) for recording in given if recording in rows]
     return Counts(
@@ -18,7 +22,8 @@ def count_changes(
         failed=sum(rows[now.recording]["status"] == "failed" for _, now in pairs),
         newly_marked=sum(_has_new_mark(summary_row(then), rows[now.recording]) for then, now in pairs),
         waiting=sum(bool(row["episodes_open"]) for row in rows.values()),
-        decisions_lost=decisions_lost,
+        decisions_lost=bool(loss),
+        being_written=len(being_written),
     )
 
 

@@ -4,22 +4,24 @@ A result's glance keeps a digest of them, which is put in place together with th
 one, so the summary opens only the stores of recordings whose result or decisions have changed.
 """
 
-import contextlib
+import itertools
 from collections.abc import Collection, Mapping, MutableMapping
 from dataclasses import replace
 from typing import Any
 
+from holterqc.summarising.decisions import IN_PROGRESS, Call, Grading, Note, StateChange
 from holterqc.summarising.protocol import Requirement, by_whole_day
 from holterqc.summarising.timeline import Timeline
-from holterqc.summarising.triage import IN_PROGRESS, NOTE, STATE, Triage
+from holterqc.summarising.triage import Triage
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import TOMBSTONE, OutputFolder
+from holterqc_flows.archive.folder.run_facts import load_requirement
 from holterqc_flows.archive.state import Result, State
+from holterqc_flows.archive.summary.history import describe_seen, keys_with_decisions, triage_of
 from holterqc_flows.archive.summary.logs import Logs
-from holterqc_flows.archive.summary.requirement import load_requirement
 from holterqc_flows.archive.summary.results import load_timeline
 from holterqc_flows.archive.summary.rows import TRIAGE, judge_protocol, kept_triage
-from holterqc_flows.archive.summary.shown import triage_of
+from holterqc_flows.logs import tolerating
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions, with_protocol
 from holterqc_storage import files
@@ -39,7 +41,7 @@ def as_owner(state: State) -> Owner:
 
 def revision_of(state: State, revisions: Mapping[str, list[int]]) -> Revision | None:
     """Changes with all that its triage rests on, apart from the result. None if it has no decisions."""
-    if not (own := [revisions[key] for key in state.keys if key in revisions]):
+    if not (revisions and (own := [revisions[key] for key in keys_with_decisions(state) if key in revisions])):
         return None
     count, checksum, lost = (sum(each[k] for each in own if k < len(each)) for k in range(3))
     return [count, checksum, lost, state.unscreened] if lost or state.unscreened else [count, checksum]
@@ -50,7 +52,7 @@ def _is_behind(state: State, result: Result, revision: Revision | None, requirem
     kept = kept_triage(state)
     if (revision and revision != kept.get("revision")) or (requirement.min_daily_h and "daily_s" not in result.glance):
         return True
-    return not result.recipe and bool(
+    return not result.is_only_a_row and bool(
         judge_protocol(state, kept, requirement)["protocol_reason"] != result.glance.get("protocol", "")
     )
 
@@ -62,7 +64,7 @@ class FolderDecisions:
         self._known: dict[str, tuple[Result | None, Glance]] = {}
 
     def triage(self, state: State, timeline: Timeline | None) -> Triage:
-        return triage_of(state, timeline, self.logs.entries(state.keys))
+        return triage_of(state, timeline, self.logs.entries([*keys_with_decisions(state)]))
 
     def glances(self, states: Collection[State]) -> dict[str, Glance]:
         """By id, of those that have decisions."""
@@ -73,12 +75,28 @@ class FolderDecisions:
             if (revision := revision_of(state, revisions))
         }
 
-    def without_a_row(self, states: Collection[State]) -> list[Owner]:
-        keys = {key for state in states for key in state.keys}
-        return [owner for owner in self.logs.owners() if owner.key not in keys]
+    def without_a_recording(self, states: Collection[State]) -> list[Owner]:
+        if not (owners := self.logs.owners()):
+            return []
+        keys = {key for state in states for own in (state.keys, *(each.keys for each in state.sources)) for key in own}
+        return [owner for owner in owners if owner.key not in keys]
 
     def pass_on(self, key: str, heir: State) -> None:
         self.logs.pass_on(key, as_owner(heir))
+
+    def hand_over(self, keys: Collection[str], heir: State) -> None:
+        """Log the calls and grades under these keys again, for a recording that has their samples."""
+        triage = self._stored_triage(heir)
+        # Those that came later are repeated too, or the earlier ones would now overrule them.
+        for each in itertools.dropwhile(lambda each: each.owner not in keys, triage.decisions):
+            if isinstance(each, Call | Grading) and triage.timeline:
+                seen = describe_seen(heir, triage.timeline, *each.extent_s)
+                # What was seen on other samples must go on saying so.
+                seen = tuple(
+                    part._replace(leads={n: v for n, v in part.leads.items() if n not in each.outdated})
+                    for part in seen
+                )
+                self.logs.append(as_owner(heir), replace(each, seen=seen))
 
     def reconcile(self, states: Collection[State]) -> None:
         """Under the lock, and before any result is replaced.
@@ -88,8 +106,8 @@ class FolderDecisions:
         self.logs.publish()
         for state in self._lost_without_a_copy(states):
             self._keep_the_reports_words(state)
-        if without_row := self.without_a_row(states):
-            self.logs.erase(forgotten := set(self._folder.names(TOMBSTONE)))
+        self.logs.erase(forgotten := set(self._folder.names(TOMBSTONE)))
+        if without_row := self.without_a_recording(states):
             by_digest = {as_owner(state).digest: state for state in states if state.likeness and state.has_row}
             for former in without_row:
                 if former.key not in forgotten and former.digest in by_digest:
@@ -99,7 +117,11 @@ class FolderDecisions:
         """The recordings with decisions that were published, and are no longer in the log."""
         lost = self.logs.lost()
         return [
-            *(state for state in states if state.has_row and not lost.keys().isdisjoint(state.keys)),
+            *(
+                state
+                for state in states
+                if lost and state.has_row and not lost.keys().isdisjoint(keys_with_decisions(state))
+            ),
             *self._lost_without_a_copy(states),
         ]
 
@@ -117,7 +139,7 @@ class FolderDecisions:
         """Changes `states`, and returns the ids. Each waits for a person again."""
         lost = self.lost(states.values())
         for state in lost:
-            self.logs.append(as_owner(state), who, STATE, {"state": IN_PROGRESS, "after_loss": True})
+            self.logs.append(as_owner(state), StateChange(who=who, state=IN_PROGRESS, after_loss=True))
         self.logs.discard_the_copy()
         self.update_reports(folder, states)
         for state in self._lost_without_a_copy(states.values()):  # its report is damaged, and could not be updated
@@ -135,7 +157,7 @@ class FolderDecisions:
         for state in list(states.values()):
             revision = revision_of(state, revisions)
             if state.result and _is_behind(state, state.result, revision, requirement):
-                with contextlib.suppress(OSError):  # the summary has them all the same, and the next turn tries again
+                with tolerating("a report lacks decisions until the next turn", OSError, key=state.opaque_id):
                     states[state.recording] = self._update_report(folder, state, state.result, revision, requirement)
 
     def _lost_without_a_copy(self, states: Collection[State]) -> list[State]:
@@ -144,23 +166,23 @@ class FolderDecisions:
         return [
             state
             for state in states
-            if (kept := kept_triage(state)) and lost.keys().isdisjoint(state.keys)
+            if (kept := kept_triage(state)) and lost.keys().isdisjoint(keys_with_decisions(state))
             if kept["revision"][0] > (revision_of(state, revisions) or [0])[0]
         ]
 
     def _keep_the_reports_words(self, state: State) -> None:
         """As a note that only the copy has, so that this loss is like any other."""
         words = kept_triage(state)["cells"]["triage_note"] or ""
-        with contextlib.suppress(OSError):
+        with tolerating("a report with lost decisions cannot be read", OSError, key=state.opaque_id):
             words = decisions_as_text(files.read_bytes(self._folder.recording(state.recording, REPORT))) or words
-        what = {"text": f"Before decisions were lost, the report said: {words}"}
-        self.logs.published.append(as_owner(state), "holterqc", NOTE, what, after_id=self.logs.log.last_id())
+        note = Note(text=f"Before decisions were lost, the report said: {words}")
+        self.logs.published.append(as_owner(state), "holterqc", note.kind, note.what, after_id=self.logs.log.last_id())
 
     def _update_report(
         self, folder: LockedFolder, state: State, result: Result, revision: Revision | None, requirement: Requirement
     ) -> State:
         place, triage = folder.recording(state.recording), self._stored_triage(state)
-        if result.recipe:  # it has no report
+        if result.is_only_a_row:
             if triage.timeline:
                 kept = {TRIAGE: {**triage_glance(triage), "revision": revision}}
                 folder.save(state := replace(state, result=replace(result, glance=result.glance | kept)))
@@ -173,7 +195,9 @@ class FolderDecisions:
         glance = {**result.glance, "daily_s": by_whole_day(triage.timeline.edges_s, triage.timeline.analysable_s)}
         if revision:
             glance[TRIAGE] = {**triage_glance(triage), "revision": revision}
-            report = with_decisions(report, triage, lost=not self.logs.lost().keys().isdisjoint(state.keys))
+            report = with_decisions(
+                report, triage, lost=not self.logs.lost().keys().isdisjoint(keys_with_decisions(state))
+            )
         state, staging = replace(state, result=replace(result, glance=glance)), folder.new_staging()
         glance["protocol"] = judge_protocol(state, kept_triage(state), requirement)["protocol_reason"]
         files.write_bytes(files.join(staging, REPORT), with_protocol(report, glance["protocol"]))
@@ -194,6 +218,6 @@ class FolderDecisions:
     def _stored_triage(self, state: State) -> Triage:
         timeline: Timeline | None = None
         if state.result:
-            with contextlib.suppress(HolterQCError, OSError):  # runs and `verify` report that
+            with tolerating("a result cannot be read, which runs report", HolterQCError, OSError, key=state.opaque_id):
                 timeline = load_timeline(self._folder, state)
         return self.triage(state, timeline)

@@ -1,9 +1,9 @@
 """The log of decisions together with a copy of all that was published from it, so that a loss cannot hide itself."""
 
-import contextlib
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection
 
+from holterqc.summarising.decisions import Decision
+from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 from holterqc_storage.stores.decision_log import PUBLISHED, DecisionLog, Entry, Owner
@@ -39,12 +39,10 @@ class Logs:
     def owners(self) -> list[Owner]:
         return list(dict.fromkeys([*self.log.owners(), *(self.published.owners() if self.lost() else ())]))
 
-    def append(
-        self, owner: Owner, who: str, kind: str, what: Mapping[str, Any], check: Callable[[], None] = lambda: None
-    ) -> None:
+    def append(self, owner: Owner, decision: Decision, check: Callable[[], None] = lambda: None) -> None:
         """Never under the id of a lost entry, which an undo could mean."""
         lost_ids = (entry.id for lost in self.lost().values() for entry in lost)
-        self.log.append(owner, who, kind, what, check, after_id=max(lost_ids, default=0))
+        self.log.append(owner, decision.who, decision.kind, decision.what, check, max(lost_ids, default=0), decision.at)
 
     def publish(self) -> None:
         if not files.is_url(self.log.path):
@@ -53,7 +51,7 @@ class Logs:
             self.log.copy_to(self.published)
         except StoreError:
             self.log.check()
-            with contextlib.suppress(StoreError):
+            with tolerating("the published copy of the decisions is damaged, and is made again", StoreError):
                 self.published.check()
                 return  # it is sound, and cannot be written just now
             self.discard_the_copy()

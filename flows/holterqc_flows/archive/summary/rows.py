@@ -1,18 +1,17 @@
 """summary.csv and the worklist, from the state of every recording in the output folder."""
 
 import math
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
+from holterqc.summarising.decisions import NEW
 from holterqc.summarising.protocol import Requirement
-from holterqc.summarising.triage import NEW
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
+from holterqc_flows.archive.folder.run_facts import load_requirement, load_unread
+from holterqc_flows.archive.identity.duplicates import identical_recordings
 from holterqc_flows.archive.state import MISSING, REPLACED, State
-from holterqc_flows.archive.summary.requirement import load_requirement
-from holterqc_flows.archive.summary.unread import load_unread
 from holterqc_flows.pages.triage import TRIAGE_COLUMNS
 from holterqc_flows.pages.worklist import write_worklist
 from holterqc_storage import files
@@ -28,12 +27,13 @@ LATER_FIGURES = (
 )
 COLUMNS = (
     *("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS),
-    *(*LATER_FIGURES, "protocol_met", "protocol_reason", "summary_only"),
+    *(*LATER_FIGURES, "protocol_met", "protocol_reason", "summary_only", "note_codes"),
 )
 TRIAGE = "standing"
 """The part of a result's glance that is about people's decisions. States are stored with this key."""
 
 _SOURCE_NOTES = {MISSING: "The source is missing.", REPLACED: "The source is missing: another file has its path now."}
+_SET_ASIDE = "It is set aside, since its files are now grouped otherwise."
 
 Row = dict[str, Any]
 
@@ -43,10 +43,11 @@ def figures_of(quality: xr.Dataset) -> dict[str, Any]:
     cells = {
         **attrs,
         "message": " ".join(attrs["notes"]),
+        "note_codes": "; ".join(dict.fromkeys(attrs.get("note_codes", ()))),
         "dead_leads": "; ".join(attrs["dead_leads"]),
         "start": f"{attrs['start_date']} {attrs['start_time']}".strip().replace(" ", "T"),
     }
-    return {name: _cell(cells.get(name)) for name in ("message", *FIGURES, *LATER_FIGURES)}
+    return {name: _cell(cells.get(name)) for name in ("message", "note_codes", *FIGURES, *LATER_FIGURES)}
 
 
 def _cell(value: Any) -> object:
@@ -78,17 +79,25 @@ def summary_row(
     if state.problem:
         row.update(status=state.problem.status, message=state.problem.message)
     elif state.result and state.signal in (None, state.result.origin):
-        row.update(state.result.figures, status="ok", summary_only="yes" if state.result.recipe else None)
+        row.update(state.result.figures, status="ok", summary_only="yes" if state.result.is_only_a_row else None)
     else:
         row.update(status="skipped", message="The signal is stored and has not been analysed yet.")
-    notes = [_SOURCE_NOTES.get(state.source_status), duplicate_of and f"It is a duplicate of {duplicate_of}."]
+    status = state.source_status
+    notes = [
+        _SET_ASIDE if state.set_aside else _SOURCE_NOTES.get(status),
+        duplicate_of and f"It is a duplicate of {duplicate_of}.",
+    ]
+    if state.group and state.has_lost_a_part:
+        notes.append("It still shows a part that is now in another recording.")
     if state.result and row["status"] != "ok":
         # Whatever went wrong since, a possible arrhythmia stays in sight.
         row.update({name: value for name, value in state.result.figures.items() if name.startswith("review_")})
-        notes.insert(0, f"The result of an earlier run is still in its {'row' if state.result.recipe else 'folder'}.")
+        notes.insert(
+            0, f"The result of an earlier run is still in its {'row' if state.result.is_only_a_row else 'folder'}."
+        )
     if any(notes):
         row["message"] = " ".join(f"{note.rstrip('.')}." for note in (row["message"], *notes) if note)
-    row.update(source_status=state.source_status, duplicate_of=duplicate_of)
+    row.update(source_status=status, duplicate_of=duplicate_of)
     row.update(triage["cells"] if (triage := triage or kept_triage(state)) else _undecided(state, row))
     if requirement and row["status"] == "ok":
         row.update({name: cell or None for name, cell in judge_protocol(state, triage, requirement).items()})
@@ -129,26 +138,24 @@ def worklist_glances(states: Iterable[State], triages: Mapping[str, Row]) -> dic
         state.recording: {
             **state.result.glance,
             TRIAGE: triages.get(state.recording) or kept_triage(state),
-            "has_report": not state.result.recipe,
+            "has_report": not state.result.is_only_a_row,
         }
         for state in states
         if state.result
     }
 
 
-def identical_recordings(states: Iterable[State]) -> list[list[State]]:
-    """Each group of two or more that have the same content."""
-    groups = defaultdict(list)
-    for state in states:
-        if state.likeness:
-            groups[state.likeness].append(state)
-    return [group for group in groups.values() if len(group) > 1]
-
-
-def write_summary(out: str, states: Collection[State], triages: Mapping[str, Row], loss: str) -> None:
-    rows = list(summary_rows(states, triages, load_requirement(OutputFolder(out))).values())
-    columns = list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
+def write_summary(
+    folder: OutputFolder, states: Collection[State], triages: Mapping[str, Row], loss: str, unassigned: Sequence[str]
+) -> dict[str, Row]:
+    """Write the table and the worklist, and give their rows."""
+    rows = summary_rows(states, triages, load_requirement(folder))
+    columns = list(
+        dict.fromkeys([*COLUMNS, *(name for row in rows.values() if len(row) > len(COLUMNS) for name in row)])
+    )
     try:
-        write_csv(files.join(out, SUMMARY), columns, rows)
+        write_csv(files.join(folder.path, SUMMARY), columns, rows.values())
     finally:  # a spreadsheet that has the table open locks it
-        write_worklist(out, rows, worklist_glances(states, triages), load_unread(OutputFolder(out)), loss)
+        glances = worklist_glances(states, triages)
+        write_worklist(folder.path, [*rows.values()], glances, load_unread(folder), loss, unassigned)
+    return rows

@@ -1,6 +1,5 @@
 """When summary.csv and the worklist are written: now and then during a run, and however it ends."""
 
-import contextlib
 import time
 from collections.abc import MutableMapping
 
@@ -9,7 +8,9 @@ from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
-from holterqc_flows.archive.summary.rows import write_summary
+from holterqc_flows.archive.summary.rows import Row, write_summary
+from holterqc_flows.archive.summary.unassigned import describe_unassigned
+from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, StoreError
 
@@ -26,15 +27,17 @@ class SummaryWriter:
         self._final_written = False
         self.loss = ""
         """What was last found to be lost of people's decisions."""
+        self.rows: dict[str, Row] = {}
+        """These were last written."""
 
     def prepare(self) -> None:
         """Before any result is replaced."""
-        with contextlib.suppress(StoreError):  # the final summary reports it
+        with tolerating("the decisions cannot be read, which the final summary reports", StoreError):
             self._decisions.reconcile(list(self._states.values()))
 
     def write_if_due(self) -> None:
         if time.monotonic() > self._due:
-            with contextlib.suppress(Exception):  # the final summary reports a fault that lasts
+            with tolerating("an interim summary cannot be written", Exception):
                 self._write()
             self._due = time.monotonic() + _INTERVAL_S
 
@@ -45,19 +48,20 @@ class SummaryWriter:
 
     def write_if_cut_short(self) -> None:
         if not self._final_written:
-            with contextlib.suppress(Exception):  # must not hide what ended the run
+            with tolerating("no summary can be written for a run that was cut short", Exception):
                 self._write()
 
     def _write(self, with_reports: bool = False) -> None:
         self._folder.check_lock()
-        triages = {}
+        triages, unassigned = {}, []
         try:
             self._decisions.reconcile(list(self._states.values()))
             self.loss = self._decisions.describe_loss(list(self._states.values()))
             if with_reports:
                 self._decisions.update_reports(self._folder, self._states)
             triages = self._decisions.glances(list(self._states.values()))
+            unassigned = describe_unassigned(self._folder, self._decisions, list(self._states.values()))
         finally:  # a log that cannot be read must not keep new episodes off the worklist
             begun = [state for state in list(self._states.values()) if state.has_row]
             if begun or files.exists(files.join(self._folder.path, SUMMARY)):
-                write_summary(self._folder.path, begun, triages, self.loss)
+                self.rows = write_summary(self._folder, begun, triages, self.loss, unassigned)

@@ -1,6 +1,5 @@
 """What a newly locked output folder remembers, once all that was interrupted or damaged has been seen to."""
 
-import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,6 +9,7 @@ from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
 from holterqc_flows.archive.folder.output_folder import DAMAGE, INVENTORY, SPARE, STATE, TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import State, Tombstone
 from holterqc_flows.archive.upkeep.state_from_stores import state_from_stores, summary_by_id
+from holterqc_flows.logs import log, tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 
@@ -17,7 +17,7 @@ Remark = Callable[[str], None]
 
 
 def load_states(folder: LockedFolder, remark: Remark) -> tuple[dict[str, State], dict[str, Tombstone]]:
-    """The states by id, and the tombstones by opaque id."""
+    """The states by id, and the tombstones by key."""
     names = folder.names(STATE)
     loaded = dict(zip(names, for_each(partial(try_state, folder), names, folder.remote), strict=True))
     states = {name: state for name, state in loaded.items() if isinstance(state, State)}
@@ -32,9 +32,10 @@ def load_states(folder: LockedFolder, remark: Remark) -> tuple[dict[str, State],
         )
         states[name] = _rebuild(folder, name, rows.get(name, {}))
         remark(f"{cause}. It is rebuilt, and the recording keeps its id and its row.")
+    _save_converted(folder, states)
     for_each(partial(_repair_spare, folder, states), folder.names(SPARE), folder.remote)
+    finish_erasures(folder, states, remark)
     erased = folder.names(TOMBSTONE)
-    _finish_erasures(folder, states, set(erased), remark)
     tombstones = {}
     for name, tombstone in zip(erased, for_each(partial(try_tombstone, folder), erased, folder.remote), strict=True):
         if isinstance(tombstone, Tombstone):
@@ -71,13 +72,13 @@ def _rebuild(folder: LockedFolder, recording: str, row: Mapping[str, str]) -> St
         state = state_from_stores(folder, recording, row)
     else:  # a fault of the disk may pass, and must not cost the state
         raise spare
-    with contextlib.suppress(OSError):  # the next run rebuilds it again
+    with tolerating("a rebuilt state cannot be saved", OSError, key=state.opaque_id):
         folder.save(state)
     return state
 
 
 def _repair_spare(folder: LockedFolder, states: Mapping[str, State], recording: str) -> None:
-    with contextlib.suppress(OSError):
+    with tolerating("a spare state cannot be mended", OSError):
         if recording not in states:  # someone has removed its folder and its state by hand
             for kind in (DAMAGE, INVENTORY, SPARE):
                 files.remove(folder.json_path(kind, recording))
@@ -85,10 +86,29 @@ def _repair_spare(folder: LockedFolder, states: Mapping[str, State], recording: 
             folder.save(states[recording])
 
 
-def _finish_erasures(folder: LockedFolder, states: dict[str, State], erased: set[str], remark: Remark) -> None:
-    for state in [state for state in states.values() if state.opaque_id in erased]:
-        del states[state.recording]
+def _save_converted(folder: LockedFolder, states: Mapping[str, State]) -> None:
+    """Joined recordings come first, since each is converted from the states of its parts."""
+    if converted := [states[name] for name in folder.converted & states.keys()]:
+        log.info("%d states of an earlier release are converted.", len(converted))
+    for is_joined in (True, False):
+        for_each(folder.save, [state for state in converted if bool(state.group) == is_joined], folder.remote)
+    folder.converted.clear()
+
+
+def finish_erasures(folder: LockedFolder, states: dict[str, State], remark: Remark) -> None:
+    """Erase what has a tombstone. A joined recording loses such a source, and goes with its last one."""
+    erased = set(folder.names(TOMBSTONE))
+    for state in [*states.values()] if erased else ():
+        sources = [source for source in state.sources if source.key not in erased]
         try:
+            if state.opaque_id not in erased and state.sources and not sources:
+                folder.save_tombstone(state.opaque_id, Tombstone([], None, sorted(state.rows.digests)))
+            elif state.opaque_id not in erased:
+                if sources != state.sources:
+                    states[state.recording] = replace(state, sources=sources)
+                    folder.save(states[state.recording])
+                continue
+            del states[state.recording]
             folder.erase(state)
         except OSError as error:
             remark(f"{state.recording} is forgotten, but some of its files are still there. {describe(error)}.")

@@ -1,23 +1,33 @@
-"""After joining is turned on or off: a row goes once other rows have results for all its samples, and not before."""
+"""A recording that is set aside gives up its outputs once others have results for all its samples, and not before."""
 
-from collections.abc import Mapping, MutableMapping
+from collections.abc import MutableMapping
 
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
-from holterqc_flows.archive.state import REPLACED, State
+from holterqc_flows.archive.identity.samples import parts_by_source
+from holterqc_flows.archive.state import State
+from holterqc_flows.logs import log
 
 
-def drop_superseded(folder: LockedFolder, states: MutableMapping[str, State], row_of: Mapping[str, str]) -> None:
-    """Changes `states`. Decisions stay in the log, under keys that the new rows have too."""
-    keys_of_its_row: dict[str, list[str]] = {}
-    for name, row in row_of.items():
-        state, shown_in = states[name], states[row]
-        if shown_in.result and not shown_in.unscreened and (shown_in.signal or not state.signal):
-            placed = {part.keys[0] for part in shown_in.result.parts if part.span_s}
-            if row == name or state.opaque_id in placed:
-                keys_of_its_row |= dict.fromkeys(state.keys, shown_in.keys)
-                if row != name and state.has_data:
-                    states[name] = folder.drop_outputs(state)
-    for wear in [state for state in states.values() if state.parts and state.source_status == REPLACED]:
-        if all(wear.opaque_id in keys_of_its_row.get(part.keys[0], ()) for part in wear.parts if part.span_s):
-            folder.erase(wear)
-            del states[wear.recording]
+def drop_superseded(folder: LockedFolder, states: MutableMapping[str, State]) -> None:
+    """Change `states`. What was said of a joined recording stays in its state, and of a file in its source."""
+    if not (
+        set_aside := [state for state in states.values() if state.set_aside and (state.has_data or not state.group)]
+    ):
+        return
+    active = [state for state in states.values() if not state.set_aside]
+    screened = {
+        key: state
+        for state in active
+        if state.result and (parts := parts_by_source(state.sources, state.result.parts))
+        for source in state.sources
+        if source.key in parts and parts[source.key].version == source.version
+        for key in source.keys
+    }
+    for state in set_aside:
+        heirs = [screened.get(part.key) for part in state.parts] if state.has_data else []
+        if all(heir and (heir.signal or not state.signal) for heir in heirs):
+            log.info("Recording %s is set aside, and others have its samples.", state.opaque_id)
+            if state.group:
+                states[state.recording] = folder.drop_outputs(state)
+            else:
+                folder.erase(states.pop(state.recording))

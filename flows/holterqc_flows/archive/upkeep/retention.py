@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import difflib
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -11,14 +12,15 @@ from holterqc.summarising.timeline import DAY_S
 from holterqc_flows.archive.faults import naming_storage_faults
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import JOURNAL, TOMBSTONE, OutputFolder
+from holterqc_flows.archive.folder.run_facts import load_unassigned, save_unassigned
+from holterqc_flows.archive.identity.duplicates import identical_recordings
 from holterqc_flows.archive.identity.forgotten import Forgotten, make_tombstone
-from holterqc_flows.archive.identity.sources import canonical_path, snapshots_in
-from holterqc_flows.archive.planning.manifest import rows_to_withhold
-from holterqc_flows.archive.state import REPLACED, State, Tombstone
+from holterqc_flows.archive.identity.search import canonical_path, snapshots_in
+from holterqc_flows.archive.state import REPLACED, State, Tombstone, current_sources
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
-from holterqc_flows.archive.summary.rows import identical_recordings
+from holterqc_flows.archive.summary.history import owned_keys
 from holterqc_flows.archive.summary.writer import SummaryWriter
-from holterqc_flows.archive.upkeep.recovery import load_states
+from holterqc_flows.archive.upkeep.recovery import finish_erasures, load_states
 from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE, remove_if_ours, remove_plots
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
@@ -27,7 +29,11 @@ from holterqc_storage.stores.decision_log import Owner
 
 
 def source_is_gone(state: State) -> bool:
-    return state.source_status == REPLACED or all(map(files.is_gone, [p.path for p in state.parts] or [state.source]))
+    return all(source.status == REPLACED or files.is_gone(source.path) for source in state.sources)
+
+
+def _stems(state: State) -> list[str]:
+    return [os.path.splitext(files.name(source.path))[0] for source in state.sources]
 
 
 class Retention:
@@ -45,13 +51,14 @@ class Retention:
 
     @property
     def rows(self) -> list[State]:
-        """Without the parts of joined recordings."""
-        return [state for _, state in sorted(self.states.items()) if state.has_row]
+        """Give those that have a row, or that all their sources have left."""
+        return [state for _, state in sorted(self.states.items()) if state.has_row or not state.sources]
 
     def named(self, ids: Sequence[str]) -> list[State]:
         for name in ids:
-            if name in self.states and (wears := self._wears_with(self.states[name])) and not self.states[name].has_row:
-                raise InputError(f"{name} is a part of {wears[0].recording}, and can be erased only with it.")
+            wears = (state for state in self.rows if state.group and name not in self.states)
+            if wear := next((state for state in wears if name in _stems(state)), None):
+                raise InputError(f"{name} is a part of {wear.recording}, and can be erased only with it.")
             if name not in self.states and name not in self.decided:
                 close = difflib.get_close_matches(name, [state.recording for state in self.rows], 1)
                 hint = f"Did you mean {close[0]!r}?" if close else "The ids are in the first column of summary.csv."
@@ -75,13 +82,13 @@ class Retention:
 
         return [
             owner
-            for owner in self._decisions.without_a_row(self.states.values())
+            for owner in self._decisions.without_a_recording(self.states.values())
             if not (owner.digest and owner.name in self.states)  # a rebuilt state gets them back
             if older_than_days is None or age_s(owner) > older_than_days * DAY_S
         ]
 
     def has_decisions(self, state: State) -> bool:
-        return not self._decided_keys.isdisjoint(state.keys)
+        return not self._decided_keys.isdisjoint(owned_keys(state))
 
     def stored_bytes(self, state: State, *names: str) -> int:
         return sum(files.sizes_below(self._folder.recording(state.recording, *names)).values())
@@ -102,13 +109,20 @@ class Retention:
                 with naming_storage_faults(
                     HolterQCError, f"{state.recording} is not wholly erased; the next run tries again"
                 ):
-                    for each in (*self._parts_only_of(state), state):
-                        self._erase(each, allow_return)
+                    if state.recording in self.states:
+                        self._erase(state, allow_return)
         finally:
             SummaryWriter(self._folder, self.states).write_final()
         self.erase_decisions_without_a_row([state.recording for state in states])
-        keys = {key for state in states for key in state.keys}
-        self.erase_decisions([each for each in self._decisions.without_a_row(self.states.values()) if each.key in keys])
+        keys = {key for state in states for key in (*state.keys, *(k for each in state.sources for k in each.keys))}
+        self.erase_decisions(
+            [each for each in self._decisions.without_a_recording(self.states.values()) if each.key in keys]
+        )
+        for other in self.rows:
+            if other.has_row == bool(other.sources) and any(part.key in keys for part in other.parts):
+                self._remark(
+                    f"{other.recording} stays, and was made with the same files. It may be the same patient's."
+                )
         for group in copies:
             if 0 < len(left := [each.recording for each in group if each.recording in self.states]) < len(group):
                 self._remark(f"The same recording is still here as {', '.join(left)}.")
@@ -117,7 +131,7 @@ class Retention:
 
     def erase_decisions_without_a_row(self, ids: Sequence[str]) -> None:
         """Those that were made under these ids and belong to no row."""
-        without_row = self._decisions.without_a_row(self.states.values())
+        without_row = self._decisions.without_a_recording(self.states.values())
         self.erase_decisions([owner for owner in without_row if owner.name in ids])
 
     def erase_decisions(self, owners: Sequence[Owner]) -> None:
@@ -140,34 +154,44 @@ class Retention:
         for name in names:
             files.remove(self._folder.json_path(TOMBSTONE, name))
 
-    def _wears_with(self, part: State) -> list[State]:
-        return [
-            wear
-            for wear in self.states.values()
-            if wear is not part and any(each.keys[0] in part.keys for each in wear.parts)
-        ]
-
-    def _parts_only_of(self, wear: State) -> list[State]:
-        """Those that no other row rests on."""
-        keys = {part.keys[0] for part in wear.parts}
-        parts = [
-            state for state in self.states.values() if not (state.parts or state.has_row or keys.isdisjoint(state.keys))
-        ]
-        return [state for state in parts if self._wears_with(state) == [wear]]
-
     def _erase(self, state: State, allow_return: bool) -> None:
-        rows = rows_to_withhold(state)
-        tombstone = Tombstone([], None, rows) if allow_return else make_tombstone(self._folder, state, rows)
-        if state.has_heartbeat and not (allow_return or state.parts or tombstone.content or tombstone.samples):
-            self._remark(
-                f"Too little is left of {state.recording} to know its source by, so that may be screened again."
-            )
+        self._hand_over_calls(state)
+        # Files that were refused by a recording with samples of its own are another patient's, and are screened next.
+        is_refused = state.problem and state.problem.join_refused
+        sources, tombstones = current_sources(self.states.values()), {}
+        for source in state.own_sources if is_refused else state.sources:
+            tombstone = make_tombstone(self._folder, sources.get(source.key, source), state)
+            if source.has_heartbeat and not (allow_return or tombstone.content or tombstone.samples):
+                self._remark(
+                    f"Too little is left of {state.recording} to know its source by, so that may be screened again."
+                )
+            tombstones[source.key] = Tombstone([], None, tombstone.former_rows) if allow_return else tombstone
+        tombstones.setdefault(state.opaque_id, Tombstone([], None, sorted(state.rows.digests)))
+        unassigned, names = (
+            load_unassigned(self._folder),
+            [name.casefold() for name in (state.recording, *_stems(state))],
+        )
+        for kind, reasons in unassigned.reasons.items():  # the next run with that table names the rows again
+            unassigned.reasons[kind] = [
+                line for line in reasons if not any(name in line.casefold().partition(": ")[2] for name in names)
+            ]
+        save_unassigned(self._folder, unassigned)
         # The moment of commitment: whoever holds the lock next finishes the erasure.
-        self._folder.save_tombstone(state.opaque_id, tombstone)
+        for key, tombstone in tombstones.items():
+            self._folder.save_tombstone(key, tombstone)
         del self.states[state.recording]
         self._folder.erase(state)
+        if state.group or any(other.group for other in self.states.values()):
+            finish_erasures(self._folder, self.states, self._remark)
         if files.exists(place := self._folder.recording(state.recording)):
             self._remark(f"{place} stays, since it holds files that holterqc did not write.")
+
+    def _hand_over_calls(self, state: State) -> None:
+        """Calls and grades on a part that has since moved to another recording are logged anew for that one."""
+        own = {source.key for source in state.sources}
+        for heir in self.states.values() if state.group and self.has_decisions(state) else ():
+            if any(source.key not in own and not {*state.keys}.isdisjoint(source.joined_in) for source in heir.sources):
+                self._decisions.hand_over(state.keys, heir)
 
     def _remove_comparison(self) -> None:
         """It can name recordings and subjects, its figures rest on them, and its plots hold ECG."""

@@ -1,16 +1,16 @@
 """Rebuild a state that is lost with its spare, from the recording's stores and its row in summary.csv."""
 
-import contextlib
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.folder.locked_folder import RESULT_NAMES
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
-from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Problem, Result, State
+from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Part, Problem, Result, SourceState, State, TableRows
 from holterqc_flows.archive.summary.rows import COLUMNS, figures_of
+from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.readers import ReadOptions
@@ -19,7 +19,7 @@ from holterqc_storage.tables.result_tables import read_csv
 
 
 def summary_by_id(out: str) -> dict[str, dict[str, str]]:
-    with contextlib.suppress(OSError, InputError, KeyError):
+    with tolerating("the summary cannot be read", OSError, InputError, KeyError):
         return {row["recording"]: row for row in read_csv(files.join(out, SUMMARY))}
     return {}
 
@@ -28,18 +28,19 @@ def state_from_stores(folder: OutputFolder, recording: str, row: Mapping[str, st
     """It has no fingerprint and no digest, so only its stores can show that a source is this recording."""
     held = [name for name in (SIGNAL, *RESULT_NAMES) if files.exists(folder.recording(recording, name))]
     origin, figures, glance = Origin("", {**asdict(ReadOptions()), "leads": []}), {}, {}
-    with contextlib.suppress(StoreError, OSError):
+    with tolerating("a result without a state cannot be read", StoreError, OSError):
         quality = open_quality(folder.recording(recording, QUALITY))
         origin, figures = Origin("", json.loads(quality.attrs["settings"])), figures_of(quality)
         glance = {"review_episodes": len(Timeline.from_quality(quality).review_episodes)}
     outputs = [name for name in held if name != SIGNAL]
+    path, cells = row.get("source", ""), {name: cell for name, cell in row.items() if cell and name not in COLUMNS}
+    source = SourceState(path, time.time(), reading=origin.reading, rows=TableRows(cells, path))
+    if figures:
+        source = replace(source, start=figures["start"] or "", has_heartbeat=bool(figures["wear_s"]))
+    parts = [Part(source.key, "", [0, figures.get("duration_s", 0)], source.start or "")]
     return State(
-        recording,
-        row.get("source", ""),
-        time.time(),
-        manifest={name: cell for name, cell in row.items() if cell and name not in COLUMNS},
-        listed_at=row.get("source", ""),
+        *(recording, [source], source.added, source.key, parts),
         signal=origin if SIGNAL in held else None,
-        result=Result(origin, {}, outputs, figures, glance) if outputs else None,
+        result=Result(origin, {}, outputs, figures, glance, parts) if outputs else None,
         problem=None if figures else Problem("failed", "Its state was lost, and no result can be read."),
     )

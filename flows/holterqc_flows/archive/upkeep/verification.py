@@ -1,6 +1,5 @@
 """`verify`: every stored byte. It takes no lock, since it can take longer than the time between two runs."""
 
-import contextlib
 from collections.abc import Iterator
 
 from holterqc_flows.archive.faults import describe, is_storage_fault
@@ -18,6 +17,7 @@ from holterqc_flows.archive.folder.output_folder import (
 from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.upkeep.recovery import ids_without_state, try_state, try_tombstone
+from holterqc_flows.logs import tolerating
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
@@ -31,7 +31,7 @@ def recordings_to_verify(folder: OutputFolder) -> list[str]:
 
 
 def count_rows(folder: OutputFolder, recordings: list[str]) -> int:
-    """The parts of a joined recording are checked too, but are no recordings to the user."""
+    """What is set aside is checked too, but is no recording to the user."""
     return sum(not isinstance(state := try_state(folder, name), State) or state.has_row for name in recordings)
 
 
@@ -85,7 +85,7 @@ def _faults(folder: OutputFolder, recording: str) -> list[str]:
         faults.append(describe(spare))
     if usable := next((each for each in (state, spare) if isinstance(each, State)), None):
         damage = check_outputs(folder, usable, every_byte=True).damage
-        with contextlib.suppress(OSError):
+        with tolerating("damage cannot be noted in the folder", OSError, key=usable.opaque_id):
             folder.note_damage(recording, damage)
         faults += damage.values()
     try:

@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from functools import partial
 
 from holterqc_flows.archive.faults import Outcome
-from holterqc_flows.archive.planning.plan import Job
+from holterqc_flows.archive.planning.jobs import Job
 
 Dispatch = Callable[[Iterable[Callable[[], None]], threading.Event], None]
 

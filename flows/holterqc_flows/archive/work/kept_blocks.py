@@ -2,11 +2,12 @@
 
 import io
 import zipfile
-import zlib
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from blake3 import blake3
 
 from holterqc.analysis.one_block import MARGIN_S, Arrays
 from holterqc.measuring.blocks import Block
@@ -14,53 +15,61 @@ from holterqc.variables import INDICES, MINUTE_FEATURES
 from holterqc_flows.archive.state import BLOCKS, QUALITY, Part
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
-from holterqc_storage.recording import Source, read_activity
+from holterqc_storage.recording import Activity, Recording, Trace
 from holterqc_storage.stores.quality_store import open_quality
 from holterqc_storage.stores.signal_store import BlockReceipt
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORED_AS_THEY_ARE = {variable.name for variable in (*INDICES, *MINUTE_FEATURES)}
 
-_PROBE_S = 10
 _LENGTHS, _RECEIPT = "lengths of ", "receipt "
 
 
-def block_signature(source: Source, block: Block, parts: Sequence[Part]) -> int:
-    """Changes with the samples that a block reads, provided that the source has only grown or gained parts.
+class Signature(NamedTuple):
+    """A block's result is reused if either of these is the same as when it was made."""
 
-    It covers how they are described and laid out, and the first of them, which show a change of a side file's header.
-    """
-    start_s, stop_s = block.start_s - MARGIN_S, block.stop_s + MARGIN_S
-    described: list[object] = [
-        (part.keys[0], part.span_s[0], min(part.span_s[1], stop_s))
-        for part in parts
-        if part.span_s and part.span_s[0] < stop_s and part.span_s[1] > start_s
-    ]
-    checksum = 0
-    for lead, trace in zip(source.recording.leads, source.read(block.start_s, block.start_s + _PROBE_S), strict=True):
-        stop = lead.sample_at(stop_s)
+    sources: str
+    """This is a digest of the files that it is read from and of their places, so nothing need be read to compare it."""
+    samples: str
+    """This is a digest of its samples with their context, their gaps and their description."""
+
+
+def digest_sources(recording: Recording, block: Block, parts: Sequence[Part], dtypes: Sequence[str]) -> str:
+    start_s, stop_s = block.start_s - MARGIN_S - 1, block.stop_s + MARGIN_S + 1
+    in_reach = [(part.version, part.span_s) for part in parts if part.span_s[0] < stop_s and part.span_s[1] > start_s]
+    return blake3(repr((in_reach, dtypes)).encode() + _describe(recording, block)).hexdigest(16)
+
+
+def digest_samples(recording: Recording, block: Block, traces: Sequence[Trace], activity: Activity | None) -> str:
+    digest = blake3(_describe(recording, block))
+    for values in (activity, *(values for trace in traces for values in (trace.counts, trace.missing))):
+        digest.update(repr(values is not None and (values.dtype.name, len(values))).encode())
+        digest.update(b"" if values is None else np.ascontiguousarray(values).view(np.uint8).data)
+    return digest.hexdigest(16)
+
+
+def _describe(recording: Recording, block: Block) -> bytes:
+    described: list[object] = [recording.has_activity]
+    for lead in recording.leads:
+        stop = lead.sample_at(block.stop_s + MARGIN_S)
         calibrations = [each for each in lead.calibrations if each.first_sample < stop]
         scales = [
             [float(x) for x in (c.gain, c.offset, c.adc_zero, c.first_sample, *(c.adc_limits or ()))]
             for c in calibrations
         ]
-        described.append((lead.name, lead.fs, lead.calibrated, stop, scales, trace.counts.dtype.name))
-        values = lead.scaled(trace, *lead.sample_range(block.start_s, block.start_s + _PROBE_S))
-        checksum = zlib.crc32(values.tobytes(), checksum)
-    if (activity := read_activity(source, block.start_s, block.start_s + 60)) is not None:
-        checksum = zlib.crc32(activity.tobytes(), checksum)
-    return zlib.crc32(repr(described).encode()) << 32 | checksum
+        described.append((lead.name, lead.fs, lead.calibrated, stop, scales))
+    return repr(described).encode()
 
 
 def write_blocks(
-    staging: str, quality: xr.Dataset, signatures: Sequence[int], blocks: Sequence[tuple[BlockReceipt, Arrays]]
+    staging: str, quality: xr.Dataset, signatures: Sequence[Signature], blocks: Sequence[tuple[BlockReceipt, Arrays]]
 ) -> None:
     """Of the arrays that are STORED_AS_THEY_ARE, only the length is looked at."""
     rows = [
         arrays | {f"{_RECEIPT}{name}": np.array(getattr(receipt, name)) for name in ("dtypes", "gaps", "out_of_range")}
         for receipt, arrays in blocks
     ]
-    kept = {"format_version": np.array(FORMAT_VERSION), "signatures": np.array(signatures, np.uint64)}
+    kept = {"format_version": np.array(FORMAT_VERSION), "signatures": np.array(signatures)}
     for name in rows[0]:
         kept[_LENGTHS + name] = np.array([len(row[name]) for row in rows])
         if name not in STORED_AS_THEY_ARE:
@@ -71,8 +80,8 @@ def write_blocks(
     files.write_bytes(files.join(staging, BLOCKS), packed.getbuffer())
 
 
-def read_signatures(folder: str) -> list[int]:
-    return [int(each) for each in _load(folder, "signatures")["signatures"]]
+def read_signatures(folder: str) -> list[Signature]:
+    return [Signature(*pair) for pair in _load(folder, "signatures")["signatures"].tolist()]
 
 
 def read_blocks(folder: str, blocks: Mapping[int, Block]) -> dict[int, tuple[BlockReceipt, Arrays]]:

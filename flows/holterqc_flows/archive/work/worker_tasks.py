@@ -5,10 +5,9 @@ chunks appear at one stroke. The first and last steps clear and fill folders, so
 """
 
 import json
-import math
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,15 +20,15 @@ from holterqc.measuring.blocks import Block, plan_blocks
 from holterqc.summarising.diary import describe_clock, place_diary
 from holterqc.summarising.protocol import Requirement, by_whole_day
 from holterqc.summarising.timeline import Timeline
-from holterqc.variables import SEGMENT_S
 from holterqc_flows.archive.faults import RepeatedTaskError
-from holterqc_flows.archive.identity.joined_source import open_joined
-from holterqc_flows.archive.state import QUALITY, SIGNAL, Part
+from holterqc_flows.archive.identity.samples import Samples, describe_part, open_samples
+from holterqc_flows.archive.state import QUALITY, SIGNAL, Part, State
 from holterqc_flows.archive.summary.rows import figures_of
 from holterqc_flows.archive.work import kept_blocks
+from holterqc_flows.archive.work.kept_blocks import Signature
 from holterqc_flows.pages.recording import glance_of, write_recording_outputs
 from holterqc_storage import files
-from holterqc_storage.readers import ReadOptions, open_recording
+from holterqc_storage.readers import ReadOptions
 from holterqc_storage.recording import BLOCK_S, Event, Source, read_activity, read_events
 from holterqc_storage.sources.content import Content, read_content
 from holterqc_storage.sources.discovery import Found
@@ -42,9 +41,9 @@ from holterqc_storage.stores.signal_store import BlockReceipt, SignalWriter, che
 class StagingRequest:
     """Which recording to read, and what to write for it."""
 
-    recording: str
-    path: str
-    """The recorder's file or, with `from_store`, the stored signal."""
+    state: State
+    at_hand: Collection[str]
+    """The files of the sources with these keys can be read."""
     from_store: bool
     staging: str
     reading: ReadOptions
@@ -52,18 +51,13 @@ class StagingRequest:
     options: Options | None
     """None to store the signal and no more."""
     summary_only: bool = False
-    undigested: Sequence[Found] = ()
+    undigested: Mapping[str, Found] = field(default_factory=dict)
     """The sources whose content is not known yet."""
     listed: Inventory = field(default_factory=dict)
     """The earlier result's files, if its blocks are reused. They keep their checksums, so that damage still shows."""
     folder: str = ""
     """Where its earlier result and signal are."""
     reuses_blocks: bool = False
-    parts: Sequence[Part] = ()
-    absent: Mapping[str, str] = field(default_factory=dict)
-    """By key, why a part's file is not to be read."""
-    diary: Sequence[Sequence[str]] = ()
-    """The time and text of each entry."""
     time_zone: str = ""
     requirement: Requirement = field(default_factory=Requirement)
 
@@ -73,12 +67,14 @@ class OpenSource:
     source: Source
     writer: SignalWriter
     """Without a path where no signal is to be stored."""
-    parts: Sequence[Part]
+    parts: list[Part]
+    patient: dict[str, int]
     folder: str
+    dtypes: Sequence[str]
 
 
 class BlockOutput(NamedTuple):
-    signature: int
+    signature: Signature
     events: list[Event]
     made: tuple[BlockReceipt, Arrays] | None
     """None if the earlier result has them."""
@@ -98,8 +94,9 @@ class RecordingSummary:
 
 @dataclass(frozen=True)
 class Staged:
-    parts: Sequence[Part]
-    contents: list[Content | None]
+    parts: list[Part]
+    patient: dict[str, int]
+    contents: dict[str, Content | None]
     summary: RecordingSummary | None
     inventory: Inventory
 
@@ -153,8 +150,8 @@ def _claim(request: StagingRequest, step: str) -> None:
             raise RepeatedTaskError("several workers died while they worked on it, or were cut off") from None
 
 
-def _digest_sources(found: Sequence[Found]) -> list[Content | None]:
-    return [*map(read_content, found)]
+def _digest_sources(found: Mapping[str, Found]) -> dict[str, Content | None]:
+    return {key: read_content(each) for key, each in found.items()}
 
 
 def _finish_once(request: StagingRequest, opened: OpenSource, outputs: list[Any]) -> Staged:
@@ -165,36 +162,45 @@ def _finish_once(request: StagingRequest, opened: OpenSource, outputs: list[Any]
 def _finish(request: StagingRequest, opened: OpenSource, outputs: list[Any]) -> Staged:
     contents, summary = outputs.pop(0), finish_recording(request, opened, outputs)
     reused = {name: request.listed[name] for name in (summary.reused if summary else ()) if name in request.listed}
-    return Staged(opened.parts, contents, summary, take_inventory(request.staging, known=reused))
+    return Staged(opened.parts, opened.patient, contents, summary, take_inventory(request.staging, known=reused))
 
 
 def open_source(request: StagingRequest) -> OpenSource:
-    parts = request.parts
+    state, stored_at = request.state, files.join(request.folder, SIGNAL)
     if request.from_store:
-        source = open_signal(request.path)
-    elif parts:
-        source, parts = open_joined(parts, request.absent, files.join(request.folder, SIGNAL), request.reading)
+        samples = Samples(source := open_signal(stored_at), state.parts, state.patient)
+        if not state.group:  # an earlier release, or a state that was lost, has not described it
+            part, whole = state.parts[0], [0, float(source.recording.duration_s)]
+            samples = samples._replace(parts=[replace(describe_part(part, source, whole), content=part.content)])
     else:
-        source = open_recording(request.path, request.reading)
-    stores = request.keep_signal and not request.from_store
+        samples = open_samples(state, request.at_hand, stored_at, request.reading)
+    source, stores = samples.source, request.keep_signal and not request.from_store
     writer = SignalWriter(files.join(request.staging, SIGNAL) if stores else None, source.recording)
     writer.begin()
-    return OpenSource(source, writer, parts, request.folder)
+    dtypes = [trace.counts.dtype.name for trace in source.read(0, 1)] if source.recording.duration_s > BLOCK_S else []
+    return OpenSource(source, writer, samples.parts, samples.patient, request.folder, dtypes)
 
 
-def process_block(opened: OpenSource, options: Options | None, block: Block, earlier: int | None) -> BlockOutput:
+def process_block(opened: OpenSource, options: Options | None, block: Block, earlier: Signature | None) -> BlockOutput:
     """`earlier` is the signature that the block had in the earlier result."""
     source, writer = opened.source, opened.writer
-    is_long = source.recording.duration_s > BLOCK_S
-    signature = kept_blocks.block_signature(source, block, opened.parts) if is_long else 0
     # Always read, since an annotation at the end of a file can be about any time in it.
     events = read_events(source, block.start_s, block.stop_s)
-    if signature == earlier:
+
+    def reuse(signature: Signature) -> BlockOutput:
         for name in writer.chunk_names(block.start_s) if writer.path else ():
             files.share(files.join(opened.folder, SIGNAL, name), files.join(writer.path or "", name))
         return BlockOutput(signature, events, None)
+
+    of_sources = kept_blocks.digest_sources(source.recording, block, opened.parts, opened.dtypes)
+    if earlier and of_sources == earlier.sources:
+        return reuse(earlier)
     traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)
     activity = read_activity(source, block.start_s, block.stop_s)
+    of_samples = kept_blocks.digest_samples(source.recording, block, traces, activity) if opened.dtypes else ""
+    signature = Signature(of_sources, of_samples)
+    if earlier and of_samples == earlier.samples:
+        return reuse(signature)
     receipt = writer.write_block(block.start_s, traces, activity)
     arrays = with_activity(analyse_block(source.recording, block, traces, options), activity) if options else {}
     return BlockOutput(signature, events, (receipt, arrays))
@@ -217,15 +223,15 @@ def finish_recording(
         builder.add(blocks[position], arrays)
         for name in arrays.keys() & kept_blocks.STORED_AS_THEY_ARE:  # most of the memory
             arrays[name] = np.empty((len(arrays[name]), 0))
-    entries, notes = place_diary(recording, request.diary, request.time_zone)
-    quality = builder.finish(notes, source, [*events, *entries])
+    entries, notes = place_diary(recording, [entry[1:] for entry in request.state.diary], request.time_zone)
+    quality = builder.finish((), source, [*events, *entries], about_diary=notes)
     del builder
     timeline = Timeline.from_quality(quality)
     daily_s = by_whole_day(timeline.edges_s, timeline.analysable_s)
     quality.attrs |= {
-        "parts": sum(bool(part.span_s) for part in opened.parts) or 1,
+        "parts": len(opened.parts),
         **request.requirement.judge(quality.attrs["analysable_s"], daily_s),
-        "clock_note": describe_clock(recording, request.time_zone),
+        "clock_note": describe_clock(recording.clock, timeline.duration_s, request.time_zone),
         "settings": json.dumps(asdict(request.reading)),
         "scales": scales_of(recording),
     }
@@ -235,14 +241,16 @@ def finish_recording(
         write_quality(files.join(request.staging, QUALITY), quality)
         if len(blocks) > 1:
             kept_blocks.write_blocks(request.staging, quality, signatures, [made[k] for k in range(len(blocks))])
-        glance = write_recording_outputs(request.staging, request.recording, quality, source)
+        glance = write_recording_outputs(request.staging, request.state.recording, quality, source)
     return RecordingSummary(
         figures_of(quality),
         glance,
-        [part.keys[0] for part in opened.parts if part.span_s and _is_readable_during(timeline, *part.span_s)],
+        [part.key for part in opened.parts if _has_heartbeat(timeline, *part.span_s)],
         [f"{SIGNAL}/{name}" for block in reused.values() for name in opened.writer.chunk_names(block.start_s)],
     )
 
 
-def _is_readable_during(timeline: Timeline, start_s: float, stop_s: float) -> bool:
-    return bool(timeline.analysable_s[math.ceil(start_s / SEGMENT_S) : int(stop_s // SEGMENT_S)].any())
+def _has_heartbeat(timeline: Timeline, start_s: float, stop_s: float) -> bool:
+    """Wear time goes on through a part that is only noise or a calibration, so it counts only for the whole."""
+    within = (timeline.edges_s[:-1] >= start_s) & (timeline.edges_s[1:] <= stop_s + 0.001)
+    return bool(timeline.worn.any() if within.all() else timeline.analysable_s[within].any())

@@ -1,6 +1,5 @@
 """Getting workers that are ready: they see the same files as the run, and have their kernels."""
 
-import contextlib
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,6 +11,7 @@ from holterqc_flows.allocator import reuse_large_buffers
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.work.worker_tasks import check_access
+from holterqc_flows.logs import tolerating
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
 
@@ -47,7 +47,7 @@ def prepare_process() -> None:
 
 def compile_once(cluster: Cluster, tell: Callable[[], None]) -> None:
     """On one worker, so that all those that share its cache load the result instead of compiling side by side."""
-    with contextlib.suppress(Exception):  # the recordings will meet the same fault, and report it
+    with tolerating("the kernels are not compiled, which the recordings will report", Exception):
         if not cluster.run(kernels_are_compiled):
             tell()
             cluster.run(partial(compile_kernels, with_helper=cluster.slots > 1))

@@ -24,6 +24,11 @@ class Dicom(Format):
         return WAVEFORM_CLASSES.encode() in files.read_bytes(path, 0, HEAD_BYTES)
 
     def patient_id(self, path: str) -> str:
-        from holterqc_storage.readers.dicom.reader import read_patient_id
+        from holterqc_storage.readers.dicom.reader import read_patient
 
-        return read_patient_id(path)
+        return read_patient(path)[0]
+
+    def patient_name_and_birth(self, path: str) -> tuple[str, str]:
+        from holterqc_storage.readers.dicom.reader import read_patient
+
+        return read_patient(path)[1:]

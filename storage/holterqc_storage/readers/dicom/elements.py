@@ -12,7 +12,15 @@ from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.readers.dicom.sop_classes import WAVEFORM_CLASSES
 
 _WAVEFORMS = Tag("WaveformSequence")
-_WANTED = ("SOPClassUID", "AcquisitionDateTime", "ContentDate", "ContentTime", "PatientID")
+_WANTED = (
+    "SOPClassUID",
+    "AcquisitionDateTime",
+    "ContentDate",
+    "ContentTime",
+    "PatientID",
+    "PatientName",
+    "PatientBirthDate",
+)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _SAMPLES_FROM_BYTES = 2**16
 """A longer value in a waveform is not loaded."""

@@ -41,9 +41,10 @@ def open_dicom(path: str, options: ReadOptions) -> Opened:
     return open_groups("DICOM", groups, options, start, [*dict.fromkeys(notes), *start_notes(start)])
 
 
-def read_patient_id(path: str) -> str:
+def read_patient(path: str) -> tuple[str, str, str]:
     with open_guarded(locate(path), _DAMAGED) as file:
-        return text(read_waveforms(file)[0], "PatientID")
+        top = read_waveforms(file)[0]
+        return text(top, "PatientID"), text(top, "PatientName").replace("^", " "), text(top, "PatientBirthDate")
 
 
 def _is_average_beat(item: Dataset, group: Group) -> bool:

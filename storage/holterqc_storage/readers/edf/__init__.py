@@ -31,6 +31,11 @@ class Edf(Format):
         return open_edf(path, options)
 
     def patient_id(self, path: str) -> str:
-        from holterqc_storage.readers.edf.header import read_patient_id
+        from holterqc_storage.readers.edf.header import read_patient
 
-        return read_patient_id(path)
+        return read_patient(path)[0]
+
+    def patient_name_and_birth(self, path: str) -> tuple[str, str]:
+        from holterqc_storage.readers.edf.header import read_patient
+
+        return read_patient(path)[1:]

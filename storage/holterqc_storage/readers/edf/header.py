@@ -17,7 +17,7 @@ _SIGNAL_FIELDS = {
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?0?\d{1,2})?", re.ASCII)
 _TRIPLE = re.compile(r"(\d{1,2})\D+(\d{1,2})\D+(\d{1,2}|yy)", re.ASCII)
 _LONG_DATE = re.compile(r"startdate +(?:(x)(?: |$)|(\d{1,2})-([a-z]{3})-(\d{4}))", re.ASCII)
-_CODE_SEX_BIRTH = re.compile(r"(\S+) +[MFX] +(?:X|\d\d?-\w{3}-\d{4})(?: .*)?", re.IGNORECASE)
+_CODE_SEX_BIRTH = re.compile(r"(\S+) +[MFX] +(X|\d\d?-\w{3}-\d{4})(?: +(\S+).*)?", re.IGNORECASE)
 _ANONYMISED_DATE = dt.date(1985, 1, 1)
 
 
@@ -97,10 +97,11 @@ def read_header(path: str, file_bytes: int, notes: list[str]) -> EdfHeader:
     )
 
 
-def read_patient_id(path: str) -> str:
-    """The code that EDF+ puts first. Of free text all counts, since its first word can be a first name."""
+def read_patient(path: str) -> tuple[str, str, str]:
+    """Read the code, name and birth date of EDF+. A free text is all code, since a first name can begin it."""
     field = field_text(files.read_bytes(path, 8, 80))
-    return coded[1] if (coded := _CODE_SEX_BIRTH.fullmatch(field)) else field
+    coded = _CODE_SEX_BIRTH.fullmatch(field)
+    return (coded[1], coded[3] or "", coded[2].lstrip("0")) if coded else (field, "", "")
 
 
 def _signal_fields(header: bytes, n_signals: int) -> list[dict[str, bytes]]:

@@ -25,3 +25,9 @@ class Ishne(Format):
 
     def patient_id(self, path: str) -> str:
         return files.read_bytes(path, 108, 20).partition(b"\0")[0].decode("latin-1")
+
+    def patient_name_and_birth(self, path: str) -> tuple[str, str]:
+        header = files.read_bytes(path, 0, 138)
+        name = b" ".join(header[at : at + 40].partition(b"\0")[0] for at in (28, 68))
+        birth = header[132:138]  # its bytes are all 0 or 255 where it is unknown, but for a -9 in each number
+        return name.decode("latin-1"), birth.hex() if birth.translate(None, b"\0\xff\xf7") else ""

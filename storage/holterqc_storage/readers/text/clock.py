@@ -38,7 +38,7 @@ class Timing:
     notes: tuple[str, ...]
 
 
-class Clock:
+class RowClock:
     """Takes the stamps piece by piece, so that memory does not grow with the file."""
 
     def __init__(self, given: Given) -> None:

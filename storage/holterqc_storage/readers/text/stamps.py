@@ -41,6 +41,16 @@ def start_of(cell: str) -> tuple[dt.date | None, dt.time | None]:
     return date, (dt.datetime.min + dt.timedelta(seconds=seconds)).time()
 
 
+def utc_offset_of(cell: str) -> int | None:
+    """Give the stamp's offset from UTC in seconds, or None if it has no possible one."""
+    if not ((parts := _STAMP.fullmatch(cell)) and (zone := parts["zone"])):
+        return None
+    if zone.isalpha():
+        return 0
+    seconds = int(zone[1:3]) * 3600 + int(zone[3:].lstrip(":") or 0) * 60
+    return None if seconds >= _DAY_S else -seconds if zone[0] == "-" else seconds
+
+
 @dataclass
 class StampReader:
     """Turns the stamps of one column, piece after piece, into seconds from a fixed moment."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc_storage import limits
+from holterqc_storage.clock import Clock
 from holterqc_storage.errors import NoRateError, RecordingError
 from holterqc_storage.readers.channels import (
     ReadOptions,
@@ -19,15 +20,15 @@ from holterqc_storage.readers.channels import (
     rates_agree,
     unit_scale,
 )
-from holterqc_storage.readers.fields import start_notes, utc_notes
+from holterqc_storage.readers.fields import utc_notes
 from holterqc_storage.readers.placement import Placement, place_rows
-from holterqc_storage.readers.text.clock import Clock, Timing
+from holterqc_storage.readers.text.clock import RowClock, Timing
 from holterqc_storage.readers.text.columns import Column, Role, names_time, steadiest, with_roles
 from holterqc_storage.readers.text.dialect import Kind
 from holterqc_storage.readers.text.order import Order, Sorter
 from holterqc_storage.readers.text.preamble import Preamble
 from holterqc_storage.readers.text.spacing import UNIT_NAMES, Given, Stamps, Unit, is_unix_time
-from holterqc_storage.readers.text.stamps import start_of
+from holterqc_storage.readers.text.stamps import start_of, utc_offset_of
 from holterqc_storage.recording import Calibration, Guesses, Lead, Recording, Trace
 
 Values = NDArray[np.float64]
@@ -87,7 +88,7 @@ class TableScan:
             )
         time = time or Column("")
         first_stamp = time.values[0] if time.values else 0
-        self._clock = Clock(Given(time.seconds_per_unit, self._stated_fs, first_stamp, time.is_counter))
+        self._clock = RowClock(Given(time.seconds_per_unit, self._stated_fs, first_stamp, time.is_counter))
         self._sorter, self._cycle = Sorter(), time.cycle
         self._origin, self._last_stamp, self._cycles = np.nan, 0.0, 0
         self._whole_numbers = True
@@ -127,8 +128,9 @@ class TableScan:
         fs, is_guess = self._rate(timing)
         check_rates([fs] * len(self.leads))
         note_overruled_rate([fs], self._options, self.notes)
-        start = date, time = _start(self._times, self._preamble, self.notes)
-        first = dt.datetime.combine(date, time) if date and time else None
+        start = _start(self._times, self._preamble)
+        self.notes += utc_notes(start)
+        first = dt.datetime.combine(start.date, start.time) if start.date and start.time else None
         blocks_s = {row: (at - first).total_seconds() for row, at in self.block_starts if first and not order}
         placement = place_rows(n_samples, float(fs), timing.jumps_s if timing else {}, blocks_s, self.notes)
         leads = tuple(
@@ -137,7 +139,7 @@ class TableScan:
         )
         note_unknown_units([lead.name for lead in leads if not lead.calibrated], self.notes)
         guessed = Guesses(is_guess, tuple(choice.name for choice in self._choices if choice.guessed))
-        recording = Recording(format_name, leads, *start, tuple(self.notes), guessed)
+        recording = Recording(format_name, leads, notes=tuple(self.notes), guessed=guessed).with_clock(start)
         return recording, Arrangement(len(leads), placement, order, self._whole_numbers)
 
     def _continuous(self, stamps: Stamps) -> Stamps:
@@ -181,11 +183,10 @@ def _lead(name: str, column: Column, fs: Fraction, n_samples: int, options: Read
     return Lead(name, fs, n_samples, (calibration,), calibrated=scale is not None)
 
 
-def _start(times: Sequence[Column], preamble: Preamble, notes: list[str]) -> tuple[dt.date | None, dt.time | None]:
+def _start(times: Sequence[Column], preamble: Preamble) -> Clock:
     stamped = [column for column in times if column.kind is Kind.STAMP]
     if clock := next((column for column in stamped if ":" in column.first_cell), None):
         date, time = start_of(clock.first_cell)
-        notes += utc_notes(clock.first_cell)
         # A date in a column of its own counts only under that name or just before the time: it could be a birth date.
         dated = [
             column.first_cell
@@ -193,17 +194,17 @@ def _start(times: Sequence[Column], preamble: Preamble, notes: list[str]) -> tup
             if column.label.lower() in ("date", "datum") or (not column.label and column.position == clock.position - 1)
         ]
         if time is not None:
-            return date or (start_of(dated[0])[0] if dated else preamble.start[0]), time
+            date = date or (start_of(dated[0])[0] if dated else preamble.start[0])
+            return Clock(date, time, utc_offset_of(clock.first_cell))
     if any(preamble.start):
-        return preamble.start
+        return Clock(*preamble.start)
     for column in times:
         for unit in UNIT_NAMES:
             seconds = column.values[0] / round(1 / unit) if column.values else 0
             # A recorder's own microseconds can be as large as Unix seconds, but they take far longer steps.
             if is_unix_time(seconds) and _spans_samples(column, unit):
-                notes += start_notes(start := dt.datetime.fromtimestamp(seconds, dt.UTC))
-                return start.date(), start.time()
-    return None, None
+                return Clock.at(dt.datetime.fromtimestamp(seconds, dt.UTC))
+    return Clock()
 
 
 def _spans_samples(column: Column, unit: float) -> bool:

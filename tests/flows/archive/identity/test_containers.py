@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from holterqc_flows.archive.folder.output_folder import OutputFolder
-from holterqc_flows.archive.summary.unread import load_unread
+from holterqc_flows.archive.folder.run_facts import load_unread
 from holterqc_storage.errors import InputError
 from holterqc_storage.file_access import inflating
 from support.archives import column, command, contents, edf_bytes, grown, put, quality, screen, stamps, summary

@@ -17,8 +17,9 @@ from support.wfdb_records import ecg, flat, put_record
 def forget_as_release_0_2_0(out, name):
     """It kept the digests of any content, and none of the start."""
     state = read_json(str(out / f".holterqc/state/{name}.json"))
+    (source,) = state["sources"]
     command("forget", out, name, "--yes")
-    tombstone = {"fingerprints": [state["fingerprint"]], "content": state["content"], "former_rows": []}
+    tombstone = {"fingerprints": [source["fingerprint"]], "content": source["content"], "former_rows": []}
     write_json(str(out / f".holterqc/forgotten/{state['opaque_id']}.json"), tombstone)
 
 

@@ -7,7 +7,7 @@ from holterqc_flows.archive.identity.ids import assign_ids
 
 
 def ids(*sources, known=None):
-    return list(assign_ids(sources, known or {}).values())
+    return assign_ids(sources, known or {})
 
 
 def test_an_id_is_the_file_name_until_that_is_ambiguous():
@@ -28,8 +28,8 @@ NAMES = st.text("aA.- =/\\é\udcff\x1b", min_size=1, max_size=6) | st.sampled_fr
 @settings(derandomize=True, deadline=None, database=None)
 @given(st.lists(NAMES.map("/in/{}.edf".format), unique=True, max_size=8), st.integers(0, 8))
 def test_ids_are_safe_unique_and_the_same_after_an_interruption(sources, reached):
-    assigned = assign_ids(sources, {})
+    assigned = dict(zip(sources, assign_ids(sources, {}), strict=True))
     assert len({name.casefold() for name in assigned.values()}) == len(sources)
     assert all(re.fullmatch(r"\w[\w.-]*", name) and len(name.encode()) < 120 for name in assigned.values())
     known = {source: assigned[source] for source in sources[:reached]}
-    assert known | assign_ids(sources[reached:], known) == assigned
+    assert [*known.values(), *assign_ids(sources[reached:], known)] == [*assigned.values()]

@@ -89,7 +89,7 @@ def test_a_damaged_state_is_redone_and_a_later_one_refused(archive, out):
     state.write_text("{")
     assert screen(archive, out).up_to_date == 1
     assert set(summary(out)) == {"a", "b"}
-    state.write_text('{"format_version": 4}')
+    state.write_text('{"format_version": 5}')
     with pytest.raises(InputError, match="later release"):
         screen(archive, out)
 
@@ -229,6 +229,6 @@ def test_worker_processes_give_the_results_of_threads(archive, out, tmp_path, mo
 
     monkeypatch.setattr(LocalThreads, "expect_many_small_tasks", expect_and_wait)
     monkeypatch.setattr("holterqc_flows.archive.run._MANY_RECORDINGS", 2)
-    monkeypatch.setattr("holterqc_flows.archive.work.worker_tasks.open_recording", None)  # in this process alone
+    monkeypatch.setattr("holterqc_flows.archive.work.worker_tasks.open_samples", None)  # in this process alone
     screen(archive, out, workers=2)
     assert_same_results(out, tmp_path / "threads")

@@ -1,11 +1,12 @@
-"""The recordings that a run is pointed at."""
+"""The sources that a run is pointed at."""
 
-import contextlib
 import os
 
 from holterqc_flows.archive.folder.locked_folder import for_each
 from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.archive.identity.snapshot import SourceSnapshot, take_snapshot
+from holterqc_flows.archive.state import REPLACED, SourceState
+from holterqc_flows.logs import tolerating
 from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
@@ -20,7 +21,7 @@ _SHARED_OUTPUTS = (SUMMARY, WORKLIST, TABLE, PAGE, ALIGNMENT, PLOTS, DECISIONS, 
 
 
 def find_sources(settings: Settings, out: str) -> tuple[list[SourceSnapshot], dict[str, int]]:
-    """And how many other files there are of each kind."""
+    """Give the sources, and how many other files there are of each kind."""
     paths = settings.paths
     if not paths:
         raise InputError("Nothing to screen: give files or folders, or `paths` in the settings file.")
@@ -32,15 +33,15 @@ def find_sources(settings: Settings, out: str) -> tuple[list[SourceSnapshot], di
     return for_each(take_snapshot, found.recordings, remote=any(map(files.is_url, paths))), found.unread
 
 
-def snapshot_at(path: str) -> SourceSnapshot | None:
-    """Of the one recording at a path that the run was not pointed at. None if there is none to be read."""
-    snapshots = snapshots_in(path)
-    return snapshots[0] if len(snapshots) == 1 and not files.is_folder(path) else None
+def snapshot_of(source: SourceState) -> SourceSnapshot | None:
+    """Look at a source that the run was not pointed at. Give None unless it is there, and unchanged."""
+    snapshots = [] if source.status == REPLACED else snapshots_in(source.path)
+    return snapshots[0] if len(snapshots) == 1 and snapshots[0].fingerprint == source.fingerprint else None
 
 
 def snapshots_in(path: str) -> list[SourceSnapshot]:
-    """Of the recordings at or below a path that can be read."""
-    with contextlib.suppress(Exception):  # it can be on a store that this run was not set up for
+    """Look at the sources at or below a path that can be read. Its store may be unknown to this run."""
+    with tolerating("a source is out of reach", Exception):
         return [snapshot for snapshot in map(take_snapshot, find_recordings([path])) if not snapshot.fault]
     return []
 

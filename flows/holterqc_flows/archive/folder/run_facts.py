@@ -1,0 +1,61 @@
+"""What the runs have left for whoever else writes the summary, and for the next run."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from holterqc.summarising.protocol import Requirement
+from holterqc_flows.archive.folder.json_files import read_json, write_json
+from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.logs import tolerating
+from holterqc_storage import files
+from holterqc_storage.errors import StoreError
+
+
+@dataclass
+class Unassigned:
+    """The rows of the user's tables that have no certain owner."""
+
+    reasons: dict[str, list[str]] = field(default_factory=dict)
+    """For the latest manifest and the latest diary, these sentences name the rows. They never give an entry's words."""
+    withheld: list[str] = field(default_factory=list)
+    """These are digests of rows that stay in doubt, even once only one recording is left that they fit."""
+
+
+def load_requirement(folder: OutputFolder) -> Requirement:
+    return Requirement(**_load(folder, "requirement", "hours"))
+
+
+def save_requirement(folder: OutputFolder, requirement: Requirement) -> None:
+    _save(folder, "requirement", "hours", {name: hours for name, hours in asdict(requirement).items() if hours})
+
+
+def load_unread(folder: OutputFolder) -> dict[str, int]:
+    """Give the numbers of files, by kind, that the latest search of the sources did not read."""
+    return _load(folder, "unread", "kinds")
+
+
+def save_unread(folder: OutputFolder, unread: dict[str, int]) -> None:
+    _save(folder, "unread", "kinds", unread)
+
+
+def load_unassigned(folder: OutputFolder) -> Unassigned:
+    return Unassigned(**_load(folder, "unassigned", "rows"))
+
+
+def save_unassigned(folder: OutputFolder, unassigned: Unassigned) -> None:
+    _save(folder, "unassigned", "rows", {name: value for name, value in asdict(unassigned).items() if value})
+
+
+def _load(folder: OutputFolder, name: str, key: str) -> dict[str, Any]:
+    """This takes no lock. What is lost is empty until the next run makes it again."""
+    if files.exists(path := folder.private(f"{name}.json")):
+        with tolerating(f"{name}.json is damaged", FileNotFoundError, StoreError):
+            return dict(read_json(path)[key])
+    return {}
+
+
+def _save(folder: OutputFolder, name: str, key: str, values: dict[str, Any]) -> None:
+    if not values:
+        files.remove(folder.private(f"{name}.json"))
+    elif values != _load(folder, name, key):
+        write_json(folder.private(f"{name}.json"), {key: values})

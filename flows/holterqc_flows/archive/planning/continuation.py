@@ -1,0 +1,83 @@
+"""Whether files follow one another as the parts of one wear do."""
+
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from holterqc_flows.archive.identity.samples import names_the_patient, open_samples, parts_by_source
+from holterqc_flows.archive.state import BY_FOLDER, Part, SourceState, State
+from holterqc_flows.logs import log, tolerating
+from holterqc_storage import files
+from holterqc_storage.clock import Clock
+from holterqc_storage.errors import HolterQCError
+from holterqc_storage.readers import ReadOptions
+from holterqc_storage.sources.parts import natural_key
+
+PART_NAME = re.compile(r"(.*(?:part|seg(?:ment)?|chunk|day|hour|[_-]s)[ _-]?)(\d{1,4})(\.\w+)*", re.IGNORECASE)
+_SEAM_S = 60
+"""Nobody hooks up another patient within this time."""
+
+
+def is_continued(wear: State, new: Sequence[SourceState], stored_at: str, reading: ReadOptions) -> bool:
+    """Tell whether new files belong to a recording of which no file is left, and not to the folder's next patient."""
+    together = replace(wear, sources=[*wear.sources, *new])
+    with tolerating("new files cannot be joined to the earlier ones", HolterQCError, OSError, key=wear.opaque_id):
+        parts = open_samples(together, {source.key for source in new}, stored_at, reading).parts
+        placed = parts_by_source(together.sources, parts)
+        old, readable = (
+            [(each.path, placed[each.key]) for each in own if each.key in placed] for own in (wear.sources, new)
+        )
+        # A file that cannot be read is judged again by each run, and a manifest is a person's word.
+        if not readable or (wear.group and wear.group.by != BY_FOLDER):
+            return True
+        if any(_are_neighbours(*one, *other) for one in old for other in readable):
+            return True
+        if names_the_patient(wear, [path for path, _ in readable]):
+            return True
+        log.info("Nothing shows that new files are of the patient of recording %s.", wear.opaque_id)
+    return False
+
+
+def describe_likely_parts(states: Iterable[State]) -> str:
+    """Name files that look like parts, for a run that does not join. Give "" if there are none."""
+    by_folder = defaultdict(list)
+    for state in states:
+        if state.result and state.parts and not state.group:
+            by_folder[files.parent(state.source), state.result.figures.get("n_leads")].append(state)
+    examples: list[tuple[State, State]] = []
+    for alike in by_folder.values():
+        alike.sort(key=lambda state: (state.parts[0].start, natural_key(files.name(state.source))))
+        examples += itertools.islice((pair for pair in itertools.pairwise(alike) if _follows(*pair)), 1)
+    if not examples:
+        return ""
+    first, second = examples[0]
+    more = f", and so do files in {len(examples) - 1} more folders" if len(examples) > 1 else ""
+    return (
+        f"{first.source} and {files.name(second.source)} look like parts of one wear{more}. "
+        "If they are, --join-by makes them one recording."
+    )
+
+
+def _follows(first: State, second: State) -> bool:
+    (one, *_), (other, *_) = first.parts, second.parts
+    if "T" not in one.start or "T" not in other.start:
+        return _numbers_apart(first.source, second.source) == 1
+    since_s, duration_s = Clock.from_text(one.start).seconds_until(Clock.from_text(other.start)) or 0, one.span_s[1]
+    return abs(since_s - duration_s) <= min(_SEAM_S, duration_s / 20)
+
+
+def _are_neighbours(old_path: str, old: Part, new_path: str, new: Part) -> bool:
+    """The next patient's numbers would begin again, and their first sample would not come at once."""
+    if _numbers_apart(old_path, new_path) > 0:
+        return True
+    if Clock.from_text(old.start).time is None or Clock.from_text(new.start).time is None:
+        return False
+    return max(old.span_s[0], new.span_s[0]) - min(old.span_s[1], new.span_s[1]) <= _SEAM_S
+
+
+def _numbers_apart(first: str, second: str) -> int:
+    """Give 0 unless the names are alike, and say that they are numbered parts."""
+    one, other = (PART_NAME.fullmatch(files.name(path)) for path in (first, second))
+    return int(other[2]) - int(one[2]) if one and other and one[1] == other[1] else 0

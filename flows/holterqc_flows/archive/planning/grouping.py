@@ -1,0 +1,230 @@
+"""Which sources make up each recording.
+
+A recording is known by its sources, and they by their content. It is never changed into another patient's: where it is
+in doubt whether files continue it, they are a new recording.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from holterqc_flows.archive.identity.ids import assign_ids
+from holterqc_flows.archive.planning.continuation import is_continued
+from holterqc_flows.archive.planning.jobs import JobPlanner
+from holterqc_flows.archive.state import (
+    BY_FOLDER,
+    MISSING,
+    NO_ROWS,
+    PRESENT,
+    REPLACED,
+    SIGNAL,
+    Group,
+    SourceState,
+    State,
+    TableRows,
+    new_key,
+    read_options,
+)
+from holterqc_flows.logs import log
+from holterqc_storage import files
+from holterqc_storage.readers import registry
+from holterqc_storage.sources.discovery import Found
+
+
+def with_current_sources(states: Mapping[str, State], sources: Mapping[str, SourceState]) -> dict[str, State]:
+    """Bring each recording's copies of its sources up to date."""
+    by_key = {key: source for source in sources.values() for key in source.former_keys} | dict(sources)
+    current = {}
+    for name, state in states.items():
+        own = [*{by_key[source.key].key: by_key[source.key] for source in state.sources}.values()]
+        current[name] = state if own == state.sources else replace(state, sources=own)
+    return current
+
+
+class Grouping:
+    """This changes `states`, so that each given source is in one recording that is not set aside."""
+
+    def __init__(self, states: dict[str, State], jobs: JobPlanner, join_by: str | None) -> None:
+        self._jobs, identification = jobs, jobs.identification
+        self.withheld: set[str] = set()
+        """These are digests of the rows whose owner has come into doubt."""
+        self.remarks: list[str] = []
+        self._states, self._sources, self._by = states, identification.sources, join_by
+        self._groups: dict[str, Group | None] = {}
+        self._in_group: dict[Group | None, list[str]] = defaultdict(list)
+        for key, snapshot in identification.given.items():
+            cell = self._sources[key].rows.manifest.get(join_by or "")
+            value = _folder_of(snapshot.found) if join_by == BY_FOLDER else cell
+            self._groups[key] = Group(join_by, value) if join_by and value else None
+            self._in_group[self._groups[key]].append(key)
+        self._wears = sorted((each for each in states.values() if each.group), key=lambda s: (s.set_aside, -s.added))
+        self._wears_of, self._wears_in = defaultdict(list), defaultdict(list)
+        for wear in self._wears:
+            self._wears_in[wear.group].append(wear)
+            for source in _known_sources(wear):
+                self._wears_of[source.key].append(wear)
+        self._taken: set[str] = set()
+        self._new: list[State] = []
+
+    def regroup(self) -> None:
+        kept = {wear.recording: self._follow(wear) for wear in self._wears}
+        in_group = defaultdict(list)
+        for wear in kept.values():
+            in_group[wear.group].append(wear)
+        for group, keys in self._in_group.items():
+            if group and (free := [self._sources[key] for key in keys if key not in self._taken]):
+                if found := self._wear_for(in_group[group], free):
+                    kept[found.recording] = replace(found, sources=[*found.sources, *free], set_aside=False)
+                else:
+                    self._add_wear(group, free)
+        for before in self._wears:
+            self._settle(before, kept[before.recording])
+        self._regroup_single_files()
+
+    def name_new_recordings(self) -> None:
+        """Call this once the recordings that have come to nothing are erased, since these leave their ids free."""
+        for is_joined in sorted({bool(state.group) for state in self._new}):
+            new = [state for state in self._new if bool(state.group) == is_joined]
+            known = {
+                _path_for_id(state): name for name, state in self._states.items() if bool(state.group) == is_joined
+            }
+            ids = assign_ids([*map(_path_for_id, new)], known, [*self._states, *self._jobs.folder.held_ids()])
+            for state, name in zip(new, ids, strict=True):
+                self._states[name] = replace(state, recording=name)
+                log.info("Recording %s is new, with %d sources.", state.opaque_id, len(state.sources))
+                if (earlier := known.get(_path_for_id(state))) and self._states[earlier].has_data:
+                    self.remarks.append(
+                        f"{state.source} is no longer the recording {earlier}, whose result stays. "
+                        f"It is screened as {name}."
+                    )
+
+    def _follow(self, wear: State) -> State:
+        """Give the recording in the group that it now has, with the known sources that are still its own."""
+        is_given = any(source.key in self._groups for source in wear.sources)
+        group = self._group_now(wear) if is_given else wear.group
+        assert group
+        if is_given and group.by != self._by:
+            return replace(wear, set_aside=True, problem=None)
+        known, sources = {source.key for source in _known_sources(wear)}, []
+        for source in wear.sources:
+            if source.key in self._groups:
+                stays = source.key in known and self._groups[source.key] == group and source.key not in self._taken
+            elif source.status == PRESENT:
+                stays = True
+            else:  # a flat file that has made way for another says nothing of a second patient
+                is_flat = source.status == REPLACED and source.has_heartbeat is False
+                stays = source.key in known and (wear.has_data or wear.set_aside) and not is_flat
+            sources += [source] * stays
+        if not wear.parts and wear.problem and wear.problem.join_refused and sources != wear.sources:
+            sources = []  # nothing shows which of its patients is left
+        self._taken.update(source.key for source in sources)
+        path = wear.group_path if group == wear.group else _path_of(group, sources)
+        return replace(wear, sources=sources, group=group, group_path=path, set_aside=wear.set_aside and not is_given)
+
+    def _group_now(self, wear: State) -> Group | None:
+        """A recording goes where its sources go together. One that goes alone may be a misfiled part, and leaves it."""
+        assert wear.group
+        present = [source for source in _known_sources(wear) if source.status == PRESENT]
+        targets = {self._groups.get(source.key, wear.group) for source in present}
+        if len(targets) != 1 or (target := targets.pop()) in (None, wear.group):
+            return wear.group
+        assert target
+        holders = [self._wears_of[key] for key in self._in_group[target]]
+        relevant = (
+            each for own in holders for each in own if each.group and each.group.by in (self._by, wear.group.by)
+        )
+        if any(other.group != wear.group for other in relevant):
+            return wear.group
+        is_in_use = bool(self._wears_in[target])
+        if wear.group.by == BY_FOLDER and not is_in_use and files.is_gone(wear.group_path):
+            return target
+        left_behind = sum(source.status == MISSING for source in _known_sources(wear))
+        return target if len(present) > max(left_behind, is_in_use or not all(holders)) else wear.group
+
+    def _wear_for(self, wears: Sequence[State], free: list[SourceState]) -> State | None:
+        """Choose among the recordings of one group, which come newest first."""
+        for wear in wears:
+            is_back = any(wear.opaque_id in source.joined_in for source in free)
+            if not wear.is_closed and (is_back or any(source.status == PRESENT for source in wear.sources)):
+                return wear
+        latest = next((wear for wear in wears if wear.sources), None)
+        if not latest or latest.is_closed or not self._jobs.can_be_read(latest):
+            return None
+        stored_at, reading = (
+            self._jobs.folder.recording(latest.recording, SIGNAL),
+            read_options(self._jobs.wanted.reading),
+        )
+        return latest if is_continued(latest, free, stored_at, reading) else None
+
+    def _add_wear(self, group: Group, sources: list[SourceState], rows: TableRows = NO_ROWS) -> None:
+        wear = State("", sources, time.time(), new_key(), group=group, group_path=_path_of(group, sources))
+        self._new.append(replace(wear, rows=rows, rows_before=NO_ROWS))
+
+    def _settle(self, before: State, wear: State) -> None:
+        """See to what was said of a recording whose sources have changed."""
+        group = wear.group
+        assert group
+        keys, keys_before = ({source.key for source in each.sources} for each in (wear, before))
+        left = [source for source in before.sources if source.key not in keys]
+        if left and before.rows_before is not None and before.problem and before.problem.join_refused:
+            # The rows that came with the refused files may be about these.
+            self.withheld |= wear.rows.digests - before.rows_before.digests
+            wear = replace(wear, rows=before.rows_before, problem=None)
+        for source in (source for source in before.joined_sources if source in left and source.key in self._groups):
+            log.info("Source %s has left recording %s.", source.key, wear.opaque_id)
+            rows = source.rows if group.by == BY_FOLDER else replace(NO_ROWS, diary=source.rows.diary)
+            self.withheld |= rows.digests
+            rows = NO_ROWS if group.by == BY_FOLDER else replace(source.rows, diary=[])
+            self._sources[source.key] = replace(source, rows=rows)
+        if keys - keys_before:
+            wear = replace(wear, rows_before=wear.rows_before or wear.rows)
+        given = [source for source in wear.sources if source.key in self._groups]
+        if given and not wear.set_aside and (wear.unscreened or not wear.result) and not self._jobs.can_be_read(wear):
+            if wear.has_data:
+                log.info("Recording %s lacks the samples of a part, so its other sources go on alone.", wear.opaque_id)
+                self._add_wear(
+                    group, given, wear.rows if any(each in wear.joined_sources for each in given) else NO_ROWS
+                )
+                wear = replace(wear, sources=[source for source in wear.sources if source not in given])
+            else:
+                wear = replace(wear, sources=[source for source in wear.sources if source.status == PRESENT])
+        if not wear.sources and wear.parts:
+            wear = replace(wear, set_aside=True, problem=None)
+        wear = replace(wear, sources=sorted(wear.sources, key=lambda source: source.path))
+        self._states[wear.recording] = before if wear == before else wear
+
+    def _regroup_single_files(self) -> None:
+        set_aside = (state for state in self._states.values() if state.group and state.set_aside)
+        part_of = {source.key: wear.opaque_id for wear in set_aside for source in wear.joined_sources}
+        alone = dict.fromkeys(self._in_group[None])
+        for name, state in self._states.items():
+            if not state.group and (key := state.sources[0].key) in self._groups:
+                now = self._groups[key] is not None, part_of.get(key, "")
+                if now != (state.set_aside, state.part_of):
+                    self._states[name] = replace(state, set_aside=now[0], part_of=now[1], problem=None)
+                alone.pop(key, None)
+        for source in map(self._sources.__getitem__, alone):
+            self._new.append(State("", [source], source.added, source.key, part_of=part_of.get(source.key, "")))
+
+
+def _known_sources(wear: State) -> list[SourceState]:
+    """Give those that it was joined from or, if it never was, all."""
+    return wear.joined_sources if wear.parts else wear.sources
+
+
+def _path_of(group: Group, sources: Iterable[SourceState]) -> str:
+    if group.by == BY_FOLDER:
+        return group.value
+    return files.join(files.shared_folder(source.path for source in sources), group.value)
+
+
+def _folder_of(found: Found) -> str:
+    """A format with an index has a folder for each recording, so its parts are folders side by side."""
+    indexes, folder = {known.index_name for known in registry.all_formats()}, files.parent(found.path)
+    return files.parent(folder) if any(files.name(path).lower() in indexes for path in found.files) else folder
+
+
+def _path_for_id(state: State) -> str:
+    """An id leaves out the ending, and a folder called J.Smith has none."""
+    return f"{state.source.removesuffix('.zip')}.parts" if state.group else state.source

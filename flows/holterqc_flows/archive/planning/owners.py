@@ -1,0 +1,142 @@
+"""Who can own a row of the user's tables: a source, or a joined recording. A row is bound when exactly one fits."""
+
+import os
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from holterqc_flows.archive.identity.identification import Identification
+from holterqc_flows.archive.planning.continuation import PART_NAME
+from holterqc_flows.archive.state import PRESENT, REPLACED, SourceState, State, TableRows
+from holterqc_storage import files
+from holterqc_storage.tables.file_matching import fitting_paths
+from holterqc_storage.tables.user_tables import Table
+
+BY_ID = "id:"
+"""A name that begins so is a recording's id, and nothing else."""
+_EXAMPLES = 5
+
+
+@dataclass(eq=False)
+class Owner:
+    path: str
+    status: str
+    rows: TableRows
+    is_given: bool
+    recording: State | None
+    """This is None for a new source, until the sources are grouped."""
+    source: SourceState | None = None
+    """This is None for a joined recording."""
+    wear: State | None = None
+    """For a source, this is a joined recording that it is in, be that set aside or not."""
+
+    @property
+    def name(self) -> str:
+        return self.recording.recording if self.recording else files.name(self.path)
+
+
+class Owners:
+    """The rows are changed in `all`, and `store` then takes them to the sources and the recordings."""
+
+    def __init__(
+        self, states: Collection[State], identification: Identification, erased: set[str], withheld: set[str]
+    ) -> None:
+        self.identification, self.erased, self.withheld = identification, erased, withheld
+        self.reasons: list[str] = []
+        """These say why rows have no owner."""
+        self.remarks: list[str] = []
+        self.described: set[str] = set()
+        """The table has rows for these recordings."""
+        ordered, given = sorted(states, key=lambda state: not state.set_aside), identification.given
+        holders = {source.key: state for state in ordered for source in state.sources}
+        wears = {source.key: state for state in ordered if state.group for source in state.sources}
+        self.all = {
+            key: Owner(each.path, each.status, each.rows, key in given, holders.get(key), each, wears.get(key))
+            for key, each in identification.sources.items()
+            if key in holders or key in given
+        }
+        for wear in (state for state in states if state.group):
+            statuses = {source.status for source in wear.sources}
+            status = REPLACED if wear.is_closed or not statuses else max(statuses)  # present, or else missing
+            is_given = any(source.key in given for source in wear.sources)
+            self.all[wear.opaque_id] = Owner(wear.source, status, wear.rows, is_given, wear)
+        self._by_id = {
+            state.recording: self.all[state.opaque_id if state.group else state.sources[0].key] for state in states
+        }
+
+    def fitting(self, table: Table, ever: bool) -> list[list[Owner]]:
+        """Give for each row those that its name fits now or, with `ever`, has fitted by any path or by their id."""
+        at_path = defaultdict(list)
+        for owner in self.all.values():
+            if owner.status != REPLACED or (ever and owner.recording and owner.recording.sources):
+                for path in (owner.path, *(owner.source.former_paths if owner.source and ever else ())):
+                    at_path[path].append(owner)
+        names, found = [row["file"] for row in table.rows], []
+        for name, paths in zip(names, fitting_paths(names, [*at_path], table.folder), strict=True):
+            by_id = self._by_id.get(name.removeprefix(BY_ID).strip()) if ever or name.startswith(BY_ID) else None
+            found.append(
+                [*dict.fromkeys([*(each for path in paths for each in at_path[path]), *filter(None, [by_id])])]
+            )
+        return found
+
+    def without_parts(self, name: str, fitting: Sequence[Owner]) -> list[Owner]:
+        """Leave out a part if the name could as well be that of a folder to come, as 002 is for 001/002.edf."""
+
+        def may_mean_a_folder(owner: Owner) -> bool:
+            stem = os.path.splitext(files.name(owner.path).casefold().removesuffix(".gz"))[0]
+            if not owner.wear or name.casefold() != stem or PART_NAME.fullmatch(name):
+                return False
+            return files.name(owner.wear.source).casefold() not in stem.replace("-", "_").split("_")
+
+        return [owner for owner in fitting if not may_mean_a_folder(owner)]
+
+    def refuse(
+        self, table: Table, position: int, digest: str, fitting: Sequence[Owner], named: Sequence[Owner]
+    ) -> None:
+        """Say why a row that nobody holds is given to nobody. Of those that are `fitting`, the `named` may be meant."""
+        name, ids = table.rows[position]["file"], _listed([owner.name for owner in named or fitting])
+        where = f"{table.path}, line {table.lines[position]}"
+        if named and (digest in self.erased or digest in self.withheld):
+            self.reasons.append(
+                f"{where}: {name} described an earlier recording, or may have, so {ids} does not get it. "
+                f"If it is right, write its file as {BY_ID}{named[-1].name}."
+            )
+        elif digest in self.withheld:
+            self.reasons.append(f"{where}: its recording has come into doubt. Write its file as {BY_ID} and an id.")
+        elif named:
+            self.reasons.append(f"{where}: {name} fits {ids}. Add its folder or date, or write {BY_ID} and an id.")
+        elif fitting:
+            self.reasons.append(f"{where}: {name} fits only a part of {ids}. If that is meant, add the file's ending.")
+        elif digest not in self.erased and not self._fits_a_forgotten_file(table, name):
+            self.reasons.append(f"{where}: {name or 'a row without a file name'} matches no recording")
+
+    def store(self, states: dict[str, State]) -> None:
+        for key, owner in self.all.items():
+            if owner.source and owner.rows != owner.source.rows:
+                self.identification.sources[key] = replace(owner.source, rows=owner.rows)
+            elif not owner.source and owner.recording and owner.rows != owner.recording.rows:
+                states[owner.name] = replace(owner.recording, rows=owner.rows)
+
+    def _fits_a_forgotten_file(self, table: Table, name: str) -> bool:
+        paths = self.identification.forgotten
+        return bool(paths and fitting_paths([name], [*paths, *map(files.parent, paths)], table.folder)[0])
+
+
+def first_few(lines: list[str]) -> list[str]:
+    more = len(lines) - _EXAMPLES
+    return lines if more <= 1 else [*lines[:_EXAMPLES], f"... and {more} more like this."]
+
+
+def note_unlisted(rows_of: Mapping[Owner, Sequence[str]], listed: Collection[str]) -> None:
+    """Note which of these digests the table no longer has. A table for other folders says nothing of them."""
+    for owner, digests in rows_of.items():
+        if owner.is_given or owner.status != PRESENT:
+            unlisted = {*owner.rows.unlisted, *digests}.difference(listed)
+            owner.rows = (
+                replace(owner.rows, unlisted=sorted(unlisted)) if unlisted != {*owner.rows.unlisted} else owner.rows
+            )
+
+
+def _listed(names: Sequence[str]) -> str:
+    *others, last = [*dict.fromkeys(names)][-_EXAMPLES:] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
