@@ -1,6 +1,7 @@
 """One more hour on 13 days of 2 leads, against screening all of it: as a file that grows, and as daily parts."""
 
 import datetime as dt
+import itertools
 import os
 import shutil
 import time
@@ -10,7 +11,7 @@ from statistics import median
 import xarray as xr
 
 from costs.recordings import RATES, long_edf
-from costs.timing import heading, measure, row
+from costs.timing import earlier_release, heading, measure, row
 from holterqc import open_quality
 
 DAYS = 13
@@ -44,22 +45,25 @@ def report(data: Path, scratch: Path) -> None:
         ),
     }
     heading("CPU s", "all of it", "one more hour", "a run with nothing new", "share", "share beyond such a run")
-    for number, (name, (flags, first, (last, *span))) in enumerate(cases.items()):
+    releases = {"": {}, ", release 0.3.0": earlier_release(scratch)}
+    for number, (name, release) in enumerate(itertools.product(cases, releases)):
+        (flags, first, (last, *span)), variables = cases[name], releases[release]
         (folder := scratch / str(number) / "wear").mkdir(parents=True)
         before, grown, fresh = map(folder.with_name, ("before", "grown", "fresh"))
         for part, *hours_of_part in first:
             put_hours(whole, folder / f"{part}.edf", *hours_of_part)
-        measure(scratch, "screen", folder, "--out", before, *flags)
+        measure(scratch, "screen", folder, "--out", before, *flags, **variables)
         put_hours(whole, folder / f"{last}.edf", *span)
         rounds = []
         for _ in range(ROUNDS):
             shutil.copytree(before, grown)
             more, idle, all_s = (
-                measure(scratch, "screen", folder, "--out", out, *flags).cpu_s for out in (grown, grown, fresh)
+                measure(scratch, "screen", folder, "--out", out, *flags, **variables).cpu_s
+                for out in (grown, grown, fresh)
             )
             xr.testing.assert_identical(*(open_quality(out / "recordings/wear/quality.zarr") for out in (grown, fresh)))
             rounds.append((all_s, more, idle, more / all_s, (more - idle) / (all_s - idle)))
             for out in (grown, fresh):
                 shutil.rmtree(out)
         medians = [median(each) for each in zip(*rounds, strict=True)]
-        row(name, *(f"{seconds:.1f}" for seconds in medians[:3]), *(f"{share:.1%}" for share in medians[3:]))
+        row(name + release, *(f"{seconds:.1f}" for seconds in medians[:3]), *(f"{share:.1%}" for share in medians[3:]))

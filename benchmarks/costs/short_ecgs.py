@@ -11,7 +11,7 @@ from statistics import median
 import numpy as np
 import wfdb
 
-from costs.timing import Cost, heading, measure, row, run
+from costs.timing import Cost, earlier_release, heading, measure, row, run
 from support.browser import chromium
 from support.served import by_link
 
@@ -76,17 +76,22 @@ def seconds_to(call, *arguments, **named) -> str:
 
 def large_archives(data: Path, scratch: Path) -> None:
     pages = "open the worklist, s", "the station's, s", "search there, s"
-    heading("ECGs", "wall ms each", "peak MB", "a night with nothing new, s", *pages)
+    heading("ECGs", "wall ms each", "peak MB", "a night with nothing new, s", "with release 0.3.0, s", *pages)
     for size in SIZES:
         archive, out = write_archive(data, scratch / str(size), size), scratch / f"out-{size}"
-        first, again = (measure(scratch, "screen", archive, "--out", out, "--summary-only") for _ in range(2))
+        outs = {out: {}, scratch / f"earlier-{size}": earlier_release(scratch)}
+        (first, _), *nights = (
+            [measure(scratch, "screen", archive, "--out", each, "--summary-only", **outs[each]) for each in outs]
+            for _ in range(1 + ROUNDS)
+        )
+        again = [f"{median(cost.wall_s for cost in costs):.1f}" for costs in zip(*nights, strict=True)]
         with chromium() as browser, by_link(out, "Ann") as session:
             times = (
                 seconds_to(browser.new_page().goto, (out / "index.html").as_uri()),
                 seconds_to(session.get, "/"),
                 seconds_to(session.post, "/search", json={"tag": "", "words": "4321"}),
             )
-        row(f"{size:,}", f"{1000 * first.wall_s / size:.1f}", f"{first.peak_mb:.0f}", f"{again.wall_s:.1f}", *times)
+        row(f"{size:,}", f"{1000 * first.wall_s / size:.1f}", f"{first.peak_mb:.0f}", *again, *times)
 
 
 def report(data: Path, scratch: Path) -> None:

@@ -1,9 +1,11 @@
 """Timing commands and calls, and printing tables. This stays light: a child's peak memory starts from its parent's."""
 
+import io
 import multiprocessing
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Callable
@@ -11,6 +13,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+RELEASE_0_3_0 = "162f021"
 
 
 @dataclass(frozen=True)
@@ -37,9 +41,20 @@ def run(folder: Path, *command: object, **variables: str) -> Cost:
     return Cost(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, peak_mb)
 
 
-def measure(folder: Path, *arguments: object) -> Cost:
+def measure(folder: Path, *arguments: object, **variables: str) -> Cost:
     """Of one `holterqc` command."""
-    return run(folder, sys.executable, "-m", "holterqc_flows", *arguments)
+    return run(folder, sys.executable, "-m", "holterqc_flows", *arguments, **variables)
+
+
+def earlier_release(scratch: Path, commit: str = RELEASE_0_3_0) -> dict[str, str]:
+    """Unpack that commit from the repository, and give the variables with which `measure` runs it."""
+    if not (folder := scratch / commit).exists():
+        packages = "storage", "pipeline", "flows"
+        packed = subprocess.check_output(["git", "archive", commit, *packages], cwd=Path(__file__).parents[2])
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(folder, filter="data")
+        measure(scratch, "compile", **earlier_release(scratch, commit))
+    return {"PYTHONPATH": os.pathsep.join(map(str, sorted(folder.iterdir())))}
 
 
 def screen(scratch: Path, path: Path, *flags: object, command: str = "screen") -> Cost:

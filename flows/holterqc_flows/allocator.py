@@ -1,9 +1,13 @@
 """Settings for glibc's allocator, for commands that have their process to themselves. Elsewhere they do nothing."""
 
+import contextlib
 import ctypes
+import gc
 import platform
+from collections.abc import Iterator
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -3, -4, -8
+_MANY_OBJECTS = 50_000
 
 
 def reuse_large_buffers() -> None:
@@ -21,3 +25,20 @@ def return_large_buffers() -> None:
 def _set(option: int, value: int) -> None:
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).mallopt(option, value)
+
+
+@contextlib.contextmanager
+def making_no_garbage() -> Iterator[None]:
+    """Spare the collector the objects that are made within, if they are many. They must not form garbage in cycles.
+
+    Searching imported modules is a tenth of the start-up, and searching a large archive's states a quarter of its run.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if gc.get_count()[0] > _MANY_OBJECTS:
+            gc.freeze()
+        if was_enabled:
+            gc.enable()

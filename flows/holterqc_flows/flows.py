@@ -34,11 +34,11 @@ from holterqc_flows.archive.planning.plan import Scope
 from holterqc_flows.archive.run import Run, RunResult
 from holterqc_flows.cli.console import warn
 from holterqc_flows.cli.run_display import RunDisplay
-from holterqc_flows.logs import tolerating
 from holterqc_flows.notify import Notifier
 from holterqc_flows.settings import load_settings
 from holterqc_flows.time_limit import time_limit
 from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.logs import tolerating
 
 __all__ = ["analyse_archive", "ingest_archive", "screen_archive"]
 

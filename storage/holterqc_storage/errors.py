@@ -37,3 +37,9 @@ class DecoderError(RecordingError):
 
 class StoreError(HolterQCError):
     """A store that is missing, unfinished, damaged or from a later release."""
+
+
+def is_storage_fault(error: Exception) -> bool:
+    """Tell whether a disk or a network has failed. These libraries' lost connections and timeouts are no OSErrors."""
+    library = type(error).__module__.partition(".")[0]
+    return isinstance(error, OSError) or library in ("botocore", "aiobotocore", "aiohttp", "fsspec")

@@ -21,6 +21,8 @@ def inner_path(path: str) -> str:
 
 def outer_path(path: str) -> str:
     """The reverse of `inner_path`."""
+    if SUFFIX not in path.lower():
+        return path
     archive = files.parent(path)
     is_inner = files.name(archive).lower() == files.name(path).lower() + SUFFIX and not files.is_folder(archive)
     return archive if is_inner else path

@@ -7,7 +7,6 @@ from dataclasses import replace
 from enum import Enum
 
 from holterqc_flows.archive.state import Origin, Problem
-from holterqc_flows.logs import log, without_text
 from holterqc_storage.errors import (
     DecoderError,
     HolterQCError,
@@ -16,13 +15,12 @@ from holterqc_storage.errors import (
     NotOneWearError,
     RecordingError,
     StoreError,
+    is_storage_fault,
 )
+from holterqc_storage.logs import log, without_text
 from holterqc_storage.version import __version__
 
 RETRY_DELAYS_S = (1, 4, 15, 60, 60, 60, 60, 60, 60, 60)
-
-# Their lost connections and timeouts are not OSErrors.
-_NETWORK_LIBRARIES = ("botocore", "aiobotocore", "aiohttp", "fsspec")
 
 
 class Outcome(Enum):
@@ -53,10 +51,6 @@ class DifferentSubjectsError(InputError):
 
 class RepeatedTaskError(OSError):
     """The worker that began the task was lost, and may still be writing."""
-
-
-def is_storage_fault(error: Exception) -> bool:
-    return isinstance(error, OSError) or type(error).__module__.partition(".")[0] in _NETWORK_LIBRARIES
 
 
 @contextlib.contextmanager

@@ -8,32 +8,33 @@ from functools import partial
 from typing import Self
 
 from holterqc.analysis.options import load_options
+from holterqc.scheduling.dispatch import dispatch
 from holterqc.summarising.diary import find_zone
 from holterqc.summarising.protocol import Requirement
+from holterqc_flows.allocator import making_no_garbage
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.run_facts import save_requirement, save_unread
-from holterqc_flows.archive.identity.search import canonical_path, find_sources
+from holterqc_flows.archive.identity.search import canonical_path, find_sources, take_snapshots
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.planning.continuation import describe_likely_parts
 from holterqc_flows.archive.planning.diary import DIARY_COLUMNS
 from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
-from holterqc_flows.archive.planning.plan import Scope, UserTables, make_plan
+from holterqc_flows.archive.planning.plan import Plan, Scope, UserTables
 from holterqc_flows.archive.summary.counts import count_changes
 from holterqc_flows.archive.summary.rows import Row, summary_row
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.archive.upkeep.regrouping import drop_superseded
-from holterqc_flows.archive.work.dispatch import dispatch
 from holterqc_flows.archive.work.early_attempts import EarlyAttempts
 from holterqc_flows.archive.work.processor import RecordingProcessor
 from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster, prepare_process
-from holterqc_flows.logs import log, log_to_stderr, tolerating
 from holterqc_flows.notify import Counts, Notifier
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.logs import log, log_to_stderr, tolerating
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.tables.user_tables import column_name, read_table
 
@@ -81,7 +82,9 @@ class Run:
             raise InputError("Ingest stores signals, so it cannot run with results_only or summary_only.")
         out = canonical_path(settings.out)
         reading = ReadOptions(settings.leads, settings.fs, settings.unit, settings.event_text)
-        sources, self._unread = (None, {}) if self._scope is Scope.ANALYSE else find_sources(settings, out)
+        with making_no_garbage():
+            found = None if self._scope is Scope.ANALYSE else find_sources(settings, out)
+        self._unread = found.unread if found else {}
         tables = UserTables(
             manifest=read_table(settings.manifest, ["file"]) if settings.manifest else None,
             diary=read_table(settings.diary, DIARY_COLUMNS) if settings.diary else None,
@@ -103,11 +106,13 @@ class Run:
         )
         with contextlib.ExitStack() as stack:
             self._folder = stack.enter_context(contextlib.closing(LockedFolder(out)))
-            known, tombstones = load_states(self._folder, self._observer.remark)
+            with making_no_garbage():
+                known, tombstones = load_states(self._folder, self._observer.remark)
+                sources = take_snapshots(self._folder, found.recordings, known.values()) if found else None
             self._cluster = stack.enter_context(contextlib.closing(open_cluster(settings)))
             if settings.scheduler:
                 check_workers(self._cluster, self._folder, sources or [], self._observer.remark)
-            plan = make_plan(self._folder, known, tombstones, wanted, sources, tables)
+            plan = Plan(self._folder, known, tombstones, wanted, sources, tables)
             save_requirement(self._folder, wanted.requirement)
             if sources:
                 save_unread(self._folder, self._unread)
@@ -119,7 +124,7 @@ class Run:
             self._summary = SummaryWriter(self._folder, self.states)
             self._summary.prepare()
             self._states_before = dict(self.states)
-            for remark in (*plan.remarks, *_describe_forgotten(plan.forgotten, settings.list_forgotten)):
+            for remark in (*plan.remarks, *_describe_forgotten(plan.identification.forgotten, settings.list_forgotten)):
                 self._observer.remark(remark)
             if self.jobs and options:
                 compile_once(self._cluster, self._observer.compiling)
@@ -180,9 +185,8 @@ class Run:
         rows = self._summary.rows
         worklist = files.join(self._folder.path, WORKLIST)
         given = [rows[recording] for recording in self._plan.recordings if recording in rows]
-        if not self.settings.join_by and (
-            hint := describe_likely_parts(self.states[row["recording"]] for row in given)
-        ):
+        unjoined = (self.states[row["recording"]] for row in given if self.jobs and not self.settings.join_by)
+        if hint := describe_likely_parts(unjoined):
             self._observer.remark(hint)
         for name in sorted(name for name in self._plan.being_written if rows.get(name, {}).get("status") == "ok"):
             self._observer.remark(f"{name}: a part is still being written, and is left for the next run.")

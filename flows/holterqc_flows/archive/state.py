@@ -3,7 +3,7 @@
 import hashlib
 import json
 import secrets
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +12,6 @@ from holterqc_storage.sources.content import Content
 
 SIGNAL = "signal.zarr"
 QUALITY = "quality.zarr"
-BLOCKS = "blocks.npz"
 
 PRESENT, MISSING, REPLACED = "present", "missing", "replaced"
 """A source's path holds that source, nothing, or another one."""
@@ -222,20 +221,20 @@ class State:
     @property
     def has_lost_a_part(self) -> bool:
         """Tell whether it holds the samples of a source that has left it."""
-        return len(self.joined_sources) < len(self.parts)
+        return bool(self.group) and len(self.joined_sources) < len(self.parts)
 
     @property
     def manifest(self) -> dict[str, str]:
         """Give its own row, or else the cells on which its sources agree. An empty cell is no disagreement."""
         if own := (self.rows_before if self.rows_before and self.parts else self.rows).manifest:
             return own
+        if not self.group:
+            return self.sources[0].rows.manifest
         values: dict[str, set[str]] = {}
         for source in self.own_sources:
             for column, cell in source.rows.manifest.items():
                 values.setdefault(column, set()).update(filter(None, [cell]))
-        if self.group:
-            values.pop("file", None)
-        return {column: min(cells) if len(cells) == 1 else "" for column, cells in values.items()}
+        return {column: min(cells) if len(cells) == 1 else "" for column, cells in values.items() if column != "file"}
 
     @property
     def diary(self) -> list[list[str]]:
@@ -289,9 +288,11 @@ class Tombstone:
     """These are digests of what was stored of it, where there is none of its content."""
 
 
-def current_sources(states: Iterable[State]) -> dict[str, SourceState]:
-    """Give each source by key. The copy in a recording that is set aside can be behind, so it comes second."""
-    sources = {each.key: each for state in sorted(states, key=lambda s: not s.set_aside) for each in state.sources}
+def current_sources(states: Collection[State]) -> dict[str, SourceState]:
+    """Give each source by key. A copy can be behind if its recording is set aside, or missed a merger."""
+    copies = [source for state in states if state.set_aside for source in state.sources]
+    copies += [source for state in states if not state.set_aside for source in state.sources]
+    sources = {source.key: source for source in sorted(copies, key=lambda source: len(source.former_keys))}
     for key in [key for source in sources.values() for key in source.former_keys]:
         sources.pop(key, None)
     return sources

@@ -8,8 +8,8 @@ import typer
 
 from holterqc_flows.cli import compare, compile, demo, evaluate, inspect, retention, screen, station, train, verify
 from holterqc_flows.cli.console import say, warn
-from holterqc_flows.logs import log_to_stderr
 from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.logs import log_to_stderr
 from holterqc_storage.version import __version__
 
 app = typer.Typer(

@@ -1,6 +1,5 @@
 """`holterqc screen` and `holterqc batch`: the same flags, the same results."""
 
-import gc
 import os
 import signal
 from collections.abc import Callable
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from holterqc_flows.allocator import reuse_large_buffers
+from holterqc_flows.allocator import making_no_garbage, reuse_large_buffers
 from holterqc_flows.cli.console import exit_at_once, split_names, warn
 
 if TYPE_CHECKING:
@@ -112,12 +111,9 @@ batch = _command("batch", "Screen an archive as a Prefect flow, on an embedded s
 
 
 def _run_screen(settings: "Settings", observer: "Observer") -> "RunResult":
-    # Imports make many objects and no garbage; searching them for it, now and at exit, is a tenth of the start-up.
-    gc.disable()
-    from holterqc_flows.archive.run import run_screen
+    with making_no_garbage():
+        from holterqc_flows.archive.run import run_screen
 
-    gc.freeze()
-    gc.enable()
     return run_screen(settings, observer)
 
 

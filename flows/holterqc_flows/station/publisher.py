@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.folder.lock_queue import lock_queue
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
 from holterqc_flows.archive.summary.folder_decisions import revision_of
@@ -16,6 +15,7 @@ from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.station.catalogue import Catalogue
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.stores.lock import lock_queue
 
 _LEAST_PAUSE_S, _RETRY_S = 1, 10
 _PAUSE_PER_SECOND_OF_WORK = 10

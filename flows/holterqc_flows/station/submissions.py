@@ -93,7 +93,7 @@ def save(catalogue: Catalogue, opened: Opened, user: str, submission: Submission
             if _collide(mine, subject_of(unseen, history)):
                 raise ConflictError(f"{unseen.who} has just decided on this. Look, and decide again if you differ.")
 
-    catalogue.decisions.logs.append(as_owner(opened.state), decision, check)
+    catalogue.decisions.logs.append(as_owner(opened.state), decision.as_entry(), check)
 
 
 def subject_of(decision: Decision, history: list[Decision]) -> Decision:

@@ -52,6 +52,9 @@ class Decision:
         """Give all that the log keeps in its column of this name."""
         return {name: value for name, value in asdict(self).items() if name not in _NOT_IN_WHAT and value is not None}
 
+    def as_entry(self) -> Entry:
+        return Entry(self.id, self.who, self.at, self.kind, self.what, self.owner)
+
 
 @dataclass(frozen=True, kw_only=True)
 class AboutSamples(Decision):

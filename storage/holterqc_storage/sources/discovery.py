@@ -45,14 +45,15 @@ def search(paths: Iterable[str], exclude: Iterable[str] = ()) -> Search:
     named, met = _gather(paths, {files.absolute(path) for path in exclude}, by_header)
     present = named | met
     records = {
-        path: by_header[_suffix(path)].record_files(path, present) for path in present if _suffix(path) in by_header
+        path: known.record_files(path, present) for path in sorted(present) if (known := by_header.get(_suffix(path)))
     }
     parts = {part for members in records.values() for part in members[1:]}
-    stems = {_stem(path) for path in records}
+    others = sorted(present - parts - set(records))
+    stems = {_stem(path) for path in records} if others else set()
     unshared = {suffix for known in formats if not known.shares_suffixes for suffix in known.suffixes}
     found = [members for path, members in records.items() if path not in parts]
     unread: Counter[str] = Counter()
-    for path in sorted(present - parts - set(records)):
+    for path in others:
         # Whatever shares a record's name is its side file, unless its content says otherwise.
         beside_record = _stem(path) in stems and _suffix(path) not in unshared
         outcome = _examine(path, present, named=path in named and not beside_record, trust_suffix=not beside_record)
@@ -131,7 +132,7 @@ def _walk(folder: str, excluded: set[str], visited: set[str]) -> Iterator[tuple[
         passed_over = name.startswith((".", "~$")) or name in _SYSTEM_FILES
         if not passed_over and (path := files.join(folder, name)) not in excluded:
             path = inner_path(path)
-            yield from _walk(path, excluded, visited) if _suffix(path) == ".zip" else [(path, True)]
+            yield from _walk(path, excluded, visited) if path.lower().endswith(".zip") else [(path, True)]
     for name in listing.folders:
         passed_over = name.startswith(".") or name.endswith(".zarr") or name in _SYSTEM_FOLDERS
         if not passed_over and (path := files.join(folder, name)) not in excluded:

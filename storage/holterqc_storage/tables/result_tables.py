@@ -1,7 +1,9 @@
 """The CSV files that holterqc writes, safe to open in a spreadsheet."""
 
 import csv
+import functools
 import io
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -20,14 +22,25 @@ def write_csv(path: str, columns: Sequence[str], rows: Iterable[Mapping[str, obj
 
 def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
     """In UTF-8. None and NaN are empty. Text that a spreadsheet would run gets a leading quote."""
-    lines = [",".join(map(csv_cell, columns)), *(",".join([csv_cell(row.get(c)) for c in columns]) for row in rows)]
+    lines = [
+        ",".join(map(csv_cell, columns)),
+        *(",".join(["" if cell is None else csv_cell(cell) for cell in map(row.get, columns)]) for row in rows),
+    ]
     # An empty line would be no row at all.
     return "".join((line or '""') + "\r\n" for line in lines).encode(errors="backslashreplace")
 
 
 def csv_cell(value: object) -> str:
     """One cell as `write_csv` writes it."""
-    text = "" if value is None or value != value else str(value)
+    if value is None or value != value:
+        return ""
+    if type(value) is int or (type(value) is float and value != -math.inf):
+        return str(value)
+    return _text_cell(str(value))
+
+
+@functools.lru_cache(1024)
+def _text_cell(text: str) -> str:
     if _FORMULA_START.match(text) and not NUMBER.fullmatch(text):
         text = f"'{text}"
     # Also the separators that spreadsheets use in other countries, or a formula could start behind one.

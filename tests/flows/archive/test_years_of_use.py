@@ -19,11 +19,12 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
+from holterqc.scheduling import dispatch
 from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.summary import results
 from holterqc_flows.archive.upkeep.verification import verify_recording
-from holterqc_flows.archive.work import dispatch, worker_tasks
+from holterqc_flows.archive.work import worker_tasks
 from holterqc_storage import files
 from holterqc_storage.stores.signal_store import check_signal, scales_of
 from support.archives import Killed, command, edf_bytes, grown, put, screen, summary

@@ -18,8 +18,7 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
-import holterqc
-from support.archives import command, put, quality, screen, summary
+from support.archives import put, quality, screen, summary
 from support.patients import FS, MOST_PARTS, PART_S, Patient, Site
 from support.station import decide
 
@@ -93,7 +92,12 @@ class YearsOfWears(RuleBasedStateMachine):
         if (number := self.parts_sent.get(patient, 0) + 1) <= MOST_PARTS:
             self.parts_sent[patient], whole = number, patient.part(number)
             path, half = self.site.inbox / folder / f"{number}.edf", whole[: HEADER_BYTES + PART_S * FS]
-            begun = {"whole": whole, "cut": half, "preallocated": half.ljust(len(whole), b"\0"), "header cut": whole[:99]}
+            begun = {
+                "whole": whole,
+                "cut": half,
+                "preallocated": half.ljust(len(whole), b"\0"),
+                "header cut": whole[:99],
+            }
             self.write(path, patient, begun[how])
             self.unfinished |= {} if how == "whole" else {path: (patient, whole)}
 
@@ -129,7 +133,8 @@ class YearsOfWears(RuleBasedStateMachine):
         patient = self.wearing[folder]
         time = f"{patient.date} 09:00:0{len(self.rows) % 10}" if dated else f"09:00:{len(self.rows) % 30:02}"
         row = f"{folder}/1.edf" if by_part else folder, time, patient
-        (self.waiting_rows if late else self.rows).append(row)
+        if patient not in self.erased:
+            (self.waiting_rows if late else self.rows).append(row)
 
     @rule()
     def type_in_late_entries(self):
@@ -208,7 +213,10 @@ class YearsOfWears(RuleBasedStateMachine):
             for variable in OF_THE_SAMPLES:
                 np.testing.assert_array_equal(ours[variable], fresh[variable])
         for content in map(Path.read_bytes, self.files()):
-            if len(content) > HEADER_BYTES and self.written[content[HEADER_BYTES:][:TELLING_BYTES]][0] not in self.erased:
+            if (
+                len(content) > HEADER_BYTES
+                and self.written[content[HEADER_BYTES:][:TELLING_BYTES]][0] not in self.erased
+            ):
                 assert content in screened, "a part is in no result"
 
 

@@ -28,9 +28,9 @@ from holterqc_flows.archive.state import (
     join_versions,
     row_digest,
 )
-from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.sources.content import Content
 from holterqc_storage.stores.decision_log import Entry
 from holterqc_storage.stores.quality_store import open_quality

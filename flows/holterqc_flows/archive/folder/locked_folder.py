@@ -11,10 +11,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from holterqc.analysis.kept_blocks import BLOCKS
 from holterqc_flows.archive.faults import describe, failure, naming_storage_faults
 from holterqc_flows.archive.folder.damage import check_outputs
 from holterqc_flows.archive.folder.json_files import encode, read_json, write_json
-from holterqc_flows.archive.folder.lock import acquire_lock
 from holterqc_flows.archive.folder.output_folder import (
     DAMAGE,
     INVENTORY,
@@ -25,14 +25,15 @@ from holterqc_flows.archive.folder.output_folder import (
     TOMBSTONE,
     OutputFolder,
 )
-from holterqc_flows.archive.state import BLOCKS, QUALITY, SIGNAL, State
-from holterqc_flows.logs import tolerating
+from holterqc_flows.archive.state import QUALITY, SIGNAL, State
 from holterqc_flows.pages import exports
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.stores.inventory import Inventory, output_of
+from holterqc_storage.stores.lock import acquire_lock
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

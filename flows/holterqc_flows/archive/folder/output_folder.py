@@ -1,14 +1,15 @@
 """Where things are in an output folder, and its JSON files in .holterqc/. Reading them takes no lock."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from holterqc_flows.archive.folder.earlier_formats import EarlierStates
 from holterqc_flows.archive.folder.json_files import FORMAT_VERSION, decode, encode, json_names, read_json, write_json
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State, Tombstone
-from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.stores.inventory import Inventory
 
 SUMMARY = "summary.csv"
@@ -66,11 +67,16 @@ class OutputFolder:
             if values["format_version"] < FORMAT_VERSION:
                 self.converted.add(values["recording"])
                 return self._earlier.convert(values, path)
-            return decode(State, {name: values[name] for name in values.keys() & State.__dataclass_fields__})
+            state = decode(State, {name: values[name] for name in values.keys() & State.__dataclass_fields__})
+            if state.result and not state.result.parts:
+                state.result.parts.extend(state.parts)
+            return state
         except (ValueError, KeyError, TypeError, AttributeError):
             raise StoreError(f"{path} is damaged") from None
 
     def save(self, state: State) -> None:
+        if state.result and state.result.parts == state.parts:  # as they nearly always are, so they are kept once
+            state = replace(state, result=replace(state.result, parts=[]))
         # Of a mere row, waiting for the disk twice would be much of the cost. The next run mends a damaged spare.
         is_only_a_row = state.result and state.result.is_only_a_row
         write_json(self.json_path(SPARE, state.recording), encode(state), durable=not is_only_a_row)

@@ -6,9 +6,9 @@ from typing import Any
 from holterqc.summarising.protocol import Requirement
 from holterqc_flows.archive.folder.json_files import read_json, write_json
 from holterqc_flows.archive.folder.output_folder import OutputFolder
-from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.logs import tolerating
 
 
 @dataclass
@@ -22,31 +22,36 @@ class Unassigned:
 
 
 def load_requirement(folder: OutputFolder) -> Requirement:
-    return Requirement(**_load(folder, "requirement", "hours"))
+    return Requirement(**load_fact(folder, "requirement", "hours"))
 
 
 def save_requirement(folder: OutputFolder, requirement: Requirement) -> None:
-    _save(folder, "requirement", "hours", {name: hours for name, hours in asdict(requirement).items() if hours})
+    save_fact(folder, "requirement", "hours", {name: hours for name, hours in asdict(requirement).items() if hours})
 
 
 def load_unread(folder: OutputFolder) -> dict[str, int]:
     """Give the numbers of files, by kind, that the latest search of the sources did not read."""
-    return _load(folder, "unread", "kinds")
+    return load_fact(folder, "unread", "kinds")
 
 
 def save_unread(folder: OutputFolder, unread: dict[str, int]) -> None:
-    _save(folder, "unread", "kinds", unread)
+    save_fact(folder, "unread", "kinds", unread)
 
 
 def load_unassigned(folder: OutputFolder) -> Unassigned:
-    return Unassigned(**_load(folder, "unassigned", "rows"))
+    return Unassigned(**load_fact(folder, "unassigned", "rows"))
 
 
 def save_unassigned(folder: OutputFolder, unassigned: Unassigned) -> None:
-    _save(folder, "unassigned", "rows", {name: value for name, value in asdict(unassigned).items() if value})
+    save_fact(
+        folder,
+        "unassigned",
+        "rows",
+        asdict(unassigned) if any((*unassigned.reasons.values(), unassigned.withheld)) else {},
+    )
 
 
-def _load(folder: OutputFolder, name: str, key: str) -> dict[str, Any]:
+def load_fact(folder: OutputFolder, name: str, key: str) -> dict[str, Any]:
     """This takes no lock. What is lost is empty until the next run makes it again."""
     if files.exists(path := folder.private(f"{name}.json")):
         with tolerating(f"{name}.json is damaged", FileNotFoundError, StoreError):
@@ -54,8 +59,8 @@ def _load(folder: OutputFolder, name: str, key: str) -> dict[str, Any]:
     return {}
 
 
-def _save(folder: OutputFolder, name: str, key: str, values: dict[str, Any]) -> None:
+def save_fact(folder: OutputFolder, name: str, key: str, values: dict[str, Any]) -> None:
     if not values:
         files.remove(folder.private(f"{name}.json"))
-    elif values != _load(folder, name, key):
+    elif values != load_fact(folder, name, key):
         write_json(folder.private(f"{name}.json"), {key: values})

@@ -56,7 +56,9 @@ def merge_copied_recordings(states: MutableMapping[str, State]) -> Iterator[tupl
     """Make one of any two that have come to have the same sources. Yield the one that is kept and the other."""
     first_with: dict[object, str] = {}
     merged = (state for state in states.values() if any(source.former_keys for source in state.sources))
-    for state in sorted(merged, key=lambda state: (state.set_aside, state.added)):
+    for state in sorted(
+        merged, key=lambda state: (state.set_aside, state.added, state.opaque_id != state.sources[0].key)
+    ):
         grouping = state.group and state.group.by, frozenset(source.key for source in state.sources)
         if (kept := states[first_with.setdefault(grouping, state.recording)]) is not state:
             former_keys = sorted({*kept.former_keys, *state.keys})

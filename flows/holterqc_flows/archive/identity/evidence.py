@@ -7,8 +7,8 @@ from holterqc.analysis.one_block import MARGIN_S, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.measuring.blocks import plan_blocks
 from holterqc.variables import SEGMENT_S, Grade
-from holterqc_flows.logs import tolerating
 from holterqc_storage.errors import DecoderError, RecordingError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Source
 from holterqc_storage.sources.content import Content, content_if_same

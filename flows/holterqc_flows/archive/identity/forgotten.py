@@ -15,13 +15,13 @@ from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of, try_to_open
 from holterqc_flows.archive.identity.matching import start_digest
 from holterqc_flows.archive.identity.search import snapshot_of
-from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.state import QUALITY, SIGNAL, SourceState, State, Tombstone, read_options
-from holterqc_flows.logs import tolerating
 from holterqc_storage.errors import StoreError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.recording import BLOCK_S, Source
 from holterqc_storage.sources.content import read_content, read_opening
+from holterqc_storage.sources.snapshot import SourceSnapshot
 from holterqc_storage.stores.quality_store import open_quality
 from holterqc_storage.stores.signal_store import open_signal
 

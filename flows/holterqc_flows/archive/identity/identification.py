@@ -10,13 +10,13 @@ from holterqc_flows.archive.faults import failure
 from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
 from holterqc_flows.archive.identity.forgotten import Forgotten
 from holterqc_flows.archive.identity.matching import SourceMatcher
-from holterqc_flows.archive.identity.snapshot import SourceSnapshot, take_snapshot
 from holterqc_flows.archive.state import MISSING, PRESENT, REPLACED, Problem, SourceState, State, current_sources
-from holterqc_flows.logs import log
 from holterqc_storage import files
 from holterqc_storage.file_access.archive_members import archives_around
+from holterqc_storage.logs import log
 from holterqc_storage.readers import open_recording
 from holterqc_storage.sources.content import read_opening, sample_files
+from holterqc_storage.sources.snapshot import SourceSnapshot, take_snapshot
 
 
 @dataclass
@@ -32,6 +32,13 @@ class Identification:
     new: set[str] = field(default_factory=set)
     forgotten: list[str] = field(default_factory=list)
     """These are the paths of the files that were passed over."""
+
+    def update_copies(self, states: dict[str, State]) -> None:
+        """Bring each recording's copies of its sources up to date."""
+        by_key = {key: source for source in self.sources.values() for key in source.former_keys} | self.sources
+        for name, state in states.items():
+            if (own := [by_key[source.key] for source in state.sources]) != state.sources:
+                states[name] = replace(state, sources=[*{source.key: source for source in own}.values()])
 
 
 def identify(
@@ -125,11 +132,7 @@ class _Identifier:
             earlier, holder = self._known[each.key], self._states[self._holders[each.key]]
             if source := matcher.match(earlier, holder):
                 if source.fingerprint != earlier.fingerprint:
-                    log.info(
-                        "Source %s is %s.",
-                        source.key,
-                        "the same" if source.version == earlier.version else "longer or corrected",
-                    )
+                    log.info("Source %s is the same file as before, or has grown.", source.key)
                     # A run that is cut short need not read the whole file again.
                     sources = [source if other.key == source.key else other for other in holder.sources]
                     self._states[holder.recording] = replace(holder, sources=sources)

@@ -6,11 +6,11 @@ from holterqc_flows.archive.faults import SourceChangedError
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of
 from holterqc_flows.archive.identity.matching_by_samples import SampleMatcher
-from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.state import PRESENT, SIGNAL, SourceState, State, read_options
-from holterqc_flows.logs import tolerating
 from holterqc_storage.errors import StoreError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.sources.content import Content
+from holterqc_storage.sources.snapshot import SourceSnapshot
 from holterqc_storage.stores.signal_store import open_signal
 
 

@@ -12,8 +12,8 @@ from holterqc.variables import MINUTE_S
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.identity.evidence import begins_with_a_heartbeat
 from holterqc_flows.archive.state import QUALITY, SIGNAL, State, read_options
-from holterqc_flows.logs import tolerating
 from holterqc_storage.errors import DecoderError, RecordingError, StoreError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.readers import open_recording
 from holterqc_storage.recording import BLOCK_S, Source
 from holterqc_storage.stores.quality_store import open_quality

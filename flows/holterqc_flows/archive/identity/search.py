@@ -1,27 +1,29 @@
 """The sources that a run is pointed at."""
 
 import os
+from collections.abc import Iterable, Sequence
+from functools import partial
 
-from holterqc_flows.archive.folder.locked_folder import for_each
+from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
 from holterqc_flows.archive.folder.output_folder import SUMMARY
-from holterqc_flows.archive.identity.snapshot import SourceSnapshot, take_snapshot
-from holterqc_flows.archive.state import REPLACED, SourceState
-from holterqc_flows.logs import tolerating
+from holterqc_flows.archive.folder.run_facts import load_fact, save_fact
+from holterqc_flows.archive.state import REPLACED, SourceState, State
 from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.errors import InputError
 from holterqc_storage.file_access.archive_members import archives_around
-from holterqc_storage.sources.discovery import describe_unread, find_recordings, search
+from holterqc_storage.logs import tolerating
+from holterqc_storage.sources.discovery import Found, Search, describe_unread, find_recordings, search
+from holterqc_storage.sources.snapshot import SourceSnapshot, take_snapshot
 from holterqc_storage.stores.access_log import ACCESS
 from holterqc_storage.stores.decision_log import DECISIONS, PUBLISHED
 
 _SHARED_OUTPUTS = (SUMMARY, WORKLIST, TABLE, PAGE, ALIGNMENT, PLOTS, DECISIONS, PUBLISHED, ACCESS)
 
 
-def find_sources(settings: Settings, out: str) -> tuple[list[SourceSnapshot], dict[str, int]]:
-    """Give the sources, and how many other files there are of each kind."""
+def find_sources(settings: Settings, out: str) -> Search:
     paths = settings.paths
     if not paths:
         raise InputError("Nothing to screen: give files or folders, or `paths` in the settings file.")
@@ -30,7 +32,21 @@ def find_sources(settings: Settings, out: str) -> tuple[list[SourceSnapshot], di
     if not found.recordings:
         nothing = f"Nothing to screen: no recordings in {', '.join(paths)}."
         raise InputError(" ".join([nothing, *describe_unread(found.unread)]))
-    return for_each(take_snapshot, found.recordings, remote=any(map(files.is_url, paths))), found.unread
+    return found
+
+
+def take_snapshots(folder: LockedFolder, found: Sequence[Found], states: Iterable[State]) -> list[SourceSnapshot]:
+    """Look at each source. One that the file system shows to be untouched since an earlier run is not opened."""
+    known = load_fact(folder, "stamps", "fingerprints")
+    snapshots = for_each(partial(take_snapshot, known=known), found, any(files.is_url(each.path) for each in found))
+    others = {source.fingerprint for state in states for source in state.sources} - {
+        each.fingerprint for each in snapshots
+    }
+    stamps = {stamp: each for stamp, each in known.items() if each in others}
+    if (stamps := stamps | {each.stamp: each.fingerprint for each in snapshots if each.stamp}) != known:
+        with tolerating("the next run must open every source again", OSError):
+            save_fact(folder, "stamps", "fingerprints", stamps)
+    return snapshots
 
 
 def snapshot_of(source: SourceState) -> SourceSnapshot | None:

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from holterqc_flows.archive.identity.samples import names_the_patient, open_samples, parts_by_source
-from holterqc_flows.archive.state import BY_FOLDER, Part, SourceState, State
-from holterqc_flows.logs import log, tolerating
+from holterqc_flows.archive.planning.jobs import JobPlanner
+from holterqc_flows.archive.state import BY_FOLDER, SIGNAL, Part, SourceState, State, read_options
 from holterqc_storage import files
 from holterqc_storage.clock import Clock
 from holterqc_storage.errors import HolterQCError
-from holterqc_storage.readers import ReadOptions
+from holterqc_storage.logs import log, tolerating
 from holterqc_storage.sources.parts import natural_key
 
 PART_NAME = re.compile(r"(.*(?:part|seg(?:ment)?|chunk|day|hour|[_-]s)[ _-]?)(\d{1,4})(\.\w+)*", re.IGNORECASE)
@@ -20,8 +20,9 @@ _SEAM_S = 60
 """Nobody hooks up another patient within this time."""
 
 
-def is_continued(wear: State, new: Sequence[SourceState], stored_at: str, reading: ReadOptions) -> bool:
+def is_continued(wear: State, new: Sequence[SourceState], jobs: JobPlanner) -> bool:
     """Tell whether new files belong to a recording of which no file is left, and not to the folder's next patient."""
+    stored_at, reading = jobs.folder.recording(wear.recording, SIGNAL), read_options(jobs.wanted.reading)
     together = replace(wear, sources=[*wear.sources, *new])
     with tolerating("new files cannot be joined to the earlier ones", HolterQCError, OSError, key=wear.opaque_id):
         parts = open_samples(together, {source.key for source in new}, stored_at, reading).parts

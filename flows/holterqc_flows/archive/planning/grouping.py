@@ -6,54 +6,28 @@ in doubt whether files continue it, they are a new recording.
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from holterqc_flows.archive.identity.ids import assign_ids
 from holterqc_flows.archive.planning.continuation import is_continued
 from holterqc_flows.archive.planning.jobs import JobPlanner
-from holterqc_flows.archive.state import (
-    BY_FOLDER,
-    MISSING,
-    NO_ROWS,
-    PRESENT,
-    REPLACED,
-    SIGNAL,
-    Group,
-    SourceState,
-    State,
-    TableRows,
-    new_key,
-    read_options,
-)
-from holterqc_flows.logs import log
+from holterqc_flows.archive.state import BY_FOLDER, MISSING, NO_ROWS, PRESENT, REPLACED, Group, SourceState, State
 from holterqc_storage import files
+from holterqc_storage.logs import log
 from holterqc_storage.readers import registry
 from holterqc_storage.sources.discovery import Found
-
-
-def with_current_sources(states: Mapping[str, State], sources: Mapping[str, SourceState]) -> dict[str, State]:
-    """Bring each recording's copies of its sources up to date."""
-    by_key = {key: source for source in sources.values() for key in source.former_keys} | dict(sources)
-    current = {}
-    for name, state in states.items():
-        own = [*{by_key[source.key].key: by_key[source.key] for source in state.sources}.values()]
-        current[name] = state if own == state.sources else replace(state, sources=own)
-    return current
+from holterqc_storage.sources.ids import assign_ids
 
 
 class Grouping:
-    """This changes `states`, so that each given source is in one recording that is not set aside."""
+    """Making one regroups `states`, and adds to `withheld` the digests of rows whose owner has come into doubt."""
 
-    def __init__(self, states: dict[str, State], jobs: JobPlanner, join_by: str | None) -> None:
-        self._jobs, identification = jobs, jobs.identification
-        self.withheld: set[str] = set()
-        """These are digests of the rows whose owner has come into doubt."""
-        self.remarks: list[str] = []
-        self._states, self._sources, self._by = states, identification.sources, join_by
+    def __init__(self, states: dict[str, State], jobs: JobPlanner, join_by: str | None, withheld: set[str]) -> None:
+        self._states, self._jobs, self._by, self._withheld = states, jobs, join_by, withheld
+        self._sources = jobs.identification.sources
         self._groups: dict[str, Group | None] = {}
         self._in_group: dict[Group | None, list[str]] = defaultdict(list)
-        for key, snapshot in identification.given.items():
+        for key, snapshot in jobs.identification.given.items():
             cell = self._sources[key].rows.manifest.get(join_by or "")
             value = _folder_of(snapshot.found) if join_by == BY_FOLDER else cell
             self._groups[key] = Group(join_by, value) if join_by and value else None
@@ -66,8 +40,10 @@ class Grouping:
                 self._wears_of[source.key].append(wear)
         self._taken: set[str] = set()
         self._new: list[State] = []
+        self._regroup_wears()
+        self._regroup_single_files()
 
-    def regroup(self) -> None:
+    def _regroup_wears(self) -> None:
         kept = {wear.recording: self._follow(wear) for wear in self._wears}
         in_group = defaultdict(list)
         for wear in kept.values():
@@ -80,24 +56,23 @@ class Grouping:
                     self._add_wear(group, free)
         for before in self._wears:
             self._settle(before, kept[before.recording])
-        self._regroup_single_files()
 
-    def name_new_recordings(self) -> None:
-        """Call this once the recordings that have come to nothing are erased, since these leave their ids free."""
+    def add_new_recordings(self) -> list[str]:
+        """Call this once the recordings that have come to nothing are erased, which frees their ids. Give remarks."""
+        remarks, states = [], self._states
         for is_joined in sorted({bool(state.group) for state in self._new}):
             new = [state for state in self._new if bool(state.group) == is_joined]
-            known = {
-                _path_for_id(state): name for name, state in self._states.items() if bool(state.group) == is_joined
-            }
-            ids = assign_ids([*map(_path_for_id, new)], known, [*self._states, *self._jobs.folder.held_ids()])
+            known = {_path_for_id(state): name for name, state in states.items() if bool(state.group) == is_joined}
+            ids = assign_ids([*map(_path_for_id, new)], known, [*states, *self._jobs.folder.held_ids()])
             for state, name in zip(new, ids, strict=True):
-                self._states[name] = replace(state, recording=name)
+                states[name] = replace(state, recording=name)
                 log.info("Recording %s is new, with %d sources.", state.opaque_id, len(state.sources))
-                if (earlier := known.get(_path_for_id(state))) and self._states[earlier].has_data:
-                    self.remarks.append(
-                        f"{state.source} is no longer the recording {earlier}, whose result stays. "
-                        f"It is screened as {name}."
-                    )
+                if (earlier := known.get(_path_for_id(state))) and states[earlier].has_data:
+                    change = f"{state.source} is no longer the recording {earlier}, whose result stays."
+                    remarks.append(f"{change} It is screened as {name}.")
+        if self._wears or self._new:
+            self._jobs.identification.update_copies(states)
+        return remarks
 
     def _follow(self, wear: State) -> State:
         """Give the recording in the group that it now has, with the known sources that are still its own."""
@@ -131,10 +106,8 @@ class Grouping:
             return wear.group
         assert target
         holders = [self._wears_of[key] for key in self._in_group[target]]
-        relevant = (
-            each for own in holders for each in own if each.group and each.group.by in (self._by, wear.group.by)
-        )
-        if any(other.group != wear.group for other in relevant):
+        others = {each.group for own in holders for each in own} - {wear.group}
+        if any(other and other.by in (self._by, wear.group.by) for other in others):
             return wear.group
         is_in_use = bool(self._wears_in[target])
         if wear.group.by == BY_FOLDER and not is_in_use and files.is_gone(wear.group_path):
@@ -149,32 +122,26 @@ class Grouping:
             if not wear.is_closed and (is_back or any(source.status == PRESENT for source in wear.sources)):
                 return wear
         latest = next((wear for wear in wears if wear.sources), None)
-        if not latest or latest.is_closed or not self._jobs.can_be_read(latest):
-            return None
-        stored_at, reading = (
-            self._jobs.folder.recording(latest.recording, SIGNAL),
-            read_options(self._jobs.wanted.reading),
-        )
-        return latest if is_continued(latest, free, stored_at, reading) else None
+        is_open = latest and not latest.is_closed and self._jobs.can_be_read(latest)
+        return latest if latest and is_open and is_continued(latest, free, self._jobs) else None
 
-    def _add_wear(self, group: Group, sources: list[SourceState], rows: TableRows = NO_ROWS) -> None:
-        wear = State("", sources, time.time(), new_key(), group=group, group_path=_path_of(group, sources))
-        self._new.append(replace(wear, rows=rows, rows_before=NO_ROWS))
+    def _add_wear(self, group: Group, sources: list[SourceState], like: State | None = None) -> None:
+        wear = State("", sources, time.time(), group=group, group_path=_path_of(group, sources), rows_before=NO_ROWS)
+        self._new.append(replace(wear, rows=like.rows) if like else wear)
 
     def _settle(self, before: State, wear: State) -> None:
         """See to what was said of a recording whose sources have changed."""
         group = wear.group
         assert group
         keys, keys_before = ({source.key for source in each.sources} for each in (wear, before))
-        left = [source for source in before.sources if source.key not in keys]
-        if left and before.rows_before is not None and before.problem and before.problem.join_refused:
+        if keys_before - keys and before.rows_before is not None and before.problem and before.problem.join_refused:
             # The rows that came with the refused files may be about these.
-            self.withheld |= wear.rows.digests - before.rows_before.digests
+            self._withheld |= wear.rows.digests - before.rows_before.digests
             wear = replace(wear, rows=before.rows_before, problem=None)
-        for source in (source for source in before.joined_sources if source in left and source.key in self._groups):
+        for source in (each for each in before.joined_sources if each.key not in keys and each.key in self._groups):
             log.info("Source %s has left recording %s.", source.key, wear.opaque_id)
             rows = source.rows if group.by == BY_FOLDER else replace(NO_ROWS, diary=source.rows.diary)
-            self.withheld |= rows.digests
+            self._withheld |= rows.digests
             rows = NO_ROWS if group.by == BY_FOLDER else replace(source.rows, diary=[])
             self._sources[source.key] = replace(source, rows=rows)
         if keys - keys_before:
@@ -183,9 +150,7 @@ class Grouping:
         if given and not wear.set_aside and (wear.unscreened or not wear.result) and not self._jobs.can_be_read(wear):
             if wear.has_data:
                 log.info("Recording %s lacks the samples of a part, so its other sources go on alone.", wear.opaque_id)
-                self._add_wear(
-                    group, given, wear.rows if any(each in wear.joined_sources for each in given) else NO_ROWS
-                )
+                self._add_wear(group, given, wear if any(each in given for each in wear.joined_sources) else None)
                 wear = replace(wear, sources=[source for source in wear.sources if source not in given])
             else:
                 wear = replace(wear, sources=[source for source in wear.sources if source.status == PRESENT])

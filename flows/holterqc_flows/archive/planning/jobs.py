@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from holterqc.analysis.kept_blocks import BLOCKS
 from holterqc.summarising.protocol import Requirement
 from holterqc_flows.archive.faults import CHANGING
 from holterqc_flows.archive.folder.damage import OutputCheck, check_outputs
@@ -11,9 +12,9 @@ from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.identity.identification import Identification
 from holterqc_flows.archive.identity.samples import parts_by_source
 from holterqc_flows.archive.identity.search import snapshot_of
-from holterqc_flows.archive.identity.snapshot import SourceSnapshot
-from holterqc_flows.archive.state import BLOCKS, PRESENT, SIGNAL, Origin, Problem, State, join_versions, row_digest
-from holterqc_flows.logs import log
+from holterqc_flows.archive.state import PRESENT, SIGNAL, Origin, Problem, State, join_versions, row_digest
+from holterqc_storage.logs import log
+from holterqc_storage.sources.snapshot import SourceSnapshot
 from holterqc_storage.version import __version__
 
 
@@ -42,19 +43,15 @@ class Job:
     """These are the sources whose files can be read, by key."""
     has_stored_parts: bool = False
     """The stored signal can stand in for the files that it was made from."""
+    summary_only: bool = False
     reuses_blocks: bool = False
     """Blocks whose samples have not changed can be taken from the earlier result."""
-    summary_only: bool = False
 
     def without(self, keys: Collection[str], state: State) -> "Job | None":
         """Give the job for the sources that are not being written, or None if it cannot do without those."""
         snapshots = {key: snapshot for key, snapshot in self.snapshots.items() if key not in keys}
         needs_store = _needs_store(state, snapshots)
-        if (
-            len(keys) == len(state.sources)
-            or (needs_store and not self.has_stored_parts)
-            or not (snapshots or needs_store)
-        ):
+        if len(keys) == len(state.sources) or not (self.has_stored_parts if needs_store else snapshots):
             return None
         origin = replace(self.origin, versions=_versions(state, snapshots))
         return replace(self, origin=origin, snapshots=snapshots, keep_signal=self.keep_signal or needs_store)
@@ -81,17 +78,17 @@ class JobPlanner:
         at_hand = self._snapshots(state)
         return not _needs_store(state, at_hand) or self._has_stored_parts(state, check_outputs(self.folder, state))
 
+    def faults_of(self, state: State) -> dict[str, Problem]:
+        problems = self.identification.problems
+        return {source.key: problems[source.key] for source in state.sources if source.key in problems}
+
     def plan_from_sources(self, state: State) -> Step:
-        wanted, problems = self.wanted, self.identification.problems
-        faults = {source.key: problems[source.key] for source in state.sources if source.key in problems}
-        if fault := next((problem for problem in faults.values() if problem != CHANGING), None):
+        wanted, faults = self.wanted, self.faults_of(state)
+        if faults and (fault := next((problem for problem in faults.values() if problem != CHANGING), None)):
             return Step(replace(state, problem=fault))
         snapshots, check = self._snapshots(state), check_outputs(self.folder, state)
-        origin, has_stored_parts = (
-            Origin(_versions(state, snapshots), wanted.reading),
-            self._has_stored_parts(state, check),
-        )
-        if (needs_store := _needs_store(state, snapshots)) and not has_stored_parts:
+        origin, has_parts = Origin(_versions(state, snapshots), wanted.reading), self._has_stored_parts(state, check)
+        if (needs_store := _needs_store(state, snapshots)) and not has_parts:
             return self.plan_from_stored_signal(state)
         if state.problem and (state.problem.origin, state.problem.version) == (origin, __version__):
             return Step(state)
@@ -99,9 +96,7 @@ class JobPlanner:
         # Where a file is gone, the stored signal is the only copy. Only `prune` drops that.
         keep_signal = needs_store or (wanted.keep_signal and not (state.signal_pruned or summary_only))
         stored, unlisted = state.signal == origin and SIGNAL not in check.damage, SIGNAL in check.unlisted
-        job = Job(
-            state.recording, origin, stored, keep_signal, unlisted, snapshots, has_stored_parts, False, summary_only
-        )
+        job = Job(state.recording, origin, stored, keep_signal, unlisted, snapshots, has_parts, summary_only)
         if not (rest := job.without(faults, state) if faults else job):
             return Step(replace(state, problem=CHANGING))
         job, why = rest, self._why_behind(state, rest.origin, check)
@@ -121,9 +116,8 @@ class JobPlanner:
             if not (why := self._why_behind(state, state.signal, check)):
                 return Step(state)
             keep_signal = self.wanted.keep_signal or any(source.status != PRESENT for source in state.sources)
-            return self._with_job(
-                state, Job(state.recording, state.signal, True, keep_signal, SIGNAL in check.unlisted), check, why
-            )
+            job = Job(state.recording, state.signal, True, keep_signal, SIGNAL in check.unlisted)
+            return self._with_job(state, job, check, why)
         if remark := _remark_on(state, check, "Only its source or a backup can mend that."):
             state = replace(state, problem=Problem("failed", remark.removeprefix(f"{state.recording}: ")))
         elif state.result and state.result.diary != [*map(row_digest, state.diary)]:
@@ -132,9 +126,7 @@ class JobPlanner:
 
     def _snapshots(self, state: State) -> dict[str, SourceSnapshot]:
         given, present = self.identification.given, (each for each in state.sources if each.status == PRESENT)
-        return {
-            source.key: snapshot for source in present if (snapshot := given.get(source.key) or snapshot_of(source))
-        }
+        return {each.key: snapshot for each in present if (snapshot := given.get(each.key) or snapshot_of(each))}
 
     def _has_stored_parts(self, state: State, check: OutputCheck) -> bool:
         return bool(state.signal and state.signal.reading == self.wanted.reading and SIGNAL not in check.damage)
@@ -151,9 +143,7 @@ class JobPlanner:
             return "the version, a model or a method has changed"
         if (result.diary, result.time_zone) != ([*map(row_digest, state.diary)], self.wanted.time_zone):
             return "its diary or the time zone has changed"
-        return (
-            "" if {*check.damage, *check.unlisted}.isdisjoint(result.outputs) else "its outputs are damaged or unlisted"
-        )
+        return "" if {*check.damage, *check.unlisted}.isdisjoint(result.outputs) else "its outputs cannot be trusted"
 
     def _with_job(self, state: State, job: Job, check: OutputCheck, why: str) -> Step:
         log.info("Recording %s needs work, since %s.", state.opaque_id, why)

@@ -1,27 +1,24 @@
 """The user's table of devices, subjects and the like, matched to the recordings."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of
 from holterqc_flows.archive.identity.search import snapshot_of
-from holterqc_flows.archive.planning.owners import BY_ID, Owner, Owners, first_few, note_unlisted
-from holterqc_flows.archive.state import MISSING, PRESENT, State, read_options, row_digest
-from holterqc_flows.logs import tolerating
+from holterqc_flows.archive.planning.owners import BY_ID, Owner, Owners, first_few
+from holterqc_flows.archive.state import MISSING, PRESENT, read_options, row_digest
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.tables.user_tables import Table
 
 Cells = Mapping[str, str]
 
 
-def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> None:
-    """Give each row to its owner. With `names_parts`, the rows are what joins files, so a bare name is a file's."""
-    holders, former_holders = defaultdict(list), defaultdict(list)
-    for owner in owners.all.values():
-        holders[owner.rows.manifest.get("file")].append(owner)
-        for digest in owner.rows.former:
-            former_holders[digest].append(owner)
+def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> set[str]:
+    """Give each row to its owner, and return their ids. With `names_parts`, a bare name can be that of any part."""
+    holders = owners.by_digest(lambda rows: [rows.manifest["file"]] if "file" in rows.manifest else [])
+    former_holders = owners.by_digest(lambda rows: rows.former)
     positions_of = defaultdict(list)
     for position, (row, fitting) in enumerate(zip(table.rows, owners.fitting(table, ever=False), strict=True)):
         holding = [owner for owner in holders[row["file"]] if _repeats(row, owner.rows.manifest)]
@@ -31,8 +28,7 @@ def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> None:
         if len(named := [owner for owner in fitting if owner in holding and len(named) != 1] or named) == 1:
             positions_of[named[0]].append(position)
         elif not holding:
-            owners.refuse(table, position, row_digest(row), fitting, named)
-            owners.withheld.update([row_digest(row)] if named else [])
+            owners.refuse(table, position, row_digest(row), fitting, named, for_good=bool(named))
     changed, conflicts = {}, []
     for owner, positions in positions_of.items():
         rows, held = [table.rows[position] for position in positions], owner.rows.manifest
@@ -45,10 +41,10 @@ def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> None:
             continue
         digest, where = row_digest(row), table.where(positions[0])
         earlier = [*former_holders[digest], *(o for o in holders[row["file"]] if _has_made_way(o, row, owner))]
-        is_anothers = digest in owners.erased or not all(_are_alike(other, owner, owners) for other in earlier)
+        is_anothers = owners.is_barred(digest) or not all(_are_alike(other, owner, owners) for other in earlier)
         if _repeats(row, held) or all(cell == held.get(name) for name, cell in row.items() if name != "file"):
             changed[owner] = row
-        elif is_anothers or digest in owners.withheld:
+        elif is_anothers:
             owners.reasons.append(
                 f"{where}: the row for {row['file']} described an earlier recording, or may have, so {owner.name} does "
                 f"not get it. Correct the row or, if it is right, write its file as {BY_ID}{owner.name}."
@@ -61,22 +57,17 @@ def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> None:
         else:
             changed[owner] = row
     names = {row["file"] for row in table.rows}
-    dropped = [each for each in owners.all.values() if each.rows.manifest and each.rows.manifest["file"] not in names]
-    _take_back_corrected(changed, [each for each in dropped if each not in positions_of], owners)
+    dropped = [owner for name in holders.keys() - names for owner in holders[name] if owner not in positions_of]
+    _take_back_corrected(changed, dropped, owners)
     for owner, row in changed.items():
         held = owner.rows.manifest
         former = {*owner.rows.former, *([row_digest(held)] if held and held["file"] != row["file"] else [])}
         owner.rows = replace(owner.rows, manifest=row, listed_at=owner.path, former=sorted(former))
-    listed = {row_digest(owner.rows.manifest) for owner in positions_of if owner.rows.unlisted}
-    note_unlisted({each: [row_digest(each.rows.manifest)] for each in dropped if each not in positions_of}, ())
-    note_unlisted({owner: () for owner in positions_of if owner.rows.unlisted}, listed)
+    for owner in (*dropped, *(owner for owner in positions_of if owner.rows.unlisted)):
+        digests = [row_digest(owner.rows.manifest)]
+        owner.note_unlisted(digests, digests if owner in positions_of else ())
     owners.remarks += [*table.notes, *first_few(conflicts)]
-    owners.described = {owner.name for owner in positions_of}
-
-
-def describe_unlisted(table: Table, given: Iterable[State], owners: Owners) -> list[str]:
-    lacking = (state for state in given if state.recording not in owners.described)
-    return first_few([f"{table.path} has no row for {state.source}" for state in lacking])
+    return {owner.name for owner in positions_of}
 
 
 def _take_back_corrected(changed: Mapping[Owner, Cells], dropped: Sequence[Owner], owners: Owners) -> None:
@@ -86,12 +77,8 @@ def _take_back_corrected(changed: Mapping[Owner, Cells], dropped: Sequence[Owner
         if row_digest(owner.rows.manifest) not in owner.rows.unlisted:
             by_cells[row_digest(owner.rows.manifest | {"file": ""})][0].append(owner)
     for owner, row in changed.items() if by_cells else ():
-        is_new = (
-            owner.source.key in owners.identification.new
-            if owner.source
-            else not (owner.recording and owner.recording.parts)
-        )
-        by_cells[row_digest({**row, "file": ""})][1].extend([] if is_new else [owner])
+        if owner.recording and owner.recording.parts:  # a new recording's row may only be like the dropped one
+            by_cells[row_digest({**row, "file": ""})][1].append(owner)
     for before, now in by_cells.values():
         if len(before) == len(now) == 1 and before[0].name != now[0].name:
             before[0].rows = replace(before[0].rows, manifest={})
@@ -117,9 +104,8 @@ def _are_alike(other: Owner, owner: Owner, owners: Owners) -> bool:
         return known.likeness == source.likeness
     with tolerating("a file cannot be compared with its possible copy", OSError, RecordingError, key=source.key):
         snapshot, start = owners.identification.given.get(source.key), digest_of(known.start)
-        return bool(
-            snapshot and content_if_continued(snapshot.found, known.content, start, True, read_options(known.reading))
-        )
+        reading = read_options(known.reading)
+        return bool(snapshot and content_if_continued(snapshot.found, known.content, start, True, reading))
     return False
 
 

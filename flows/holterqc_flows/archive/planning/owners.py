@@ -2,8 +2,9 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 from holterqc_flows.archive.identity.identification import Identification
 from holterqc_flows.archive.planning.continuation import PART_NAME
@@ -34,25 +35,28 @@ class Owner:
     def name(self) -> str:
         return self.recording.recording if self.recording else files.name(self.path)
 
+    def note_unlisted(self, digests: Iterable[str], listed: Collection[str]) -> None:
+        """Note which of its rows the table no longer has. A table for other folders says nothing of them."""
+        if self.is_given or self.status != PRESENT:
+            unlisted = sorted(digest for digest in {*self.rows.unlisted, *digests} if digest not in listed)
+            self.rows = self.rows if unlisted == self.rows.unlisted else replace(self.rows, unlisted=unlisted)
+
 
 class Owners:
-    """The rows are changed in `all`, and `store` then takes them to the sources and the recordings."""
+    """The rows are changed in `all`. Leaving this takes them to the sources and the recordings."""
 
-    def __init__(
-        self, states: Collection[State], identification: Identification, erased: set[str], withheld: set[str]
-    ) -> None:
-        self.identification, self.erased, self.withheld = identification, erased, withheld
+    def __init__(self, by_id: dict[str, State], found: Identification, erased: set[str], withheld: set[str]) -> None:
+        self._states, self.identification, self._erased, self._withheld = by_id, found, erased, withheld
         self.reasons: list[str] = []
         """These say why rows have no owner."""
         self.remarks: list[str] = []
-        self.described: set[str] = set()
-        """The table has rows for these recordings."""
-        ordered, given = sorted(states, key=lambda state: not state.set_aside), identification.given
+        states, given = by_id.values(), found.given
+        ordered = sorted(states, key=lambda state: not state.set_aside)
         holders = {source.key: state for state in ordered for source in state.sources}
         wears = {source.key: state for state in ordered if state.group for source in state.sources}
         self.all = {
             key: Owner(each.path, each.status, each.rows, key in given, holders.get(key), each, wears.get(key))
-            for key, each in identification.sources.items()
+            for key, each in found.sources.items()
             if key in holders or key in given
         }
         for wear in (state for state in states if state.group):
@@ -61,8 +65,30 @@ class Owners:
             is_given = any(source.key in given for source in wear.sources)
             self.all[wear.opaque_id] = Owner(wear.source, status, wear.rows, is_given, wear)
         self._by_id = {
-            state.recording: self.all[state.opaque_id if state.group else state.sources[0].key] for state in states
+            each.recording: self.all[each.opaque_id if each.group else each.sources[0].key] for each in states
         }
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for key, owner in self.all.items():
+            if owner.source and owner.rows is not owner.source.rows:
+                self.identification.sources[key] = replace(owner.source, rows=owner.rows)
+            elif not owner.source and owner.recording and owner.rows is not owner.recording.rows:
+                self._states[owner.name] = replace(owner.recording, rows=owner.rows)
+        self.identification.update_copies(self._states)
+
+    def by_digest(self, digests_of: Callable[[TableRows], Iterable[str]]) -> defaultdict[str, list[Owner]]:
+        owners = defaultdict(list)
+        for owner in self.all.values():
+            for digest in digests_of(owner.rows):
+                owners[digest].append(owner)
+        return owners
+
+    def is_barred(self, digest: str) -> bool:
+        """Tell whether the row was that of an erased recording, or has once been in doubt."""
+        return digest in self._erased or digest in self._withheld
 
     def fitting(self, table: Table, ever: bool) -> list[list[Owner]]:
         """Give for each row those that its name fits now or, with `ever`, has fitted by any path or by their id."""
@@ -91,31 +117,25 @@ class Owners:
         return [owner for owner in fitting if not may_mean_a_folder(owner)]
 
     def refuse(
-        self, table: Table, position: int, digest: str, fitting: Sequence[Owner], named: Sequence[Owner]
+        self, table: Table, row: int, digest: str, fitting: list[Owner], named: list[Owner], for_good: bool
     ) -> None:
         """Say why a row that nobody holds is given to nobody. Of those that are `fitting`, the `named` may be meant."""
-        name, ids = table.rows[position]["file"], _listed([owner.name for owner in named or fitting])
-        where = f"{table.path}, line {table.lines[position]}"
-        if named and (digest in self.erased or digest in self.withheld):
+        name, ids = table.rows[row]["file"], _listed([owner.name for owner in named or fitting])
+        where = table.where(row)
+        if named and self.is_barred(digest):
             self.reasons.append(
                 f"{where}: {name} described an earlier recording, or may have, so {ids} does not get it. "
                 f"If it is right, write its file as {BY_ID}{named[-1].name}."
             )
-        elif digest in self.withheld:
+        elif digest in self._withheld:
             self.reasons.append(f"{where}: its recording has come into doubt. Write its file as {BY_ID} and an id.")
         elif named:
             self.reasons.append(f"{where}: {name} fits {ids}. Add its folder or date, or write {BY_ID} and an id.")
         elif fitting:
             self.reasons.append(f"{where}: {name} fits only a part of {ids}. If that is meant, add the file's ending.")
-        elif digest not in self.erased and not self._fits_a_forgotten_file(table, name):
+        elif digest not in self._erased and not self._fits_a_forgotten_file(table, name):
             self.reasons.append(f"{where}: {name or 'a row without a file name'} matches no recording")
-
-    def store(self, states: dict[str, State]) -> None:
-        for key, owner in self.all.items():
-            if owner.source and owner.rows != owner.source.rows:
-                self.identification.sources[key] = replace(owner.source, rows=owner.rows)
-            elif not owner.source and owner.recording and owner.rows != owner.recording.rows:
-                states[owner.name] = replace(owner.recording, rows=owner.rows)
+        self._withheld.update([digest] if for_good else [])
 
     def _fits_a_forgotten_file(self, table: Table, name: str) -> bool:
         paths = self.identification.forgotten
@@ -125,16 +145,6 @@ class Owners:
 def first_few(lines: list[str]) -> list[str]:
     more = len(lines) - _EXAMPLES
     return lines if more <= 1 else [*lines[:_EXAMPLES], f"... and {more} more like this."]
-
-
-def note_unlisted(rows_of: Mapping[Owner, Sequence[str]], listed: Collection[str]) -> None:
-    """Note which of these digests the table no longer has. A table for other folders says nothing of them."""
-    for owner, digests in rows_of.items():
-        if owner.is_given or owner.status != PRESENT:
-            unlisted = {*owner.rows.unlisted, *digests}.difference(listed)
-            owner.rows = (
-                replace(owner.rows, unlisted=sorted(unlisted)) if unlisted != {*owner.rows.unlisted} else owner.rows
-            )
 
 
 def _listed(names: Sequence[str]) -> str:

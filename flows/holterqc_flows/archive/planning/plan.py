@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from holterqc_flows.archive.faults import CHANGING, describe, failure
-from holterqc_flows.archive.folder.lock import LockLostError
 from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
-from holterqc_flows.archive.folder.run_facts import Unassigned, load_unassigned, save_unassigned
+from holterqc_flows.archive.folder.run_facts import load_unassigned, save_unassigned
 from holterqc_flows.archive.identity.duplicates import merge_copied_recordings, merge_copied_sources
 from holterqc_flows.archive.identity.forgotten import Forgotten
 from holterqc_flows.archive.identity.identification import identify
-from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.planning.diary import assign_diary
-from holterqc_flows.archive.planning.grouping import Grouping, with_current_sources
+from holterqc_flows.archive.planning.grouping import Grouping
 from holterqc_flows.archive.planning.jobs import Job, JobPlanner, Step, WantedOutputs
-from holterqc_flows.archive.planning.manifest import assign_manifest, describe_unlisted
+from holterqc_flows.archive.planning.manifest import assign_manifest
 from holterqc_flows.archive.planning.owners import Owners, first_few
 from holterqc_flows.archive.state import BY_FOLDER, PRESENT, State, Tombstone, read_options
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
-from holterqc_flows.logs import log, tolerating
 from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.logs import log, tolerating
+from holterqc_storage.sources.snapshot import SourceSnapshot
+from holterqc_storage.stores.lock import LockLostError
 from holterqc_storage.tables.user_tables import Table
 
 
@@ -40,59 +40,47 @@ class UserTables:
     """This is BY_FOLDER, or a column of the manifest."""
 
 
-@dataclass(frozen=True)
 class Plan:
-    jobs: list[Job]
-    recordings: list[str]
-    """These are the ids that the run was pointed at, whether or not they need work, and any others that do."""
-    up_to_date: int
-    states: dict[str, State]
-    """This has every recording in the output folder, the new ones too."""
-    remarks: list[str]
-    forgotten: list[str]
-    """These are the sources that were passed over."""
-    being_written: set[str]
-    """These recordings have a source that is changing."""
+    """Making one saves what takes no work, such as a move. Without `snapshots`, it is for the stored signals."""
 
-
-def make_plan(
-    folder: LockedFolder,
-    known: Mapping[str, State],
-    tombstones: Mapping[str, Tombstone],
-    wanted: WantedOutputs,
-    snapshots: Sequence[SourceSnapshot] | None,
-    tables: UserTables,
-) -> Plan:
-    """Without `snapshots`, plan for the stored signals. What takes no work, such as a move, is saved at once."""
-    if snapshots is None and not any(state.signal for state in known.values()):
-        raise InputError(f"Nothing to analyse: {folder.path} holds no stored signal.")
-    _require_known_column(tables, known)
-    planner = _Planner(folder, known, tombstones, wanted, snapshots or [])
-    planner.merge_copies()
-    planner.group_and_assign_rows(tables)
-    return planner.plan_jobs(from_store=snapshots is None)
-
-
-class _Planner:
     def __init__(
         self,
         folder: LockedFolder,
         known: Mapping[str, State],
         tombstones: Mapping[str, Tombstone],
         wanted: WantedOutputs,
-        snapshots: Sequence[SourceSnapshot],
+        snapshots: Sequence[SourceSnapshot] | None,
+        tables: UserTables,
     ) -> None:
-        self._folder, self._saved, self._states, self._wanted = folder, dict(known), dict(known), wanted
-        self._reading, self._remarks = read_options(wanted.reading), list[str]()
-        self._found = identify(folder, snapshots, known.values(), Forgotten(folder, tombstones, self._reading))
-        self._erased_rows = {row for tombstone in tombstones.values() for row in tombstone.former_rows}
+        if snapshots is None and not any(state.signal for state in known.values()):
+            raise InputError(f"Nothing to analyse: {folder.path} holds no stored signal.")
+        column, columns = tables.join_by, tables.manifest.columns if tables.manifest else ()
+        if column not in (None, BY_FOLDER, *columns) and not any(column in state.manifest for state in known.values()):
+            raise InputError(f"--join-by takes {BY_FOLDER!r} or a column of the manifest, and {column!r} is neither.")
+        self.states, self.remarks = dict(known), list[str]()
+        self._folder, self._saved, self._wanted = folder, dict(known), wanted
+        forgotten = Forgotten(folder, tombstones, read_options(wanted.reading))
+        self.identification = identify(folder, snapshots or [], known.values(), forgotten)
         with_outputs = {source.key for state in known.values() if state.outputs for source in state.sources}
-        self._jobs = JobPlanner(folder, wanted, self._found, with_outputs)
+        self._planner = JobPlanner(folder, wanted, self.identification, with_outputs)
+        self._merge_copies()
+        self._group_and_assign_rows(tables, {row for each in tombstones.values() for row in each.former_rows})
+        given = [name for name, state in self.states.items() if state.signal] if snapshots is None else self._given()
+        steps = self._plan_each({*given}, from_store=snapshots is None)
+        self.states = {name: step.state for name, step in steps.items()}
+        self.remarks += [step.remark for step in steps.values() if step.remark]
+        troubled = [name for name, step in steps.items() if step.job or (step.state.problem and step.remark)]
+        self.recordings = list(dict.fromkeys([*given, *troubled]))
+        """These are the ids that the run was pointed at, whether or not they need work, and any others that do."""
+        self.jobs: list[Job] = [job for name in self.recordings if (job := steps[name].job)]
+        faults = {name: self._planner.faults_of(self.states[name]) for name in given if self.identification.problems}
+        self.up_to_date = sum(not (faults.get(name) or steps[name].job) for name in given)
+        self.being_written = {name for name, own in faults.items() if CHANGING in own.values()}
 
-    def merge_copies(self) -> None:
-        merge_copied_sources(self._found, self._states.values())
-        self._refresh()
-        for kept, dropped in merge_copied_recordings(self._states):
+    def _merge_copies(self) -> None:
+        merge_copied_sources(self.identification, self.states.values())
+        self.identification.update_copies(self.states)
+        for kept, dropped in merge_copied_recordings(self.states):
             try:
                 # Cut off after any step, the next run comes to the same end.
                 self._save(kept)
@@ -101,62 +89,44 @@ class _Planner:
                 outcome = "and only one of their files is left: one row stays"
             except (OSError, StoreError) as error:
                 outcome = f"and could not be removed. {describe(error)}"
-            self._remarks.append(f"{dropped.recording} was a duplicate of {kept.recording}, {outcome}.")
+            self.remarks.append(f"{dropped.recording} was a duplicate of {kept.recording}, {outcome}.")
 
-    def group_and_assign_rows(self, tables: UserTables) -> None:
-        unassigned = load_unassigned(self._folder)
-        withheld, reasons, by_column = (
-            {*unassigned.withheld},
-            dict(unassigned.reasons),
-            tables.join_by not in (None, BY_FOLDER),
-        )
-
-        def owners() -> Owners:
-            return Owners(self._states.values(), self._found, self._erased_rows, withheld)
-
-        if by_column and tables.manifest:  # what has no owner yet may find one once the sources are grouped
-            assign_manifest(
-                tables.manifest,
-                first := Owners(self._states.values(), self._found, self._erased_rows, {*withheld}),
-                True,
-            )
-            self._store(first)
-        grouping = Grouping(self._states, self._jobs, tables.join_by)
-        grouping.regroup()
-        withheld |= grouping.withheld
+    def _group_and_assign_rows(self, tables: UserTables, erased: set[str]) -> None:
+        unassigned, by_column = load_unassigned(self._folder), tables.join_by not in (None, BY_FOLDER)
+        withheld = {*unassigned.withheld}
+        if by_column and tables.manifest:  # a row that finds no owner now may find one once the sources are grouped
+            with Owners(self.states, self.identification, erased, {*withheld}) as owners:
+                assign_manifest(tables.manifest, owners, names_parts=True)
+        grouping = Grouping(self.states, self._planner, tables.join_by, withheld)
         self._erase_empty()
-        grouping.name_new_recordings()
-        self._refresh()
-        self._remarks += grouping.remarks
-        if tables.manifest:
-            assign_manifest(tables.manifest, of_manifest := owners(), by_column)
-            reasons["manifest"] = self._store(of_manifest)
-            self._remarks += [*of_manifest.remarks, *first_few(of_manifest.reasons)]
-            self._remarks += describe_unlisted(
-                tables.manifest, map(self._states.__getitem__, self._given()), of_manifest
-            )
-        if tables.diary:
-            assign_diary(tables.diary, of_diary := owners(), self._reading, self._wanted.time_zone)
-            reasons["diary"] = self._store(of_diary)
-            self._remarks += [*of_diary.remarks, *first_few(of_diary.reasons)]
-        save_unassigned(self._folder, Unassigned({kind: own for kind, own in reasons.items() if own}, sorted(withheld)))
+        self.remarks += grouping.add_new_recordings()
+        if table := tables.manifest:
+            with Owners(self.states, self.identification, erased, withheld) as owners:
+                described = assign_manifest(table, owners, by_column)
+            unlisted = [
+                f"{table.path} has no row for {self.states[n].source}" for n in self._given() if n not in described
+            ]
+            self.remarks += [*owners.remarks, *first_few(owners.reasons), *first_few(unlisted)]
+            unassigned.reasons["manifest"] = owners.reasons
+        if table := tables.diary:
+            with Owners(self.states, self.identification, erased, withheld) as owners:
+                assign_diary(table, owners, read_options(self._wanted.reading), self._wanted.time_zone)
+            self.remarks += [*owners.remarks, *first_few(owners.reasons)]
+            unassigned.reasons["diary"] = owners.reasons
+        save_unassigned(self._folder, replace(unassigned, withheld=sorted(withheld)))
 
-    def plan_jobs(self, from_store: bool) -> Plan:
-        states, problems = self._states, self._found.problems
-        given = [name for name, state in states.items() if state.signal] if from_store else self._given()
-        is_given = set() if from_store else {*given}
-
+    def _plan_each(self, given: set[str], from_store: bool) -> dict[str, Step]:
         def plan_one(name: str) -> Step:
-            step = Step(state := states[name])
-            if state.problem and state.source_status != PRESENT:  # a source that is gone has no problem any more
-                step = Step(state := replace(state, problem=None))
+            state, new = self.states[name], self.identification.new
+            is_gone = name not in given and state.source_status != PRESENT
+            step = Step(state := replace(state, problem=None) if is_gone and state.problem else state)
             try:
-                if name in is_given or (state.group and state.has_lost_a_part and not (state.set_aside or from_store)):
-                    step = self._jobs.plan_from_sources(state)
-                elif state.source_status != PRESENT or (from_store and state.signal):
-                    step = self._jobs.plan_from_stored_signal(state)
+                if not from_store and (name in given or (state.has_lost_a_part and not state.set_aside)):
+                    step = self._planner.plan_from_sources(state)
+                elif is_gone or name in given:
+                    step = self._planner.plan_from_stored_signal(state)
                 # A recording of new sources alone is saved by its attempt.
-                if name in self._saved or not step.job or any(s.key not in self._found.new for s in state.sources):
+                if name in self._saved or not step.job or any(source.key not in new for source in state.sources):
                     self._save(step.state)
             except LockLostError:
                 raise
@@ -165,35 +135,13 @@ class _Planner:
             return step
 
         # Those that may have gained a source come first, so that a run that is killed loses none.
-        order = sorted(states, key=lambda name: name in self._saved and states[name].rows_before is None)
-        steps = dict(zip(order, for_each(plan_one, order, self._folder.remote), strict=True))
-        troubled = [name for name, step in steps.items() if step.job or (step.state.problem and step.remark)]
-        recordings = list(dict.fromkeys([*given, *troubled]))
-        faults = {
-            name: problems[s.key] for name in given if problems for s in states[name].sources if s.key in problems
-        }
-        return Plan(
-            jobs=[job for name in recordings if (job := steps[name].job)],
-            recordings=recordings,
-            up_to_date=sum(name not in faults and not steps[name].job for name in given),
-            states={name: step.state for name, step in steps.items()},
-            remarks=[*self._remarks, *(step.remark for step in steps.values() if step.remark)],
-            forgotten=self._found.forgotten,
-            being_written={name for name, problem in faults.items() if problem == CHANGING},
-        )
+        order = sorted(self.states, key=lambda name: name in self._saved and self.states[name].rows_before is None)
+        return dict(zip(order, for_each(plan_one, order, self._folder.remote), strict=True))
 
     def _given(self) -> list[str]:
-        given = self._found.given
-        states = (s for s in self._states.values() if not s.set_aside and any(each.key in given for each in s.sources))
-        return [name for _, name in sorted((state.source, state.recording) for state in states)]
-
-    def _refresh(self) -> None:
-        self._states.update(with_current_sources(self._states, self._found.sources))
-
-    def _store(self, owners: Owners) -> list[str]:
-        owners.store(self._states)
-        self._refresh()
-        return owners.reasons
+        keys, active = self.identification.given, (state for state in self.states.values() if not state.set_aside)
+        given = {state.recording: state.source for state in active for source in state.sources if source.key in keys}
+        return sorted(sorted(given), key=given.__getitem__)
 
     def _save(self, state: State) -> None:
         if state is not (saved := self._saved.get(state.recording)) and state != saved:
@@ -202,15 +150,9 @@ class _Planner:
 
     def _erase_empty(self) -> None:
         """A file that had no result leaves its id, and nothing else, to the next one at its path."""
-        for state in [state for state in self._states.values() if not (state.has_data or state.parts)]:
+        for state in [state for state in self.states.values() if not (state.parts or state.has_data)]:
             if all(source.status != PRESENT for source in state.sources):
                 log.info("Recording %s had no result and has no source left, so it goes.", state.opaque_id)
-                del self._states[state.recording], self._saved[state.recording]
+                del self.states[state.recording], self._saved[state.recording]
                 with tolerating("an empty recording cannot be erased", OSError, key=state.opaque_id):
                     self._folder.erase(state)
-
-
-def _require_known_column(tables: UserTables, known: Mapping[str, State]) -> None:
-    column, columns = tables.join_by, tables.manifest.columns if tables.manifest else ()
-    if column not in (None, BY_FOLDER, *columns) and not any(column in state.manifest for state in known.values()):
-        raise InputError(f"--join-by takes {BY_FOLDER!r} or a column of the manifest, and {column!r} is neither.")

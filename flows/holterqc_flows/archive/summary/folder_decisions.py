@@ -18,16 +18,16 @@ from holterqc_flows.archive.folder.output_folder import TOMBSTONE, OutputFolder
 from holterqc_flows.archive.folder.run_facts import load_requirement
 from holterqc_flows.archive.state import Result, State
 from holterqc_flows.archive.summary.history import describe_seen, keys_with_decisions, triage_of
-from holterqc_flows.archive.summary.logs import Logs
 from holterqc_flows.archive.summary.results import load_timeline
 from holterqc_flows.archive.summary.rows import TRIAGE, judge_protocol, kept_triage
-from holterqc_flows.logs import tolerating
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions, with_protocol
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.stores.decision_log import DECISIONS, PUBLISHED, Owner
 from holterqc_storage.stores.inventory import find_differences, take_inventory
+from holterqc_storage.stores.published_log import Logs
 
 Glance = dict[str, Any]
 Revision = list[int | str]
@@ -96,7 +96,7 @@ class FolderDecisions:
                     part._replace(leads={n: v for n, v in part.leads.items() if n not in each.outdated})
                     for part in seen
                 )
-                self.logs.append(as_owner(heir), replace(each, seen=seen))
+                self.logs.append(as_owner(heir), replace(each, seen=seen).as_entry())
 
     def reconcile(self, states: Collection[State]) -> None:
         """Under the lock, and before any result is replaced.
@@ -139,7 +139,7 @@ class FolderDecisions:
         """Changes `states`, and returns the ids. Each waits for a person again."""
         lost = self.lost(states.values())
         for state in lost:
-            self.logs.append(as_owner(state), StateChange(who=who, state=IN_PROGRESS, after_loss=True))
+            self.logs.append(as_owner(state), StateChange(who=who, state=IN_PROGRESS, after_loss=True).as_entry())
         self.logs.discard_the_copy()
         self.update_reports(folder, states)
         for state in self._lost_without_a_copy(states.values()):  # its report is damaged, and could not be updated

@@ -87,7 +87,7 @@ def summary_row(
         _SET_ASIDE if state.set_aside else _SOURCE_NOTES.get(status),
         duplicate_of and f"It is a duplicate of {duplicate_of}.",
     ]
-    if state.group and state.has_lost_a_part:
+    if state.has_lost_a_part:
         notes.append("It still shows a part that is now in another recording.")
     if state.result and row["status"] != "ok":
         # Whatever went wrong since, a possible arrhythmia stays in sight.

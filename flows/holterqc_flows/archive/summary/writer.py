@@ -10,9 +10,9 @@ from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.summary.rows import Row, write_summary
 from holterqc_flows.archive.summary.unassigned import describe_unassigned
-from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, StoreError
+from holterqc_storage.logs import tolerating
 
 _INTERVAL_S = 300
 

@@ -9,9 +9,9 @@ from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
 from holterqc_flows.archive.folder.output_folder import DAMAGE, INVENTORY, SPARE, STATE, TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import State, Tombstone
 from holterqc_flows.archive.upkeep.state_from_stores import state_from_stores, summary_by_id
-from holterqc_flows.logs import log, tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.logs import log, tolerating
 
 Remark = Callable[[str], None]
 
@@ -33,7 +33,10 @@ def load_states(folder: LockedFolder, remark: Remark) -> tuple[dict[str, State],
         states[name] = _rebuild(folder, name, rows.get(name, {}))
         remark(f"{cause}. It is rebuilt, and the recording keeps its id and its row.")
     _save_converted(folder, states)
-    for_each(partial(_repair_spare, folder, states), folder.names(SPARE), folder.remote)
+    # As with the outputs, a run goes by the sizes, and `verify` by every byte.
+    sizes, spares = (files.sizes_below(folder.private(kind)) for kind in (STATE, SPARE))
+    unlike = {name.removesuffix(".json") for name, size in spares.items() if size != sizes.get(name)}
+    for_each(partial(_repair_spare, folder, states), unlike.union(folder.names(DAMAGE)), folder.remote)
     finish_erasures(folder, states, remark)
     erased = folder.names(TOMBSTONE)
     tombstones = {}
@@ -84,6 +87,9 @@ def _repair_spare(folder: LockedFolder, states: Mapping[str, State], recording: 
                 files.remove(folder.json_path(kind, recording))
         elif isinstance(try_state(folder, recording, SPARE), StoreError):
             folder.save(states[recording])
+            folder.note_damage(
+                recording, {name: fault for name, fault in folder.noted_damage(recording).items() if name != SPARE}
+            )
 
 
 def _save_converted(folder: LockedFolder, states: Mapping[str, State]) -> None:

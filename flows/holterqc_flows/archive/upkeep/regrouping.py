@@ -5,7 +5,7 @@ from collections.abc import MutableMapping
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.identity.samples import parts_by_source
 from holterqc_flows.archive.state import State
-from holterqc_flows.logs import log
+from holterqc_storage.logs import log
 
 
 def drop_superseded(folder: LockedFolder, states: MutableMapping[str, State]) -> None:

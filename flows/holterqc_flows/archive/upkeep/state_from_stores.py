@@ -10,9 +10,9 @@ from holterqc_flows.archive.folder.locked_folder import RESULT_NAMES
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Part, Problem, Result, SourceState, State, TableRows
 from holterqc_flows.archive.summary.rows import COLUMNS, figures_of
-from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.stores.quality_store import open_quality
 from holterqc_storage.tables.result_tables import read_csv

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from holterqc_flows.archive.faults import describe, is_storage_fault
+from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.damage import check_outputs
 from holterqc_flows.archive.folder.json_files import read_json
 from holterqc_flows.archive.folder.output_folder import (
@@ -17,10 +17,10 @@ from holterqc_flows.archive.folder.output_folder import (
 from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.upkeep.recovery import ids_without_state, try_state, try_tombstone
-from holterqc_flows.logs import tolerating
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_storage import files
-from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.errors import InputError, StoreError, is_storage_fault
+from holterqc_storage.logs import tolerating
 from holterqc_storage.stores.access_log import AccessLog
 from holterqc_storage.tables.result_tables import read_csv
 
@@ -86,7 +86,7 @@ def _faults(folder: OutputFolder, recording: str) -> list[str]:
     if usable := next((each for each in (state, spare) if isinstance(each, State)), None):
         damage = check_outputs(folder, usable, every_byte=True).damage
         with tolerating("damage cannot be noted in the folder", OSError, key=usable.opaque_id):
-            folder.note_damage(recording, damage)
+            folder.note_damage(recording, damage | ({SPARE: describe(spare)} if isinstance(spare, StoreError) else {}))
         faults += damage.values()
     try:
         read_json(folder.json_path(INVENTORY, recording))

@@ -16,17 +16,17 @@ from holterqc_flows.archive.faults import (
     SourceChangedError,
     diagnose,
 )
-from holterqc_flows.archive.folder.lock import LockLostError
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
 from holterqc_flows.archive.state import SIGNAL, Result, SourceState, State, read_options, row_digest
 from holterqc_flows.archive.work import worker_tasks
 from holterqc_flows.archive.work.worker_tasks import Staged, StagingRequest
-from holterqc_flows.logs import log, tolerating
 from holterqc_storage import files
 from holterqc_storage.clock import Clock
 from holterqc_storage.errors import StoreError
+from holterqc_storage.logs import log, tolerating
 from holterqc_storage.stores.inventory import output_of
+from holterqc_storage.stores.lock import LockLostError
 
 _MAX_LOST_WORKERS = 3
 

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from holterqc.analysis import kept_blocks
+from holterqc.analysis.kept_blocks import Signature
 from holterqc.analysis.one_block import MARGIN_S, Arrays, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import QualityBuilder, with_activity
@@ -24,8 +26,6 @@ from holterqc_flows.archive.faults import RepeatedTaskError
 from holterqc_flows.archive.identity.samples import Samples, describe_part, open_samples
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Part, State
 from holterqc_flows.archive.summary.rows import figures_of
-from holterqc_flows.archive.work import kept_blocks
-from holterqc_flows.archive.work.kept_blocks import Signature
 from holterqc_flows.pages.recording import glance_of, write_recording_outputs
 from holterqc_storage import files
 from holterqc_storage.readers import ReadOptions
@@ -192,7 +192,9 @@ def process_block(opened: OpenSource, options: Options | None, block: Block, ear
             files.share(files.join(opened.folder, SIGNAL, name), files.join(writer.path or "", name))
         return BlockOutput(signature, events, None)
 
-    of_sources = kept_blocks.digest_sources(source.recording, block, opened.parts, opened.dtypes)
+    of_sources = kept_blocks.digest_sources(
+        source.recording, block, [(each.version, each.span_s) for each in opened.parts], opened.dtypes
+    )
     if earlier and of_sources == earlier.sources:
         return reuse(earlier)
     traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)

@@ -9,11 +9,11 @@ from holterqc.scheduling.local_threads import LocalThreads
 from holterqc.scheduling.remote_cluster import RemoteCluster
 from holterqc_flows.allocator import reuse_large_buffers
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
-from holterqc_flows.archive.identity.snapshot import SourceSnapshot
 from holterqc_flows.archive.work.worker_tasks import check_access
-from holterqc_flows.logs import tolerating
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
+from holterqc_storage.logs import tolerating
+from holterqc_storage.sources.snapshot import SourceSnapshot
 
 _FOLDERS_CHECKED = 20
 

@@ -56,7 +56,15 @@ class WfdbHeader:
     """Name and length in frames; empty for an ordinary record."""
 
 
-def read_header(path: str) -> WfdbHeader:
+def named_files(path: str) -> tuple[list[str], list[str]]:
+    """Give the names of the signal files and of the segments. A search reads thousands of headers for these alone."""
+    record, body = _read_lines(path)
+    names = [*map(_local_name, dict.fromkeys(line.split(maxsplit=1)[0] for _, line in body))]
+    return ([], names) if record["segments"] else (names, [])
+
+
+def _read_lines(path: str) -> tuple[re.Match[str], list[tuple[int, str]]]:
+    """Give the record line, and the numbered lines of its signals or segments."""
     data = files.read_bytes(path, 0, limits.MAX_HEADER_BYTES + 1)
     if len(data) > limits.MAX_HEADER_BYTES:
         raise RecordingError(f"the WFDB header is larger than the limit of {limits.MAX_HEADER_BYTES >> 20} MB")
@@ -71,7 +79,11 @@ def read_header(path: str) -> WfdbHeader:
     if len(lines) - 1 < expected:
         kind = "segments" if record["segments"] else "signals"
         raise RecordingError(f"the WFDB header is cut off: it describes {len(lines) - 1} of its {expected} {kind}")
-    body = lines[1 : expected + 1]
+    return record, lines[1 : expected + 1]
+
+
+def read_header(path: str) -> WfdbHeader:
+    record, body = _read_lines(path)
     segments = [_parse(_SEGMENT_LINE, *line, "segment") for line in body if record["segments"]]
     signals = [_signal(_parse(_SIGNAL_LINE, *line, "signal")) for line in body if not record["segments"]]
     return WfdbHeader(

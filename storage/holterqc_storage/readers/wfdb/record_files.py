@@ -6,7 +6,7 @@ from collections.abc import Set
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.gzip_paths import find_file, outer_path
-from holterqc_storage.readers.wfdb.header import NO_FILE, read_header
+from holterqc_storage.readers.wfdb.header import NO_FILE, named_files
 
 
 def record_files(path: str, present: Set[str], is_segment: bool = False) -> tuple[str, ...]:
@@ -15,10 +15,10 @@ def record_files(path: str, present: Set[str], is_segment: bool = False) -> tupl
     with contextlib.suppress(RecordingError, OSError):
         if files.is_special(path):
             return (path,)
-        header, folder = read_header(path), files.parent(outer_path(path))
-        signal_files = dict.fromkeys(find_file(folder, signal.file, present) for signal in header.signals)
+        (signals, segments), folder = named_files(path), files.parent(outer_path(path))
+        signal_files = dict.fromkeys(find_file(folder, name, present) for name in signals)
         members += [file for file in signal_files if file in present or files.exists(file)]
-        for name, _ in () if is_segment else header.segments:
+        for name in () if is_segment else segments:
             segment = find_file(folder, f"{name}.hea", present)
             if segment in present or (name != NO_FILE and files.exists(segment)):
                 members += record_files(segment, present, is_segment=True)

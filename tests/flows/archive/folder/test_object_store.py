@@ -10,9 +10,9 @@ import uuid
 import pytest
 from s3fs import S3FileSystem
 
-from holterqc_flows.archive.folder.lock import LEASE_S, LockLostError, acquire_lock
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.stores.lock import LEASE_S, LockLostError, acquire_lock
 from support.archives import (
     Killed,
     assert_same_results,

@@ -3,7 +3,7 @@ import re
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from holterqc_flows.archive.identity.ids import assign_ids
+from holterqc_storage.sources.ids import assign_ids
 
 
 def ids(*sources, known=None):

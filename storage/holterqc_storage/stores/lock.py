@@ -1,5 +1,6 @@
 """One run at a time on an output folder, and no lock that a dead run leaves in the way."""
 
+import contextlib
 import json
 import os
 import socket
@@ -7,12 +8,12 @@ import threading
 import time
 from typing import Any, Protocol
 
-from holterqc_flows.archive.folder.lock_queue import lock_queue
-from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.logs import tolerating
 
 LEASE_S = 120
+_QUEUE_TIMEOUT_S = 600
 
 
 class LockLostError(HolterQCError):
@@ -28,6 +29,16 @@ class Lock(Protocol):
 def acquire_lock(folder: str, out: str) -> Lock:
     """`folder` holds the lock's files; `out` is how messages name what is locked."""
     return _Lease(folder, out) if files.is_url(folder) else _FileLock(folder, out)
+
+
+def lock_queue(folder: str) -> contextlib.AbstractContextManager[object]:
+    """Give a second lock, which is waited for. The station holds it with the first, so that a run waits for it.
+
+    A thread that holds it can take it again. Earlier releases know its file by this name.
+    """
+    import filelock
+
+    return filelock.FileLock(files.join(folder, "turnstile"), timeout=_QUEUE_TIMEOUT_S, is_singleton=True)
 
 
 class _FileLock:

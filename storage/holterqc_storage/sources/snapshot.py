@@ -1,18 +1,20 @@
 """Whether a source has changed, or is changing."""
 
 import hashlib
+import os
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from holterqc_flows.archive.faults import is_storage_fault
 from holterqc_storage import files
-from holterqc_storage.errors import RecordingError
+from holterqc_storage.errors import RecordingError, is_storage_fault
 from holterqc_storage.gzip_paths import outer_path
 from holterqc_storage.sources.discovery import Found
 
 SETTLE_S = 2.0
 """A source must have been still for this long before its result is kept."""
 _SAMPLE_BYTES = 4096
+_COARSEST_TICK_NS = 10**7
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class SourceSnapshot:
     """By `time.monotonic`: when the source, if it has not changed, has been still for long enough."""
     fault: Exception | None
     """Why one of its files could not be looked at."""
+    stamp: str = ""
+    """This changes with any write to its files, and takes no reading. It is empty where that is not certain."""
 
     def has_changed(self) -> bool:
         """Raise if the source cannot be looked at now."""
@@ -44,8 +48,31 @@ def _sample(path: str, size: int) -> bytes:
     return b"".join(pieces)
 
 
-def take_snapshot(found: Found) -> SourceSnapshot:
-    digest, newest, fault = hashlib.sha256(), 0.0, None
+def _stamp(found: Found) -> tuple[str, float]:
+    """Also give the newest modification time. No program can set the time at which a file's inode last changed.
+
+    A card's FAT has no such time and gives a round one, Windows gives the time of creation, and an archive's member or
+    an object has none. A second write within one tick of the clock would not show either.
+    """
+    try:
+        results = [] if os.name == "nt" else [*map(os.stat, found.files)]
+    except OSError:
+        results = []
+    latest_ns = time.time_ns() - 5 * _COARSEST_TICK_NS
+    if not results or not all(
+        each.st_ctime_ns % _COARSEST_TICK_NS and each.st_ctime_ns < latest_ns for each in results
+    ):
+        return "", 0
+    facts = found.files, [(each.st_ino, each.st_size, each.st_mtime_ns, each.st_ctime_ns) for each in results]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:24], max(each.st_mtime for each in results)
+
+
+def take_snapshot(found: Found, known: Mapping[str, str] | None = None) -> SourceSnapshot:
+    """`known` has the fingerprints of earlier snapshots, by their stamp."""
+    stamp, newest = ("", 0.0) if known is None else _stamp(found)
+    if known and stamp in known:
+        return SourceSnapshot(found, known[stamp], _settled_at(found, newest), None, stamp)
+    digest, fault = hashlib.sha256(), None
     for inner in found.files:
         try:
             path = outer_path(inner)  # a gzip file would have to be unpacked even to learn its size
@@ -60,6 +87,9 @@ def take_snapshot(found: Found) -> SourceSnapshot:
         else:
             digest.update(repr((files.name(path), info.size, info.modified, info.etag)).encode())
             newest = max(newest, info.modified)
-    # An object appears whole or not at all. A file's clock can be ahead of ours.
-    wait_s = 0 if files.is_url(found.files[0]) else min(newest + SETTLE_S - time.time(), SETTLE_S)
-    return SourceSnapshot(found, digest.hexdigest()[:32], time.monotonic() + wait_s, fault)
+    return SourceSnapshot(found, digest.hexdigest()[:32], _settled_at(found, newest), fault, "" if fault else stamp)
+
+
+def _settled_at(found: Found, newest: float) -> float:
+    """An object appears whole or not at all. A file's clock can be ahead of ours."""
+    return time.monotonic() + (0 if files.is_url(found.files[0]) else min(newest + SETTLE_S - time.time(), SETTLE_S))

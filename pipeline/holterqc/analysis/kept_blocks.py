@@ -12,13 +12,13 @@ from blake3 import blake3
 from holterqc.analysis.one_block import MARGIN_S, Arrays
 from holterqc.measuring.blocks import Block
 from holterqc.variables import INDICES, MINUTE_FEATURES
-from holterqc_flows.archive.state import BLOCKS, QUALITY, Part
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 from holterqc_storage.recording import Activity, Recording, Trace
 from holterqc_storage.stores.quality_store import open_quality
 from holterqc_storage.stores.signal_store import BlockReceipt
 
+BLOCKS = "blocks.npz"
 FORMAT_VERSION = 2
 STORED_AS_THEY_ARE = {variable.name for variable in (*INDICES, *MINUTE_FEATURES)}
 
@@ -34,9 +34,12 @@ class Signature(NamedTuple):
     """This is a digest of its samples with their context, their gaps and their description."""
 
 
-def digest_sources(recording: Recording, block: Block, parts: Sequence[Part], dtypes: Sequence[str]) -> str:
+def digest_sources(
+    recording: Recording, block: Block, parts: Sequence[tuple[str, list[float]]], dtypes: Sequence[str]
+) -> str:
+    """Each of the `parts` is a file's version, with its start and stop in the recording."""
     start_s, stop_s = block.start_s - MARGIN_S - 1, block.stop_s + MARGIN_S + 1
-    in_reach = [(part.version, part.span_s) for part in parts if part.span_s[0] < stop_s and part.span_s[1] > start_s]
+    in_reach = [(version, span_s) for version, span_s in parts if span_s[0] < stop_s and span_s[1] > start_s]
     return blake3(repr((in_reach, dtypes)).encode() + _describe(recording, block)).hexdigest(16)
 
 
@@ -88,7 +91,7 @@ def read_blocks(folder: str, blocks: Mapping[int, Block]) -> dict[int, tuple[Blo
     """By position. Raises StoreError if the earlier result is damaged."""
     kept = _load(folder)
     names = [name.removeprefix(_LENGTHS) for name in kept if name.startswith(_LENGTHS)]
-    quality = open_quality(files.join(folder, QUALITY), set(names) - kept.keys())
+    quality = open_quality(files.join(folder, "quality.zarr"), set(names) - kept.keys())
     found: dict[int, Arrays] = {position: {} for position in blocks}
     for name in names:
         whole = kept[name] if name in kept else quality.variables[name].values

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Collection
 
-from holterqc.summarising.decisions import Decision
-from holterqc_flows.logs import tolerating
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.logs import tolerating
 from holterqc_storage.stores.decision_log import PUBLISHED, DecisionLog, Entry, Owner
 
 
@@ -39,10 +38,10 @@ class Logs:
     def owners(self) -> list[Owner]:
         return list(dict.fromkeys([*self.log.owners(), *(self.published.owners() if self.lost() else ())]))
 
-    def append(self, owner: Owner, decision: Decision, check: Callable[[], None] = lambda: None) -> None:
+    def append(self, owner: Owner, entry: Entry, check: Callable[[], None] = lambda: None) -> None:
         """Never under the id of a lost entry, which an undo could mean."""
-        lost_ids = (entry.id for lost in self.lost().values() for entry in lost)
-        self.log.append(owner, decision.who, decision.kind, decision.what, check, max(lost_ids, default=0), decision.at)
+        lost_ids = (each.id for lost in self.lost().values() for each in lost)
+        self.log.append(owner, entry.who, entry.kind, entry.what, check, max(lost_ids, default=0), entry.at)
 
     def publish(self) -> None:
         if not files.is_url(self.log.path):
