@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Protocol, cast
 
@@ -94,6 +94,8 @@ class Recording:
     has_activity: bool = False
     """It has an accelerometer that can be used, and its source is an ActivitySource."""
     utc_offset_s: int | None = None
+    in_file_order: bool = field(default=False, compare=False)
+    """Its samples follow one another as its one file has them, so bytes that are appended change none of them."""
 
     @property
     def clock(self) -> Clock:

@@ -66,6 +66,8 @@ class SourceState:
     """While this stays the same, the file is not read to tell what it is."""
     version: str = ""
     """This is the fingerprint that it had when its bytes last changed."""
+    grown_from: str = ""
+    """Since this version, bytes have only been appended to it."""
     content: Content | None = None
     reading: dict[str, Any] | None = None
     """These are the settings with which it was last read. Without them it never was, and could be anyone's."""
@@ -103,6 +105,8 @@ class Part:
     """Each lead has its scale, and a checksum of its first seconds."""
     notes: list[str] = field(default_factory=list)
     content: str = ""
+    lineage: str = ""
+    """Where this is not empty, it stays the same for as long as the samples are certain to be only added to."""
 
 
 class Group(NamedTuple):

@@ -39,7 +39,9 @@ def digest_sources(
 ) -> str:
     """Each of the `parts` is a file's version, with its start and stop in the recording."""
     start_s, stop_s = block.start_s - MARGIN_S - 1, block.stop_s + MARGIN_S + 1
-    in_reach = [(version, span_s) for version, span_s in parts if span_s[0] < stop_s and span_s[1] > start_s]
+    in_reach = [
+        (version, first, min(last, stop_s)) for version, (first, last) in parts if first < stop_s and last > start_s
+    ]
     return blake3(repr((in_reach, dtypes)).encode() + _describe(recording, block)).hexdigest(16)
 
 

@@ -62,7 +62,7 @@ class JoinedSource:
         leads = tuple(_joined_lead(lead, placed, duration_s) for lead in like.leads)
         dtype = np.result_type(*(trace.counts for each in placed for trace in each.source.read(0, 1)))
         has_activity = any(each.source.recording.has_activity for each in placed)
-        return cls(replace(like, leads=leads, has_activity=has_activity), tuple(placed), dtype)
+        return cls(replace(like, leads=leads, has_activity=has_activity, in_file_order=False), tuple(placed), dtype)
 
     def read(self, start_s: int, stop_s: int) -> list[Trace]:
         leads = self.recording.leads

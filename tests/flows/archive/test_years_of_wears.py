@@ -222,7 +222,7 @@ class YearsOfWears(RuleBasedStateMachine):
 
 TestYearsOfWears = YearsOfWears.TestCase
 TestYearsOfWears.settings = settings(
-    max_examples=int(os.environ.get("N", 8)),
+    max_examples=12,
     stateful_step_count=20,
     derandomize=True,
     database=None,

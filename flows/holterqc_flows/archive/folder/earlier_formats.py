@@ -107,7 +107,8 @@ class EarlierStates:
         former_keys = old.get("former_keys", [])
         return SourceState(
             *(old["source"], old["added"], old["opaque_id"], old.get("source_status", PRESENT)),
-            *(old["fingerprint"], old["fingerprint"], old.get("content") and Content(**old["content"])),
+            *(old["fingerprint"], old["fingerprint"]),
+            content=old.get("content") and Content(**old["content"]),
             reading=origin and origin["reading"],
             start=(result["figures"].get("start") or "") if result else as_part.get("start"),
             has_heartbeat=bool(result["figures"].get("wear_s")) if result else as_part.get("has_heartbeat"),

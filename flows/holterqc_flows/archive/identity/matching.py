@@ -21,12 +21,14 @@ def found_at(source: SourceState, path: str, fingerprint: str, content: Content 
     same_bytes = fingerprint == source.fingerprint or (
         content and source.content and content.whole == source.content.whole
     )
+    has_only_grown = bool(source.content and not source.content.written)
     return replace(
         source,
         path=path,
         status=PRESENT,
         fingerprint=fingerprint,
         version=source.version if same_bytes else fingerprint,
+        grown_from=source.grown_from if same_bytes else (source.grown_from or source.version) * has_only_grown,
         content=content,
         former_paths=sorted({*source.former_paths, source.path} - {path}),
     )

@@ -87,10 +87,12 @@ def _digests(key: str, fields: Mapping[str, str]) -> dict[str, int]:
     return {name: int.from_bytes(hmac.digest(key.encode(), text, "sha256")[:2]) for name, text in texts.items()}
 
 
-def describe_part(known: SourceState | Part, source: Source, span_s: list[float]) -> Part:
+def describe_part(known: SourceState, source: Source, span_s: list[float]) -> Part:
     recording, leads = source.recording, {}
     scales = scales_of(recording)
     for lead, trace in zip(recording.leads, source.read(0, _OPENING_S), strict=True):
         opening = lead.scaled(trace, *lead.sample_range(0, _OPENING_S)).astype("<f4")
         leads[lead.name] = [scales[lead.name], zlib.crc32(opening.tobytes())]
-    return Part(known.key, known.version, span_s, recording.clock.text, leads, [*recording.notes])
+    only_grows = recording.in_file_order and not recording.has_activity
+    lineage = f"since {known.grown_from or known.version}" if only_grows else ""
+    return Part(known.key, known.version, span_s, recording.clock.text, leads, [*recording.notes], "", lineage)

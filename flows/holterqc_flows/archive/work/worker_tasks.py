@@ -169,9 +169,9 @@ def open_source(request: StagingRequest) -> OpenSource:
     state, stored_at = request.state, files.join(request.folder, SIGNAL)
     if request.from_store:
         samples = Samples(source := open_signal(stored_at), state.parts, state.patient)
-        if not state.group:  # an earlier release, or a state that was lost, has not described it
-            part, whole = state.parts[0], [0, float(source.recording.duration_s)]
-            samples = samples._replace(parts=[replace(describe_part(part, source, whole), content=part.content)])
+        if not state.parts[0].leads:  # an earlier release, or a state that was lost, has not described its one file
+            stored = replace(state.sources[0], version=state.parts[0].version)
+            samples = samples._replace(parts=[describe_part(stored, source, [0, float(source.recording.duration_s)])])
     else:
         samples = open_samples(state, request.at_hand, stored_at, request.reading)
     source, stores = samples.source, request.keep_signal and not request.from_store
@@ -193,7 +193,7 @@ def process_block(opened: OpenSource, options: Options | None, block: Block, ear
         return BlockOutput(signature, events, None)
 
     of_sources = kept_blocks.digest_sources(
-        source.recording, block, [(each.version, each.span_s) for each in opened.parts], opened.dtypes
+        source.recording, block, [(each.lineage or each.version, each.span_s) for each in opened.parts], opened.dtypes
     )
     if earlier and of_sources == earlier.sources:
         return reuse(earlier)

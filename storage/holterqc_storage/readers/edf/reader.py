@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -93,6 +93,7 @@ def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
     note_unknown_units(without_unit, notes)
     start_date, start_time = _start(header, times.first_onset_s, notes)
     recording = Recording(header.format, tuple(leads), start_date, start_time, tuple(notes), guesses_among(choices))
+    recording = replace(recording, in_file_order=not len(times.resumes_at))
     events: list[EventReader] = [_marker(path, header, s, n_records, times) for s in signals if says_marker(s.label)]
     if any(signal.is_annotations for signal in header.signals):
         scan = EdfAnnotations(path, header, n_records, times.first_onset_s)

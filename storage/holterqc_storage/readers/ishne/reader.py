@@ -78,7 +78,7 @@ def open_ishne(path: str, options: ReadOptions) -> tuple[Recording, SampleReader
         leads.append(Lead(choice.name, fs, n_samples, (calibration,), calibrated=resolution > 0))
         if resolution <= 0:
             notes.append(f"Lead {choice.name} is uncalibrated: the header gives it no resolution.")
-    recording = Recording("ISHNE", tuple(leads), *_start(header, notes), tuple(notes))
+    recording = Recording("ISHNE", tuple(leads), *_start(header, notes), tuple(notes), in_file_order=True)
     samples = Interleaved(path, data_offset, "<i2", n_channels)
     return recording, _IshneReader(samples, tuple(choice.position for choice in choices))
 

@@ -42,6 +42,15 @@ def test_a_file_that_grows(tmp_path, out, analysed, results_only):
     assert_as_if_screened_afresh(source, out, "a", results_only=results_only)
 
 
+def test_a_preallocated_file_is_analysed_again_where_its_zeros_are_filled(tmp_path, out, analysed):
+    whole = edf_bytes(7400)
+    screen(source := put(tmp_path / "a.edf", whole[: len(whole) * 3 // 4].ljust(len(whole), b"\0")), out)
+    analysed.clear()
+    screen(put(source, whole), out)
+    assert sorted(analysed) == [1, 2]
+    assert_as_if_screened_afresh(source, out, "a")
+
+
 def test_a_part_that_fills_a_gap(tmp_path, out, analysed):
     folder = tmp_path / "in"
     for number, start_s in enumerate((0, 2 * HOUR_S + 600)):
