@@ -35,6 +35,7 @@ nav:
       - reference/electrodes.md
       - reference/screening.md
       - reference/runs.md
+      - reference/ownership.md
       - reference/performance.md
       - reference/reports.md
       - reference/station.md

@@ -21,7 +21,6 @@ from costs.timing import heading, row
 from holterqc.summarising.decisions import decision_of
 from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.triage import Triage
-from holterqc_flows.archive.folder.json_files import encode, write_json
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import STATE, OutputFolder
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Part, Result, SourceState, State
@@ -34,6 +33,7 @@ from holterqc_flows.station.publisher import publish
 from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.recording import Trace
 from holterqc_storage.stores.decision_log import DecisionLog
+from holterqc_storage.stores.json_files import encode, write_json
 from holterqc_storage.stores.quality_store import write_quality
 from holterqc_storage.stores.signal_store import SignalWriter, open_signal
 from support.browser import chromium

@@ -9,11 +9,12 @@ import os
 import shutil
 import sys
 import uuid
-from collections.abc import Iterable, Iterator
-from typing import BinaryIO
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import BinaryIO, TypeVar
 
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.file_access.archive_members import Member, locate
+from holterqc_storage.file_access.archive_members import Member, archives_around, locate
 from holterqc_storage.file_access.plain import FileInfo as FileInfo
 from holterqc_storage.file_access.plain import Listing as Listing
 from holterqc_storage.file_access.plain import PlainFile
@@ -21,9 +22,13 @@ from holterqc_storage.file_access.plain import filesystem as filesystem
 from holterqc_storage.file_access.plain import is_url as is_url
 from holterqc_storage.file_access.plain import name as name
 
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
 PARTIAL_SUFFIX = ".partial"
 NOT_FOR_OTHERS = 0o770
 """The mode of a folder for patients' data. The umask decides about the group."""
+_REQUESTS_AT_ONCE = 16
 _REMOTE_PIECE_BYTES = 2**23
 _LOCAL_PIECE_BYTES = 2**18  # it is still in the processor's cache when it is digested
 _FLUSHED_EARLY_BYTES = 2**21
@@ -31,10 +36,29 @@ _FLUSHED_EARLY_BYTES = 2**21
 _CONTENT_TYPES = {".html": "text/html; charset=utf-8", ".csv": "text/csv; charset=utf-8", ".json": "application/json"}
 
 
+def for_each(function: Callable[[Item], Answer], items: Iterable[Item], remote: bool) -> list[Answer]:
+    """Small requests to an object store are nearly all waiting, so they are made several at once."""
+    if not remote:
+        return list(map(function, items))
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(function, items))
+
+
 def absolute(path: str) -> str:
     """The spelling that means the same in any working directory. A file:// URL becomes a local path."""
     path = path.removeprefix("file://")
     return path.rstrip("/") if is_url(path) else os.path.abspath(path)
+
+
+def canonical_path(path: str) -> str:
+    """One spelling for a folder, however it is reached. A link to a file keeps its own name."""
+    path = absolute(path)
+    if is_url(path):
+        return path
+    if os.path.isdir(path):
+        return os.path.realpath(path)
+    file = next((archive for archive in archives_around(path) if os.path.isfile(archive)), path)
+    return os.path.join(os.path.realpath(os.path.dirname(file)), os.path.basename(file)) + path.removeprefix(file)
 
 
 def join(folder: str, *names: str) -> str:

@@ -9,13 +9,14 @@ from typing import Self
 
 from holterqc.analysis.options import load_options
 from holterqc.scheduling.dispatch import dispatch
+from holterqc.scheduling.early_attempts import EarlyAttempts
 from holterqc.summarising.diary import find_zone
 from holterqc.summarising.protocol import Requirement
 from holterqc_flows.allocator import making_no_garbage
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.run_facts import save_requirement, save_unread
-from holterqc_flows.archive.identity.search import canonical_path, find_sources, take_snapshots
+from holterqc_flows.archive.identity.search import find_sources, take_snapshots
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.planning.continuation import describe_likely_parts
 from holterqc_flows.archive.planning.diary import DIARY_COLUMNS
@@ -26,7 +27,6 @@ from holterqc_flows.archive.summary.rows import Row, summary_row
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.archive.upkeep.regrouping import drop_superseded
-from holterqc_flows.archive.work.early_attempts import EarlyAttempts
 from holterqc_flows.archive.work.processor import RecordingProcessor
 from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster, prepare_process
 from holterqc_flows.notify import Counts, Notifier
@@ -34,6 +34,7 @@ from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.files import canonical_path
 from holterqc_storage.logs import log, log_to_stderr, tolerating
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.tables.user_tables import column_name, read_table

@@ -3,12 +3,14 @@
 import hashlib
 import json
 import secrets
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.sources.content import Content
+
+Stored = TypeVar("Stored")
 
 SIGNAL = "signal.zarr"
 QUALITY = "quality.zarr"
@@ -300,3 +302,23 @@ def current_sources(states: Collection[State]) -> dict[str, SourceState]:
     for key in [key for source in sources.values() for key in source.former_keys]:
         sources.pop(key, None)
     return sources
+
+
+def decode(kind: type[Stored], values: Mapping[str, Any]) -> Stored:
+    """Make any of these classes from its JSON object."""
+    return kind(
+        **{name: _NESTED[name](each) if each is not None and name in _NESTED else each for name, each in values.items()}
+    )
+
+
+_NESTED: dict[str, Callable[[Any], Any]] = {
+    "sources": lambda listed: [decode(SourceState, values) for values in listed],
+    "parts": lambda listed: [Part(**values) for values in listed],
+    "group": lambda listed: Group(*listed),
+    "result": lambda values: decode(Result, values),
+    "problem": lambda values: decode(Problem, values),
+    **dict.fromkeys(("signal", "origin"), lambda values: Origin(**values)),
+    **dict.fromkeys(("rows", "rows_before"), lambda values: TableRows(**values)),
+    **dict.fromkeys(("content", "written"), lambda values: decode(Content, values)),
+}
+"""These are the fields that hold a dataclass, by name."""

@@ -43,9 +43,9 @@ def serve(
         )
     name = "" if proxy else user_name(user)
 
-    from holterqc_flows.archive.identity.search import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.server import address_of, listen, run_station
+    from holterqc_storage.files import canonical_path
 
     catalogue = Catalogue(canonical_path(folder))
     catalogue.list_states()
@@ -81,10 +81,10 @@ def labels(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier export.")] = False,
 ) -> None:
     """Export the grades that people gave at the station, as a table for `train` and `evaluate`."""
-    from holterqc_flows.archive.identity.search import canonical_path
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_flows.station.teaching import LABEL_COLUMNS, label_rows
     from holterqc_storage import files
+    from holterqc_storage.files import canonical_path
     from holterqc_storage.tables.result_tables import write_csv
 
     catalogue, header = Catalogue(canonical_path(folder)), ",".join(LABEL_COLUMNS).encode()
@@ -106,9 +106,9 @@ def audit(
     ] = None,
 ) -> None:
     """Print who saw and who decided what at the station, and when, as CSV."""
-    from holterqc_flows.archive.identity.search import canonical_path
     from holterqc_flows.station.audit import AUDIT_COLUMNS, audit_rows
     from holterqc_flows.station.catalogue import Catalogue
+    from holterqc_storage.files import canonical_path
     from holterqc_storage.tables.result_tables import as_csv
 
     rows = audit_rows(Catalogue(canonical_path(folder)), recording, warn)

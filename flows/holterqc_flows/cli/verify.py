@@ -22,13 +22,13 @@ def verify(
     """Check every stored byte. The exit status is 0 if all is sound, and 1 if not."""
     from holterqc_flows.archive.faults import naming_storage_faults
     from holterqc_flows.archive.folder.output_folder import OutputFolder
-    from holterqc_flows.archive.identity.search import canonical_path
     from holterqc_flows.archive.upkeep.verification import (
         count_rows,
         recordings_to_verify,
         verify_recording,
         verify_shared_files,
     )
+    from holterqc_storage.files import canonical_path
 
     if accept_loss:
         from holterqc_flows.archive.upkeep.retention import open_for_retention

@@ -10,7 +10,6 @@ from functools import cached_property
 from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.triage import Triage
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.folder.locked_folder import for_each
 from holterqc_flows.archive.folder.output_folder import SPARE, STATE, TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
@@ -19,6 +18,7 @@ from holterqc_flows.archive.upkeep.recovery import try_state
 from holterqc_flows.station.ecg import Ecg
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, StoreError
+from holterqc_storage.files import for_each
 
 _KEPT_OPEN = 3
 

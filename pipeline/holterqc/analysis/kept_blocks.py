@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,23 +26,23 @@ _LENGTHS, _RECEIPT = "lengths of ", "receipt "
 
 
 class Signature(NamedTuple):
-    """A block's result is reused if either of these is the same as when it was made."""
+    """A block's result is reused if its samples are the same, which is certain if its files and description are."""
 
-    sources: str
-    """This is a digest of the files that it is read from and of their places, so nothing need be read to compare it."""
+    description: str
     samples: str
     """This is a digest of its samples with their context, their gaps and their description."""
 
 
-def digest_sources(
-    recording: Recording, block: Block, parts: Sequence[tuple[str, list[float]]], dtypes: Sequence[str]
-) -> str:
-    """Each of the `parts` is a file's version, with its start and stop in the recording."""
+def files_in_reach(block: Block, parts: Iterable[tuple[str, list[float]]]) -> list[tuple[str, float, float]]:
+    """Give those that the block is read from. Each is a file's version, with its start and stop in the recording."""
     start_s, stop_s = block.start_s - MARGIN_S - 1, block.stop_s + MARGIN_S + 1
-    in_reach = [
+    return [
         (version, first, min(last, stop_s)) for version, (first, last) in parts if first < stop_s and last > start_s
     ]
-    return blake3(repr((in_reach, dtypes)).encode() + _describe(recording, block)).hexdigest(16)
+
+
+def digest_description(recording: Recording, block: Block, dtypes: Sequence[str]) -> str:
+    return blake3(repr(dtypes).encode() + _describe(recording, block)).hexdigest(16)
 
 
 def digest_samples(recording: Recording, block: Block, traces: Sequence[Trace], activity: Activity | None) -> str:

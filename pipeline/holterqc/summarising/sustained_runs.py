@@ -40,7 +40,7 @@ class Rhythm:
     @cached_property
     def interval_s(self) -> Doubles:
         """The median of each segment, or infinity where too many of its beats are missing."""
-        segment, intervals = (self.beat_s[1:] // SEGMENT_S).astype(np.int64), np.diff(self.beat_s)
+        segment, intervals = (self.beat_s[1:] / SEGMENT_S).astype(np.int64), np.diff(self.beat_s)
         counts = np.bincount(segment, minlength=len(self.shapes))
         # Only a segment's first interval can be longer than it. One key sorts ten times faster than two.
         order = np.argsort(segment * 2 * SEGMENT_S + np.minimum(intervals, SEGMENT_S), kind="stable")

@@ -60,5 +60,6 @@ def lazy_signal(source: Source, positions: list[int]) -> xr.DataArray:
         "fs": float(fs),
         "source_format": recording.format,
         **recording.clock.attrs,
+        "notes": list(recording.notes),
     }
     return xr.DataArray(values, coordinates, ("lead", "sample"), "signal", attrs)

@@ -15,13 +15,15 @@ from holterqc_flows.archive.folder import locked_folder
 from holterqc_flows.archive.work import worker_tasks
 from holterqc_flows.archive.work.worker_tasks import RecordingSummary
 from holterqc_flows.settings import Settings
-from holterqc_storage import files
+from holterqc_storage import files, logs
 from holterqc_storage.errors import HolterQCError, StoreError
 from holterqc_storage.readers.wfdb import samples
+from holterqc_storage.stores import replacing
 from support.archives import (
     Killed,
     assert_same_results,
     column,
+    command,
     contents,
     edf_bytes,
     grown,
@@ -30,6 +32,7 @@ from support.archives import (
     screen,
     summary,
 )
+from support.station import key_of
 
 
 @pytest.fixture(autouse=True)
@@ -192,7 +195,7 @@ def test_a_journal_whose_staged_files_are_gone_does_not_pass_the_old_result_off_
 ):
     screen(archive / "a.edf", out)
     with monkeypatch.context() as patch:
-        before(patch, locked_folder, "_replace_by_renaming", fail(Killed()))
+        before(patch, replacing, "put_in_place", fail(Killed()))
         with pytest.raises(Killed):
             screen(archive / "a.edf", out, verdict_model=other_model)
     (staged,) = [path for path in (out / ".holterqc/staging").iterdir() if path.is_dir()]
@@ -267,3 +270,21 @@ def test_a_stopped_run_says_so_and_the_next_does_the_rest(archive, out, monkeypa
         with pytest.raises(HolterQCError, match="stopped"):
             begun.work(begun.attempt_with_retries)
     assert screen(archive, out).up_to_date == 0
+
+
+def test_the_log_says_why_things_happened_and_what_was_tolerated_without_a_name(tmp_path, out, monkeypatch, caplog):
+    source = put(tmp_path / "Zygmunt/Zygmunt.edf")
+    put(tmp_path / "Zygmunt/Zygmunt-bad.edf", b"")
+    diary = put(tmp_path / "Zygmunt.csv", b"file,time,text\nZygmunt.edf,09:30,Zygmunt fainted\nZygmunt-2,09:30,")
+    monkeypatch.setattr(logs.log, "handlers", [])
+    monkeypatch.setattr(logs.log, "level", logs.log.level)
+    refuse(monkeypatch, os, "replace", "holder.json")
+    quiet, loud = (
+        command("screen", source.parent, "--out", out / str(len(flags)), "--diary", diary, *flags)
+        for flags in ((), ["--verbose"])
+    )
+    assert ("needs work" in quiet.output, "needs work" in loud.output) == (False, True)
+    assert f"Recording {key_of(out / '1', 'Zygmunt')} needs work, since it has no result." in caplog.text
+    assert "the holder of the lock is not on record: PermissionError EACCES in test_faults.py" in caplog.text
+    assert "since the file is not a readable recording: RecordingError" in caplog.text
+    assert "Zygmunt" not in repr([vars(record) for record in caplog.records])

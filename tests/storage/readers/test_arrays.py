@@ -11,7 +11,7 @@ import scipy.io
 
 from holterqc_storage import limits
 from holterqc_storage.errors import NoEcgError, RecordingError
-from holterqc_storage.readers import ReadOptions, open_recording, patient_id
+from holterqc_storage.readers import ReadOptions, open_recording, patient_fields
 from holterqc_storage.sources.discovery import search
 from support.containers import ARRAY_WRITERS, NAME, hdf5_bytes, saved, wav_bytes, write_files, zip_bytes
 from support.recordings import assert_blocks_join, millivolts, open_bytes, read_all
@@ -41,7 +41,11 @@ def test_a_matrix_beside_its_description(tmp_path, opened, turn):
     assert (described(source), source.recording.notes) == ([("V1", 250, N), ("II", 250, N)], ())
     np.testing.assert_allclose(millivolts(source), [ECG / 1000, OTHER / 1000])
     assert_blocks_join(pickle.loads(packed := pickle.dumps(source)), 13)
-    assert (len(packed) < 20_000, NAME.encode() in packed, patient_id(source.path)) == (True, False, NAME.lower())
+    assert (len(packed) < 20_000, NAME.encode() in packed, patient_fields(source.path)["id"]) == (
+        True,
+        False,
+        NAME.lower(),
+    )
 
 
 def test_the_rate_is_the_arrays_own(opened):

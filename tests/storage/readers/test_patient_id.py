@@ -1,7 +1,7 @@
 import pytest
 
 from holterqc_storage.readers import open_recording, patient_fields
-from support.containers import aecg_bytes, dicom_bytes, sequence_set, unisens_set, waveform, write_files
+from support.containers import NAME, aecg_bytes, dicom_bytes, sequence_set, unisens_set, waveform, write_files
 from support.recordings import beats, edf_bytes, edf_signal, ishne_bytes
 
 COUNTS = beats(300)
@@ -48,12 +48,16 @@ def test_names_and_birth_dates_are_given_where_the_header_has_them(tmp_path):
     contents = {
         "r.edf": edf_bytes([edf_signal(COUNTS)], patient="X F 02-MAY-1951 Haagse_Harry"),
         "r.ecg": ishne_bytes([COUNTS], [6], patches=[(28, b"Haagse\0"), (68, b"Harry\0"), (132, b"\2\0\5\0\x9f\7")]),
-        "r.dcm": dicom_bytes([waveform(COUNTS[None].astype("<i2"), [2])], PatientName="Haagse^Harry"),
+        "r.dcm": dicom_bytes([waveform(COUNTS[None].astype("<i2"), [2])]),
         "none.edf": edf_bytes([edf_signal(COUNTS)], patient="X X X X"),
     }
     write_files(tmp_path, contents)
     *named, anonymous = (patient_fields(str(tmp_path / name)) for name in contents)
-    assert ([name for each in named for name in each.values()].count("haagse harry"), anonymous) == (3, {})
+    assert [text for each in named for field, text in each.items() if "name" in field] == [
+        *["haagse harry"] * 2,
+        NAME.casefold(),
+    ]
+    assert anonymous == {}
     assert [named[0]["birth in EDF"], named[1]["birth in ISHNE"]] == ["2-may-1951", "020005009f07"]
 
 

@@ -12,7 +12,7 @@ import sierraecg
 from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.lead_names import TWELVE_LEADS
-from holterqc_storage.readers import open_recording, patient_id
+from holterqc_storage.readers import open_recording, patient_fields
 from support.containers import NAME, muse_bytes, philips_bytes, scp_bytes, scp_waveforms, xli
 from support.recordings import beats, millivolts, notes, open_bytes, read_all
 from support.text_exports import described, start
@@ -60,7 +60,7 @@ def test_the_rhythm_is_read_and_the_limb_leads_are_derived(tmp_path, kind):
     assert described(source) == [(name, 100, 600) for name in TWELVE_LEADS[:7]]
     np.testing.assert_allclose(millivolts(source), ALL * microvolts / 1000)
     assert (start(source), source.recording.notes) == ((dt.date(2024, 3, 1), dt.time(9, 30)), ())
-    assert patient_id(str(tmp_path / "r")) == NAME.lower()
+    assert patient_fields(str(tmp_path / "r")).get("id", "") == NAME.lower()
     assert NAME not in repr(source.recording)
 
 

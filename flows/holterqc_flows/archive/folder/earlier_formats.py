@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from holterqc.summarising.notes import NoteCode
-from holterqc_flows.archive.folder.json_files import decode
 from holterqc_flows.archive.state import (
     BY_FOLDER,
     MISSING,
@@ -25,6 +24,7 @@ from holterqc_flows.archive.state import (
     SourceState,
     State,
     TableRows,
+    decode,
     join_versions,
     row_digest,
 )

@@ -6,15 +6,12 @@ is untouched; after it, whoever holds the lock next finishes putting the new one
 
 import os
 import uuid
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from holterqc.analysis.kept_blocks import BLOCKS
 from holterqc_flows.archive.faults import describe, failure, naming_storage_faults
 from holterqc_flows.archive.folder.damage import check_outputs
-from holterqc_flows.archive.folder.json_files import encode, read_json, write_json
 from holterqc_flows.archive.folder.output_folder import (
     DAMAGE,
     INVENTORY,
@@ -32,28 +29,16 @@ from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.logs import tolerating
+from holterqc_storage.stores import replacing
 from holterqc_storage.stores.inventory import Inventory, output_of
+from holterqc_storage.stores.json_files import encode, read_json, write_json
 from holterqc_storage.stores.lock import acquire_lock
-
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
 
 RESULT_NAMES = (
     *(QUALITY, BLOCKS, REPORT, exports.EPISODES_CSV, exports.REVIEW_CSV, exports.EVENTS_CSV),
     *(exports.EDF_ANNOTATIONS, exports.WFDB_ANNOTATIONS, exports.WFDB_BEATS),
 )
 """What is ours in a recording's folder, besides the signal, where no state says."""
-
-_STORE_METADATA = "zarr.json"
-_REQUESTS_AT_ONCE = 16
-
-
-def for_each(function: Callable[[Item], Answer], items: Iterable[Item], remote: bool) -> list[Answer]:
-    """Small requests to an object store are nearly all waiting, so they are made several at once."""
-    if not remote:
-        return list(map(function, items))
-    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
-        return list(pool.map(function, items))
 
 
 class LockedFolder(OutputFolder):
@@ -107,8 +92,7 @@ class LockedFolder(OutputFolder):
         """Remove all that we wrote for a recording, and nothing else. The state goes last, so this can be repeated."""
         self._lock.check()
         for name in {SIGNAL, *RESULT_NAMES, *state.outputs}:
-            files.remove(self.recording(state.recording, name, _STORE_METADATA))
-            files.remove(self.recording(state.recording, name))
+            replacing.remove(self.recording(state.recording, name))
         self._remove_if_empty(state)
         for kind in (JOURNAL, DAMAGE, INVENTORY, SPARE, STATE):
             files.remove(self.json_path(kind, state.recording))
@@ -141,7 +125,7 @@ class LockedFolder(OutputFolder):
             files.remove(self.private(JOURNAL))
         if not self.remote:
             for folder in (self.path, self.private(), *map(self.private, (STATE, SPARE, INVENTORY, TOMBSTONE, "lock"))):
-                _remove_partial_files(folder)
+                replacing.remove_partial_files(folder)
         return remarks
 
     def _remove_if_empty(self, state: State) -> None:
@@ -153,12 +137,11 @@ class LockedFolder(OutputFolder):
         """Can be cut off anywhere and repeated."""
         recording, staging = state.recording, self.private(JOURNAL, entry["staging"])
         folder = self.recording(recording)
-        put_in_place = _replace_by_copying if self.remote else _replace_by_renaming
         files.make_folder(folder)
         for name in sorted(entry["staged"], key=lambda name: (name != SIGNAL, name == QUALITY)):
-            put_in_place(files.join(staging, name), files.join(folder, name))
+            replacing.put_in_place(files.join(staging, name), files.join(folder, name))
         for name in entry["dropped"]:
-            _withdraw(files.join(folder, name), staging)
+            replacing.withdraw(files.join(folder, name), staging)
         files.force_to_disk(folder, files.parent(folder))
         write_json(self.json_path(INVENTORY, recording), {"files": entry.get("inventory", {})})
         if noted := self.noted_damage(recording):
@@ -180,52 +163,3 @@ class LockedFolder(OutputFolder):
                     f"{files.join(self.path, name)} was not written by holterqc and would be overwritten. "
                     "Move it, or use another output folder."
                 )
-
-
-def _remove_partial_files(folder: str) -> None:
-    """What `files.write_bytes` leaves when it is killed: a dot, 32 hex digits and the suffix."""
-    with tolerating("a partial file cannot be removed", OSError):
-        for name in os.listdir(folder) if os.path.isdir(folder) else ():
-            if name.startswith(".") and name[33:] == files.PARTIAL_SUFFIX and not name[1:33].strip("0123456789abcdef"):
-                os.unlink(os.path.join(folder, name))
-
-
-def _replace_by_renaming(new: str, place: str) -> None:
-    if not os.path.lexists(new):  # moved before the interruption
-        return
-    if os.path.isdir(new):
-        _withdraw(place, files.parent(new))
-    try:
-        os.replace(new, place)
-    except OSError as error:
-        error.filename = place  # the staged file's name would tell the user nothing
-        raise
-
-
-def _replace_by_copying(new: str, place: str) -> None:
-    """Object stores cannot rename. A store's mark goes first and comes last, so a half-copied one does not open."""
-    store = files.filesystem(new)
-    if not store.isdir(new):
-        if not store.exists(new):
-            raise FileNotFoundError(f"its staged copy of {files.name(new)} is gone")
-        store.cp_file(new, place)
-        return
-    _withdraw(place, files.parent(new))
-    prefix = store._strip_protocol(new)
-    parts = [path.removeprefix(f"{prefix}/") for path in store.find(new)]
-
-    def copy(part: str) -> None:
-        store.cp_file(files.join(new, part), files.join(place, part))
-
-    for_each(copy, [part for part in parts if part != _STORE_METADATA], remote=True)
-    copy(_STORE_METADATA)
-
-
-def _withdraw(path: str, staging: str) -> None:
-    """Remove something such that what an interruption leaves of it cannot be opened."""
-    if files.is_url(path):
-        files.remove(files.join(path, _STORE_METADATA))
-        files.remove(path)
-    elif os.path.lexists(path):
-        files.make_folder(staging)
-        os.replace(path, files.join(staging, f"withdrawn-{uuid.uuid4().hex}"))

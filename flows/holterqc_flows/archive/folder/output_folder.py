@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from holterqc_flows.archive.folder.earlier_formats import EarlierStates
-from holterqc_flows.archive.folder.json_files import FORMAT_VERSION, decode, encode, json_names, read_json, write_json
-from holterqc_flows.archive.state import QUALITY, SIGNAL, State, Tombstone
+from holterqc_flows.archive.state import QUALITY, SIGNAL, State, Tombstone, decode
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.logs import tolerating
 from holterqc_storage.stores.inventory import Inventory
+from holterqc_storage.stores.json_files import FORMAT_VERSION, encode, json_names, read_json, write_json
 
 SUMMARY = "summary.csv"
 STATE, SPARE, INVENTORY, DAMAGE, JOURNAL = "state", "state-spare", "inventory", "damage", "staging"

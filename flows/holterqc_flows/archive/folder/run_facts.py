@@ -4,11 +4,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from holterqc.summarising.protocol import Requirement
-from holterqc_flows.archive.folder.json_files import read_json, write_json
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
 from holterqc_storage.logs import tolerating
+from holterqc_storage.stores.json_files import read_json, write_json
 
 
 @dataclass

@@ -7,12 +7,13 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from holterqc_flows.archive.faults import failure
-from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.identity.forgotten import Forgotten
 from holterqc_flows.archive.identity.matching import SourceMatcher
 from holterqc_flows.archive.state import MISSING, PRESENT, REPLACED, Problem, SourceState, State, current_sources
 from holterqc_storage import files
 from holterqc_storage.file_access.archive_members import archives_around
+from holterqc_storage.files import for_each
 from holterqc_storage.logs import log
 from holterqc_storage.readers import open_recording
 from holterqc_storage.sources.content import read_opening, sample_files

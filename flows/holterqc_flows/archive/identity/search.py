@@ -1,10 +1,9 @@
 """The sources that a run is pointed at."""
 
-import os
 from collections.abc import Iterable, Sequence
 from functools import partial
 
-from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.archive.folder.run_facts import load_fact, save_fact
 from holterqc_flows.archive.state import REPLACED, SourceState, State
@@ -13,7 +12,7 @@ from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
 from holterqc_storage.errors import InputError
-from holterqc_storage.file_access.archive_members import archives_around
+from holterqc_storage.files import canonical_path, for_each
 from holterqc_storage.logs import tolerating
 from holterqc_storage.sources.discovery import Found, Search, describe_unread, find_recordings, search
 from holterqc_storage.sources.snapshot import SourceSnapshot, take_snapshot
@@ -60,14 +59,3 @@ def snapshots_in(path: str) -> list[SourceSnapshot]:
     with tolerating("a source is out of reach", Exception):
         return [snapshot for snapshot in map(take_snapshot, find_recordings([path])) if not snapshot.fault]
     return []
-
-
-def canonical_path(path: str) -> str:
-    """One spelling for a folder, however it is reached. A link to a file keeps its own name."""
-    path = files.absolute(path)
-    if files.is_url(path):
-        return path
-    if os.path.isdir(path):
-        return os.path.realpath(path)
-    file = next((archive for archive in archives_around(path) if os.path.isfile(archive)), path)
-    return os.path.join(os.path.realpath(os.path.dirname(file)), os.path.basename(file)) + path.removeprefix(file)

@@ -163,9 +163,10 @@ class Grouping:
         set_aside = (state for state in self._states.values() if state.group and state.set_aside)
         part_of = {source.key: wear.opaque_id for wear in set_aside for source in wear.joined_sources}
         alone = dict.fromkeys(self._in_group[None])
+        in_wears = {source.key for state in self._states.values() if state.group for source in state.sources}
         for name, state in self._states.items():
-            if not state.group and (key := state.sources[0].key) in self._groups:
-                now = self._groups[key] is not None, part_of.get(key, "")
+            if not state.group and ((key := state.sources[0].key) in self._groups or state.set_aside):
+                now = self._groups[key] is not None if key in self._groups else key in in_wears, part_of.get(key, "")
                 if now != (state.set_aside, state.part_of):
                     self._states[name] = replace(state, set_aside=now[0], part_of=now[1], problem=None)
                 alone.pop(key, None)

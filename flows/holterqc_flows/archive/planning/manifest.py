@@ -58,10 +58,12 @@ def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> set[str]
             changed[owner] = row
     names = {row["file"] for row in table.rows}
     dropped = [owner for name in holders.keys() - names for owner in holders[name] if owner not in positions_of]
-    _take_back_corrected(changed, dropped, owners)
+    _take_back_corrected(
+        changed, dropped, len(positions_of) > len(changed) and all(each.is_given for each in dropped), owners
+    )
     for owner, row in changed.items():
         held = owner.rows.manifest
-        former = {*owner.rows.former, *([row_digest(held)] if held and held["file"] != row["file"] else [])}
+        former = {*owner.rows.former, *([row_digest(held)] if held and held.get("file") != row["file"] else [])}
         owner.rows = replace(owner.rows, manifest=row, listed_at=owner.path, former=sorted(former))
     for owner in (*dropped, *(owner for owner in positions_of if owner.rows.unlisted)):
         digests = [row_digest(owner.rows.manifest)]
@@ -70,14 +72,17 @@ def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> set[str]
     return {owner.name for owner in positions_of}
 
 
-def _take_back_corrected(changed: Mapping[Owner, Cells], dropped: Sequence[Owner], owners: Owners) -> None:
+def _take_back_corrected(
+    changed: Mapping[Owner, Cells], dropped: Sequence[Owner], keeps_others: bool, owners: Owners
+) -> None:
     """A row whose file has just been changed from one known recording to another leaves the first."""
     by_cells: dict[str, tuple[list[Owner], list[Owner]]] = defaultdict(lambda: ([], []))
     for owner in dropped:
         if row_digest(owner.rows.manifest) not in owner.rows.unlisted:
             by_cells[row_digest(owner.rows.manifest | {"file": ""})][0].append(owner)
     for owner, row in changed.items() if by_cells else ():
-        if owner.recording and owner.recording.parts:  # a new recording's row may only be like the dropped one
+        # A new recording's row may only be like the dropped one, unless a table that is kept up has lost that alone.
+        if (owner.recording and owner.recording.parts) or (keeps_others and row.get("subject")):
             by_cells[row_digest({**row, "file": ""})][1].append(owner)
     for before, now in by_cells.values():
         if len(before) == len(now) == 1 and before[0].name != now[0].name:

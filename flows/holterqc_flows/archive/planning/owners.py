@@ -1,5 +1,6 @@
 """Who can own a row of the user's tables: a source, or a joined recording. A row is bound when exactly one fits."""
 
+import itertools
 import os
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -50,6 +51,7 @@ class Owners:
         self.reasons: list[str] = []
         """These say why rows have no owner."""
         self.remarks: list[str] = []
+        self._names_of_forgotten: set[str] = set()
         states, given = by_id.values(), found.given
         ordered = sorted(states, key=lambda state: not state.set_aside)
         holders = {source.key: state for state in ordered for source in state.sources}
@@ -98,11 +100,12 @@ class Owners:
                 for path in (owner.path, *(owner.source.former_paths if owner.source and ever else ())):
                     at_path[path].append(owner)
         names, found = [row["file"] for row in table.rows], []
+        if forgotten := [*{*self.identification.forgotten, *map(files.parent, self.identification.forgotten)}]:
+            self._names_of_forgotten = {*itertools.compress(names, fitting_paths(names, forgotten, table.folder))}
         for name, paths in zip(names, fitting_paths(names, [*at_path], table.folder), strict=True):
             by_id = self._by_id.get(name.removeprefix(BY_ID).strip()) if ever or name.startswith(BY_ID) else None
-            found.append(
-                [*dict.fromkeys([*(each for path in paths for each in at_path[path]), *filter(None, [by_id])])]
-            )
+            by_path = [owner for path in paths for owner in at_path[path]]
+            found.append([*dict.fromkeys([*by_path, by_id] if by_id else by_path)])
         return found
 
     def without_parts(self, name: str, fitting: Sequence[Owner]) -> list[Owner]:
@@ -133,13 +136,9 @@ class Owners:
             self.reasons.append(f"{where}: {name} fits {ids}. Add its folder or date, or write {BY_ID} and an id.")
         elif fitting:
             self.reasons.append(f"{where}: {name} fits only a part of {ids}. If that is meant, add the file's ending.")
-        elif digest not in self._erased and not self._fits_a_forgotten_file(table, name):
+        elif digest not in self._erased and name not in self._names_of_forgotten:
             self.reasons.append(f"{where}: {name or 'a row without a file name'} matches no recording")
         self._withheld.update([digest] if for_good else [])
-
-    def _fits_a_forgotten_file(self, table: Table, name: str) -> bool:
-        paths = self.identification.forgotten
-        return bool(paths and fitting_paths([name], [*paths, *map(files.parent, paths)], table.folder)[0])
 
 
 def first_few(lines: list[str]) -> list[str]:

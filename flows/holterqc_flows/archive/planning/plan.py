@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from holterqc_flows.archive.faults import CHANGING, describe, failure
-from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.run_facts import load_unassigned, save_unassigned
 from holterqc_flows.archive.identity.duplicates import merge_copied_recordings, merge_copied_sources
 from holterqc_flows.archive.identity.forgotten import Forgotten
@@ -18,6 +18,7 @@ from holterqc_flows.archive.planning.owners import Owners, first_few
 from holterqc_flows.archive.state import BY_FOLDER, PRESENT, State, Tombstone, read_options
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_storage.errors import InputError, StoreError
+from holterqc_storage.files import for_each
 from holterqc_storage.logs import log, tolerating
 from holterqc_storage.sources.snapshot import SourceSnapshot
 from holterqc_storage.stores.lock import LockLostError
@@ -150,7 +151,7 @@ class Plan:
 
     def _erase_empty(self) -> None:
         """A file that had no result leaves its id, and nothing else, to the next one at its path."""
-        for state in [state for state in self.states.values() if not (state.parts or state.has_data)]:
+        for state in [state for state in self.states.values() if not (state.has_data or (state.group and state.parts))]:
             if all(source.status != PRESENT for source in state.sources):
                 log.info("Recording %s had no result and has no source left, so it goes.", state.opaque_id)
                 del self.states[state.recording], self._saved[state.recording]

@@ -106,7 +106,9 @@ class FolderDecisions:
         self.logs.publish()
         for state in self._lost_without_a_copy(states):
             self._keep_the_reports_words(state)
-        self.logs.erase(forgotten := set(self._folder.names(TOMBSTONE)))
+        forgotten = set(self._folder.names(TOMBSTONE))
+        if forgotten and any(owner.key in forgotten for owner in self.logs.owners()):
+            self.logs.erase(forgotten)
         if without_row := self.without_a_recording(states):
             by_digest = {as_owner(state).digest: state for state in states if state.likeness and state.has_row}
             for former in without_row:

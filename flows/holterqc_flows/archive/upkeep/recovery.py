@@ -5,12 +5,13 @@ from dataclasses import replace
 from functools import partial
 
 from holterqc_flows.archive.faults import describe
-from holterqc_flows.archive.folder.locked_folder import LockedFolder, for_each
+from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import DAMAGE, INVENTORY, SPARE, STATE, TOMBSTONE, OutputFolder
 from holterqc_flows.archive.state import State, Tombstone
 from holterqc_flows.archive.upkeep.state_from_stores import state_from_stores, summary_by_id
 from holterqc_storage import files
 from holterqc_storage.errors import StoreError
+from holterqc_storage.files import for_each
 from holterqc_storage.logs import log, tolerating
 
 Remark = Callable[[str], None]

@@ -4,6 +4,7 @@ import contextlib
 import datetime as dt
 import difflib
 import os
+import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -15,7 +16,7 @@ from holterqc_flows.archive.folder.output_folder import JOURNAL, TOMBSTONE, Outp
 from holterqc_flows.archive.folder.run_facts import load_unassigned, save_unassigned
 from holterqc_flows.archive.identity.duplicates import identical_recordings
 from holterqc_flows.archive.identity.forgotten import Forgotten, make_tombstone
-from holterqc_flows.archive.identity.search import canonical_path, snapshots_in
+from holterqc_flows.archive.identity.search import snapshots_in
 from holterqc_flows.archive.state import REPLACED, State, Tombstone, current_sources
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.summary.history import owned_keys
@@ -24,6 +25,7 @@ from holterqc_flows.archive.upkeep.recovery import finish_erasures, load_states
 from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE, remove_if_ours, remove_plots
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.files import canonical_path
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.stores.decision_log import Owner
 
@@ -167,14 +169,9 @@ class Retention:
                 )
             tombstones[source.key] = Tombstone([], None, tombstone.former_rows) if allow_return else tombstone
         tombstones.setdefault(state.opaque_id, Tombstone([], None, sorted(state.rows.digests)))
-        unassigned, names = (
-            load_unassigned(self._folder),
-            [name.casefold() for name in (state.recording, *_stems(state))],
-        )
-        for kind, reasons in unassigned.reasons.items():  # the next run with that table names the rows again
-            unassigned.reasons[kind] = [
-                line for line in reasons if not any(name in line.casefold().partition(": ")[2] for name in names)
-            ]
+        unassigned, names = load_unassigned(self._folder), "|".join(map(re.escape, (state.recording, *_stems(state))))
+        for lines in unassigned.reasons.values():  # the next run with that table names the rows again
+            lines[:] = [line for line in lines if not re.search(rf"(?i): .*(?<![^\W_])(?:{names})(?![^\W_])", line)]
         save_unassigned(self._folder, unassigned)
         # The moment of commitment: whoever holds the lock next finishes the erasure.
         for key, tombstone in tombstones.items():

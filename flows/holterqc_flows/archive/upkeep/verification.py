@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.damage import check_outputs
-from holterqc_flows.archive.folder.json_files import read_json
 from holterqc_flows.archive.folder.output_folder import (
     INVENTORY,
     JOURNAL,
@@ -22,6 +21,7 @@ from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError, is_storage_fault
 from holterqc_storage.logs import tolerating
 from holterqc_storage.stores.access_log import AccessLog
+from holterqc_storage.stores.json_files import read_json
 from holterqc_storage.tables.result_tables import read_csv
 
 

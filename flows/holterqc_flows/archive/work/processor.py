@@ -140,7 +140,7 @@ class RecordingProcessor:
             undigested={key: job.snapshots[key].found for key in undigested},
             listed=self.folder.inventory(job.recording) if job.reuses_blocks else {},
             folder=self.folder.recording(job.recording),
-            reuses_blocks=job.reuses_blocks,
+            parts_before=state.result.parts if state.result and job.reuses_blocks else (),
             time_zone=self.wanted.time_zone,
             requirement=self.wanted.requirement,
         )

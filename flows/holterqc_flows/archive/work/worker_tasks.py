@@ -57,7 +57,8 @@ class StagingRequest:
     """The earlier result's files, if its blocks are reused. They keep their checksums, so that damage still shows."""
     folder: str = ""
     """Where its earlier result and signal are."""
-    reuses_blocks: bool = False
+    parts_before: Sequence[Part] = ()
+    """These are the parts of the earlier result, if its blocks are reused."""
     time_zone: str = ""
     requirement: Requirement = field(default_factory=Requirement)
 
@@ -132,11 +133,13 @@ def begin_recording(request: StagingRequest) -> Staged | Divided:
     """A recording of one block is done at once, since handing its steps to and fro would cost as much as they do."""
     _claim(request, "begin")
     opened = open_source(request)
-    earlier = dict(enumerate(kept_blocks.read_signatures(request.folder))) if request.reuses_blocks else {}
+    earlier = dict(enumerate(kept_blocks.read_signatures(request.folder))) if request.parts_before else {}
+    then, now = ([(p.lineage or p.version, p.span_s) for p in parts] for parts in (request.parts_before, opened.parts))
     # The digest is taken beside the blocks, so that the two mostly share one read from the disk.
     tasks: list[Callable[[], Any]] = [partial(_digest_sources, request.undigested)]
     for position, block in enumerate(blocks := plan_blocks(opened.source.recording)):
-        tasks.append(partial(process_block, opened, request.options, block, earlier.get(position)))
+        has_same_files = kept_blocks.files_in_reach(block, then) == kept_blocks.files_in_reach(block, now)
+        tasks.append(partial(process_block, opened, request.options, block, earlier.get(position), has_same_files))
     if len(blocks) == 1:
         return _finish(request, opened, [task() for task in tasks])
     return Divided(tasks, partial(_finish_once, request, opened))
@@ -181,7 +184,9 @@ def open_source(request: StagingRequest) -> OpenSource:
     return OpenSource(source, writer, samples.parts, samples.patient, request.folder, dtypes)
 
 
-def process_block(opened: OpenSource, options: Options | None, block: Block, earlier: Signature | None) -> BlockOutput:
+def process_block(
+    opened: OpenSource, options: Options | None, block: Block, earlier: Signature | None, has_same_files: bool
+) -> BlockOutput:
     """`earlier` is the signature that the block had in the earlier result."""
     source, writer = opened.source, opened.writer
     # Always read, since an annotation at the end of a file can be about any time in it.
@@ -192,15 +197,13 @@ def process_block(opened: OpenSource, options: Options | None, block: Block, ear
             files.share(files.join(opened.folder, SIGNAL, name), files.join(writer.path or "", name))
         return BlockOutput(signature, events, None)
 
-    of_sources = kept_blocks.digest_sources(
-        source.recording, block, [(each.lineage or each.version, each.span_s) for each in opened.parts], opened.dtypes
-    )
-    if earlier and of_sources == earlier.sources:
+    description = kept_blocks.digest_description(source.recording, block, opened.dtypes)
+    if earlier and has_same_files and description == earlier.description:
         return reuse(earlier)
     traces = source.read(block.start_s - MARGIN_S, block.stop_s + MARGIN_S)
     activity = read_activity(source, block.start_s, block.stop_s)
     of_samples = kept_blocks.digest_samples(source.recording, block, traces, activity) if opened.dtypes else ""
-    signature = Signature(of_sources, of_samples)
+    signature = Signature(description, of_samples)
     if earlier and of_samples == earlier.samples:
         return reuse(signature)
     receipt = writer.write_block(block.start_s, traces, activity)

@@ -5,10 +5,10 @@ import shutil
 
 import pytest
 
-from holterqc_flows.archive.folder.json_files import read_json, write_json
 from holterqc_flows.archive.planning.plan import Scope
 from holterqc_flows.archive.run import Run
 from holterqc_flows.settings import Settings
+from holterqc_storage.stores.json_files import read_json, write_json
 from support.archives import column, command, put, screen, summary
 from support.station import decide
 from support.wfdb_records import ecg, flat, put_record

@@ -15,6 +15,7 @@ from holterqc_flows.archive.run import run_screen
 from holterqc_flows.settings import Settings
 from holterqc_storage.errors import InputError
 from holterqc_storage.readers import open_recording
+from holterqc_storage.sources import snapshot
 from support.archives import assert_same_results, contents, edf_bytes, grown, put, quality, screen, stamps, summary
 from support.processes import wait_for
 
@@ -232,3 +233,15 @@ def test_worker_processes_give_the_results_of_threads(archive, out, tmp_path, mo
     monkeypatch.setattr("holterqc_flows.archive.work.worker_tasks.open_samples", None)  # in this process alone
     screen(archive, out, workers=2)
     assert_same_results(out, tmp_path / "threads")
+
+
+def test_an_untouched_source_is_not_sampled_again_but_one_rewritten_with_its_old_time_is(archive, out, monkeypatch):
+    time.sleep(0.1)  # a stamp is not trusted within a tick of the last change
+    screen(archive, out)
+    sampled, sample = [], snapshot._sample
+    monkeypatch.setattr(snapshot, "_sample", lambda path, size: sampled.append(path[-5:]) or sample(path, size))
+    assert (screen(archive, out).up_to_date, sampled) == (2, [])
+    before = (archive / "a.edf").stat()
+    os.utime(put(archive / "a.edf", edf_bytes(seed=2)), ns=(before.st_atime_ns, before.st_mtime_ns))
+    time.sleep(0.1)
+    assert (screen(archive, out).up_to_date, set(sampled), set(summary(out))) == (1, {"a.edf"}, {"a", "a-2", "b"})

@@ -3,16 +3,12 @@
 import dataclasses
 import json
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
-from holterqc_flows.archive.state import Group, Origin, Part, Problem, Result, SourceState, TableRows
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
-from holterqc_storage.sources.content import Content
-
-Stored = TypeVar("Stored")
 
 FORMAT_VERSION = 4
 _WITHOUT_CHECKSUM = 1
@@ -20,7 +16,7 @@ _CHECKSUM = b', "checksum": '
 
 
 def write_json(path: str, values: Mapping[str, Any], durable: bool = True) -> None:
-    """The values can hold the types of `state`."""
+    """The values can hold dataclasses."""
     content = json.dumps({"format_version": FORMAT_VERSION, **values}, default=encode).encode()
     files.write_bytes(path, content[:-1], _CHECKSUM, b"%d}" % zlib.crc32(content), durable=durable)
 
@@ -55,27 +51,7 @@ def encode(stored: Any) -> dict[str, Any]:
     return {name: value for name, value in vars(stored).items() if value != defaults[name]}
 
 
-def decode(kind: type[Stored], values: Mapping[str, Any]) -> Stored:
-    """Undo `encode`, at any depth."""
-    return kind(
-        **{name: _NESTED[name](each) if each is not None and name in _NESTED else each for name, each in values.items()}
-    )
-
-
 @cache
 def _defaults(kind: Any) -> dict[str, Any]:
     empty: dict[Any, Any] = {list: [], dict: {}}
     return {each.name: empty.get(each.default_factory, each.default) for each in dataclasses.fields(kind)}
-
-
-_NESTED: dict[str, Callable[[Any], Any]] = {
-    "sources": lambda listed: [decode(SourceState, values) for values in listed],
-    "parts": lambda listed: [Part(**values) for values in listed],
-    "group": lambda listed: Group(*listed),
-    "result": lambda values: decode(Result, values),
-    "problem": lambda values: decode(Problem, values),
-    **dict.fromkeys(("signal", "origin"), lambda values: Origin(**values)),
-    **dict.fromkeys(("rows", "rows_before"), lambda values: TableRows(**values)),
-    **dict.fromkeys(("content", "written"), lambda values: decode(Content, values)),
-}
-"""These are the fields that hold a dataclass, by name."""

@@ -1,27 +1,28 @@
-"""First attempts made in the background, while a Prefect server is still starting."""
+"""First attempts made in the background, while whatever is to run the jobs is still starting."""
 
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from functools import partial
+from typing import Generic, TypeVar
 
-from holterqc_flows.archive.faults import Outcome
-from holterqc_flows.archive.planning.jobs import Job
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
 
 Dispatch = Callable[[Iterable[Callable[[], None]], threading.Event], None]
 
 
-class EarlyAttempts:
+class EarlyAttempts(Generic[Job, Outcome]):
     def __init__(self, attempt: Callable[[Job], Outcome], dispatch: Dispatch) -> None:
         self._attempt = attempt
         self._dispatch = dispatch
-        self._outcomes: dict[str, Future[Outcome]] = {}
+        self._outcomes: dict[int, Future[Outcome]] = {}
         self._over = threading.Event()
         self._thread: threading.Thread | None = None
 
     def begin(self, jobs: Iterable[Job]) -> None:
         # Lazy, so that only the jobs that were really begun have an outcome to wait for.
-        calls = (partial(self._keep_outcome, job, self._outcomes.setdefault(job.recording, Future())) for job in jobs)
+        calls = (partial(self._keep_outcome, job, self._outcomes.setdefault(id(job), Future())) for job in jobs)
         self._thread = threading.Thread(target=self._dispatch, args=(calls, self._over), daemon=True)
         self._thread.start()
 
@@ -33,7 +34,7 @@ class EarlyAttempts:
 
     def take_outcome(self, job: Job) -> Outcome | None:
         """Waits for the job's early attempt. None if it had none, or its outcome was taken before."""
-        outcome = self._outcomes.pop(job.recording, None)
+        outcome = self._outcomes.pop(id(job), None)
         return outcome.result() if outcome else None
 
     def _keep_outcome(self, job: Job, outcome: Future[Outcome]) -> None:
