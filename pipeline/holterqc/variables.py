@@ -110,6 +110,13 @@ NOTICES = (
 )
 """Only where there is one."""
 
+UNPLACED = (
+    Variable("unplaced_when", ("unplaced",), "time of a diary entry that is not placed, as written", dtype="str"),
+    Variable("unplaced_text", ("unplaced",), "its words, unless it may be another patient's", dtype="str"),
+    Variable("unplaced_reason", ("unplaced",), "why it is not placed", dtype="str"),
+)
+"""These are only there if an entry is not placed."""
+
 SWAPS = (
     Variable("swap_cables", PER_SWAP, "the cables that seem to be swapped", dtype="str"),
     Variable("swap_start_s", PER_SWAP, "start of the first minute that shows the swap", "s", "float64"),

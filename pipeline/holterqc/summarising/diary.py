@@ -1,14 +1,19 @@
 """A diary's entries, placed in a recording. One that could be at two moments is reported, and never guessed."""
 
+import contextlib
 import datetime as dt
+import re
 import zoneinfo
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+from holterqc.summarising.patient_events import UnplacedEntry
 from holterqc_storage.clock import DAY_S, Clock, ClockKind
 from holterqc_storage.errors import InputError
 from holterqc_storage.recording import Event, Recording
-from holterqc_storage.tables.typed_times import possible_moments
+from holterqc_storage.tables.file_matching import BY_ID
+from holterqc_storage.tables.typed_times import may_give_a_date, possible_moments
 
 DIARY = "diary"
 """The kind of event."""
@@ -16,6 +21,11 @@ RECORDERS_CLOCK = "Times are by the recorder's clock."
 NO_CLOCK = "The time of day is unknown, so times count from the start, as hours:minutes:seconds."
 
 _NAMED = 10
+_WITHHELD = (
+    "Its words are withheld, since it may be another patient's. "
+    f"If it is not, write its file as {BY_ID} and this recording's id."
+)
+_WHOLE_DATE = re.compile(r"\d+([./-])\d+\1\d+")
 _ANY_DATE = dt.date(2001, 1, 1)
 _WEEKS_BEYOND_ANY_RECORDING = dt.timedelta(weeks=18)
 
@@ -27,19 +37,36 @@ def find_zone(name: str) -> dt.tzinfo:
         raise InputError(f"time_zone must be a name such as Europe/Berlin, not {name!r}.") from None
 
 
+class PlacedDiary(NamedTuple):
+    events: list[Event]
+    unplaced: list[UnplacedEntry]
+    notes: list[str]
+    """These reach tables and logs, so they never hold an entry's words."""
+
+
+def place_rows(recording: Recording, rows: Sequence[Sequence[str]], time_zone: str) -> PlacedDiary:
+    """Place a diary's rows, which have their file, time and text as typed."""
+    clock, duration_s, diary = recording.clock, float(recording.duration_s), PlacedDiary([], [], [])
+    for name, typed, text in rows:
+        try:
+            diary.events.append(Event(_place(clock, duration_s, typed, time_zone), DIARY, text))
+        except InputError as error:
+            diary.notes.append(f"The diary's entry at {typed!r} is not placed: it {error}.")
+            if text and not name.startswith(BY_ID) and _may_be_of_another_wear(clock, duration_s, typed, time_zone):
+                diary.unplaced.append(UnplacedEntry(typed, "", f"It {error}. {_WITHHELD}"))
+            else:
+                diary.unplaced.append(UnplacedEntry(typed, text, f"It {error}."))
+    if len(diary.notes) > _NAMED + 1:
+        diary.notes[_NAMED:] = [f"Of the diary's entries, {len(diary.notes) - _NAMED:,} more are not placed."]
+    return diary
+
+
 def place_diary(
     recording: Recording, entries: Sequence[Sequence[str]], time_zone: str
 ) -> tuple[list[Event], list[str]]:
-    """From (time, text) as typed: the events, and the notes."""
-    events, notes = [], []
-    for typed, text in entries:
-        try:
-            events.append(Event(_place(recording.clock, float(recording.duration_s), typed, time_zone), DIARY, text))
-        except InputError as error:
-            notes.append(f"The diary's entry at {typed!r} is not placed: it {error}.")
-    if len(notes) > _NAMED + 1:
-        notes[_NAMED:] = [f"Of the diary's entries, {len(notes) - _NAMED:,} more are not placed."]
-    return events, notes
+    """Give the events and the notes for entries that have their time and text as typed."""
+    diary = place_rows(recording, [("", *entry) for entry in entries], time_zone)
+    return diary.events, diary.notes
 
 
 def is_dated_within(clock: Clock, duration_s: float, typed: str, time_zone: str) -> bool | None:
@@ -100,6 +127,16 @@ def _place(clock: Clock, duration_s: float, typed: str, time_zone: str) -> float
     if not within:
         raise InputError("lies outside the recording")
     return min(within)
+
+
+def _may_be_of_another_wear(clock: Clock, duration_s: float, typed: str, time_zone: str) -> bool:
+    """Tell whether it has a date that is not shown to lie in the recording. The next patient can have the same name."""
+    with contextlib.suppress(InputError):
+        if _moments(clock, duration_s, typed, time_zone):
+            return False
+    if date := _WHOLE_DATE.search(typed):  # as in "2025-03-04 after lunch"
+        return not all(is_dated_within(clock, duration_s, f"{date[0]} {end}", time_zone) for end in ("00:00", "23:59"))
+    return may_give_a_date(typed) or is_dated_within(clock, duration_s, typed, time_zone) is False
 
 
 def _elapsed(start: dt.datetime, moment: dt.datetime, zone: dt.tzinfo | None) -> Iterator[float]:

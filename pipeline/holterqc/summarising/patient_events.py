@@ -1,17 +1,17 @@
 """The patient's button presses and symptoms, and whether the ECG around them can be read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from holterqc.array_types import Doubles
-from holterqc.variables import MINUTE_S, NOTICES, PATIENT_EVENTS
+from holterqc.variables import MINUTE_S, NOTICES, PATIENT_EVENTS, UNPLACED
 from holterqc_storage.recording import NOTICE, Event
 
 READABLE_SHARE = 0.8
-EVENT_VARIABLES = tuple(variable.name for variable in (*PATIENT_EVENTS, *NOTICES))
+EVENT_VARIABLES = tuple(variable.name for variable in (*PATIENT_EVENTS, *NOTICES, *UNPLACED))
 
 
 class PatientEvent(NamedTuple):
@@ -19,6 +19,14 @@ class PatientEvent(NamedTuple):
     kind: str
     text: str
     readable: bool
+
+
+class UnplacedEntry(NamedTuple):
+    """A diary's entry has no moment in the recording. Its words are withheld if it may be another patient's."""
+
+    when: str
+    text: str
+    reason: str
 
 
 def event_variables(events: Iterable[Event], edges_s: Doubles, analysable_s: Doubles) -> dict[str, tuple[object, ...]]:
@@ -39,6 +47,16 @@ def event_variables(events: Iterable[Event], edges_s: Doubles, analysable_s: Dou
     }
     wanted = (*(PATIENT_EVENTS if own else PATIENT_EVENTS[:1]), *(NOTICES if notices else ()))
     return {each.name: (each.dims, np.array(columns[each.name], each.dtype), each.attrs) for each in wanted}
+
+
+def unplaced_variables(entries: Sequence[UnplacedEntry]) -> dict[str, tuple[object, ...]]:
+    columns = zip(UNPLACED, zip(*entries, strict=True), strict=False)  # none without an entry
+    return {each.name: (each.dims, np.array(column, each.dtype), each.attrs) for each, column in columns}
+
+
+def read_unplaced(quality: xr.Dataset) -> tuple[UnplacedEntry, ...]:
+    columns = (quality.variables[each.name].values.tolist() for each in UNPLACED if each.name in quality.variables)
+    return tuple(UnplacedEntry(*row) for row in zip(*columns, strict=True))
 
 
 def read_patient_events(quality: xr.Dataset) -> list[PatientEvent]:

@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Indices, Mask
 from holterqc.runs import Runs, find_runs
-from holterqc.summarising.patient_events import EVENT_VARIABLES, PatientEvent, read_notices, read_patient_events
+from holterqc.summarising.patient_events import (
+    EVENT_VARIABLES,
+    PatientEvent,
+    UnplacedEntry,
+    read_notices,
+    read_patient_events,
+    read_unplaced,
+)
 from holterqc.summarising.review_episodes import EPISODE_VARIABLES, ReviewEpisode, read_episodes
 from holterqc.variables import SEGMENT_S, TRUSTED, Grade, Reason, Suspicion
 from holterqc_storage.clock import Clock
@@ -28,7 +35,7 @@ UNNAMED_SUSPICION = 128
 
 _OPTIONAL = ("activity", "beat_confidence", "peak_count")
 _MAX_BRIDGE_SEGMENTS = 6
-_NOT_WORN, _NO_ECG = int(Reason.NOT_WORN), int(Reason.NO_ECG)
+_NOT_WORN, _NO_ECG, _GAP = int(Reason.NOT_WORN), int(Reason.NO_ECG), int(Reason.GAP)
 
 
 @cache
@@ -73,6 +80,8 @@ class Timeline:
     notices: list[Event] = field(default_factory=list)
     clock_note: str = ""
     """Whose clock the times are. Empty in a result of release 0.2.0 or earlier."""
+    unplaced: tuple[UnplacedEntry, ...] = ()
+    """These are the diary's entries without a moment. A result of release 0.3.0 or earlier has only notes on them."""
 
     @classmethod
     def from_quality(cls, quality: xr.Dataset) -> Self:
@@ -88,7 +97,9 @@ class Timeline:
             edges_s=edges_s,
             grade=values["grade"],
             noise=values["noise"],
-            reasons=values["reasons"],
+            reasons=np.where(
+                _find_gaps(values["reasons"])[:, None], values["reasons"] & ~np.uint16(_NOT_WORN), values["reasons"]
+            ),
             suspicion=suspicion,
             worn=values["worn"].astype(bool),
             clock=Clock.from_attrs(quality.attrs),
@@ -99,6 +110,7 @@ class Timeline:
             events=read_patient_events(quality),
             notices=read_notices(quality),
             clock_note=quality.attrs.get("clock_note", ""),
+            unplaced=read_unplaced(quality),
             **optional,
         )
 
@@ -128,11 +140,16 @@ class Timeline:
         return np.where(self.worn, self.grade.min(axis=1), Grade.ABSENT).astype(np.int8)
 
     @cached_property
+    def gaps(self) -> Mask:
+        """Tell for each segment whether it is outside wear time only because nothing was recorded."""
+        return _find_gaps(self.reasons) & ~self.worn
+
+    @cached_property
     def combined_reasons(self) -> NDArray[np.uint16]:
-        """The reasons of the best lead at each moment. Outside wear time the one reason is NOT_WORN."""
+        """The reasons of the best lead at each moment. Outside wear time the one reason is GAP or NOT_WORN."""
         best = np.argmin(self.noise + 2 * self.grade, axis=1)
         reasons = self.reasons[np.arange(len(best)), best]
-        return np.where(self.worn, reasons, Reason.NOT_WORN).astype(np.uint16)
+        return np.select([self.worn, self.gaps], [reasons, np.uint16(_GAP)], np.uint16(_NOT_WORN)).astype(np.uint16)
 
     @cached_property
     def heart_rate(self) -> Floats:
@@ -176,6 +193,15 @@ class Timeline:
         bridged &= between.union(self.suspicion) == 0
         joined = Runs(lost.first[np.append(True, ~bridged)], lost.stop[np.append(~bridged, True)])
         return joined.where(self.seconds(joined) >= shortest_s)
+
+
+def _find_gaps(reasons: NDArray[np.uint16]) -> Mask:
+    """Find where no lead was recorded, and so nothing says whether the recorder was worn."""
+    if not (touched := (reasons & _GAP).all(axis=1)).any():
+        return np.asarray(touched)
+    # A recorder that lies in a drawer can lose samples too, but then the rest of the segment has a reason of its own.
+    whole = np.pad(((reasons | _NOT_WORN) == _GAP | _NOT_WORN).all(axis=1), 1)
+    return np.asarray(touched & (whole[:-2] | whole[1:-1] | whole[2:]))
 
 
 def open_timeline(path: str) -> Timeline:

@@ -10,6 +10,9 @@ from itertools import takewhile
 
 from holterqc_storage import files
 
+BY_ID = "id:"
+"""A name that begins so is a recording's id, and nothing else."""
+
 _ROOTED = re.compile(r"[/\\~]|[A-Za-z]:|\w+://")
 _WFDB_SUFFIXES = (".dat", ".mat")
 

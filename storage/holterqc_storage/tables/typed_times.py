@@ -42,6 +42,20 @@ def possible_moments(typed: str, days: Sequence[dt.date], dated: bool) -> set[dt
     Unless `dated`, the days stand in for unknown ones, and a typed date says nothing.
     Raises InputError with the cause.
     """
+    found, rest = _split(typed)
+    if not found:
+        raise InputError("has no time of day")
+    since_midnight, zone = _time_of(found.groupdict())
+    return {dt.datetime.combine(date, dt.time(), zone) + since_midnight for date in _dates(rest, days, dated)}
+
+
+def may_give_a_date(typed: str) -> bool:
+    """Tell whether it has any number besides the time of day and a day's number, be it readable as a date or not."""
+    return any(map(str.isdigit, _DAY_NUMBER.sub("", _split(typed)[1])))
+
+
+def _split(typed: str) -> tuple[re.Match[str] | None, str]:
+    """Give the time of day, if there is one, and the rest of the text."""
     text = unicodedata.normalize("NFKC", typed[:MAX_LENGTH]).casefold()
     if serial := _SERIAL.fullmatch(text):  # a spreadsheet's days, in a cell that lost its format
         moment = _SERIAL_FROM + dt.timedelta(int(serial[1]), round(float(f".{serial[2]}") * 86_400))
@@ -49,12 +63,9 @@ def possible_moments(typed: str, days: Sequence[dt.date], dated: bool) -> set[dt
     for name, time in _NAMED_TIMES.items():
         text = re.sub(rf"\b(?:12 )?{name}\b", time, text)
     text = " ".join(_FILLERS.sub(" ", text).split())
-    if not (found := next(filter(None, (pattern.search(text) for pattern in _TIMES)), None)):
-        raise InputError("has no time of day")
-    since_midnight, zone = _time_of(found.groupdict())
-    rest = re.sub(r"(?<=\d)t$", "", text[: found.start("hour")]) + " " + text[found.end() :]
-    dates = _dates(rest.strip(" ,;()-"), days, dated)
-    return {dt.datetime.combine(date, dt.time(), zone) + since_midnight for date in dates}
+    if found := next(filter(None, (pattern.search(text) for pattern in _TIMES)), None):
+        text = re.sub(r"(?<=\d)t$", "", text[: found.start("hour")]) + " " + text[found.end() :]
+    return found, text.strip(" ,;()-")
 
 
 def _time_of(fields: dict[str, str | None]) -> tuple[dt.timedelta, dt.tzinfo | None]:

@@ -7,13 +7,14 @@ from functools import cache
 
 from holterqc.summarising.diary import is_dated_within
 from holterqc_flows.archive.identity.samples import parts_by_source
-from holterqc_flows.archive.planning.owners import BY_ID, Owner, Owners, first_few
+from holterqc_flows.archive.planning.owners import Owner, Owners, first_few
 from holterqc_flows.archive.state import row_digest
 from holterqc_storage.clock import Clock
 from holterqc_storage.errors import HolterQCError
 from holterqc_storage.limits import MAX_PATIENT_ANNOTATIONS
 from holterqc_storage.logs import tolerating
 from holterqc_storage.readers import ReadOptions, open_recording
+from holterqc_storage.tables.file_matching import BY_ID
 from holterqc_storage.tables.typed_times import MAX_LENGTH
 from holterqc_storage.tables.user_tables import Table
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from holterqc_flows.archive.identity.evidence import content_if_continued, digest_of
 from holterqc_flows.archive.identity.search import snapshot_of
-from holterqc_flows.archive.planning.owners import BY_ID, Owner, Owners, first_few
+from holterqc_flows.archive.planning.owners import Owner, Owners, first_few
 from holterqc_flows.archive.state import MISSING, PRESENT, read_options, row_digest
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.logs import tolerating
+from holterqc_storage.tables.file_matching import BY_ID
 from holterqc_storage.tables.user_tables import Table
 
 Cells = Mapping[str, str]

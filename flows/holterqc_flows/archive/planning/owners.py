@@ -11,11 +11,9 @@ from holterqc_flows.archive.identity.identification import Identification
 from holterqc_flows.archive.planning.continuation import PART_NAME
 from holterqc_flows.archive.state import PRESENT, REPLACED, SourceState, State, TableRows
 from holterqc_storage import files
-from holterqc_storage.tables.file_matching import fitting_paths
+from holterqc_storage.tables.file_matching import BY_ID, fitting_paths
 from holterqc_storage.tables.user_tables import Table
 
-BY_ID = "id:"
-"""A name that begins so is a recording's id, and nothing else."""
 _EXAMPLES = 5
 
 

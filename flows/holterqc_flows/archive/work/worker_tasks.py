@@ -19,7 +19,8 @@ from holterqc.analysis.one_block import MARGIN_S, Arrays, analyse_block
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import QualityBuilder, with_activity
 from holterqc.measuring.blocks import Block, plan_blocks
-from holterqc.summarising.diary import describe_clock, place_diary
+from holterqc.summarising.diary import describe_clock, place_rows
+from holterqc.summarising.patient_events import unplaced_variables
 from holterqc.summarising.protocol import Requirement, by_whole_day
 from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.faults import RepeatedTaskError
@@ -228,8 +229,9 @@ def finish_recording(
         builder.add(blocks[position], arrays)
         for name in arrays.keys() & kept_blocks.STORED_AS_THEY_ARE:  # most of the memory
             arrays[name] = np.empty((len(arrays[name]), 0))
-    entries, notes = place_diary(recording, [entry[1:] for entry in request.state.diary], request.time_zone)
-    quality = builder.finish((), source, [*events, *entries], about_diary=notes)
+    diary = place_rows(recording, request.state.diary, request.time_zone)
+    quality = builder.finish((), source, [*events, *diary.events], about_diary=diary.notes)
+    quality.update(unplaced_variables(diary.unplaced))
     del builder
     timeline = Timeline.from_quality(quality)
     daily_s = by_whole_day(timeline.edges_s, timeline.analysable_s)
