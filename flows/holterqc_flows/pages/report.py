@@ -1,5 +1,6 @@
 """The report on one recording. Answers and tables are plain HTML; scripts draw the timeline, strips and charts."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,11 +17,13 @@ from holterqc.variables import MINUTE_FEATURES, MINUTE_S, Grade
 from holterqc_flows.pages import exports, wording
 from holterqc_flows.pages.electrodes import electrode_section
 from holterqc_flows.pages.moments import event_rows, rate_extremes
-from holterqc_flows.pages.rendering import to_base64, write_page
-from holterqc_flows.pages.review import review_groups
+from holterqc_flows.pages.one_answer import with_protocol
+from holterqc_flows.pages.rendering import render_page, to_base64
+from holterqc_flows.pages.review import episode_slot, review_groups
 from holterqc_flows.pages.strips import strip_around, typical_strips
 from holterqc_flows.pages.timeline_data import timeline_data
 from holterqc_flows.pages.wording import Clock, share
+from holterqc_storage import files
 from holterqc_storage.recording import Source
 
 REPORT = "report.html"
@@ -46,8 +49,9 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
     best_lead = quality.attrs["best_lead"]
     best = timeline.leads.index(best_lead) if best_lead in timeline.leads else 0
     unreadable = timeline.combined >= Grade.UNUSABLE
-    write_page(
-        path,
+    # The answer on symptoms lists what is not placed, with more than these notes say.
+    notes = zip(quality.attrs["notes"], quality.attrs["note_codes"], strict=True)
+    page = render_page(
         "report.html",
         recording_id=recording_id,
         facts=quality.attrs,
@@ -71,7 +75,10 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         has_faster_run=any((each.rate or 0) > quality.attrs["hr_max"] for each in timeline.review_episodes),
         events=event_rows(timeline, source),
         notices=timeline.notices,
-        unplaced=NoteCode.UNPLACED in quality.attrs["note_codes"],
+        unplaced=timeline.unplaced,
+        notes=[note for note, code in notes if code != NoteCode.UNPLACED or not timeline.unplaced],
+        gap_s=float(timeline.lengths_s[timeline.gaps].sum()),
+        episode_slot=episode_slot,
         skip=_skip_advice(timeline),
         days=_day_rows(timeline, clock),
         day_and_night=_day_and_night(timeline),
@@ -84,6 +91,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         exports=exports,
         data=timeline_data(timeline, clock),
     )
+    files.write_bytes(path, with_protocol(page, quality.attrs["protocol_reason"]))
 
 
 def _spans(timeline: Timeline, runs: Runs) -> list[Row]:
@@ -97,15 +105,21 @@ def _skip_advice(timeline: Timeline) -> Row:
     stretches = timeline.stretches_to_skip(shortest_s)
     lost_s = (timeline.lengths_s - timeline.analysable_s) * (timeline.suspicion == 0)
     lost_before = np.append(0, np.cumsum(lost_s))
+    seconds = float(timeline.seconds(stretches).sum())
+    lost_within_s = float((lost_before[stretches.stop] - lost_before[stretches.first]).sum())
+    unreadable_s = float((timeline.lengths_s - timeline.analysable_s).sum())
     listed = stretches.where(np.sort(stretches.longest_first()[:MAX_LISTED]))
     rows = _spans(timeline, listed)
     for row, first, stop in zip(rows, listed.first.tolist(), listed.stop.tolist(), strict=True):
         row["cause"] = _main_cause(timeline.combined_reasons[first:stop], lost_s[first:stop])
     return {
         "count": len(stretches),
-        "seconds": float(timeline.seconds(stretches).sum()),
+        "seconds": seconds,
         "shortest_s": shortest_s,
-        "in_bursts_s": round(lost_before[-1] - (lost_before[stretches.stop] - lost_before[stretches.first]).sum(), 3),
+        "in_bursts_s": round(lost_before[-1] - lost_within_s, 3),
+        "marked_s": round(unreadable_s - lost_before[-1], 3),
+        "readable_s": round(seconds - lost_within_s, 3),
+        "unreadable_s": unreadable_s,
         "rows": rows,
     }
 
@@ -132,20 +146,23 @@ def _period(timeline: Timeline, name: str, within: slice | Mask) -> Row:
         "name": name,
         "wear_s": wear_s,
         "analysable_s": analysable_s,
+        "gap_s": float((timeline.lengths_s * timeline.gaps)[within].sum()),
         "share": share(analysable_s, wear_s),
         "shares": [share(part, by_grade.sum()) if by_grade.any() else 0.0 for part in by_grade],
     }
 
 
 def _day_rows(timeline: Timeline, clock: Clock) -> list[Row]:
-    midnights = np.arange(len(clock.days) + 1) * DAY_S - clock.offset_s
-    firsts = np.searchsorted(timeline.edges_s[:-1], midnights)
-    marked = np.diff(np.searchsorted([episode.start_s for episode in timeline.review_episodes], midnights)).tolist()
-    return [
-        {**_period(timeline, name, slice(first, stop)), "review": count}
-        for name, first, stop, count in zip(clock.days, firsts[:-1], firsts[1:], marked, strict=True)
-        if stop > first
-    ]
+    """Days are 24 hours from the start, as the requirement counts them."""
+    bounds = np.arange(math.ceil(timeline.duration_s / DAY_S) + 1) * DAY_S
+    firsts = np.searchsorted(timeline.edges_s[:-1], bounds)
+    marked = np.diff(np.searchsorted([episode.start_s for episode in timeline.review_episodes], bounds)).tolist()
+    rows = []
+    for day, count in enumerate(marked):
+        name = f"Day {day + 1}" if bounds[day + 1] <= timeline.duration_s else "The rest" if day else "All"
+        start = clock.day_start(day) if timeline.duration_s > DAY_S else ""
+        rows.append({**_period(timeline, name, slice(*firsts[day : day + 2])), "start": start, "review": count})
+    return rows
 
 
 def _day_and_night(timeline: Timeline) -> list[Row]:

@@ -10,7 +10,6 @@ from holterqc_storage.recording import Source
 
 MAX_DRAWN = 25
 """Episodes with strips, shared equally among the groups."""
-MAX_LISTED_PER_GROUP = 50
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,11 @@ class Group:
     listed: list[ReviewEpisode]
 
 
+def episode_slot(episode: ReviewEpisode) -> str:
+    """Name the place beside an episode into which people's call on it is written later."""
+    return f"{int(episode.reason)}-{episode.start_s:.3f}"
+
+
 def review_groups(timeline: Timeline, source: Source) -> list[Group]:
     """In the order of their gravest episodes."""
     by_kind: dict[wording.Kind, list[ReviewEpisode]] = {}
@@ -30,5 +34,5 @@ def review_groups(timeline: Timeline, source: Source) -> list[Group]:
     groups = []
     for kind, episodes in by_kind.items():
         drawn = [(each, episode_strips(timeline, source, each)) for each in episodes[: MAX_DRAWN // len(by_kind)]]
-        groups.append(Group(kind, episodes, drawn, episodes[len(drawn) :][:MAX_LISTED_PER_GROUP]))
+        groups.append(Group(kind, episodes, drawn, episodes[len(drawn) :]))
     return groups

@@ -149,6 +149,19 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f}\xa0s"
 
 
+def exact_duration(seconds: float) -> str:
+    """Give it to the second, so that the terms of a sum add up: 26 h 3 min 20 s."""
+    minutes, rest = divmod(round(seconds), 60)
+    units = zip((*divmod(minutes, 60), rest), ("h", "min", "s"), strict=True)
+    return "\xa0".join(f"{count}\xa0{unit}" for count, unit in units if count) or duration(seconds)
+
+
+def hours(seconds: float) -> str:
+    """Give it as the requirement's answer does, rounded down: 13.4 h."""
+    places = 10 if seconds >= HOUR_S else 100
+    return f"{math.floor(places * seconds / HOUR_S + 1e-9) / places:g}\xa0h"
+
+
 def percent(share: float) -> str:
     """Only nothing is 0%, and only everything is 100%."""
     if math.isnan(share):
@@ -175,6 +188,7 @@ class Clock:
         self._to_the_second = timeline.duration_s <= 6 * HOUR_S
         n_days = max(math.ceil((self.offset_s + timeline.duration_s) / DAY_S), 1)
         date = timeline.clock.date
+        self._is_dated = date is not None
         if not self.known:
             self.days = [f"{24 * day} to {24 * day + 24} h" for day in range(n_days)] if n_days > 1 else ["All"]
         elif date is None or date.toordinal() + n_days > dt.date.max.toordinal():
@@ -189,6 +203,12 @@ class Clock:
 
     def moment(self, elapsed_s: float) -> str:
         return self._day_of(elapsed_s) + self._time(elapsed_s, to_the_second=True)
+
+    def day_start(self, day: int) -> str:
+        """Say when a day begins, counting days from 0 and in 24 hours from the start."""
+        if not self.known:
+            return self.days[day]
+        return f"from {self._day_of(day * DAY_S) if self._is_dated else ''}{self._time(0, to_the_second=False)}"
 
     def span(self, start_s: float, stop_s: float) -> str:
         """Whole minutes are rounded inward, so that advice to skip a stretch never covers what lies beside it."""

@@ -3,6 +3,7 @@ import datetime as dt
 import openpyxl
 import pytest
 
+from holterqc.summarising.timeline import open_timeline
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.station.publisher import publish
 from holterqc_storage.tables.result_tables import read_csv
@@ -102,3 +103,35 @@ def test_a_requirement_leads_the_pages_counts_corrections_and_recomputes_nothing
     screen(tmp_path / "in", out)
     assert contents(out / "recordings")["short/report.html"] == plain["short/report.html"]
     assert (stamps(out / "recordings/long/quality.zarr"), command("verify", out).exit_code) == (stores, 0)
+
+
+@pytest.mark.parametrize(
+    ("row", "is_shown"),
+    [
+        ("a;18:00", True),
+        ("a;day 1 after lunch", True),
+        ("a;after lunch", True),
+        ("a;2025-03-04 09:30", False),
+        ("a;2025-03-04 after lunch", False),
+        ("a;day 30 09:30", False),
+        ("id:a;2025-03-04 09:30", True),
+    ],
+)
+def test_an_unplaced_entry_shows_its_words_only_to_a_certain_owner(archive, out, tmp_path, row, is_shown):
+    screen(archive, out, remarks := [], diary=diary(tmp_path, f"{row};Fainted"))
+    (entry,) = open_timeline(str(out / "recordings/a/quality.zarr")).unplaced
+    assert (entry.when, entry.text) == (row.partition(";")[2], "Fainted" if is_shown else "")
+    report = (out / "recordings/a/report.html").read_text()
+    assert ("Not known" in report, "Fainted" in report, "are withheld" in report) == (True, is_shown, not is_shown)
+    assert "Fainted" not in f"{remarks} {summary(out)} {quality(out, 'a').attrs}"
+    command("forget", out, "a", "--yes")
+    assert not [name for name, content in contents(out).items() if b"Fainted" in content]
+
+
+def test_a_missing_part_is_a_gap_in_the_report(tmp_path, out):
+    put_parts(tmp_path / "in/ann", ecg(600), (0, 65), (495, 600))
+    screen(tmp_path / "in", out, join_by="folder")
+    timeline = open_timeline(str(out / "recordings/ann/quality.zarr"))
+    assert timeline.gaps.tolist() == (~timeline.worn).tolist()
+    assert "Nothing was recorded for 7" in (out / "recordings/ann/report.html").read_text()
+    assert "not_worn" not in (out / "recordings/ann/episodes.csv").read_text()
