@@ -25,11 +25,12 @@ wheel-demo: $(VENV)/.with-dev
 	"$$folder/venv/bin/python" bootstrap/install.py "$$folder"/*.whl; \
 	cd "$$folder"; venv/bin/python --version; venv/bin/holterqc demo; venv/bin/holterqc verify holterqc-demo
 
-lint: $(VENV)/.with-dev
+lint: $(VENV)/.with-dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npx eslint --max-warnings 0 flows
 
 docs: $(VENV)/.with-dev
 	$(BIN)/mkdocs build --strict
@@ -61,4 +62,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 
 $(VENV)/.with-%: $(VENV)/.installed
 	$(INSTALL) $*
+	@touch $@
+
+node_modules/.installed: package.json package-lock.json
+	npm ci --ignore-scripts --no-audit --no-fund
 	@touch $@

@@ -1,5 +1,7 @@
-"""What the station's pages are told of the worklist and of a recording."""
+"""What the station's pages are told of a recording."""
 
+import datetime as dt
+import re
 from functools import lru_cache
 from typing import Any
 
@@ -7,35 +9,22 @@ import numpy as np
 
 from holterqc.summarising.decisions import AboutSamples, Decision, Undo
 from holterqc.summarising.review_episodes import ReviewEpisode
+from holterqc.summarising.timeline import DAY_S, HOUR_S
 from holterqc.summarising.triage import Triage, in_force, span_of
-from holterqc_flows.archive.folder.run_facts import load_requirement, load_unread
-from holterqc_flows.archive.summary.rows import summary_row, summary_rows, worklist_glances
-from holterqc_flows.archive.summary.unassigned import describe_unassigned
+from holterqc.variables import MINUTE_S
+from holterqc_flows.archive.folder.run_facts import load_requirement
+from holterqc_flows.archive.summary.rows import summary_row
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.timeline_data import timeline_data
-from holterqc_flows.pages.worklist import worklist_context
-from holterqc_flows.station.catalogue import Catalogue, Opened, version_of
+from holterqc_flows.station.catalogue import Opened, version_of
 from holterqc_flows.station.ecg import FILTER_HZ
 from holterqc_flows.station.submissions import subject_of
-from holterqc_storage.errors import StoreError
+from holterqc_storage.errors import InputError
+from holterqc_storage.tables.typed_times import possible_moments
 
 _HISTORY = 200
-
-
-def worklist_page(catalogue: Catalogue, tag: str = "", words: str = "") -> dict[str, Any]:
-    every_state, faults = catalogue.list_states(also_without_a_row=True)
-    states = [state for state in every_state if state.has_row]
-    try:
-        triages = catalogue.decisions.glances(states)
-        unassigned = describe_unassigned(catalogue.folder, catalogue.decisions, every_state)
-    except StoreError as error:
-        triages, unassigned, faults = {}, [], [*faults, f"{error}."]
-    rows = list(summary_rows(states, triages, load_requirement(catalogue.folder)).values())
-    context = worklist_context(rows, worklist_glances(states, triages), load_unread(catalogue.folder), tag, words)
-    keys = {state.recording: state.opaque_id for state in states}
-    for entry in context["entries"]:
-        entry.link = f"/recordings/{keys[entry.name]}"
-    return {**context, "faults": faults, "unassigned": unassigned, "loss": catalogue.loss(states)}
+_ANY_DATE = dt.date(2001, 1, 1)
+_ELAPSED = re.compile(r"([0-9]{1,5})[:.]([0-5][0-9])(?:[:.]([0-5][0-9]))?")
 
 
 def recording_page(opened: Opened) -> dict[str, Any]:
@@ -118,3 +107,26 @@ def _told(entry: Decision, entries: list[Decision]) -> dict[str, Any]:
         "undoes": subject is not entry,
         **what,
     }
+
+
+def find_time(opened: Opened, words: str, near_s: float) -> float:
+    """Find the second that a typed time means on the clock that the page shows. Of several, give the nearest."""
+    if not (timeline := opened.timeline):
+        raise InputError("This recording has no ECG to go to.")
+    clock = timeline.clock
+    if clock.time is None:
+        elapsed = _ELAPSED.fullmatch(words.strip())
+        times = [float(int(elapsed[1]) * HOUR_S + int(elapsed[2]) * MINUTE_S + int(elapsed[3] or 0))] if elapsed else []
+    else:
+        start = dt.datetime.combine(clock.date or _ANY_DATE, clock.time.replace(microsecond=0), clock.zone)
+        days = [start.date() + dt.timedelta(k) for k in range(int(timeline.duration_s // DAY_S) + 2)]
+        try:
+            moments = possible_moments(words, days, clock.is_dated)
+        except InputError as error:
+            raise InputError(f"That {error}.") from None
+        if not clock.zone and any(each.tzinfo for each in moments):
+            raise InputError("The recorder's clock has no time zone, so leave yours out.")
+        times = [(each.replace(tzinfo=each.tzinfo or clock.zone) - start).total_seconds() for each in moments]
+    if not (within := [max(each, 0) for each in times if -MINUTE_S < each < timeline.duration_s]):
+        raise InputError("The recording has no such time.")
+    return min(within, key=lambda each: abs(each - near_s))

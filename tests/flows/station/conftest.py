@@ -6,7 +6,8 @@ import pytest
 from holterqc.variables import Grade, Reason, Suspicion
 from holterqc_storage.recording import Trace
 from support.scripted import Script
-from support.station import put_result
+from support.station import key_of, put_result, station_in_thread
+from support.station_pages import settled
 
 
 class WithGap:
@@ -46,3 +47,28 @@ def template(tmp_path_factory, make_script):
 @pytest.fixture
 def out(template, tmp_path):
     return shutil.copytree(template, tmp_path.resolve() / "out")
+
+
+@pytest.fixture
+def enter(browser, out):
+    """Open a station's link, and then perhaps a recording. Any script error or request elsewhere fails the test."""
+    context, faults = browser.new_context(viewport={"width": 1366, "height": 660}), []
+    context.set_default_timeout(120_000)
+
+    def open_page(link, name=None, query=""):
+        page, origin = context.new_page(), link[: link.rindex("/") + 1]
+        page.on("console", lambda message: "Failed to load" in message.text or faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("request", lambda request: request.url.startswith((origin, "data:")) or faults.append(request.url))
+        page.goto(link.replace("?", f"recordings/{key_of(out, name)}?{query}&") if name else link)
+        return settled(page) if name else page
+
+    yield open_page
+    context.close()
+    assert faults == []
+
+
+@pytest.fixture
+def link(out):
+    with station_in_thread(out) as address:
+        yield address

@@ -1,4 +1,4 @@
-"""Each flow of the station in Chromium. A test fails on any script error, blocked content or request elsewhere."""
+"""Each flow of the station in Chromium."""
 
 from dataclasses import replace
 
@@ -11,56 +11,10 @@ from holterqc_storage.recording import Event
 from support.archives import column, command
 from support.processes import wait_for
 from support.scripted import Script
-from support.station import decide, key_of, logged, put_result, station_in_thread, station_process, stop
+from support.station import decide, logged, put_result, station_in_thread, station_process, stop
+from support.station_pages import drag, look, press, settled
 
 MARKUP = '<img src=x onerror=alert(1)></script>"'
-
-
-@pytest.fixture
-def enter(browser, out):
-    """Open a station's link, and then perhaps a recording."""
-    context, faults = browser.new_context(viewport={"width": 1366, "height": 660}), []
-    context.set_default_timeout(120_000)
-
-    def open_page(link, name=None, query=""):
-        page, origin = context.new_page(), link[: link.rindex("/") + 1]
-        page.on("console", lambda message: "Failed to load" in message.text or faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("request", lambda request: request.url.startswith((origin, "data:")) or faults.append(request.url))
-        page.goto(link.replace("?", f"recordings/{key_of(out, name)}?{query}&") if name else link)
-        return settled(page) if name else page
-
-    yield open_page
-    context.close()
-    assert faults == []
-
-
-@pytest.fixture
-def link(out):
-    with station_in_thread(out) as address:
-        yield address
-
-
-def settled(page):
-    page.wait_for_selector("#station:not(:has(#status:text-is('Saving…'))) #sheet[aria-busy=false]", state="attached")
-    return page
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-        settled(page)
-    return page.input_value("#time")
-
-
-def drag(page, from_s, to_s, down_mm=0):
-    """In the first lane of a strip."""
-    box = page.locator("#paper").bounding_box()
-    mm = box["width"] / 255
-    page.mouse.move(box["x"] + (5 + 25 * from_s) * mm, box["y"] + 30)
-    page.mouse.down()
-    page.mouse.move(box["x"] + (5 + 25 * to_s) * mm, box["y"] + 30 + down_mm * mm)
-    page.mouse.up()
 
 
 def test_any_second_is_reached_by_keys_or_a_click_and_has_a_link(enter, link):
@@ -117,7 +71,7 @@ def test_triage_goes_gravest_first_and_takes_a_recording_off_the_worklist(enter,
     calls = [(what["call"], what["spans"][0][0]) for _, kind, what in logged(out, "marked") if kind == "call"]
     assert calls == [("confirmed", 100), ("artefact", 598), ("unsure", 500), ("artefact", 200)]
     assert page.locator("#episodes .call").all_inner_texts() == ["Confirmed", "Artefact", "Unsure", "Artefact"]
-    press(page, "e", *"Seen", "Enter", "y")
+    press(page, "e", *"Seen", "Enter", "Escape", "y")
     page.wait_for_selector("#state.accepted")
     page.keyboard.press("x")
     page.wait_for_selector("h1:has-text('quiet')")
@@ -137,9 +91,9 @@ def test_like_episodes_are_decided_together_and_undone_together(enter, link, out
     page = enter(link, "marked", "t=198")
     press(page, "g", "ArrowRight", "ArrowRight", "Space", "a")
     assert logged(out, "marked") == [("Ann", "call", {"call": "artefact", "spans": [[598, 601, 1], [200, 203, 1]]})]
-    assert page.locator("#grid :checked").count() == 1
+    assert page.locator("#grid :checked").count() == 0
     press(page, "z")
-    assert page.locator("#grid :checked").count() == 3
+    assert page.locator("#grid :checked").count() == 2
 
 
 def test_nothing_unseen_is_dismissed_or_accepted_without_a_question(enter, link, out):
@@ -160,7 +114,7 @@ def test_a_colleagues_decision_is_shown_and_not_overwritten_and_text_stays_text(
     assert page.input_value("#note") == "mine"
     assert MARKUP in page.inner_text("#history")
     decide(out, "marked", "call", who="Bo", call="confirmed", spans=[[100, 104, 2]])
-    press(page, "a")
+    press(page, "Escape", "a")
     assert "Confirmed" in page.inner_text("#subject")
     assert [who for who, *_ in logged(out, "marked")] == [MARKUP, "Bo"]
     assert enter(link, "marked").input_value("#note") == MARKUP
@@ -172,11 +126,11 @@ def test_a_confirmation_that_arrived_in_the_background_is_shown_before_accepting
     page.on("dialog", lambda dialog: dialog.accept())
     decide(out, "marked", "call", who="Bo", call="confirmed", spans=[[598, 601, 1]])
     page.evaluate("refresh()")
-    page.keyboard.press("y")
+    look(page).keyboard.press("y")
     page.wait_for_selector("#status:has-text('Bo has just confirmed')")
     page.wait_for_selector("#subject:has-text('Confirmed')")
     assert len(logged(out, "marked")) == 1
-    page.keyboard.press("y")
+    look(page).keyboard.press("y")
     page.wait_for_selector("#state.accepted")
 
 
@@ -190,11 +144,11 @@ def test_teaching_and_the_random_sample_are_exported_apart(enter, link, out, tmp
     assert page.input_value("#words") == "marked"
     for key, then in (("3", "0 good or fair, 1"), ("z", "0 good or fair, 0"), ("2", "1 good or fair, 0")):
         page.wait_for_selector("#sheet[aria-busy=false] .ecg")
-        page.keyboard.press(key)
+        look(page).keyboard.press(key)
         page.wait_for_selector(f"#counts:has-text('{then}')")
     page.click("[value=test]")
     page.wait_for_selector("#sheet[aria-busy=false] .ecg")
-    page.keyboard.press("4")
+    look(page).keyboard.press("4")
     page.wait_for_selector("#counts:has-text('0 good or fair, 1')")
     assert addresses
     assert not [address for address in [*addresses, page.url] if "marked" in address]
@@ -207,7 +161,7 @@ def test_teaching_and_the_random_sample_are_exported_apart(enter, link, out, tmp
 def test_what_the_page_calls_saved_outlives_kill_9_and_is_published_at_the_next_start(enter, out, tmp_path):
     with station_process(out, tmp_path / "log", "--user", "Cy") as (link, process):
         page = enter(link, "marked")
-        page.keyboard.press("c")
+        look(page).keyboard.press("c")
         page.wait_for_selector("#status.saved")
         process.kill()
         process.wait()

@@ -1,5 +1,5 @@
 // What is drawn on the ECG: times, beats, grades with their reasons, people's grades, review marks and events.
-const [BAND, LANE_WITH_WORDS] = [4, 44];
+const [BAND, LANE_WITH_WORDS, EVENT_LINE] = [4, 44, 18];
 const LONGEST_TIMED_S = 3; // a longer wait is either marked as a pause, or has beats in it that were not found
 
 const laneOfLead = (lead) => lanes[lanes.length > 1 ? lead + 1 : 0];
@@ -76,12 +76,25 @@ function drawMarks(sheet) {
   }
 }
 
+/** Words that would overprint go one below another, and those that find no line are counted. */
 function drawEvents(sheet) {
+  const lines = Math.max(1, Math.floor((sheet.rowHeight - sheet.head - 36) / EVENT_LINE));
+  const labels = [];
   for (const [time, words] of eventsBetween(sheet.from, sheet.to)) {
     for (const { row, x } of sheet.pieces(time, time + 1e-6)) {
       addShape(sheet.notes, "path", { class: "event", d: `M${x} ${sheet.top(row)}V${sheet.top(row, sheet.leads.length)}` });
-      const label = `◆ ${words.length > 60 ? `${words.slice(0, 60)}…` : words}`;
-      addShape(sheet.notes, "text", { class: "event", x: Math.min(x + 4, sheet.width - 7 * label.length), y: sheet.top(row) + 32 }, label);
+      const text = `◆ ${words.length > 60 ? `${words.slice(0, 60)}…` : words}`;
+      const width = 7.5 * (text.length + 4);
+      const left = Math.max(0, Math.min(x + 4, sheet.width - width));
+      const inTheWay = labels.filter((other) => other.row === row && other.left < left + width && left < other.left + other.width);
+      let line = 0;
+      while (inTheWay.some((other) => other.line === line)) line++;
+      if (line < lines) labels.push({ row, line, left, width, text, more: 0 });
+      else inTheWay.at(-1).more++;
     }
+  }
+  for (const { row, line, left, text, more } of labels) {
+    const y = sheet.top(row) + Math.min(32, sheet.rowHeight - sheet.head - 6) + line * EVENT_LINE;
+    addShape(sheet.notes, "text", { class: "event", x: left, y }, more ? `${text} +${more}` : text);
   }
 }

@@ -1,6 +1,6 @@
-// What the station's pages share: requests, the status line and the keyboard.
+// What the station's pages share: requests and the keyboard.
 const GAINS = [1.25, 2.5, 5, 10, 20, 40];
-const KEYS = { w: () => (location.href = "/") };
+const KEYS = { w: () => afterSaving(() => (location.href = "/")) };
 const KEY_MODES = []; // each gives the keys that come first while it is on
 
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
@@ -24,10 +24,6 @@ async function ask(address, body) {
   return answer.json();
 }
 
-function tell(kind, words) {
-  Object.assign(byId("status"), { className: kind, textContent: words });
-}
-
 addEventListener("keydown", (event) => {
   const typing = event.target.matches("textarea, select, input:not([type=checkbox])");
   if (typing && event.key === "Escape") event.target.blur();
@@ -36,6 +32,7 @@ addEventListener("keydown", (event) => {
   if (event.ctrlKey && !(key === "z" || key.startsWith("Arrow"))) return;
   const action = [...KEY_MODES.map((mode) => mode()), KEYS].find((keys) => keys?.[key])?.[key];
   const button = [...document.querySelectorAll("[data-key]")].find((each) => each.dataset.key === key && each.offsetParent);
+  if (gesture.isWord(event, Boolean(action || button))) return tell("notice", "That looks like typing, so the keys did nothing.");
   if (!action && !button) return;
   event.preventDefault();
   if (action) action(event);

@@ -34,12 +34,20 @@ function stepInTime(step) {
 }
 
 async function callEpisodes(call) {
-  const chosen = view.grid ? tickedEpisodes() : [episodeAtHand()].filter(Boolean);
-  if (unanswered || !chosen.length || DATA.readOnly) return;
-  // Noise at the onset says nothing about the rest.
-  if (call === "artefact" && !chosen.every(wasShownWhole) && !confirm("Part of this has not been on the screen. Call all of it artefact?")) return;
+  let chosen;
   const mine = turn;
-  if (!(await save({ kind: "call", call, spans: chosen.map(({ span }) => span) })) || call === "open" || mine !== turn) return;
+  const plan = (shown) => {
+    chosen = shown();
+    if (!chosen.length) throw new Error("No episode is ticked.");
+    const send = (knownAt) => {
+      // Noise at the onset says nothing about the rest.
+      if (call === "artefact" && !chosen.every(wasShownWhole) && !confirm("Part of this has not been on the screen. Call all of it artefact?")) return null;
+      return save({ kind: "call", call, spans: chosen.map(({ span }) => span) }, knownAt);
+    };
+    return { subject: chosen.map(idOf).join(), send };
+  };
+  const name = { confirmed: "Confirm", open: "Undecided again" }[call] ?? capitalised(call);
+  if (!(await decide({ name, part: "episodes", plan })) || call === "open" || mine !== turn) return;
   if (view.grid && advanceGrid()) return;
   const after = standing.episodes.findIndex((episode) => idOf(episode) === idOf(chosen[0]));
   const next = standing.episodes.slice(after + 1).find(isOpen) ?? standing.episodes.find(isOpen);
@@ -70,7 +78,7 @@ function listEpisodes() {
     byId("episodes").querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
   }
   const open = episodes.filter(isOpen).length;
-  byId("progress").textContent = open ? `${open} of ${episodes.length} left` : episodes.length ? "all decided" : "";
+  byId("progress").textContent = open ? `${open} left` : episodes.length ? "done" : "";
   byId("nothing-marked").hidden = episodes.length > 0;
   byId("next-mark").disabled = !episodes.length;
   const groups = [...new Set(episodes.map(({ group }) => group))].filter((group) => membersOf(group).length > 1);
@@ -84,6 +92,10 @@ function listEpisodes() {
 /** The bar under the ECG is about the selection, or else the episodes in sight. */
 function showActions() {
   const episode = episodeAtHand();
+  const drawn = view.grid ? tiles : null;
+  const inSight = byId("sheet").ariaBusy === "true" ? [] : (drawn?.map((tile) => tile.episode) ?? [episode].filter(Boolean));
+  const key = inSight.length ? inSight.map((each) => `${idOf(each)} ${each.call}`).join() : undefined;
+  present("episodes", key, () => (drawn ? tickedEpisodes(drawn) : inSight));
   byId("grading").hidden = !selection;
   byId("calling").hidden = Boolean(selection) || !(episode || view.grid);
   byId("hint").hidden = !(byId("grading").hidden && byId("calling").hidden);
@@ -93,8 +105,9 @@ function showActions() {
 }
 
 function setUpEpisodes() {
-  for (const button of byId("calling").querySelectorAll("[data-decides]")) button.onclick = () => callEpisodes(button.value);
+  // Their keys work while the bar is about a selection, too.
+  for (const button of byId("calling").querySelectorAll("[data-decides]")) button.onclick = KEYS[button.dataset.key] = () => callEpisodes(button.value);
   byId("next-mark").onclick = KEYS.n = (event) => stepInTime(event.shiftKey ? -1 : 1);
   byId("show-grid").onclick = () => toggleGrid(view.grid ?? episodeAtHand().group);
-  Object.assign(KEYS, { j: () => stepInList(1), k: () => stepInList(-1), o: (event) => event.repeat || callEpisodes("open") });
+  Object.assign(KEYS, { j: () => stepInList(1), k: () => stepInList(-1), o: () => callEpisodes("open") });
 }

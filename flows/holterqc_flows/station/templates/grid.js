@@ -1,10 +1,12 @@
 // Like episodes side by side, to be decided together. A call applies to the ticked ones that are drawn.
 const [TILE_S, LEAST_TILE_WIDTH, LEAST_TILE_HEIGHT, TILE_FRAME, TILE_GAP] = [10, 480, 140, 26, 6];
+const unticked = new Set(); // they stay so however the grid is drawn again
 let tiles = [];
 let [gridColumns, gridSize, gridFirst] = [1, 1, 0];
 
 const membersOf = (group) => standing.episodes.filter((episode) => episode.group === group);
-const tickedEpisodes = () => tiles.filter(({ box }) => box.checked).map(({ episode }) => episode);
+const isTicked = (episode) => isOpen(episode) && !unticked.has(idOf(episode));
+const tickedEpisodes = (among = tiles) => among.filter(({ box }) => box.checked).map(({ episode }) => episode);
 
 function gridInWords() {
   return `${gridFirst + 1} to ${gridFirst + tiles.length} of ${membersOf(view.grid).length}. ${tickedEpisodes().length} ticked: untick any that differ, then decide.`;
@@ -20,14 +22,15 @@ function turnGrid(step) {
   if (first) show({ episode: idOf(first) });
 }
 
-/** To the page of the next one that is undecided, if there is one. */
+/** To the page of the next one that is undecided and was not unticked, if there is one. */
 function advanceGrid() {
-  const next = membersOf(view.grid).slice(gridFirst).find(isOpen) ?? membersOf(view.grid).find(isOpen);
+  const next = membersOf(view.grid).slice(gridFirst).find(isTicked) ?? membersOf(view.grid).find(isTicked);
   return next && show({ episode: idOf(next) });
 }
 
 function makeTile(episode, width, height) {
-  const box = element("input", { type: "checkbox", disabled: true, ariaLabel: momentOf(episode.span[0]), onchange: showActions });
+  const onchange = () => (unticked[box.checked ? "delete" : "add"](idOf(episode)), showActions());
+  const box = element("input", { type: "checkbox", disabled: true, ariaLabel: momentOf(episode.span[0]), onchange });
   const svg = document.createElementNS(byId("paper").namespaceURI, "svg");
   svg.setAttribute("height", height);
   const caption = element("figcaption", {}, box, element("span", {}, `${momentOf(episode.span[0])} · ${episode.figures}`), callBadge(episode));
@@ -51,7 +54,7 @@ async function drawTile({ episode, box, svg, plan }) {
   tile.shade(episode.span[0], episode.span[1]);
   noteShown(tile);
   if (episode.span[1] > tile.to) addShape(tile.notes, "text", { class: "unusual", x: tile.left, y: tile.height + 12 }, "Only its onset is shown");
-  Object.assign(box, { disabled: false, checked: isOpen(episode) });
+  Object.assign(box, { disabled: false, checked: isTicked(episode) });
 }
 
 async function drawGrid(mine) {

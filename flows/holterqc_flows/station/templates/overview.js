@@ -39,9 +39,10 @@ function goToClick(canvas, event) {
   if (!inside) return;
   const near = ({ span: [from, to] }) => event.offsetX > xAt(band, from) - 7 && event.offsetX < xAt(band, to) + 7;
   const episode = band.marked && event.offsetY < band.y && standing.episodes.find(near);
-  const [at] = (band.marked && DATA.events.find(([each]) => Math.abs(xAt(band, each) - event.offsetX) < 5)) || [time];
+  const number = band.marked ? DATA.events.findIndex(([each]) => Math.abs(xAt(band, each) - event.offsetX) < 5) : -1;
   if (episode) visit(episode);
-  else goTo(at - view.seconds / 2);
+  else if (number >= 0) visitEvent(number);
+  else goTo(time - view.seconds / 2);
 }
 
 for (const canvas of [byId("overview"), byId("rate"), byId("activity")]) {

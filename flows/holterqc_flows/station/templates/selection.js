@@ -1,5 +1,6 @@
 // A stretch of some leads, picked by dragging or by keys. It is the calipers, and what a corrected grade applies to.
 let selection = null; // { start, end, leads, levels }; the end can come before the start
+let anchor = null; // the selection that is being extended to other pages
 
 const selectedSpan = () => [selection.start, selection.end].sort((a, b) => a - b).map((time) => Math.round(100 * time) / 100);
 
@@ -9,20 +10,39 @@ function select(chosen) {
   showActions();
   if (!selection) return;
   const [from, to] = selectedSpan();
-  const shown = selection.leads.map((lead) => sheet.leads.indexOf(lead));
-  for (const { row, x, width } of sheet.pieces(from, to)) {
+  const shown = selection.leads.map((lead) => sheet.leads.indexOf(lead)).filter((lane) => lane >= 0);
+  byId("extend").ariaPressed = Boolean(anchor);
+  for (const { row, x, width } of shown.length ? sheet.pieces(from, to) : []) {
     const [y, height] = [sheet.top(row, shown[0]), shown.length * sheet.laneHeight];
     addShape(sheet.cursor, "rect", { class: "selection", x, y, width, height });
     addShape(sheet.cursor, "path", { class: "legs", d: `M${x} ${y}v${height}M${x + width} ${y}v${height}` });
     for (const level of selection.levels ?? []) addShape(sheet.cursor, "path", { class: "levels", d: `M${x} ${level}h${width}` });
   }
   const seconds = Math.abs(selection.end - selection.start);
-  const readings = [seconds < 3 ? `${Math.round(1000 * seconds)} ms` : `${seconds.toFixed(2)} s`];
+  const readings = [seconds < 3 ? `${Math.round(1000 * seconds)} ms` : seconds < 300 ? `${seconds.toFixed(2)} s` : `${Math.round(seconds / MINUTE)} min`];
   if (seconds >= 0.15 && seconds <= 6) readings.push(`${Math.round(60 / seconds)}/min`);
   if (selection.levels) readings.push(`${(Math.abs(selection.levels[0] - selection.levels[1]) / sheet.perMm / sheet.gain).toFixed(2)} mV`);
   byId("calipers").textContent = readings.join(" · ");
   const names = selection.leads.length > 3 ? `${selection.leads.length} leads` : selection.leads.map((lead) => DATA.leads[lead]).join(", ");
   byId("selected").textContent = `${names}, ${spanOf(from, to)}`;
+}
+
+function deselect() {
+  anchor = null;
+  select(null);
+}
+
+/** From the far end of the anchor to this time, or else to the far edge of the page. */
+function extendTo(time) {
+  const [first, last] = [anchor.start, anchor.end].sort((a, b) => a - b);
+  const end = Math.min(time ?? (sheet.to <= first ? sheet.from : sheet.to), DATA.durationS);
+  select({ start: end < first ? last : first, end, leads: anchor.leads });
+}
+
+function toggleExtending() {
+  anchor = anchor ? null : selection;
+  select(selection);
+  tell("", anchor ? "Go to the other end of the stretch, click it on the ECG, and give the grade." : "");
 }
 
 function dragged(from, to) {
@@ -52,9 +72,15 @@ function chooseLead(step) {
 }
 
 async function correctGrade(grade) {
-  if (unanswered) return;
-  const [[start_s, stop_s], leads] = [selectedSpan(), selection.leads.map((lead) => DATA.leads[lead])];
-  if (await save({ kind: "grade", start_s, stop_s, leads, grade })) select(null);
+  const graded = selection;
+  const plan = () => {
+    if (!graded) throw new Error("Nothing is selected.");
+    const [[start_s, stop_s], leads] = [selectedSpan(), graded.leads.map((lead) => DATA.leads[lead])];
+    const doubt = `Part of this has not been on the screen. Grade all of ${spanOf(start_s, stop_s)} ${GRADES[grade]}?`;
+    const send = (knownAt) => (wasShownWhole({ span: [start_s, stop_s] }) || confirm(doubt)) && save({ kind: "grade", start_s, stop_s, leads, grade }, knownAt);
+    return { subject: `${start_s} ${stop_s} ${leads}`, send };
+  };
+  if ((await decide({ name: capitalised(GRADES[grade]), part: "page", plan })) && (selection === graded || anchor)) deselect();
 }
 
 function setUpSelection() {
@@ -65,23 +91,27 @@ function setUpSelection() {
     pressed = sheet.locate(event);
     paper.setPointerCapture(event.pointerId);
     document.activeElement.blur();
-    select(null);
+    if (anchor) extendTo(pressed.time);
+    else select(null);
   };
   paper.onpointermove = (event) => {
     const here = pressed && sheet?.locate(event);
-    if (here && (selection || Math.hypot(here.x - pressed.x, here.y - pressed.y) > 4)) select(dragged(pressed, here));
+    if (here && anchor) extendTo(here.time);
+    else if (here && (selection || Math.hypot(here.x - pressed.x, here.y - pressed.y) > 4)) select(dragged(pressed, here));
   };
   paper.onpointerup = paper.onpointercancel = () => (pressed = null);
-  for (const button of byId("grades").children) button.onclick = () => correctGrade(Number(button.value));
-  byId("deselect").onclick = () => select(null);
-  KEYS.m = () => sheet && placeCalipers();
-  KEYS.s = () => sheet && select({ start: sheet.from, end: Math.min(sheet.to, DATA.durationS), leads: sheet.leads });
+  for (const button of byId("grades").children) button.onclick = KEYS[button.dataset.key] = () => correctGrade(Number(button.value));
+  byId("deselect").onclick = deselect;
+  byId("extend").onclick = toggleExtending;
+  addEventListener("shown", () => anchor && (sheet ? extendTo() : deselect()));
+  KEYS.m = () => sheet && (deselect(), placeCalipers());
+  KEYS.s = () => sheet && (anchor ? extendTo() : select({ start: sheet.from, end: Math.min(sheet.to, DATA.durationS), leads: sheet.leads }));
   const keys = {
     ArrowLeft: (event) => moveLeg(-1, event),
     ArrowRight: (event) => moveLeg(1, event),
     ArrowUp: () => chooseLead(-1),
     ArrowDown: () => chooseLead(1),
-    Escape: () => select(null),
+    Escape: deselect,
   };
-  KEY_MODES.push(() => selection && keys);
+  KEY_MODES.push(() => (anchor ? { Escape: deselect } : selection && keys));
 }

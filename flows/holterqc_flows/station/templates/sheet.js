@@ -44,6 +44,9 @@ class Sheet {
     svg.replaceChildren();
     svg.setAttribute("width", width);
     svg.setAttribute("height", height + FOOT);
+    // On paper it is scaled whole, to true millimetres where they fit.
+    svg.setAttribute("viewBox", `0 0 ${width} ${height + FOOT}`);
+    svg.style.setProperty("--true-width", `${width / perMm}mm`);
     const crisp = { "shape-rendering": "crispEdges" };
     const speed = ROW_MM / this.rowS;
     if (speed === 25 && perMm > 3) addShape(svg, "path", { class: "fine", d: gridLines(width, height, perMm), ...crisp });

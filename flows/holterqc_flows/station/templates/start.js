@@ -25,7 +25,7 @@ function revisit({ detail: { spans, start_s, stop_s } }) {
 }
 
 unpack().then(() => {
-  for (const setUp of [setUpControls, setUpSelection, setUpEpisodes, setUpGrid]) setUp();
+  for (const setUp of [setUpControls, setUpSelection, setUpEpisodes, setUpGrid, setUpEvents]) setUp();
   addEventListener("standing", showStanding);
   addEventListener("revisit", revisit);
   addEventListener("shown", listEpisodes);

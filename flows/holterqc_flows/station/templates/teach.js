@@ -2,13 +2,13 @@
 const [SEGMENT_S, TEACHING_LANE_MM] = [10, 45];
 const given = []; // in this sitting, for undo
 const seenOf = new Map(); // by recording: the last entry that one of our own answers told of
-let [purpose, gain, offers, counts, shown, busy, turn] = ["teach", 10, [], {}, null, false, 0];
+let [purpose, gain, offers, counts, turn] = ["teach", 10, [], {}, 0];
 
 const sideOf = (grade) => (grade < 2 ? "usable" : "unusable");
 
 async function showOffer() {
   const mine = ++turn;
-  shown = null;
+  present("segment");
   byId("sheet").ariaBusy = true;
   try {
     if (!offers.length) {
@@ -28,7 +28,7 @@ async function showOffer() {
     showNoEcg("");
     new Sheet(byId("paper"), plan).draw(page, { [offer.lead]: offer.lead_name });
     Object.assign(byId("place"), { href: `/recordings/${offer.key}?t=${offer.start_s}`, textContent: `${offer.recording}, ${offer.when}` });
-    shown = offer;
+    present("segment", mine, offer);
   } catch (error) {
     if (mine !== turn) return;
     showNoEcg(error.message);
@@ -38,39 +38,41 @@ async function showOffer() {
 }
 
 /** Resolves to the new entry's number once it is on disk. */
-async function submit({ key, version, seen }, decision, words) {
-  busy = true;
-  try {
-    const standing = await ask(`/recordings/${key}/decisions`, { version, seen: Math.max(seen, seenOf.get(key) ?? 0), decision });
-    if (decision.kind === "undo") seenOf.set(key, standing.seen);
-    tell("saved", words);
-    return standing.undo?.id ?? standing.seen;
-  } catch (error) {
-    tell("fault", `Not saved. ${error.message}`);
-  } finally {
-    busy = false;
-  }
+async function submit({ key, version, seen }, decision) {
+  const standing = await ask(`/recordings/${key}/decisions`, { version, seen: Math.max(seen, seenOf.get(key) ?? 0), decision });
+  if (decision.kind === "undo") seenOf.set(key, standing.seen);
+  return standing.undo?.id ?? standing.seen;
 }
 
-async function label(grade) {
-  const offer = shown;
-  if (busy || !offer) return;
-  const decision = { kind: "grade", start_s: offer.start_s, stop_s: offer.start_s + SEGMENT_S, leads: [offer.lead_name], grade, purpose };
-  const entry = await submit(offer, decision, `Saved: ${GRADES[grade]}.`);
-  if (!entry || offer !== offers[0]) return;
-  given.push({ offer: { ...offer, seen: entry }, grade });
-  counts[sideOf(grade)]++;
-  skip();
+function label(grade) {
+  const plan = (offer) => {
+    const decision = { kind: "grade", start_s: offer.start_s, stop_s: offer.start_s + SEGMENT_S, leads: [offer.lead_name], grade, purpose };
+    const send = async () => {
+      const entry = await submit(offer, decision);
+      if (decision.purpose === purpose) {
+        given.push({ offer: { ...offer, seen: entry }, grade });
+        counts[sideOf(grade)]++;
+      }
+      if (offer === offers[0]) skip();
+      return `Saved: ${GRADES[grade]}.`;
+    };
+    return { subject: `${offer.key} ${offer.start_s} ${offer.lead}`, send };
+  };
+  decide({ name: capitalised(GRADES[grade]), part: "segment", plan });
 }
 
-async function undoLabel() {
-  if (busy || !given.length) return;
-  const { offer, grade } = given.at(-1);
-  if (!(await submit(offer, { kind: "undo", entry: offer.seen }, "Undone. Grade it again."))) return;
-  given.pop();
-  counts[sideOf(grade)]--;
-  offers.unshift(offer);
-  showOffer();
+function undoLabel() {
+  const send = async () => {
+    if (!given.length) throw new Error("There is nothing to undo.");
+    const { offer, grade } = given.at(-1);
+    await submit(offer, { kind: "undo", entry: offer.seen });
+    given.pop();
+    counts[sideOf(grade)]--;
+    offers.unshift(offer);
+    showOffer();
+    return "Undone. Grade it again.";
+  };
+  decide({ name: "Undo", follows: true, plan: () => ({ subject: "undo", send }) });
 }
 
 function skip() {
@@ -90,8 +92,8 @@ function startOver() {
 for (const button of byId("purposes").children) button.onclick = () => ((purpose = button.value), startOver());
 for (const button of byId("grades").children) button.onclick = () => label(Number(button.value));
 byId("words").onchange = (event) => (event.target.blur(), startOver());
-byId("skip").onclick = () => busy || skip();
-byId("undo").onclick = undoLabel;
+byId("skip").onclick = skip;
+byId("undo").onclick = KEYS.z = undoLabel;
 KEYS.ArrowUp = () => ((gain = stepIn(GAINS, gain, 1)), showOffer());
 KEYS.ArrowDown = () => ((gain = stepIn(GAINS, gain, -1)), showOffer());
 addEventListener("resize", showOffer);

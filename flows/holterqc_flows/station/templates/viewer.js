@@ -7,7 +7,6 @@ const view = { from: 0, seconds: 10, leads: null, gain: null, filter: false, rat
 const fetched = new Map();
 let sheet, beats, doubtfulBeats, contextSheet; // `sheet` is unset until the view is drawn
 let turn = 0;
-let lastEvent = -1;
 
 const withinRecording = (from, seconds = view.seconds) => clamp(Math.round(from) || 0, 0, Math.max(0, Math.ceil(DATA.durationS) - seconds));
 
@@ -95,6 +94,7 @@ async function show(changes = {}) {
   view.from = withinRecording(view.from);
   sheet?.cursor.replaceChildren();
   sheet = selection = null;
+  for (const part of ["page", "episodes"]) present(part);
   byId("grid").hidden = !view.grid;
   byId("sheet").hidden = Boolean(view.grid);
   byId("sheet").ariaBusy = true;
@@ -107,6 +107,7 @@ async function show(changes = {}) {
   }
   if (mine !== turn) return;
   byId("sheet").ariaBusy = false;
+  if (sheet) present("page", mine);
   dispatchEvent(new Event("shown"));
 }
 
@@ -123,14 +124,18 @@ function showControls({ leads, gain }) {
   for (const button of byId("leads").querySelectorAll("[value]")) button.ariaPressed = leads.includes(Number(button.value));
 }
 
-/** Such as 14:30, 14:30:05 or Tue 14:30. Without a day, the nearest such time. NaN if the recording has none. */
-function parseTime(typed) {
-  const [, day, hours, minutes, seconds = 0] = typed.trim().toLowerCase().match(/^(?:(.*?)[\s,]+)?(\d+)[:.]([0-5]\d)(?:[:.]([0-5]\d))?$/) ?? [];
-  const time = hours * HOUR + minutes * MINUTE + Number(seconds) - DATA.offsetS;
-  const named = (label) => !day || day.split(/\s+/).every((word) => label.toLowerCase().split(" ").includes(word));
-  const times = DATA.clockKnown ? DATA.days.flatMap((label, k) => (named(label) && hours < 24 ? [time + k * DAY] : [])) : [time];
-  const distance = (each) => Math.abs(each - view.from);
-  return times.filter((each) => each > -MINUTE && each < DATA.durationS).sort((a, b) => distance(a) - distance(b))[0] ?? NaN;
+async function goToTyped(input) {
+  const mine = turn;
+  byId("sheet").ariaBusy = true;
+  try {
+    const time = await ask(`${HERE}/time`, { words: input.value.slice(0, 200), near_s: view.from });
+    tell("", "");
+    input.blur();
+    goTo(time);
+  } catch (error) {
+    if (mine === turn) byId("sheet").ariaBusy = false;
+    tell("notice", `${error.message} Type a time from ${momentOf(0)} to ${momentOf(DATA.durationS)}.`);
+  }
 }
 
 /** To where a lead, of those chosen, next becomes unusable or absent. */
@@ -144,17 +149,6 @@ function goToPoor(step) {
     return goTo(k * DATA.segmentS);
   }
   tell("notice", `No unreadable stretch begins ${step > 0 ? "later" : "earlier"}.`);
-}
-
-/** From the event that was last gone to, if that is still on the page, so that none is passed over. */
-function goToEvent(step) {
-  const inSight = ([time]) => time >= view.from && time <= view.from + view.seconds;
-  const ahead = DATA.events.findIndex(([time]) => time >= view.from);
-  const next = DATA.events[lastEvent] && inSight(DATA.events[lastEvent]) ? lastEvent + step : (ahead < 0 ? DATA.events.length : ahead) - (step < 0);
-  if (!DATA.events[next]) return tell("notice", `No event ${step > 0 ? "later" : "earlier"} in the recording.`);
-  const [time, words, readable] = DATA.events[(lastEvent = next)];
-  tell(readable ? "" : "notice", `Event ${next + 1} of ${DATA.events.length}, ${momentOf(time)}. ${words}. ${readable ? "Readable" : "Not readable"}.`);
-  goTo(time - view.seconds / 2);
 }
 
 function toggleLead(lead) {
@@ -179,8 +173,6 @@ function setUpControls() {
   byId("earlier").onclick = KEYS.ArrowLeft = KEYS.PageUp = (event) => turnPage(-1, event);
   byId("later").onclick = KEYS.ArrowRight = KEYS.PageDown = (event) => turnPage(1, event);
   byId("next-poor").onclick = KEYS.p = (event) => goToPoor(event.shiftKey ? -1 : 1);
-  KEYS.v = (event) => goToEvent(event.shiftKey ? -1 : 1);
-  byId("next-event")?.addEventListener("click", KEYS.v);
   byId("seconds").onchange = (event) => resize(Number(event.target.value));
   byId("gain").onchange = (event) => show({ gain: Number(event.target.value) });
   byId("filter").onclick = () => show({ filter: !view.filter });
@@ -188,14 +180,7 @@ function setUpControls() {
   byId("context").onclick = (event) => goTo(contextSheet.locate(event).time - view.seconds / 2);
   byId("time").onfocus = (event) => event.target.select();
   byId("time").onblur = (event) => (event.target.value = momentOf(view.from));
-  byId("time").onkeydown = (event) => {
-    if (event.key !== "Enter") return;
-    const time = parseTime(event.target.value);
-    if (Number.isNaN(time)) return tell("notice", `Type a time from ${momentOf(0)} to ${momentOf(DATA.durationS)}.`);
-    tell("", "");
-    event.target.blur();
-    goTo(time);
-  };
+  byId("time").addEventListener("keydown", (event) => event.key === "Enter" && goToTyped(event.target));
   Object.assign(KEYS, {
     t: () => byId("time").focus(),
     l: () => show({ leads: view.leads?.length !== 1 ? [0] : view.leads[0] < EVERY_LEAD.at(-1) ? [view.leads[0] + 1] : null }),

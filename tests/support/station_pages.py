@@ -1,0 +1,35 @@
+"""The station's pages under a person's hands."""
+
+LOOK_MS = 550
+DECIDING = set("cauoyrz1234")
+
+
+def settled(page):
+    page.wait_for_selector("#station:not(:has(#status:text-is('Saving…'))) #sheet[aria-busy=false]", state="attached")
+    return page
+
+
+def look(page):
+    """Wait as long as a person needs to see what has appeared."""
+    page.wait_for_timeout(LOOK_MS)
+    return page
+
+
+def press(page, *keys):
+    """Press keys with care: each decision only after a look."""
+    for key in keys:
+        if key.removeprefix("Shift+").lower() in DECIDING and page.locator("#note:focus, #time:focus").count() == 0:
+            look(page)
+        page.keyboard.press(key)
+        settled(page)
+    return page.input_value("#time")
+
+
+def drag(page, from_s, to_s, down_mm=0):
+    """In the first lane of a strip."""
+    box = page.locator("#paper").bounding_box()
+    mm = box["width"] / 255
+    page.mouse.move(box["x"] + (5 + 25 * from_s) * mm, box["y"] + 30)
+    page.mouse.down()
+    page.mouse.move(box["x"] + (5 + 25 * to_s) * mm, box["y"] + 30 + down_mm * mm)
+    page.mouse.up()
