@@ -37,6 +37,7 @@ nav:
       - reference/runs.md
       - reference/ownership.md
       - reference/performance.md
+      - reference/worklist.md
       - reference/reports.md
       - reference/station.md
       - reference/exports.md

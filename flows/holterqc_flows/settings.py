@@ -14,7 +14,7 @@ from holterqc_storage.errors import InputError
 MAX_FILE_BYTES = 1 << 20
 MAX_WORKERS = 1024
 
-_LISTS = ("paths", "leads", "methods", "notify")
+_LISTS = ("paths", "leads", "methods", "notify", "show")
 _PATHS = ("out", "manifest", "diary", "segment_model", "verdict_model", "tls_ca_file", "tls_cert", "tls_key")
 
 
@@ -50,6 +50,7 @@ class Settings:
     notify: tuple[str, ...] = dataclasses.field(default=(), repr=False)  # an address can hold a password
     station_url: str | None = None
     verbose: bool = False
+    show: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:

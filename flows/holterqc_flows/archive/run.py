@@ -15,7 +15,7 @@ from holterqc.summarising.protocol import Requirement
 from holterqc_flows.allocator import making_no_garbage
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
-from holterqc_flows.archive.folder.run_facts import save_requirement, save_unread
+from holterqc_flows.archive.folder.run_facts import save_requirement, save_shown_columns, save_unread
 from holterqc_flows.archive.identity.search import find_sources, take_snapshots
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.planning.continuation import describe_likely_parts
@@ -24,6 +24,7 @@ from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
 from holterqc_flows.archive.planning.plan import Plan, Scope, UserTables
 from holterqc_flows.archive.summary.counts import count_changes
 from holterqc_flows.archive.summary.rows import Row, summary_row
+from holterqc_flows.archive.summary.shown_columns import require_columns
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.archive.upkeep.recovery import load_states
 from holterqc_flows.archive.upkeep.regrouping import drop_superseded
@@ -91,6 +92,9 @@ class Run:
             diary=read_table(settings.diary, DIARY_COLUMNS) if settings.diary else None,
             join_by=column_name(settings.join_by) if settings.join_by else None,
         )
+        shown = list(dict.fromkeys(map(column_name, settings.show)))
+        if tables.manifest:
+            require_columns(shown, tables.manifest.columns, tables.manifest.path)
         if settings.time_zone:
             find_zone(settings.time_zone)
         options = None
@@ -110,11 +114,15 @@ class Run:
             with making_no_garbage():
                 known, tombstones = load_states(self._folder, self._observer.remark)
                 sources = take_snapshots(self._folder, found.recordings, known.values()) if found else None
+            if shown and not tables.manifest:  # recordings keep the rows of earlier manifests
+                kept = sorted({name for state in known.values() for name in state.manifest})
+                require_columns(shown, kept, "the output folder")
             self._cluster = stack.enter_context(contextlib.closing(open_cluster(settings)))
             if settings.scheduler:
                 check_workers(self._cluster, self._folder, sources or [], self._observer.remark)
             plan = Plan(self._folder, known, tombstones, wanted, sources, tables)
             save_requirement(self._folder, wanted.requirement)
+            save_shown_columns(self._folder, shown)
             if sources:
                 save_unread(self._folder, self._unread)
             self.jobs, self.states, self._plan = plan.jobs, plan.states, plan

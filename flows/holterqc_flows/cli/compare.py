@@ -57,6 +57,7 @@ def compare(
 
     from holterqc.comparison.groups import PRIMARY
     from holterqc.comparison.study import Reference, run_study
+    from holterqc_flows.archive.summary.comparison_link import link_the_comparison
     from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE
     from holterqc_flows.pages.comparison.page import findings, write_comparison
     from holterqc_flows.pages.comparison.pair_plot import draw_pair
@@ -79,6 +80,7 @@ def compare(
             partial(_run_on_dask, settings),
         )
     write_comparison(out, study)
+    link_the_comparison(out)
 
     table = Table(box=None, pad_edge=False)
     table.add_column(plain(study.by), overflow="fold")

@@ -71,6 +71,9 @@ def _command(name: str, summary: str) -> Callable[..., None]:
         summary_only: Annotated[
             bool | None, typer.Option("--summary-only", help="Keep a row for each new recording, and no folder.")
         ] = None,
+        show: Annotated[
+            list[str] | None, _option("COLUMN", "A column of the manifest for the pages to show and search.")
+        ] = None,
         verbose: Annotated[bool | None, typer.Option("--verbose", help=VERBOSE_HELP)] = None,
     ) -> None:
         from holterqc_flows.settings import load_settings
@@ -97,6 +100,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             min_analysable_h=min_analysable_h,
             min_daily_h=min_daily_h,
             summary_only=summary_only,
+            show=show,
             verbose=verbose,
         )
         reuse_large_buffers()

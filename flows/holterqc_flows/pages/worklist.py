@@ -1,16 +1,19 @@
 """The worklist: every recording of a run on one page."""
 
-import math
+import re
+import time
+import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from holterqc.summarising.decisions import FINISHED, NEW
 from holterqc.summarising.notes import NoteCode, has_note
-from holterqc.summarising.protocol import RECENT_S, is_getting_worse
-from holterqc_flows.pages.electrodes import swap_phrase
+from holterqc.summarising.timeline import DAY_S
+from holterqc_flows.pages.comparison.output_files import PAGE, is_ours
+from holterqc_flows.pages.concerns import CONCERNS, find_concerns, number, recent_analysable
 from holterqc_flows.pages.rendering import write_page
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.wording import cause, is_extreme_rate, share
@@ -21,7 +24,31 @@ WORKLIST = "index.html"
 MAX_LISTED = 5000
 """A browser takes two seconds to open a page of this many rows."""
 
-_URGENCY = ("failed", "too_little", "noisy", "clean", "skipped")
+_URGENCY = ("failed", "too_little", "concern", "noisy", "clean", "skipped")
+_NOISY_LEAD = re.compile(r"Lead (.+?) is noisy for ", re.DOTALL)  # no release has stored it but in this sentence
+_QUARTER_HOUR_S = 900  # every zone's midnight falls on one
+_BRAND, _COMPARISON_LINK = b'<span class="brand">holterqc</span>', f'<a href="{PAGE}">Comparison</a>'.encode()
+
+
+class Selection(NamedTuple):
+    """A filter and a search. worklist.js selects by the same rules."""
+
+    tag: str = ""
+    words: str = ""
+    since: float = 0
+    """This is the earliest arrival, in seconds since 1970."""
+
+    def among(self, entries: Iterable[SimpleNamespace]) -> list[SimpleNamespace]:
+        words = _folded(self.words).split()
+        return [
+            entry
+            for entry in entries
+            if (not self.tag or self.tag in entry.tags) and entry.arrived >= self.since
+            if not words or all(word in entry.searched for word in words)
+        ]
+
+
+EVERYTHING = Selection()
 
 
 def write_worklist(
@@ -36,56 +63,75 @@ def write_worklist(
 
     A recording that has failed since its result was made has a glance too, and keeps its episodes and its link.
     """
-    context = worklist_context(rows, glances, unread or {})
-    write_page(files.join(out, WORKLIST), "worklist.html", **context, loss=loss, unassigned=unassigned)
+    context = worklist_context(worklist_entries(rows, glances), unread or {})
+    context |= {"loss": loss, "unassigned": unassigned, "has_comparison": is_ours(out, PAGE)}
+    write_page(files.join(out, WORKLIST), "worklist.html", **context)
+
+
+def with_comparison_link(worklist: bytes) -> bytes:
+    """Give a written worklist of any release with a link to the comparison."""
+    return worklist if _COMPARISON_LINK in worklist else worklist.replace(_BRAND, _BRAND + _COMPARISON_LINK, 1)
+
+
+def worklist_entries(
+    rows: Iterable[Mapping[str, Any]], glances: Mapping[str, Mapping[str, Any]]
+) -> list[SimpleNamespace]:
+    """Give an entry for each row, the most urgent first."""
+    entries = [_entry(row, glances.get(row["recording"], {})) for row in rows]
+    return sorted(entries, key=lambda entry: (not entry.waiting, -entry.gravity, entry.urgency, entry.name))
 
 
 def worklist_context(
-    rows: Sequence[Mapping[str, Any]],
-    glances: Mapping[str, Mapping[str, Any]],
-    unread: Mapping[str, int],
-    tag: str = "",
-    words: str = "",
+    entries: Sequence[SimpleNamespace], unread: Mapping[str, int], selection: Selection = EVERYTHING
 ) -> dict[str, Any]:
-    """The counts are of all recordings. The entries are the first of those that have the tag and all the words."""
-    entries = [_entry(row, glances.get(row["recording"], {})) for row in rows]
-    entries.sort(key=lambda entry: (not entry.waiting, -entry.gravity, entry.urgency, entry.name))
-    wanted = words.casefold().split()
-    matching = [each for each in entries if (not tag or tag in each.tags) and (not wanted or _has_words(each, wanted))]
+    """The counts are of all recordings. The first of those that are selected are listed."""
+    matching = selection.among(entries)
     return {
         "entries": matching[:MAX_LISTED],
         "total": len(entries),
         "unlisted": max(len(matching) - MAX_LISTED, 0),
         "unread": " ".join(describe_unread(unread)),
         "counts": Counter(tag for entry in entries for tag in entry.tags),
+        "arrivals": _latest_arrivals(entries),
+        "concern_names": CONCERNS,
         "to_review": sum(bool(entry.review) and entry.waiting for entry in entries),
+        "to_check": sum(bool(entry.concerns) and entry.waiting for entry in entries),
         "with_events": any(entry.events for entry in entries),
         "decided": any(entry.state != NEW for entry in entries),
     }
 
 
-def _has_words(entry: SimpleNamespace, wanted: Sequence[str]) -> bool:
-    cells = entry.name, entry.source, entry.message, cause(entry.cause), entry.cables, entry.row.get("triage_note")
-    text = " ".join(filter(None, cells)).casefold()
-    return all(word in text for word in wanted)
+def _latest_arrivals(entries: Sequence[SimpleNamespace]) -> list[tuple[int, int]]:
+    """Count them by quarter of an hour, since only the reader's browser knows when yesterday began."""
+    counts = Counter(entry.arrived // _QUARTER_HOUR_S * _QUARTER_HOUR_S for entry in entries if entry.arrived)
+    earliest = min(max(counts, default=0), time.time()) - 3 * DAY_S
+    return sorted(pair for pair in counts.items() if pair[0] >= earliest)
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text).lower()
 
 
 def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace:
     """Not a dict: a template finds attributes twice as fast as keys, and there can be thousands of rows."""
     name, screened = str(row["recording"]), row["status"] == "ok"
     outcome = row["verdict"] if screened else row["status"]
-    wear_s, analysable_s = _number(row.get("wear_s")), _number(row.get("analysable_s"))
+    wear_s, analysable_s = number(row.get("wear_s")), number(row.get("analysable_s"))
     state, triage = row.get("triage_state") or NEW, glance.get("standing")
     episodes = triage if triage and row["episodes_open"] is not None else glance
     review = episodes.get("review_episodes", 0)
     waiting = state not in FINISHED and (outcome != "skipped" or bool(review))
     protocol = {"yes": "enough", "no": "too_little"}.get(row.get("protocol_met") or "", "")
-    leading = {"enough": "clean", "": outcome}.get(protocol, protocol)
-    duration_s, recent = _number(row.get("duration_s")), row.get("recent_analysable")
-    recent = _number(recent) if recent not in (None, "") and duration_s > RECENT_S else None
-    worse = recent is not None and is_getting_worse(recent, analysable_s, duration_s)
+    concerns = find_concerns(row, glance) if screened else {}
+    model_urgency = _urgency(outcome, bool(concerns))
+    urgency = _urgency({"enough": "clean", "": outcome}.get(protocol, protocol), bool(concerns))
+    duration_s, cells = number(row.get("duration_s")), glance.get("shown_cells", ())
+    noisy_lead = _NOISY_LEAD.match(row.get("verdict_reason") or "") if outcome == "noisy" else None
+    causes = [cause(row.get("main_cause") or "") if screened else row.get("message")]
+    causes += [concern.words for concern in concerns.values()]
+    searched = name, row.get("source"), *(value for _, value in cells), *causes
     has_report = glance.get("has_report", screened or bool(glance))
-    rates = [_number(row.get(name)) for name in ("hr_min", "hr_max")]
+    rates = [number(row.get(name)) for name in ("hr_min", "hr_max")]
     return SimpleNamespace(
         name=name,
         row=row,
@@ -96,39 +142,49 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
             state,
             *["waiting"] * waiting,
             *["review"] * bool(review),
-            *["worse"] * worse,
+            *concerns,
             *filter(None, [protocol]),
         ],
         protocol=protocol,
-        recent=recent,
-        worse=worse,
+        recent=recent_analysable(row),
+        concerns=concerns,
+        noisy_lead=noisy_lead[1] if noisy_lead else "",
+        cells=cells,
+        searched=_folded(" ".join(filter(None, searched))),
+        arrived=int(glance.get("arrived", 0)),
+        start=row.get("start") or "",
         extreme_rates=rates if rates[0] and (not rates[1] or any(map(is_extreme_rate, rates))) else None,
-        events=int(_number(row.get("patient_events"))),
-        unreadable_events=int(_number(row.get("patient_events")) - _number(row.get("patient_events_readable"))),
+        events=int(number(row.get("patient_events"))),
+        unreadable_events=int(number(row.get("patient_events")) - number(row.get("patient_events_readable"))),
         link=f"recordings/{quote(name, safe='', errors='surrogateescape')}/{REPORT}" if has_report else "",
         screened=screened,
         in_doubt=has_note(row, NoteCode.DOUBT),
-        unplaced=has_note(row, NoteCode.UNPLACED),
         source_status=row.get("source_status") or "present",
         duplicate_of=row.get("duplicate_of") or "",
         source=row.get("source") or "",
         outcome=outcome,
-        urgency=_URGENCY.index(leading) if leading in _URGENCY else 0,
+        urgency=urgency,
+        model_urgency=model_urgency,
         message=row.get("message") or "",
         share=share(analysable_s, wear_s) if wear_s else 0.0,
         wear_s=wear_s,
         duration_s=duration_s,
         best_lead=(row.get("best_lead") or "") if analysable_s else "",
         cause=row.get("main_cause") or "",
-        cables=swap_phrase(row.get("electrode_swap") or ""),
         timeline=glance.get("timeline", ""),
         unread_s=duration_s - analysable_s,
         corrected_share=_corrected_share(row, analysable_s, wear_s),
         review=review,
         gravest=episodes.get("gravest"),
         gravity=_gravity(episodes),
-        earlier_release=(screened or bool(glance)) and "gravest" not in glance,
+        model_gravity=_gravity(glance),
+        earlier_release=(screened or "review_episodes" in glance) and "gravest" not in glance,
     )
+
+
+def _urgency(leading: str, has_concerns: bool) -> int:
+    rank = _URGENCY.index(leading) if leading in _URGENCY else 0
+    return min(rank, _URGENCY.index("concern")) if has_concerns else rank
 
 
 def _corrected_share(row: Mapping[str, Any], analysable_s: float, wear_s: float) -> float | None:
@@ -145,9 +201,3 @@ def _gravity(glance: Mapping[str, Any]) -> float:
         return 1 + float(gravest["priority"])
     count: int = glance.get("review_episodes", 0)
     return count / (count + 1)
-
-
-def _number(cell: Any) -> float:
-    """Rows come from a run or, as text, from an earlier summary.csv."""
-    value = float(cell or 0)
-    return value if math.isfinite(value) else 0.0

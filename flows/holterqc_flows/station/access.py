@@ -16,12 +16,13 @@ from holterqc_storage.errors import InputError
 USER_HEADER, SECRET_HEADER = "X-Forwarded-User", "X-Holterqc-Secret"
 MAX_NAME = 100
 
+_POLICY = "default-src 'none'; {}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+WITHOUT_SCRIPTS = {"Content-Security-Policy": _POLICY.format("style-src 'unsafe-inline'; img-src 'self' data:")}
+"""These are the headers for a page from the output folder, which has its style within it and may run nothing."""
+
 _SECRET_LENGTHS = range(32, 257)
 _HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; "
-        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-    ),
+    "Content-Security-Policy": _POLICY.format("script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:"),
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
@@ -117,7 +118,9 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
             await send(message)
 
         request = Request(scope)

@@ -1,6 +1,5 @@
 """The station's addresses. A request names a recording by its opaque id, and never a path."""
 
-import mimetypes
 import os
 from collections.abc import Callable
 from typing import Annotated, Literal
@@ -18,16 +17,24 @@ from starlette.routing import Route
 
 from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.output_folder import SUMMARY
+from holterqc_flows.archive.folder.run_facts import load_shown_columns
 from holterqc_flows.archive.summary.results import NoSignalError
+from holterqc_flows.archive.summary.shown_columns import shown_cells
 from holterqc_flows.pages.rendering import asset, asset_names, render_page
 from holterqc_flows.pages.report import REPORT
+from holterqc_flows.pages.report_columns import with_columns
+from holterqc_flows.pages.standalone import without_folder_links
+from holterqc_flows.pages.worklist import Selection
 from holterqc_flows.station.access import ByLink, ByProxy, Guard
 from holterqc_flows.station.audit import DOWNLOADED, OPENED, VIEWED, AccessRecorder
 from holterqc_flows.station.catalogue import Catalogue, Opened, UnknownRecordingError
-from holterqc_flows.station.page_data import recording_page, triage_data, worklist_page
+from holterqc_flows.station.comparison import ComparisonRoutes
+from holterqc_flows.station.downloads import attachment, read_within
+from holterqc_flows.station.page_data import find_time, recording_page, triage_data
 from holterqc_flows.station.publisher import Publisher
 from holterqc_flows.station.submissions import MAX_NOTE, ConflictError, Submission, save
 from holterqc_flows.station.teaching import offer_segments
+from holterqc_flows.station.worklist_data import first_still_selected, next_waiting, worklist_page
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 
@@ -53,12 +60,26 @@ class _OfferQuery(BaseModel):
 class _SearchQuery(BaseModel):
     tag: Annotated[str, Field(max_length=20)]
     words: Annotated[str, Field(max_length=200)]
+    since: Annotated[float, Field(allow_inf_nan=False)] = 0
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.tag, self.words, self.since)
+
+
+class _NextQuery(_SearchQuery):
+    keys: list[str]
+
+
+class _TimeQuery(BaseModel):
+    words: Annotated[str, Field(max_length=200)]
+    near_s: Annotated[float, Field(allow_inf_nan=False)]
 
 
 class _Station:
-    def __init__(self, catalogue: Catalogue, publisher: Publisher, remark: Callable[[str], None]) -> None:
+    def __init__(self, catalogue: Catalogue, publisher: Publisher, recorder: AccessRecorder) -> None:
         self._catalogue, self._publisher = catalogue, publisher
-        self._record = AccessRecorder(catalogue, remark).record
+        self._record = recorder.record
         self._loss = ""
 
     def worklist(self, request: Request) -> Response:
@@ -69,18 +90,22 @@ class _Station:
     async def search(self, request: Request) -> Response:
         """For a worklist that is too long to be sent whole."""
         query = _SearchQuery.model_validate_json(await request.body())
-        context = await run_in_threadpool(worklist_page, self._catalogue, query.tag, query.words)
+        context = await run_in_threadpool(worklist_page, self._catalogue, query.selection)
         return await run_in_threadpool(lambda: self._page(request, "worklist.html", **context, every_row=True))
 
     def next_recording(self, request: Request) -> Response:
-        links = (entry.link for entry in worklist_page(self._catalogue)["entries"] if entry.waiting)
-        here = f"/recordings/{request.path_params['key']}"
-        return RedirectResponse(next((link for link in links if link != here), "/"), 303)
+        return RedirectResponse(next_waiting(self._catalogue, request.path_params["key"]), 303)
+
+    async def next_in_list(self, request: Request) -> Response:
+        """Answer with an address. The page sends the rest of its list, in the order in which it was shown."""
+        query = _NextQuery.model_validate_json(await request.body())
+        return JSONResponse(await run_in_threadpool(first_still_selected, self._catalogue, query.keys, query.selection))
 
     def recording(self, request: Request) -> Response:
         opened = self._open(request)
         context = recording_page(opened)
         context["data"] |= {"standing": self._triage(request, opened), "readOnly": self._catalogue.read_only}
+        context["columns"] = shown_cells(opened.state, load_shown_columns(self._catalogue.folder))
         self._record(request.user, OPENED, opened.state.opaque_id, "recording")
         return self._page(request, "recording.html", **context, max_note=MAX_NOTE)
 
@@ -104,6 +129,10 @@ class _Station:
         self._record(request.user, VIEWED, opened.state.opaque_id, "ECG")
         return JSONResponse(ecg.page(query.start, query.start + query.seconds, leads, query.points, query.filter))
 
+    async def time(self, request: Request) -> Response:
+        query = _TimeQuery.model_validate_json(await request.body())
+        return JSONResponse(await run_in_threadpool(lambda: find_time(self._open(request), query.words, query.near_s)))
+
     def triage(self, request: Request) -> Response:
         return JSONResponse(self._triage(request, self._open(request)))
 
@@ -120,13 +149,16 @@ class _Station:
         return await run_in_threadpool(save_and_answer)
 
     def summary(self, request: Request) -> Response:
-        return self._download(request, "", files.join(self._catalogue.folder.path, SUMMARY))
+        return attachment(self._download(request, "", files.join(self._catalogue.folder.path, SUMMARY)), SUMMARY)
 
     def report(self, request: Request) -> Response:
         state = self._catalogue.state(request.path_params["key"])
         if REPORT not in state.outputs:
             raise HTTPException(404, "This recording has no report.")
-        return self._download(request, state.opaque_id, self._catalogue.folder.recording(state.recording, REPORT))
+        report = self._download(request, state.opaque_id, self._catalogue.folder.recording(state.recording, REPORT))
+        # The stored report gets its columns only when a run ends.
+        report = with_columns(report, shown_cells(state, load_shown_columns(self._catalogue.folder)))
+        return attachment(without_folder_links(report), f"{state.recording}-{REPORT}")
 
     def fault(self, request: Request, error: Exception) -> Response:
         if isinstance(error, ValidationError):
@@ -151,15 +183,10 @@ class _Station:
         shared = {"served": True, "user": request.user, "read_only": read_only, "loss": loss}
         return HTMLResponse(render_page(template, **shared, **context), status)
 
-    def _download(self, request: Request, key: str, path: str) -> Response:
-        """Never shown from here, since a report's scripts lie within it."""
-        folder = self._catalogue.folder
-        if not (folder.remote or os.path.realpath(path).startswith(os.path.join(folder.path, ""))):
-            raise HTTPException(404, "That file is a link to somewhere outside the output folder.")
-        headers = {"Content-Disposition": f'attachment; filename="{files.name(path)}"'}
-        content = files.read_bytes(path)
+    def _download(self, request: Request, key: str, path: str) -> bytes:
+        content = read_within(self._catalogue.folder, path)
         self._record(request.user, DOWNLOADED, key, files.name(path))
-        return Response(content, headers=headers, media_type=mimetypes.guess_type(path)[0])
+        return content
 
 
 def _asset(request: Request) -> Response:
@@ -172,18 +199,22 @@ def _asset(request: Request) -> Response:
 def make_app(
     catalogue: Catalogue, publisher: Publisher, access: ByLink | ByProxy, remark: Callable[[str], None] = print
 ) -> Starlette:
-    station = _Station(catalogue, publisher, remark)
+    recorder = AccessRecorder(catalogue, remark)
+    station = _Station(catalogue, publisher, recorder)
     routes = [
         Route("/", station.worklist),
         Route("/search", station.search, methods=["POST"]),
         Route("/assets/{name}", _asset),
         Route(f"/{SUMMARY}", station.summary),
+        *ComparisonRoutes(catalogue.folder, recorder).routes,
         Route("/teach", station.teach),
         Route("/teach/offers", station.offers, methods=["GET", "POST"]),
         Route("/recordings/{key}", station.recording),
         Route("/recordings/{key}/next", station.next_recording),
+        Route("/recordings/{key}/next", station.next_in_list, methods=["POST"]),
         Route("/recordings/{key}/report", station.report),
         Route("/recordings/{key}/ecg", station.ecg),
+        Route("/recordings/{key}/time", station.time, methods=["POST"]),
         Route("/recordings/{key}/decisions", station.triage),
         Route("/recordings/{key}/decisions", station.decide, methods=["POST"]),
     ]

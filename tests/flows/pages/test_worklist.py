@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 
 import pytest
@@ -38,7 +39,7 @@ def test_what_needs_attention_comes_first_and_failures_give_their_cause(worklist
     cells = [" ".join(row.split()) for row in worklist.locator("tbody tr").all_inner_texts()]
     assert cells[0].startswith("with-pause ▼ Possible pause 4.2 s 09:31:40 Clean 100% 10 min ECG1")
     assert cells[1] == f"broken Failed cut off {ATTACK}"
-    assert cells[2] == "ward-9 Nothing marked Noisy 25% 1 h 30 min unreadable 2 h ECG1 Electrode motion"
+    assert cells[2] == "ward-9 Nothing marked Noisy Noise on ECG1 25% 1 h 30 min unreadable 2 h ECG1 Electrode motion"
     assert worklist.locator("tbody canvas").count() == 4
     assert worklist.locator("img").count() == 0
 
@@ -122,6 +123,8 @@ def test_five_thousand_recordings_show_a_page_at_a_time(tmp_path, visit):
     page.click("th >> text=Analysable")
     page.click("#next")
     assert (names(page)[0], page.inner_text("#shown")) == ("r4899", "Showing 101 to 200 of 5000")
+    page.reload()
+    assert (names(page)[0], page.inner_text("#shown")) == ("r4899", "Showing 101 to 200 of 5000")
     page.fill("#search", "r12")
     page.fill("#search", "r1")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
@@ -137,7 +140,7 @@ def test_the_protocol_leads_and_a_filter_finds_what_is_getting_worse(tmp_path, v
     slow = Script(HOUR)
     slow.beats_s = slow.beats_s[::3]
     scripts = {"noisy": Script(8 * HOUR).spoil(0, 8 * HOUR, lead=0), "slow": slow}
-    scripts["loose"] = Script(12 * HOUR).spoil(9 * HOUR, 12 * HOUR, Grade.ABSENT)
+    scripts["loose"] = Script(12 * HOUR, date=None).spoil(8 * HOUR, 11 * HOUR)
     rows, glances = [], {}
     for name, script in scripts.items():
         quality = script.quality()
@@ -148,6 +151,48 @@ def test_the_protocol_leads_and_a_filter_finds_what_is_getting_worse(tmp_path, v
     page = visit(tmp_path / "index.html")
     cells = [" ".join(row.split()) for row in page.locator("tbody tr").all_inner_texts()]
     assert cells[0].startswith("slow Nothing marked Heart rate 24 to 24/min Too little 1 h of 2 Signal clean")
-    assert cells[2].startswith("noisy Nothing marked Enough Signal noisy 100% last 6 h: 100%")
+    assert cells[2].startswith("noisy Nothing marked Enough Signal noisy Noise on ECG1 100% last 6 h: 100%")
     page.click("[data-filter=worse]")
     assert names(page) == ["loose"]
+
+
+def test_figures_are_not_searched_but_causes_are(worklist):
+    for words, expected in (("100%", []), ("marked", []), ("motion ward", ["ward-9", "ward-10"]), ("cut", ["broken"])):
+        worklist.fill("#search", words)
+        assert names(worklist) == expected
+
+
+def test_since_yesterday_goes_by_the_day_on_which_the_page_is_read(tmp_path, visit):
+    midnight = dt.datetime(2026, 5, 12).timestamp()
+    arrivals = {"before": midnight - 1, "failed": midnight, "last-night": midnight + 27 * HOUR}
+    rows = [{"recording": name, "status": "ok", "verdict": "clean", "start": "2026-05-01T09:30"} for name in arrivals]
+    rows[1] = {"recording": "failed", "status": "failed"}
+    write_worklist(str(tmp_path), rows, {name: {"arrived": at} for name, at in arrivals.items()})
+    page = visit(tmp_path / "index.html")
+    page.clock.set_fixed_time(midnight + 32 * HOUR)
+    page.click("th >> text=Arrived")
+    assert [" ".join(cell.split()) for cell in page.locator(".arrived").all_inner_texts()] == [
+        *("Today 03:00", "Yesterday 00:00", "11 May 2026")
+    ]
+    assert page.locator(".arrived").first.get_attribute("title") == "Recording began 2026-05-01 09:30"
+    page.click("text=Since yesterday")
+    assert (names(page), page.inner_text("[aria-pressed=true]")) == (["last-night", "failed"], "Since yesterday 2")
+    page.clock.set_fixed_time(midnight + 56 * HOUR)
+    page.reload()
+    assert (names(page), page.inner_text("[aria-pressed=true]")) == (["last-night"], "Since yesterday 1")
+
+
+def test_the_view_survives_a_reload_and_a_visit_to_a_report_and_stays_out_of_the_address(worklist):
+    address = worklist.url
+    worklist.click("[data-filter=clean]")
+    worklist.click("th >> text=Recording")
+    worklist.click("th >> text=Recording")
+    worklist.fill("#search", "west/w")
+    for come_back in (worklist.go_back, lambda: worklist.click("text=← Worklist"), worklist.reload):
+        if come_back != worklist.reload:
+            worklist.get_by_role("link", name="ward-10").click()
+        come_back()
+        worklist.wait_for_selector("[aria-sort=descending]")
+        assert (names(worklist), worklist.url) == (["with-pause", "ward-10"], address)
+        assert worklist.input_value("#search") == "west/w"
+        assert worklist.inner_text("[aria-pressed=true]").startswith("Clean")

@@ -1,5 +1,6 @@
 """What the runs have left for whoever else writes the summary, and for the next run."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -27,6 +28,15 @@ def load_requirement(folder: OutputFolder) -> Requirement:
 
 def save_requirement(folder: OutputFolder, requirement: Requirement) -> None:
     save_fact(folder, "requirement", "hours", {name: hours for name, hours in asdict(requirement).items() if hours})
+
+
+def load_shown_columns(folder: OutputFolder) -> list[str]:
+    """Give the columns of the manifest that the latest run was told to show."""
+    return list(load_fact(folder, "shown", "manifest").get("columns", ()))
+
+
+def save_shown_columns(folder: OutputFolder, columns: Sequence[str]) -> None:
+    save_fact(folder, "shown", "manifest", {"columns": list(columns)} if columns else {})
 
 
 def load_unread(folder: OutputFolder) -> dict[str, int]:

@@ -20,13 +20,13 @@ from holterqc_flows.archive.state import Result, State
 from holterqc_flows.archive.summary.history import describe_seen, keys_with_decisions, triage_of
 from holterqc_flows.archive.summary.results import load_timeline
 from holterqc_flows.archive.summary.rows import TRIAGE, judge_protocol, kept_triage
+from holterqc_flows.archive.summary.stored_report import read_sound_report, replace_report
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions, with_protocol
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError
 from holterqc_storage.logs import tolerating
 from holterqc_storage.stores.decision_log import DECISIONS, PUBLISHED, Owner
-from holterqc_storage.stores.inventory import find_differences, take_inventory
 from holterqc_storage.stores.published_log import Logs
 
 Glance = dict[str, Any]
@@ -183,16 +183,13 @@ class FolderDecisions:
     def _update_report(
         self, folder: LockedFolder, state: State, result: Result, revision: Revision | None, requirement: Requirement
     ) -> State:
-        place, triage = folder.recording(state.recording), self._stored_triage(state)
+        triage = self._stored_triage(state)
         if result.is_only_a_row:
             if triage.timeline:
                 kept = {TRIAGE: {**triage_glance(triage), "revision": revision}}
                 folder.save(state := replace(state, result=replace(result, glance=result.glance | kept)))
             return state
-        report = files.read_bytes(files.join(place, REPORT))
-        listed = {name: entry for name, entry in folder.inventory(state.recording).items() if name == REPORT}
-        # Listing a damaged report anew would put it on record as sound.
-        if not triage.timeline or find_differences(place, listed, {REPORT: len(report)}, every_byte=True):
+        if not (triage.timeline and (report := read_sound_report(folder, state))):
             return state
         glance = {**result.glance, "daily_s": by_whole_day(triage.timeline.edges_s, triage.timeline.analysable_s)}
         if revision:
@@ -200,10 +197,9 @@ class FolderDecisions:
             report = with_decisions(
                 report, triage, lost=not self.logs.lost().keys().isdisjoint(keys_with_decisions(state))
             )
-        state, staging = replace(state, result=replace(result, glance=glance)), folder.new_staging()
+        state = replace(state, result=replace(result, glance=glance))
         glance["protocol"] = judge_protocol(state, kept_triage(state), requirement)["protocol_reason"]
-        files.write_bytes(files.join(staging, REPORT), with_protocol(report, glance["protocol"]))
-        folder.commit(staging, state, staged=[REPORT], dropped=[], inventory=take_inventory(staging))
+        replace_report(folder, state, with_protocol(report, glance["protocol"]))
         return state
 
     def _glance(self, state: State, revision: Revision) -> Glance:

@@ -9,9 +9,11 @@ import xarray as xr
 from holterqc.summarising.decisions import NEW
 from holterqc.summarising.protocol import Requirement
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
-from holterqc_flows.archive.folder.run_facts import load_requirement, load_unread
+from holterqc_flows.archive.folder.run_facts import load_requirement, load_shown_columns, load_unread
 from holterqc_flows.archive.identity.duplicates import identical_recordings
 from holterqc_flows.archive.state import MISSING, REPLACED, State
+from holterqc_flows.archive.summary.arrival import arrival_of
+from holterqc_flows.archive.summary.shown_columns import shown_cells
 from holterqc_flows.pages.triage import TRIAGE_COLUMNS
 from holterqc_flows.pages.worklist import write_worklist
 from holterqc_storage import files
@@ -133,15 +135,17 @@ def summary_rows(
     }
 
 
-def worklist_glances(states: Iterable[State], triages: Mapping[str, Row]) -> dict[str, Row]:
+def worklist_glances(states: Iterable[State], triages: Mapping[str, Row], shown: Sequence[str]) -> dict[str, Row]:
+    """Give, by id, what the worklist needs beside the rows. `shown` are columns of the manifest."""
     return {
         state.recording: {
-            **state.result.glance,
+            **(state.result.glance if state.result else {}),
             TRIAGE: triages.get(state.recording) or kept_triage(state),
-            "has_report": not state.result.is_only_a_row,
+            "has_report": bool(state.result and not state.result.is_only_a_row),
+            "arrived": arrival_of(state),
+            "shown_cells": shown_cells(state, shown),
         }
         for state in states
-        if state.result
     }
 
 
@@ -156,6 +160,6 @@ def write_summary(
     try:
         write_csv(files.join(folder.path, SUMMARY), columns, rows.values())
     finally:  # a spreadsheet that has the table open locks it
-        glances = worklist_glances(states, triages)
+        glances = worklist_glances(states, triages, load_shown_columns(folder))
         write_worklist(folder.path, [*rows.values()], glances, load_unread(folder), loss, unassigned)
     return rows

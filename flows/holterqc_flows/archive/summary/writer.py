@@ -9,6 +9,7 @@ from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.summary.rows import Row, write_summary
+from holterqc_flows.archive.summary.shown_columns import update_report_columns
 from holterqc_flows.archive.summary.unassigned import describe_unassigned
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, StoreError
@@ -55,6 +56,8 @@ class SummaryWriter:
         self._folder.check_lock()
         triages, unassigned = {}, []
         try:
+            if with_reports:
+                update_report_columns(self._folder, self._states)
             self._decisions.reconcile(list(self._states.values()))
             self.loss = self._decisions.describe_loss(list(self._states.values()))
             if with_reports:

@@ -19,6 +19,7 @@ from holterqc_flows.archive.faults import (
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
 from holterqc_flows.archive.state import SIGNAL, Result, SourceState, State, read_options, row_digest
+from holterqc_flows.archive.summary.arrival import with_arrival
 from holterqc_flows.archive.work import worker_tasks
 from holterqc_flows.archive.work.worker_tasks import Staged, StagingRequest
 from holterqc_storage import files
@@ -104,7 +105,8 @@ class RecordingProcessor:
             outputs, diary = [name for name in staged if name != SIGNAL], [*map(row_digest, state.diary)]
             result = Result(job.origin, analysis, outputs, summary.figures, summary.glance, new.parts, diary)
             model_paths = self.wanted.model_paths if job.summary_only else None
-            new = replace(new, result=replace(result, time_zone=self.wanted.time_zone, model_paths=model_paths))
+            result = replace(result, time_zone=self.wanted.time_zone, model_paths=model_paths)
+            new = replace(new, result=with_arrival(result, state))
         new = replace(new, signal=job.origin if job.keep_signal else None, problem=None)
         if job.summary_only:
             self.folder.check_lock()
@@ -171,7 +173,6 @@ def _with_sources_as_read(state: State, job: Job, made: Staged) -> State:
             parts[part.key] = replace(part, content=source.content.lasting)
         return source
 
-    state = replace(
-        state, sources=[*map(as_read, state.sources)], rows_before=None if job.snapshots else state.rows_before
-    )
-    return replace(state, parts=[*parts.values()], patient=made.patient)
+    sources = [*map(as_read, state.sources)]
+    state = replace(state, sources=sources, parts=[*parts.values()], patient=made.patient)
+    return replace(state, rows_before=None) if job.snapshots and not state.may_have_a_second_patient else state

@@ -9,15 +9,32 @@ from holterqc_storage import files
 PAGE, TABLE, ALIGNMENT, PLOTS = "comparison.html", "comparison.csv", "alignment.csv", "comparison-plots"
 
 _MARKS = {TABLE: b"kind,measure,group,", PAGE: b"holterqc", ALIGNMENT: b"recording,reference,offset_s,"}
+_HEAD_BYTES = 2**16
 _OUR_PLOT = re.compile(rf"(subjects|courses|movement|heart-rate-\d+|pair-.+)\.svg|\.\w+{files.PARTIAL_SUFFIX}")
+
+
+def is_ours(out: str, name: str) -> bool:
+    """Tell whether `compare` has written such a page or table."""
+    path = files.join(out, name)
+    try:
+        return files.exists(path) and _MARKS[name] in files.read_bytes(path, 0, _HEAD_BYTES)
+    except (FileNotFoundError, IsADirectoryError):
+        return False
 
 
 def remove_if_ours(out: str, name: str) -> bool:
     """Whether `compare` had written such a page or table. Someone else's file of that name stays."""
-    path = files.join(out, name)
-    if is_ours := files.exists(path) and _MARKS[name] in files.read_bytes(path):
-        files.remove(path)
-    return is_ours
+    if was_ours := is_ours(out, name):
+        files.remove(files.join(out, name))
+    return was_ours
+
+
+def list_plots(out: str) -> list[str]:
+    """Name the plots that `compare` has written."""
+    try:
+        return [name for name in files.list_folder(files.join(out, PLOTS)).files if _OUR_PLOT.fullmatch(name)]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
 
 
 def remove_plots(out: str, keep: Collection[str] = ()) -> bool:

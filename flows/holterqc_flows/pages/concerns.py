@@ -1,0 +1,87 @@
+"""What needs a person in a recording, however clean its signal is."""
+
+import datetime as dt
+import math
+import time
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from holterqc.summarising.notes import NoteCode, has_note
+from holterqc.summarising.protocol import RECENT_S, is_getting_worse
+from holterqc.summarising.timeline import DAY_S, HOUR_S
+from holterqc_flows.pages.electrodes import swap_phrase
+from holterqc_flows.pages.wording import duration
+from holterqc_storage.clock import Clock
+
+CONCERNS = {
+    "came_off": "Came off",
+    "dead_lead": "Dead lead",
+    "cables": "Swapped cables",
+    "worse": "Getting worse",
+    "unplaced": "Unplaced symptoms",
+}
+"""These are the names of the worklist's filters, by tag."""
+
+_OFF_S, _OFF_SHARE, _LEAST_OFF_S = HOUR_S, 0.1, 300
+_STILL_WORN_S = 2 * DAY_S  # a patch that uploads daily can miss a day
+
+
+class Concern(NamedTuple):
+    words: str
+    figure: str = ""
+    """This is shown after the words, and is not searched."""
+
+
+def find_concerns(row: Mapping[str, Any], glance: Mapping[str, Any]) -> dict[str, Concern]:
+    """Give a recording's concerns by tag, from what any release has stored of it."""
+    duration_s, wear_s, concerns = number(row.get("duration_s")), number(row.get("wear_s")), {}
+    off_s = min(_unworn_end_s(glance, duration_s), duration_s - wear_s)
+    if came_off := bool(wear_s) and off_s >= min(_OFF_S, max(_OFF_SHARE * duration_s, _LEAST_OFF_S)):
+        concerns["came_off"] = Concern("Came off", f"after {duration(duration_s - off_s)}")
+    if wear_s and (dead := row.get("dead_leads")):
+        names = dead.split("; ") if isinstance(dead, str) else dead
+        concerns["dead_lead"] = Concern(f"Dead lead{'s' * (len(names) > 1)} {', '.join(names)}")
+    if cables := swap_phrase(row.get("electrode_swap") or ""):
+        concerns["cables"] = Concern(cables)
+    recent = recent_analysable(row)
+    is_worse = recent is not None and is_getting_worse(recent, number(row.get("analysable_s")), duration_s)
+    if is_worse and not came_off and _seconds_since_its_end(row, glance) < _STILL_WORN_S:
+        concerns["worse"] = Concern("Getting worse")
+    if has_note(row, NoteCode.UNPLACED):
+        concerns["unplaced"] = Concern("Diary not wholly placed")
+    return concerns
+
+
+def recent_analysable(row: Mapping[str, Any]) -> float | None:
+    """Give the analysable share of the last hours, or None if the recording has no earlier ones."""
+    recent = row.get("recent_analysable")
+    return number(recent) if recent not in (None, "") and number(row.get("duration_s")) > RECENT_S else None
+
+
+def number(cell: Any) -> float:
+    """Read a cell that comes from a run or, as text, from an earlier summary.csv."""
+    value = float(cell or 0)
+    return value if math.isfinite(value) else 0.0
+
+
+def _unworn_end_s(glance: Mapping[str, Any], duration_s: float) -> float:
+    if "wear_end_s" in glance:
+        return duration_s - float(glance["wear_end_s"])
+    # Up to release 0.3.0, only the small timeline tells. Each column has the ninths of four grades, and a flag.
+    digits, absent = glance.get("timeline", ""), 0.0
+    for first in reversed(range(0, len(digits), 5)):
+        *present, ninths = map(int, digits[first : first + 4])
+        absent += ninths / (ninths + sum(present)) if ninths else 0
+        if any(present):
+            break
+    return duration_s * absent * 5 / len(digits) if digits else 0.0
+
+
+def _seconds_since_its_end(row: Mapping[str, Any], glance: Mapping[str, Any]) -> float:
+    """Go by the arrival alone if the recording grew then, since a recorder's clock can be years out."""
+    since_arrival_s = time.time() - float(glance.get("arrived", time.time()))
+    clock = Clock.from_text(row.get("start") or "")
+    if glance.get("grew") or not (clock.date and clock.time is not None):
+        return since_arrival_s
+    since_start = dt.datetime.now() - dt.datetime.combine(clock.date, clock.time)
+    return max(since_arrival_s, since_start.total_seconds() - number(row.get("duration_s")))

@@ -1,0 +1,64 @@
+"""What `compare` has written, at the station."""
+
+import hmac
+import re
+import secrets
+from urllib.parse import unquote
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+from starlette.routing import Route
+
+from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE, is_ours, list_plots
+from holterqc_flows.pages.worklist import WORKLIST
+from holterqc_flows.station.access import WITHOUT_SCRIPTS
+from holterqc_flows.station.audit import DOWNLOADED, OPENED, VIEWED, AccessRecorder
+from holterqc_flows.station.downloads import attachment, read_within
+from holterqc_storage import files
+
+# Users' text cannot match these, because its angle brackets and quotation marks are escaped.
+_SCRIPT = re.compile(rb"<script>.*?</script>", re.DOTALL)
+_PLOT_ADDRESS = re.compile(rf'(?<=="{PLOTS}/)[^"]*'.encode())
+
+
+class ComparisonRoutes:
+    """The page is served as it was written, with the files that it links to."""
+
+    def __init__(self, folder: OutputFolder, recorder: AccessRecorder) -> None:
+        self._folder, self._record = folder, recorder.record
+        self._secret = secrets.token_bytes()
+        self.routes = [
+            Route(f"/{PAGE}", self._page),
+            *(Route(f"/{name}", self._table) for name in (TABLE, ALIGNMENT)),
+            Route(f"/{PLOTS}/{{key}}", self._plot),
+        ]
+
+    def _page(self, request: Request) -> Response:
+        page = _SCRIPT.sub(b"", self._read(PAGE)).replace(f'href="{WORKLIST}"'.encode(), b'href="/"')
+        page = _PLOT_ADDRESS.sub(lambda name: self._key_of(unquote(name[0])).encode(), page)
+        self._record(request.user, OPENED, "", PAGE)
+        return HTMLResponse(page, headers=WITHOUT_SCRIPTS)
+
+    def _table(self, request: Request) -> Response:
+        content = self._read(name := files.name(request.url.path))
+        self._record(request.user, DOWNLOADED, "", name)
+        return attachment(content, name)
+
+    def _plot(self, request: Request) -> Response:
+        names = {self._key_of(name): name for name in list_plots(self._folder.path)}
+        if not (name := names.get(request.path_params["key"])):
+            raise HTTPException(404, "There is no such plot. Load the comparison anew.")
+        content = read_within(self._folder, files.join(self._folder.path, PLOTS, name))
+        self._record(request.user, VIEWED, "", PLOTS)
+        return attachment(content, name)
+
+    def _read(self, name: str) -> bytes:
+        if not is_ours(self._folder.path, name):
+            raise HTTPException(404, f"There is no {name}. `holterqc compare` makes it.")
+        return read_within(self._folder, files.join(self._folder.path, name))
+
+    def _key_of(self, plot: str) -> str:
+        """Give what stands for a plot in an address, since its name can be a patient's."""
+        return hmac.new(self._secret, plot.encode(errors="replace"), "sha256").hexdigest()[:24]
