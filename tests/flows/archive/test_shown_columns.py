@@ -82,3 +82,17 @@ def test_new_ecg_renews_the_arrival_and_a_new_model_does_not(run, tmp_path):
     a, b = map(folder.read_state, "ab")
     assert (arrival_of(a) > first["a"], a.result.glance["grew"]) == (True, True)
     assert (arrival_of(b), b.result.glance["grew"]) == (first["b"], False)
+
+
+def test_new_ecg_that_fails_renews_the_arrival_once(run, tmp_path, monkeypatch):
+    folder = OutputFolder(str(run()))
+    first = arrival_of(folder.read_state("a"))
+    put(tmp_path / "in/a.edf", grown(edf_bytes()))
+
+    def fail(_):
+        raise OSError("The disk is away")
+
+    monkeypatch.setattr("holterqc_flows.archive.work.worker_tasks.open_source", fail)
+    second, third = (run(retries=0) and folder.read_state("a") for _ in range(2))
+    assert second.problem.status == "failed"
+    assert first < arrival_of(second) == arrival_of(third)

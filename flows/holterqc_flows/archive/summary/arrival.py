@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from holterqc_flows.archive.state import Result, State
+from holterqc_flows.archive.state import Origin, Result, State
 
 
 def arrival_of(state: State) -> float:
@@ -21,3 +21,10 @@ def with_arrival(result: Result, before: State) -> Result:
         arrived = time.time()
         grew = bool(earlier and result.figures["duration_s"] > earlier.figures.get("duration_s", 0))
     return replace(result, glance={**result.glance, "arrived": arrived, "grew": grew})
+
+
+def with_failed_arrival(before: State, origin: Origin) -> State:
+    """Date new data that gave no result. Further attempts at it keep that date."""
+    if not (result := before.result) or before.problem or result.origin.versions == origin.versions:
+        return before
+    return replace(before, result=replace(result, glance={**result.glance, "arrived": time.time(), "grew": False}))

@@ -19,7 +19,7 @@ from holterqc_flows.archive.faults import (
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
 from holterqc_flows.archive.state import SIGNAL, Result, SourceState, State, read_options, row_digest
-from holterqc_flows.archive.summary.arrival import with_arrival
+from holterqc_flows.archive.summary.arrival import with_arrival, with_failed_arrival
 from holterqc_flows.archive.work import worker_tasks
 from holterqc_flows.archive.work.worker_tasks import Staged, StagingRequest
 from holterqc_storage import files
@@ -69,7 +69,7 @@ class RecordingProcessor:
         if self.stopped.is_set():
             raise ClusterLostError("The run was stopped.")
         outcome, problem = diagnose(cause, job.origin, state.opaque_id)
-        state = replace(state, problem=problem)
+        state = replace(with_failed_arrival(state, job.origin), problem=problem)
         with tolerating("a failure cannot be saved, so the next run tries again", Exception, key=state.opaque_id):
             self.folder.check_lock()
             self.folder.save(state)
