@@ -41,7 +41,7 @@ from support.scripted import DAY, HOUR, Script
 from support.station import ORIGIN, station_process
 
 RECORDINGS, REPEATS, FS = 5000, 12, 500
-READING_MS = 400
+READING_MS = 600
 TIMED = """async (act) => {
   const shown = new Promise((done) => addEventListener("shown", done, { once: true }));
   const start = performance.now();

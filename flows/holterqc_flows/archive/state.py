@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from holterqc_storage.readers import ReadOptions
 from holterqc_storage.sources.content import Content
+from holterqc_storage.tables.file_matching import BY_ID
 
 Stored = TypeVar("Stored")
 
@@ -44,6 +45,8 @@ class TableRows:
     """Each entry has its file, time and text, as typed."""
     unlisted: list[str] = field(default_factory=list)
     """These are digests of the rows that their table no longer has."""
+    late: list[str] = field(default_factory=list)
+    """These are digests of entries that came after it was screened, and so may be for the next patient."""
     former: list[str] = field(default_factory=list)
     """These are digests of the rows that it once had. They must not pass to the next file of such a name."""
 
@@ -244,7 +247,21 @@ class State:
 
     @property
     def diary(self) -> list[list[str]]:
-        return [*self.rows.diary, *(entry for source in self.sources for entry in source.rows.diary)]
+        rows = self.rows_before if self.rows_before and self.may_have_a_second_patient else self.rows
+        return [*rows.diary, *(entry for source in self.sources for entry in source.rows.diary)]
+
+    @property
+    def late_entries(self) -> list[list[str]]:
+        late = {*self.rows.late, *(digest for source in self.sources for digest in source.rows.late)}
+        return [entry for entry in self.diary if row_digest(entry) in late]
+
+    @property
+    def may_have_a_second_patient(self) -> bool:
+        """Tell whether its row of the manifest changed as a file came that has not been joined yet."""
+        before, now = (self.rows_before or self.rows).manifest, self.rows.manifest
+        if not any(now.get(name, cell) != cell for name, cell in before.items()) or now["file"].startswith(BY_ID):
+            return False
+        return 0 < len(self.joined_sources) < len(self.sources)
 
     @property
     def outputs(self) -> list[str]:

@@ -21,6 +21,7 @@ RECORDERS_CLOCK = "Times are by the recorder's clock."
 NO_CLOCK = "The time of day is unknown, so times count from the start, as hours:minutes:seconds."
 
 _NAMED = 10
+_NEXT_WEAR_DAYS = 28
 _WITHHELD = (
     "Its words are withheld, since it may be another patient's. "
     f"If it is not, write its file as {BY_ID} and this recording's id."
@@ -44,15 +45,18 @@ class PlacedDiary(NamedTuple):
     """These reach tables and logs, so they never hold an entry's words."""
 
 
-def place_rows(recording: Recording, rows: Sequence[Sequence[str]], time_zone: str) -> PlacedDiary:
-    """Place a diary's rows, which have their file, time and text as typed."""
+def place_rows(
+    recording: Recording, rows: Sequence[Sequence[str]], time_zone: str, late: Sequence[Sequence[str]] = ()
+) -> PlacedDiary:
+    """Place rows that have their file, time and text as typed. The `late` ones came after it was first screened."""
     clock, duration_s, diary = recording.clock, float(recording.duration_s), PlacedDiary([], [], [])
     for name, typed, text in rows:
         try:
             diary.events.append(Event(_place(clock, duration_s, typed, time_zone), DIARY, text))
         except InputError as error:
             diary.notes.append(f"The diary's entry at {typed!r} is not placed: it {error}.")
-            if text and not name.startswith(BY_ID) and _may_be_of_another_wear(clock, duration_s, typed, time_zone):
+            is_doubtful = _may_be_of_another_wear if [name, typed, text] in late else _is_dated_soon_after
+            if text and not name.startswith(BY_ID) and is_doubtful(clock, duration_s, typed, time_zone):
                 diary.unplaced.append(UnplacedEntry(typed, "", f"It {error}. {_WITHHELD}"))
             else:
                 diary.unplaced.append(UnplacedEntry(typed, text, f"It {error}."))
@@ -137,6 +141,17 @@ def _may_be_of_another_wear(clock: Clock, duration_s: float, typed: str, time_zo
     if date := _WHOLE_DATE.search(typed):  # as in "2025-03-04 after lunch"
         return not all(is_dated_within(clock, duration_s, f"{date[0]} {end}", time_zone) for end in ("00:00", "23:59"))
     return may_give_a_date(typed) or is_dated_within(clock, duration_s, typed, time_zone) is False
+
+
+def _is_dated_soon_after(clock: Clock, duration_s: float, typed: str, time_zone: str) -> bool:
+    """Tell whether its date is one of the next weeks, in which the next patient may wear the recorder."""
+    if not (clock.date and clock.time is not None and clock.date.year < dt.MAXYEAR):
+        return False
+    after = dt.datetime.combine(clock.date, clock.time) + dt.timedelta(seconds=duration_s + DAY_S)
+    if date := _WHOLE_DATE.search(typed):
+        typed = f"{date[0]} 12:00"
+    later = replace(clock, date=after.date(), time=dt.time())
+    return may_give_a_date(typed) and bool(is_dated_within(later, _NEXT_WEAR_DAYS * DAY_S, typed, time_zone))
 
 
 def _elapsed(start: dt.datetime, moment: dt.datetime, zone: dt.tzinfo | None) -> Iterator[float]:

@@ -15,7 +15,9 @@ from support.station_pages import drag, look, press, settled
 
 
 def calls(out, name="marked"):
-    return [(what["call"], [span[0] for span in what["spans"]]) for _, kind, what in logged(out, name) if kind == "call"]
+    return [
+        (what["call"], [span[0] for span in what["spans"]]) for _, kind, what in logged(out, name) if kind == "call"
+    ]
 
 
 def kinds(out):
@@ -58,7 +60,8 @@ def test_a_double_click_counts_once(enter, link, out, apart_ms):
 
 def test_what_has_only_just_appeared_is_not_decided_and_the_refusal_stays(enter, link, out):
     page = look(enter(link, "marked"))
-    page.evaluate("""() => addEventListener("shown", () => setTimeout(() => byId("artefact").click(), 50), { once: true })""")
+    click_at_once = "() => setTimeout(() => byId('artefact').click(), 50)"
+    page.evaluate(f"() => addEventListener('shown', {click_at_once}, {{ once: true }})")
     press(page, "j")
     page.wait_for_selector("#status.fault")
     assert "only just appeared" in page.inner_text("#status.fault")
@@ -171,7 +174,9 @@ def test_a_grade_reaches_over_many_pages(enter, link, out):
 
 def test_every_symptom_is_listed_reached_in_both_directions_and_legible(enter, link, out):
     script = Script(900).mark(500, 503)
-    script.events = [Event(at_s, "diary", words) for at_s, words in ((60, "Dizzy"), (60, "Chest pain"), (800, "Stairs"))]
+    script.events = [
+        Event(at_s, "diary", words) for at_s, words in ((60, "Dizzy"), (60, "Chest pain"), (800, "Stairs"))
+    ]
     put_result(out, "symptoms", script)
     page = enter(link, "symptoms")
     assert press(page, "v") == "09:30:55"

@@ -77,8 +77,12 @@ def open_samples(state: State, at_hand: Collection[str], stored_at: str, reading
 
 def names_the_patient(state: State, paths: Sequence[str]) -> bool:
     """Tell whether any of these headers gives the id or the name that the recording's earlier parts gave."""
-    digests = (pair for path in paths for pair in _digests(state.opaque_id, patient_fields(path)).items())
+    digests = patient_digests(state, paths).items()
     return any(state.patient.get(name) == digest and not name.startswith("birth") for name, digest in digests)
+
+
+def patient_digests(state: State, paths: Sequence[str]) -> dict[str, int]:
+    return _digests(state.opaque_id, {name: text for path in paths for name, text in patient_fields(path).items()})
 
 
 def _digests(key: str, fields: Mapping[str, str]) -> dict[str, int]:

@@ -15,7 +15,8 @@ from holterqc_storage.errors import HolterQCError
 from holterqc_storage.logs import log, tolerating
 from holterqc_storage.sources.parts import natural_key
 
-PART_NAME = re.compile(r"(.*(?:part|seg(?:ment)?|chunk|day|hour|[_-]s)[ _-]?)(\d{1,4})(\.\w+)*", re.IGNORECASE)
+_PART_WORD = r"part|seg(?:ment)?|chunk|(?<!\d)(?:day|hour)|[_-]s"
+PART_NAME = re.compile(rf"(.*(?:{_PART_WORD})[ _-]?)(\d{{1,4}})(\.\w+)*", re.IGNORECASE)
 _SEAM_S = 60
 """Nobody hooks up another patient within this time."""
 
@@ -30,12 +31,12 @@ def is_continued(wear: State, new: Sequence[SourceState], jobs: JobPlanner) -> b
         old, readable = (
             [(each.path, placed[each.key]) for each in own if each.key in placed] for own in (wear.sources, new)
         )
-        # A file that cannot be read is judged again by each run, and a manifest is a person's word.
-        if not readable or (wear.group and wear.group.by != BY_FOLDER):
+        if wear.group and wear.group.by != BY_FOLDER:  # a manifest is a person's word
             return True
-        if any(_are_neighbours(*one, *other) for one in old for other in readable):
+        if any(_are_neighbours(one, other) for _, one in old for _, other in readable):
             return True
-        if names_the_patient(wear, [path for path, _ in readable]):
+        paths = [path for path, _ in readable]
+        if _counts_on([path for path, _ in old], paths) or names_the_patient(wear, paths):
             return True
         log.info("Nothing shows that new files are of the patient of recording %s.", wear.opaque_id)
     return False
@@ -69,10 +70,13 @@ def _follows(first: State, second: State) -> bool:
     return abs(since_s - duration_s) <= min(_SEAM_S, duration_s / 20)
 
 
-def _are_neighbours(old_path: str, old: Part, new_path: str, new: Part) -> bool:
-    """The next patient's numbers would begin again, and their first sample would not come at once."""
-    if _numbers_apart(old_path, new_path) > 0:
-        return True
+def _counts_on(old: Sequence[str], new: Sequence[str]) -> bool:
+    """The next patient's numbers would begin again. Numbers that never began at 0 or 1 may be serial numbers."""
+    firsts = [path for path in old if (found := PART_NAME.fullmatch(files.name(path))) and int(found[2]) <= 1]
+    return any(_numbers_apart(first, path) > 0 for first in firsts for path in new)
+
+
+def _are_neighbours(old: Part, new: Part) -> bool:
     if Clock.from_text(old.start).time is None or Clock.from_text(new.start).time is None:
         return False
     return max(old.span_s[0], new.span_s[0]) - min(old.span_s[1], new.span_s[1]) <= _SEAM_S

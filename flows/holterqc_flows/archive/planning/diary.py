@@ -8,7 +8,7 @@ from functools import cache
 from holterqc.summarising.diary import is_dated_within
 from holterqc_flows.archive.identity.samples import parts_by_source
 from holterqc_flows.archive.planning.owners import Owner, Owners, first_few
-from holterqc_flows.archive.state import row_digest
+from holterqc_flows.archive.state import REPLACED, row_digest
 from holterqc_storage.clock import Clock
 from holterqc_storage.errors import HolterQCError
 from holterqc_storage.limits import MAX_PATIENT_ANNOTATIONS
@@ -36,7 +36,7 @@ def assign_diary(table: Table, owners: Owners, reading: ReadOptions, time_zone: 
     for position, (entry, fitting) in enumerate(zip(entries, owners.fitting(table, ever=True), strict=True)):
         listed[digest := row_digest(entry)], named, is_in_doubt = entry, owners.without_parts(entry[0], fitting), False
         if (own := holders[digest] or former_holders[digest]) or not owners.is_barred(digest):
-            own = own or (named if len(named) == 1 else [])
+            own = _one_of(own, named) or (named if len(named) == 1 else [])
             # An entry whose date lies outside its recording has not found its owner yet.
             if len(named) > 1 and all(lies_within(owner, entry[1]) is False for owner in own):
                 answers = [lies_within(owner, entry[1]) for owner in named]
@@ -48,19 +48,29 @@ def assign_diary(table: Table, owners: Owners, reading: ReadOptions, time_zone: 
             owners.refuse(table, position, digest, fitting, named, is_in_doubt)
         elif not any(owner.is_given for owner in own):
             passed_over |= {other.name: entry[0] for other in named if other.is_given and other not in assigned}
-    with_rows = {owner.name for owner in assigned}
+    late = {digest for owner in assigned for digest in owner.rows.late}
+    for owner in (owner for owner in assigned if owner.recording and owner.recording.parts):
+        late |= {d for entry in assigned[owner] if not (holders[d := row_digest(entry)] or entry[0].startswith(BY_ID))}
+    # Entries that may all be for the next patient do not replace this one's.
+    with_rows = {
+        owner.name
+        for owner, own in assigned.items()
+        if any(row_digest(entry) not in late or lies_within(owner, entry[1]) is not False for entry in own)
+    }
     new = {tuple(entry[1:]) for digest, entry in listed.items() if not holders[digest]}
     for owner in (owner for owner in owners.all.values() if owner.rows.diary or owner in assigned):
         diary, before = assigned.get(owner, []), {row_digest(entry): entry for entry in owner.rows.diary}
         if owner.name not in with_rows:  # its entries stay, but for one whose file has just been corrected
             left = {d for d, entry in before.items() if d not in owner.rows.unlisted and tuple(entry[1:]) in new}
-            left |= before.keys() & listed.keys()
-            diary = [entry for entry in owner.rows.diary if row_digest(entry) not in left]
+            left |= before.keys() & listed.keys() - {*map(row_digest, diary)}
+            kept = before.keys() - left - (late if diary else set())
+            diary = [*(entry for digest, entry in before.items() if digest in kept), *diary]
             owners.remarks += [f"Diary entries have moved from {owner.name} to another recording."] if left else []
         if len(diary) > MAX_PATIENT_ANNOTATIONS:
             owners.remarks.append(f"{owner.name} gets only its first {MAX_PATIENT_ANNOTATIONS:,} diary entries.")
         if (diary := diary[:MAX_PATIENT_ANNOTATIONS]) != owner.rows.diary:
-            owner.rows = replace(owner.rows, diary=diary, former=sorted({*owner.rows.former, *before} - listed.keys()))
+            former = sorted({*owner.rows.former, *before} - listed.keys())
+            owner.rows = replace(owner.rows, diary=diary, former=former, late=sorted(late & {*map(row_digest, diary)}))
         owner.note_unlisted(map(row_digest, diary), listed)
     not_given = [
         f"{table.path}: entries for {name} described an earlier recording, so {other} does not get them. "
@@ -70,6 +80,14 @@ def assign_diary(table: Table, owners: Owners, reading: ReadOptions, time_zone: 
     if "text" not in table.columns:
         owners.remarks.append(f"{table.path} has no column `text`, so its entries are shown without words.")
     owners.remarks += [*table.notes, *first_few(not_given)]
+
+
+def _one_of(holders: list[Owner], named: list[Owner]) -> list[Owner]:
+    """Release 0.3.0 gave a part's entry to its wear, and an entry under a reused name to the next patient too."""
+    wear = named[0].wear if len(named) == 1 else None
+    if wear and holders and all(each is named[0] or (each.recording is wear and not each.source) for each in holders):
+        return named
+    return [each for each in holders if each.status == REPLACED][:1] or holders
 
 
 def _entry(row: Mapping[str, str]) -> list[str]:

@@ -11,10 +11,21 @@ from dataclasses import replace
 
 from holterqc_flows.archive.planning.continuation import is_continued
 from holterqc_flows.archive.planning.jobs import JobPlanner
-from holterqc_flows.archive.state import BY_FOLDER, MISSING, NO_ROWS, PRESENT, REPLACED, Group, SourceState, State
+from holterqc_flows.archive.state import (
+    BY_FOLDER,
+    MISSING,
+    NO_ROWS,
+    PRESENT,
+    Group,
+    SourceState,
+    State,
+    read_options,
+    row_digest,
+)
 from holterqc_storage import files
-from holterqc_storage.logs import log
-from holterqc_storage.readers import registry
+from holterqc_storage.errors import HolterQCError
+from holterqc_storage.logs import log, tolerating
+from holterqc_storage.readers import open_recording, registry
 from holterqc_storage.sources.discovery import Found
 from holterqc_storage.sources.ids import assign_ids
 
@@ -87,15 +98,26 @@ class Grouping:
                 stays = source.key in known and self._groups[source.key] == group and source.key not in self._taken
             elif source.status == PRESENT:
                 stays = True
-            else:  # a flat file that has made way for another says nothing of a second patient
-                is_flat = source.status == REPLACED and source.has_heartbeat is False
-                stays = source.key in known and (wear.has_data or wear.set_aside) and not is_flat
+            else:
+                stays = source.key in known and (wear.has_data or wear.set_aside) and not self._is_filled(source, group)
             sources += [source] * stays
         if not wear.parts and wear.problem and wear.problem.join_refused and sources != wear.sources:
             sources = []  # nothing shows which of its patients is left
         self._taken.update(source.key for source in sources)
+        if wear.group and group.by == wear.group.by != BY_FOLDER and group != wear.group:  # it had another's subject
+            self._withheld.update(map(row_digest, wear.rows.diary))
+            wear = replace(wear, rows=replace(wear.rows, diary=[]))
         path = wear.group_path if group == wear.group else _path_of(group, sources)
         return replace(wear, sources=sources, group=group, group_path=path, set_aside=wear.set_aside and not is_given)
+
+    def _is_filled(self, source: SourceState, group: Group) -> bool:
+        """Tell whether it was flat, and a file of the same name and start has come in its place."""
+        others = (self._sources[key].path for key in self._in_group[group] if source.has_heartbeat is False)
+        for path in (path for path in others if files.name(path) == files.name(source.path)):
+            with tolerating("a file's clock cannot be read", HolterQCError, OSError, key=source.key):
+                opened = open_recording(path, read_options(self._jobs.wanted.reading))
+                return opened.recording.clock.local_text == source.start
+        return False
 
     def _group_now(self, wear: State) -> Group | None:
         """A recording goes where its sources go together. One that goes alone may be a misfiled part, and leaves it."""
@@ -110,9 +132,10 @@ class Grouping:
         if any(other and other.by in (self._by, wear.group.by) for other in others):
             return wear.group
         is_in_use = bool(self._wears_in[target])
-        if wear.group.by == BY_FOLDER and not is_in_use and files.is_gone(wear.group_path):
-            return target
         left_behind = sum(source.status == MISSING for source in _known_sources(wear))
+        is_whole = not left_behind or len(present) > 1 or files.name(target.value) == files.name(wear.group_path)
+        if wear.group.by == BY_FOLDER and is_whole and not is_in_use and files.is_gone(wear.group_path):
+            return target
         return target if len(present) > max(left_behind, is_in_use or not all(holders)) else wear.group
 
     def _wear_for(self, wears: Sequence[State], free: list[SourceState]) -> State | None:
@@ -134,7 +157,8 @@ class Grouping:
         group = wear.group
         assert group
         keys, keys_before = ({source.key for source in each.sources} for each in (wear, before))
-        if keys_before - keys and before.rows_before is not None and before.problem and before.problem.join_refused:
+        was_refused = before.problem and before.problem.join_refused
+        if (keys_before - keys or wear.set_aside) and was_refused and before.rows_before is not None:
             # The rows that came with the refused files may be about these.
             self._withheld |= wear.rows.digests - before.rows_before.digests
             wear = replace(wear, rows=before.rows_before, problem=None)

@@ -107,7 +107,8 @@ class JobPlanner:
         if why:
             return self._with_job(state, job, check, why)
         if state.problem or state.rows_before:  # what went wrong since the result was made no longer matters
-            state = replace(state, problem=None, rows_before=None)
+            rows_before = state.rows_before if state.may_have_a_second_patient else None
+            state = replace(state, problem=None, rows_before=rows_before)
         return Step(self.folder.drop_signal(state) if state.signal and not job.keep_signal else state)
 
     def plan_from_stored_signal(self, state: State) -> Step:

@@ -64,6 +64,8 @@ def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> set[str]
     )
     for owner, row in changed.items():
         held = owner.rows.manifest
+        if _names_another_subject(row, held) and held.get("file") != row["file"]:  # it was filed under another patient
+            owners.withhold_entries(owner, held.get("file", ""))
         former = {*owner.rows.former, *([row_digest(held)] if held and held.get("file") != row["file"] else [])}
         owner.rows = replace(owner.rows, manifest=row, listed_at=owner.path, former=sorted(former))
     for owner in (*dropped, *(owner for owner in positions_of if owner.rows.unlisted)):

@@ -9,7 +9,7 @@ from typing import Self
 
 from holterqc_flows.archive.identity.identification import Identification
 from holterqc_flows.archive.planning.continuation import PART_NAME
-from holterqc_flows.archive.state import PRESENT, REPLACED, SourceState, State, TableRows
+from holterqc_flows.archive.state import PRESENT, REPLACED, SourceState, State, TableRows, row_digest
 from holterqc_storage import files
 from holterqc_storage.tables.file_matching import BY_ID, fitting_paths
 from holterqc_storage.tables.user_tables import Table
@@ -90,6 +90,11 @@ class Owners:
         """Tell whether the row was that of an erased recording, or has once been in doubt."""
         return digest in self._erased or digest in self._withheld
 
+    def withhold_entries(self, owner: Owner, name: str) -> None:
+        """Take from an owner the diary's entries that gave it a name which was not its own."""
+        self._withheld.update(row_digest(entry) for entry in owner.rows.diary if entry[0] == name)
+        owner.rows = replace(owner.rows, diary=[entry for entry in owner.rows.diary if entry[0] != name])
+
     def fitting(self, table: Table, ever: bool) -> list[list[Owner]]:
         """Give for each row those that its name fits now or, with `ever`, has fitted by any path or by their id."""
         at_path = defaultdict(list)
@@ -126,7 +131,7 @@ class Owners:
         if named and self.is_barred(digest):
             self.reasons.append(
                 f"{where}: {name} described an earlier recording, or may have, so {ids} does not get it. "
-                f"If it is right, write its file as {BY_ID}{named[-1].name}."
+                f"If it is right, write its file as {BY_ID}{ids if len(named) == 1 else ' and the right id'}."
             )
         elif digest in self._withheld:
             self.reasons.append(f"{where}: its recording has come into doubt. Write its file as {BY_ID} and an id.")

@@ -15,7 +15,7 @@ from holterqc_flows.archive.planning.grouping import Grouping
 from holterqc_flows.archive.planning.jobs import Job, JobPlanner, Step, WantedOutputs
 from holterqc_flows.archive.planning.manifest import assign_manifest
 from holterqc_flows.archive.planning.owners import Owners, first_few
-from holterqc_flows.archive.state import BY_FOLDER, PRESENT, State, Tombstone, read_options
+from holterqc_flows.archive.state import BY_FOLDER, MISSING, PRESENT, State, Tombstone, read_options
 from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.files import for_each
@@ -99,7 +99,7 @@ class Plan:
             with Owners(self.states, self.identification, erased, {*withheld}) as owners:
                 assign_manifest(tables.manifest, owners, names_parts=True)
         grouping = Grouping(self.states, self._planner, tables.join_by, withheld)
-        self._erase_empty()
+        self._erase_empty(withheld)
         self.remarks += grouping.add_new_recordings()
         if table := tables.manifest:
             with Owners(self.states, self.identification, erased, withheld) as owners:
@@ -149,11 +149,14 @@ class Plan:
             self._folder.save(state)
             self._saved[state.recording] = state
 
-    def _erase_empty(self) -> None:
+    def _erase_empty(self, withheld: set[str]) -> None:
         """A file that had no result leaves its id, and nothing else, to the next one at its path."""
         for state in [state for state in self.states.values() if not (state.has_data or (state.group and state.parts))]:
             if all(source.status != PRESENT for source in state.sources):
                 log.info("Recording %s had no result and has no source left, so it goes.", state.opaque_id)
+                sources = [self.identification.sources.get(each.key) for each in self._saved[state.recording].sources]
+                if state.problem != CHANGING and all(each and each.status == MISSING for each in sources):
+                    withheld |= state.rows.digests  # the folder's next files may be the next patient's
                 del self.states[state.recording], self._saved[state.recording]
                 with tolerating("an empty recording cannot be erased", OSError, key=state.opaque_id):
                     self._folder.erase(state)

@@ -169,6 +169,8 @@ class FolderDecisions:
             state
             for state in states
             if (kept := kept_triage(state)) and lost.keys().isdisjoint(keys_with_decisions(state))
+            # It did not join files either, and a joined recording has fewer entries once a part has left it.
+            if not any(source.joined_in for source in state.sources) and not state.group
             if kept["revision"][0] > (revision_of(state, revisions) or [0])[0]
         ]
 

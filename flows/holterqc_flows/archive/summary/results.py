@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from holterqc.summarising.diary import describe_clock, place_diary
+from holterqc.summarising.diary import describe_clock, place_rows
+from holterqc.summarising.patient_events import unplaced_variables
 from holterqc.summarising.timeline import Timeline, open_timeline
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.identity.samples import open_samples, parts_by_source
@@ -32,8 +33,8 @@ def load_timeline(folder: OutputFolder, state: State) -> Timeline:
     if options.identity != result.analysis | {"methods": ""}:
         raise InputError("Only its row was kept, and by another release or model. Screen it again")
     source = open_unchanged_sources(state, result)
-    entries, _ = place_diary(source.recording, [entry[1:] for entry in state.diary], result.time_zone)
-    quality = assess_source(source, options, more_events=entries)
+    diary = place_rows(source.recording, state.diary, result.time_zone, state.late_entries)
+    quality = assess_source(source, options, more_events=diary.events).assign(unplaced_variables(diary.unplaced))
     require_unchanged_sources(state, result)
     clock_note = describe_clock(source.recording.clock, quality.attrs["duration_s"], result.time_zone)
     return Timeline.from_quality(quality.assign_attrs(scales=scales_of(source.recording), clock_note=clock_note))

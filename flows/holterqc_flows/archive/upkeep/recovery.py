@@ -7,10 +7,12 @@ from functools import partial
 from holterqc_flows.archive.faults import describe
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import DAMAGE, INVENTORY, SPARE, STATE, TOMBSTONE, OutputFolder
+from holterqc_flows.archive.identity.samples import patient_digests
+from holterqc_flows.archive.identity.search import snapshot_of
 from holterqc_flows.archive.state import State, Tombstone
 from holterqc_flows.archive.upkeep.state_from_stores import state_from_stores, summary_by_id
 from holterqc_storage import files
-from holterqc_storage.errors import StoreError
+from holterqc_storage.errors import HolterQCError, StoreError
 from holterqc_storage.files import for_each
 from holterqc_storage.logs import log, tolerating
 
@@ -64,7 +66,12 @@ def try_tombstone(folder: OutputFolder, opaque_id: str) -> Tombstone | StoreErro
 
 
 def ids_without_state(folder: OutputFolder, with_state: set[str]) -> list[str]:
-    return [name for name in folder.held_ids() if name not in with_state and folder.holds_a_store(name)]
+    def is_only_a_row(name: str) -> bool:
+        spare = try_state(folder, name, SPARE)
+        return bool(isinstance(spare, State) and spare.result and spare.result.is_only_a_row)
+
+    names = sorted({*folder.held_ids(), *folder.names(SPARE)} - with_state)
+    return [name for name in names if folder.holds_a_store(name) or is_only_a_row(name)]
 
 
 def _rebuild(folder: LockedFolder, recording: str, row: Mapping[str, str]) -> State:
@@ -93,12 +100,16 @@ def _repair_spare(folder: LockedFolder, states: Mapping[str, State], recording: 
             )
 
 
-def _save_converted(folder: LockedFolder, states: Mapping[str, State]) -> None:
+def _save_converted(folder: LockedFolder, states: dict[str, State]) -> None:
     """Joined recordings come first, since each is converted from the states of its parts."""
     if converted := [states[name] for name in folder.converted & states.keys()]:
         log.info("%d states of an earlier release are converted.", len(converted))
-    for is_joined in (True, False):
-        for_each(folder.save, [state for state in converted if bool(state.group) == is_joined], folder.remote)
+    for wear in (state for state in converted if state.group):
+        with tolerating("the headers of a joined recording cannot be read", HolterQCError, OSError, key=wear.opaque_id):
+            paths = [source.path for source in wear.joined_sources if snapshot_of(source)]
+            states[wear.recording] = replace(wear, patient=patient_digests(wear, paths[:1]))
+        folder.save(states[wear.recording])
+    for_each(folder.save, [state for state in converted if not state.group], folder.remote)
     folder.converted.clear()
 
 

@@ -121,9 +121,11 @@ class Retention:
             [each for each in self._decisions.without_a_recording(self.states.values()) if each.key in keys]
         )
         for other in self.rows:
-            if other.has_row == bool(other.sources) and any(part.key in keys for part in other.parts):
+            has_its_files = other.has_row == bool(other.sources) and any(part.key in keys for part in other.parts)
+            if has_its_files or any(entry in state.rows.diary for entry in other.rows.diary for state in states):
                 self._remark(
-                    f"{other.recording} stays, and was made with the same files. It may be the same patient's."
+                    f"{other.recording} stays, and was made with the same {'files' if has_its_files else 'diary'}. "
+                    "It may be the same patient's."
                 )
         for group in copies:
             if 0 < len(left := [each.recording for each in group if each.recording in self.states]) < len(group):
@@ -173,8 +175,9 @@ class Retention:
         for lines in unassigned.reasons.values():  # the next run with that table names the rows again
             lines[:] = [line for line in lines if not re.search(rf"(?i): .*(?<![^\W_])(?:{names})(?![^\W_])", line)]
         save_unassigned(self._folder, unassigned)
+        self._erase_former_paths(state)
         # The moment of commitment: whoever holds the lock next finishes the erasure.
-        for key, tombstone in tombstones.items():
+        for key, tombstone in sorted(tombstones.items(), key=lambda each: each[0] != state.opaque_id):
             self._folder.save_tombstone(key, tombstone)
         del self.states[state.recording]
         self._folder.erase(state)
@@ -182,6 +185,17 @@ class Retention:
             finish_erasures(self._folder, self.states, self._remark)
         if files.exists(place := self._folder.recording(state.recording)):
             self._remark(f"{place} stays, since it holds files that holterqc did not write.")
+
+    def _erase_former_paths(self, state: State) -> None:
+        """A part that was once misfiled in its folder remembers that folder's name, which can be the patient's."""
+        for name, other in self.states.items() if state.group else ():
+            sources = [
+                replace(each, former_paths=[p for p in each.former_paths if files.parent(p) != state.group_path])
+                for each in other.sources
+            ]
+            if other is not state and sources != other.sources:
+                self.states[name] = replace(other, sources=sources)
+                self._folder.save(self.states[name])
 
     def _hand_over_calls(self, state: State) -> None:
         """Calls and grades on a part that has since moved to another recording are logged anew for that one."""

@@ -229,7 +229,7 @@ def finish_recording(
         builder.add(blocks[position], arrays)
         for name in arrays.keys() & kept_blocks.STORED_AS_THEY_ARE:  # most of the memory
             arrays[name] = np.empty((len(arrays[name]), 0))
-    diary = place_rows(recording, request.state.diary, request.time_zone)
+    diary = place_rows(recording, request.state.diary, request.time_zone, request.state.late_entries)
     quality = builder.finish((), source, [*events, *diary.events], about_diary=diary.notes)
     quality.update(unplaced_variables(diary.unplaced))
     del builder

@@ -113,7 +113,8 @@ def test_a_requirement_leads_the_pages_counts_corrections_and_recomputes_nothing
         ("a;after lunch", True),
         ("a;2025-03-04 09:30", False),
         ("a;2025-03-04 after lunch", False),
-        ("a;day 30 09:30", False),
+        ("a;day 30 09:30", True),
+        ("a;2025-02-03 09:30", True),
         ("id:a;2025-03-04 09:30", True),
     ],
 )
