@@ -152,7 +152,7 @@ def measure(page, link, key):
         show(f"{name}: next page", (timed(page, "ArrowRight") for _ in range(REPEATS)))
         show(f"{name}: next page, with no time to read", (timed(page, "ArrowRight", 0) for _ in range(REPEATS)))
     opening(page, address, "#paper .ecg")
-    show("Confirm an episode, and see the next", (timed(page, "c") for _ in range(5)))
+    show("Confirm an episode, and see the next", (timed(page, "c") for _ in range(REPEATS)))
     return page.evaluate("performance.memory.totalJSHeapSize")
 
 

@@ -46,7 +46,7 @@ def run_station(
 ) -> None:
     return_large_buffers()
     gc.freeze()  # or each large page would have every imported module searched for garbage
-    sys.setswitchinterval(0.001)  # a request changes threads often, and must not wait long while the summary is written
+    sys.setswitchinterval(0.0002)  # a request changes threads often, and must not wait while the summary is written
     # uvicorn raises the signal that stopped it again, which would end the process before the last publishing.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.closing(Publisher(catalogue.folder, remark)) as publisher, contextlib.suppress(KeyboardInterrupt):

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,8 @@ class Layout:
     parts: Sequence[SeenPart]
     aliases: Mapping[str, str]
     """For each key that a source has had, this gives the key of its part."""
+    _checksums: dict[tuple[object, ...], int] = field(default_factory=dict, init=False)
+    """Most decisions were made on the same minutes."""
 
     def describe(self, start_s: float, stop_s: float) -> tuple[SeenPart, ...]:
         """Describe what a person sees who decides on this time."""
@@ -78,8 +80,10 @@ class Layout:
     def _checksum(self, lead: str, minutes: Sequence[int]) -> int | None:
         if self.timeline.peak_count is None or lead not in self.timeline.leads:
             return None
-        peaks = self.timeline.peak_count[minutes[0] : minutes[1], self.timeline.leads.index(lead)]
-        return zlib.crc32(np.nan_to_num(peaks, nan=-1).astype("<i4").tobytes())
+        if (key := (lead, *minutes)) not in self._checksums:
+            peaks = self.timeline.peak_count[minutes[0] : minutes[1], self.timeline.leads.index(lead)]
+            self._checksums[key] = zlib.crc32(np.nan_to_num(peaks, nan=-1).astype("<i4").tobytes())
+        return self._checksums[key]
 
     def _changed_leads(self, then: SeenPart, now: SeenPart) -> set[str]:
         grown_s = _length_s(now) - _length_s(then)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -57,6 +57,7 @@ class Correction(NamedTuple):
     grading: Grading
 
 
+@lru_cache(2**14)  # each decision at the station asks for those of all episodes
 def span_of(episode: ReviewEpisode) -> Span:
     return round(episode.start_s, 3), round(episode.stop_s, 3), episode.reason
 
@@ -176,6 +177,8 @@ class Triage:
         """Edges in time, and the analysable seconds between them."""
         assert self.timeline
         timeline, corrections = self.timeline, list(self.corrections())
+        if not corrections:
+            return timeline.edges_s, timeline.analysable_s
         ends = np.minimum([end for each in corrections for end in each[:2]], timeline.duration_s)
         edges = np.union1d(timeline.edges_s, ends)
         segments: Indices = np.searchsorted(timeline.edges_s, edges[:-1], side="right") - 1

@@ -33,6 +33,12 @@ function stepInTime(step) {
   else tell("notice", `No mark ${step > 0 ? "later" : "earlier"} in the recording.`);
 }
 
+function nextUndecided(episode) {
+  const id = idOf(episode);
+  const after = standing.episodes.findIndex((each) => idOf(each) === id);
+  return standing.episodes.slice(after + 1).find(isOpen) ?? standing.episodes.find(isOpen);
+}
+
 async function callEpisodes(call) {
   let chosen;
   const mine = turn;
@@ -49,8 +55,7 @@ async function callEpisodes(call) {
   const name = { confirmed: "Confirm", open: "Undecided again" }[call] ?? capitalised(call);
   if (!(await decide({ name, part: "episodes", plan })) || call === "open" || mine !== turn) return;
   if (view.grid && advanceGrid()) return;
-  const after = standing.episodes.findIndex((episode) => idOf(episode) === idOf(chosen[0]));
-  const next = standing.episodes.slice(after + 1).find(isOpen) ?? standing.episodes.find(isOpen);
+  const next = nextUndecided(chosen[0]);
   if (next) return visit(next);
   byId("status").append(". That was the last. Y accepts the recording.");
 }

@@ -85,7 +85,11 @@ async function drawPage(mine) {
     addShape(contextSheet.cursor, "path", { class: "legs", d: `M${x} ${ROW_HEAD}h${width}v${contextSheet.laneHeight}h${-width}z` });
   }
   // After this page is painted, so that the next is there when it is wanted.
-  setTimeout(() => mine === turn && planPage(withinRecording(view.from + view.seconds)).forEach(fetchPage), 30);
+  setTimeout(() => {
+    const next = mine === turn && view.episode && episodeAtHand() && nextUndecided(episodeAtHand());
+    const starts = [withinRecording(view.from + view.seconds), ...(next ? [startFor(next, view.seconds)] : [])];
+    if (mine === turn) starts.flatMap(planPage).forEach(fetchPage);
+  }, 30);
 }
 
 async function show(changes = {}) {
