@@ -8,10 +8,12 @@ import pytest
 
 from holterqc_flows.station import routes
 from holterqc_storage.recording import Event
+from support.firefox import ENTER, ESCAPE, firefox
+from support.needs import need_programs
 from support.processes import wait_for
 from support.scripted import Script
 from support.station import decide, logged, put_result
-from support.station_pages import drag, look, press, settled
+from support.station_pages import LOOK_MS, drag, look, press, settled
 
 
 def calls(out, name="marked"):
@@ -199,3 +201,27 @@ def test_measuring_on_a_tablet_leaves_the_ecg_its_room_and_paper_gets_all_of_it(
     page.emulate_media(media="print")
     paper = page.locator("#paper").bounding_box()
     assert paper["x"] + paper["width"] <= 768
+
+
+def test_the_same_slips_decide_nothing_in_firefox(link, out, saving, tmp_path):
+    need_programs("firefox-esr", "firefox-esr")
+    with firefox(tmp_path) as tab:
+        tab.open(link)
+        tab.wait_for("tbody canvas")
+        tab.click("tbody a", 0)
+        tab.wait_for("#sheet[aria-busy=false] .ecg")
+        tab.type(f"eDizzy{ENTER}call{ESCAPE}c", LOOK_MS)
+        saving.set()
+        tab.wait_for("#episodes li:nth-child(2)[aria-current=true]")
+        tab.click("#artefact", LOOK_MS, 200)
+        tab.wait_for("#episodes li:nth-child(3)[aria-current=true]")
+        decide(out, "marked", "state", who="Bo", state="repeat")
+        tab.click("#accept", LOOK_MS)
+        tab.wait_for("#status.fault")
+        tab.click("#accept", LOOK_MS, 200)
+        tab.wait_for("#state.accepted")
+        tab.type("x", LOOK_MS)
+        wait_for(lambda: tab.evaluate("document.title").startswith("quiet"), "the next recording")
+    assert calls(out) == [("confirmed", [100]), ("artefact", [598])]
+    assert logged(out, "marked")[1][2] == {"text": "Dizzy\ncall"}
+    assert kinds(out)[4:] == [("Bo", "repeat"), ("Ann", "accepted")]
