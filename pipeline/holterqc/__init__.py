@@ -2,13 +2,25 @@
 
 from typing import TYPE_CHECKING
 
+from holterqc.variables import Grade, Reason
 from holterqc_storage.errors import HolterQCError
 from holterqc_storage.version import __version__
 
 if TYPE_CHECKING:
-    from holterqc.api import assess, assess_file, open_quality, open_signal
+    from holterqc.api import assess, assess_file, for_netcdf, intervals, open_quality, open_signal
 
-__all__ = ["HolterQCError", "__version__", "assess", "assess_file", "open_quality", "open_signal"]
+__all__ = [
+    "Grade",
+    "HolterQCError",
+    "Reason",
+    "__version__",
+    "assess",
+    "assess_file",
+    "for_netcdf",
+    "intervals",
+    "open_quality",
+    "open_signal",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Sequence
 from os import PathLike, fspath
 
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from holterqc.analysis.array_source import ArraySource
+from holterqc.analysis.netcdf import plain_copy
 from holterqc.analysis.options import load_options
 from holterqc.analysis.whole_recording import assess_source
 from holterqc_storage import files
-from holterqc_storage.errors import InputError
+from holterqc_storage.errors import InputError, StoreError
 from holterqc_storage.lead_names import standard_lead_name
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Source
@@ -105,8 +107,39 @@ def open_signal(
 
 
 def open_quality(path: str | PathLike[str]) -> xr.Dataset:
-    """Load a quality.zarr, local or at an fsspec URL. Unlike `xarray.open_zarr`, this refuses an unfinished store."""
-    return quality_store.open_quality(fspath(path))
+    """Load a quality.zarr, or that of a recording's folder, local or at an fsspec URL.
+
+    Unlike `xarray.open_zarr`, this refuses an unfinished store.
+    """
+    if not _is_store(path := fspath(path)) and files.is_folder(path):
+        if not files.is_folder(inside := files.join(path, "quality.zarr")):
+            raise StoreError(f"{path} holds no quality.zarr: give one recording's folder, such as DIR/recordings/ID")
+        path = inside
+    return quality_store.open_quality(path)
+
+
+def intervals(quality: xr.Dataset) -> pd.DataFrame:
+    """List the intervals between a result's beats, and say which of them are not normal.
+
+    Returns:
+        One row for each two beats that follow each other. `start_s` is the time of the first, and `interval_s` the
+        time to the second. `excluded` is empty for a normal interval, and otherwise the first that applies of "gap",
+        "episode", "noise", "doubtful", "premature" and "unusual".
+
+    Raises:
+        HolterQCError: The result is of release 0.3.0 or earlier and has no `beat_normal`, or it is not whole.
+    """
+    from holterqc.analysis.intervals import list_intervals
+
+    return list_intervals(quality)
+
+
+def for_netcdf(quality: xr.Dataset) -> xr.Dataset:
+    """Return a copy of a result on which `to_netcdf` works.
+
+    Attributes that netCDF cannot hold, such as lists and dictionaries, become JSON text. Empty variables are left out.
+    """
+    return plain_copy(quality)
 
 
 def _read_options(leads: Sequence[str] | None, fs: float | None, unit: str | None) -> ReadOptions:
