@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from holterqc_flows.cli import compare, compile, demo, evaluate, inspect, retention, screen, station, train, verify
+from holterqc_flows.cli import (
+    compare,
+    compile,
+    demo,
+    evaluate,
+    export,
+    inspect,
+    retention,
+    screen,
+    station,
+    train,
+    verify,
+)
 from holterqc_flows.cli.console import say, warn
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.logs import log_to_stderr
@@ -23,7 +35,7 @@ app = typer.Typer(
 for _command in (
     *(screen.screen, screen.batch, demo.demo, inspect.inspect, compare.compare, evaluate.evaluate),
     *(verify.verify, retention.forget, retention.prune, station.serve, station.labels, station.audit),
-    compile.compile,
+    *(export.export, compile.compile),
 ):
     app.command()(_command)
 app.add_typer(train.app, name="train")

@@ -15,7 +15,7 @@ from holterqc_storage.stores.access_log import AccessLog
 from holterqc_storage.stores.database import now_in_utc
 
 AUDIT_COLUMNS = ("at", "who", "action", "recording", "what")
-OPENED, VIEWED, DOWNLOADED, DECIDED = "opened", "viewed", "downloaded", "decided"
+OPENED, VIEWED, DOWNLOADED, EXPORTED, DECIDED = "opened", "viewed", "downloaded", "exported", "decided"
 
 _SITTING_S = 900
 """Every page of ECG is a request, so those within this time of an entry get none of their own."""
@@ -34,7 +34,7 @@ class AccessRecorder:
             self._logged = {pair: then for pair, then in self._logged.items() if now - then < _SITTING_S}
             if action == VIEWED and (who, key) in self._logged:
                 return
-            if action != DOWNLOADED:
+            if action in (OPENED, VIEWED):
                 self._logged[who, key] = now
         try:
             if self._remote:

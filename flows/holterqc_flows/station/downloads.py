@@ -3,10 +3,11 @@
 import mimetypes
 import os
 import re
+from collections.abc import Iterable
 from urllib.parse import quote
 
 from starlette.exceptions import HTTPException
-from starlette.responses import Response
+from starlette.responses import Response, StreamingResponse
 
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_storage import files
@@ -19,11 +20,13 @@ def read_within(folder: OutputFolder, path: str) -> bytes:
     return files.read_bytes(path)
 
 
-def attachment(content: bytes, name: str) -> Response:
+def attachment(content: bytes | Iterable[bytes], name: str) -> Response:
     """Answer with a file to be saved under this name. It is never shown from here, since it can hold scripts."""
     name = "".join(each if each.isprintable() and each not in '/\\:*?"<>|' else "_" for each in name)
     plain = re.sub(r"[^A-Za-z0-9 ._-]", "_", name)
     disposition = f'attachment; filename="{plain}"'
     if plain != name:  # RFC 6266
         disposition += f"; filename*=UTF-8''{quote(name, safe='')}"
-    return Response(content, headers={"Content-Disposition": disposition}, media_type=mimetypes.guess_type(plain)[0])
+    answer = Response if isinstance(content, bytes) else StreamingResponse
+    kind = mimetypes.guess_type(plain)[0] or "application/octet-stream"
+    return answer(content, headers={"Content-Disposition": disposition}, media_type=kind)

@@ -20,6 +20,7 @@ from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.archive.folder.run_facts import load_shown_columns
 from holterqc_flows.archive.summary.results import NoSignalError
 from holterqc_flows.archive.summary.shown_columns import shown_cells
+from holterqc_flows.export.documents import KINDS, make_document, review
 from holterqc_flows.pages.rendering import asset, asset_names, render_page
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.report_columns import with_columns
@@ -160,6 +161,15 @@ class _Station:
         report = with_columns(report, shown_cells(state, load_shown_columns(self._catalogue.folder)))
         return attachment(without_folder_links(report), f"{state.recording}-{REPORT}")
 
+    def export(self, request: Request) -> Response:
+        if (kind := request.path_params["kind"]) not in KINDS:
+            raise HTTPException(404)
+        opened = self._open(request)
+        reviewed = review(opened.folder, self._catalogue.decisions, opened.state, opened.timeline, opened.fault)
+        document = make_document(kind, reviewed)
+        self._record(request.user, DOWNLOADED, opened.state.opaque_id, kind)
+        return attachment(document.pieces, document.name)
+
     def fault(self, request: Request, error: Exception) -> Response:
         if isinstance(error, ValidationError):
             first = error.errors()[0]
@@ -213,6 +223,7 @@ def make_app(
         Route("/recordings/{key}/next", station.next_recording),
         Route("/recordings/{key}/next", station.next_in_list, methods=["POST"]),
         Route("/recordings/{key}/report", station.report),
+        Route("/recordings/{key}/export/{kind}", station.export),
         Route("/recordings/{key}/ecg", station.ecg),
         Route("/recordings/{key}/time", station.time, methods=["POST"]),
         Route("/recordings/{key}/decisions", station.triage),

@@ -36,8 +36,7 @@ def write_edf_annotations(
 
     With no signals, each annotation gets a data record of its own, so none can be crowded out.
     """
-    date = start_date if start_date and start_date.year in _EDF_YEARS else _EDF_UNKNOWN_DATE
-    start = dt.datetime.combine(date, start_time or dt.time())
+    start = edf_start(start_date, start_time)
     with tempfile.TemporaryDirectory(prefix="holterqc-") as folder:  # pyedflib writes to local paths only
         local = Path(folder, "annotations.edf")
         count = 0
@@ -56,6 +55,11 @@ def write_edf_annotations(
     if _whole_edf_records(content) != count:  # a full disk goes unreported
         raise OSError(f"{path}: not all of {count} annotations were written; is {tempfile.gettempdir()} full?")
     files.write_bytes(path, content)
+
+
+def edf_start(date: dt.date | None, time: dt.time | None) -> dt.datetime:
+    """Give the start for an EDF header, with 1 January 1985 for a date that it cannot hold."""
+    return dt.datetime.combine(date if date and date.year in _EDF_YEARS else _EDF_UNKNOWN_DATE, time or dt.time())
 
 
 def _whole_edf_records(content: bytes) -> int:

@@ -1,0 +1,166 @@
+"""A cohort goes out as Parquet datasets. Each thread holds one recording at a time, so memory stays level."""
+
+import contextlib
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from holterqc.summarising.timeline import DAY_S, TIMELINE_COORDINATES, Timeline
+from holterqc.summarising.triage import Triage
+from holterqc_flows.archive.faults import describe
+from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.archive.folder.run_facts import load_requirement, load_unread
+from holterqc_flows.archive.state import QUALITY, State
+from holterqc_flows.archive.summary.folder_decisions import FolderDecisions, revision_of
+from holterqc_flows.archive.summary.results import load_timeline
+from holterqc_flows.archive.summary.rows import Row, summary_rows
+from holterqc_flows.export.cohort_tables import SCHEMAS, VARIABLES, as_text, tables_of
+from holterqc_flows.export.methods import METHODS, ONLY_A_ROW, UNREADABLE, is_unedited, methods_text
+from holterqc_flows.export.reviewed import NOT_A_DEVICE, Reviewed, read_start
+from holterqc_storage.errors import HolterQCError
+from holterqc_storage.exports.placing import placing
+from holterqc_storage.stores.quality_store import open_quality
+from holterqc_storage.version import __version__
+
+RECORDINGS = "recordings"
+
+_ANALYSIS = ("holterqc_version", "segment_model", "verdict_model", "swap_model")
+_METADATA = {"holterqc_export": __version__, "notice": NOT_A_DEVICE}
+_PART_S, _PART_RECORDINGS, _MOST_THREADS = 30 * DAY_S, 250, 4
+
+
+@dataclass
+class Outcome:
+    """This says what became of the recordings that have a stored result."""
+
+    faults: dict[str, str] = field(default_factory=dict)
+    with_intervals: set[str] = field(default_factory=set)
+    intervals: Counter[str] = field(default_factory=Counter)
+
+
+def write_cohort(
+    folder: OutputFolder,
+    decisions: FolderDecisions,
+    states: Collection[State],
+    chosen: Sequence[State],
+    to: Path,
+    advance: Callable[[], None],
+) -> tuple[list[Row], dict[str, str]]:
+    """Write the chosen among all `states`. Give their rows, and by id why a stored result could not be read."""
+    all_rows = summary_rows(states, decisions.glances(chosen), load_requirement(folder))
+    stored = [each for each in chosen if not _exclusion(all_rows[each.recording])]
+    revisions, outcome = decisions.logs.revisions(), Outcome()
+    lock, stopped = threading.Lock(), threading.Event()
+
+    def read_tables(state: State) -> dict[str, pa.Table]:
+        quality = open_quality(folder.recording(state.recording, QUALITY), VARIABLES, TIMELINE_COORDINATES)
+        if revision_of(state, revisions):
+            timeline = load_timeline(folder, state)  # decisions apply only to a timeline that can show its samples
+            with lock:
+                triage = decisions.triage(state, timeline)
+        else:
+            triage = Triage((), Timeline.from_quality(quality))
+        return tables_of(Reviewed(folder, state, triage), quality)
+
+    def write_part(number: int, part: list[State]) -> None:
+        with contextlib.ExitStack() as stack:
+            writers = {name: stack.enter_context(_writer(staging / name, number, SCHEMAS[name])) for name in SCHEMAS}
+            for state in (each for each in part if not stopped.is_set()):
+                try:
+                    tables = read_tables(state)
+                except (HolterQCError, OSError) as error:
+                    outcome.faults[state.recording], tables = describe(error), {}
+                for name, table in tables.items():
+                    writers[name].write_table(table)
+                counts = tables["intervals"]["excluded"].value_counts().to_pylist() if "intervals" in tables else []
+                with lock:
+                    outcome.with_intervals.update([state.recording] * ("intervals" in tables))
+                    outcome.intervals.update({each["values"]: each["counts"] for each in counts})
+                advance()
+
+    with placing(to, [RECORDINGS, *SCHEMAS, METHODS], _is_earlier_export) as staging:
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+            try:
+                list(pool.map(lambda numbered: write_part(*numbered), enumerate(_parts(stored))))
+            finally:
+                stopped.set()
+        rows = [_with_provenance(all_rows[each.recording], each, outcome) for each in chosen]
+        table = _recordings_table(rows)
+        with _writer(staging / RECORDINGS, 0, table.schema) as writer:
+            writer.write_table(table)
+        text = methods_text(rows, outcome.intervals, load_unread(folder), len(states) - len(chosen))
+        (staging / METHODS).write_bytes(text)
+    return rows, outcome.faults
+
+
+def _exclusion(row: Row) -> str:
+    return str(row["status"]) if row["status"] != "ok" else ONLY_A_ROW if row["summary_only"] else ""
+
+
+def _parts(states: Sequence[State]) -> Iterator[list[State]]:
+    """Give the recordings of each file. There is always one, so that an empty dataset has its columns."""
+    part: list[State] = []
+    seconds = 0.0
+    for state in states:
+        if seconds >= _PART_S or len(part) == _PART_RECORDINGS:
+            yield part
+            part, seconds = [], 0.0
+        part.append(state)
+        seconds += state.result.figures["duration_s"] if state.result else 0
+    yield part
+
+
+def _writer(dataset: Path, number: int, schema: pa.Schema) -> pq.ParquetWriter:
+    dataset.mkdir(exist_ok=True)
+    # A dictionary or statistics of 100,000 different numbers would take longer than writing them.
+    text = [each.name for each in schema if pa.types.is_dictionary(each.type)]
+    writer = pq.ParquetWriter(
+        dataset / f"part-{number:05}.parquet",
+        schema,
+        use_dictionary=[*text, "duration_s"],
+        write_statistics=["recording"],
+        store_schema=False,  # so that text is read as text, and not as categories that differ from file to file
+    )
+    writer.add_key_value_metadata(_METADATA)
+    return writer
+
+
+def _with_provenance(row: Row, state: State, outcome: Outcome) -> Row:
+    analysis = state.result.analysis if state.result else {}
+    added: Row = {
+        "excluded": UNREADABLE if state.recording in outcome.faults else _exclusion(row),
+        "has_intervals": state.recording in outcome.with_intervals,
+        "n_files": max(len(state.sources), len(state.parts)),
+        **{name: analysis.get(name) for name in _ANALYSIS},
+    }
+    return {f"manifest_{name}" if name in added else name: cell for name, cell in row.items()} | added
+
+
+def _recordings_table(rows: Sequence[Row]) -> pa.Table:
+    """Keep the manifest's cells as text, so that a subject 007 stays 007."""
+    columns = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        cells = [row.get(name) for row in rows]
+        if all(cell is None for cell in cells) or any(isinstance(cell, str) for cell in cells):
+            columns[name] = pa.array([None if cell is None else as_text(cell) for cell in cells], pa.string())
+        else:
+            columns[name] = pa.array(cells)
+    return pa.table(columns)
+
+
+def _is_earlier_export(path: Path) -> bool:
+    if path.name == METHODS:
+        return is_unedited(read_start(path, 2**20))
+    try:
+        return all(
+            each.is_file() and b"holterqc_export" in (pq.read_metadata(each).metadata or ()) for each in path.iterdir()
+        )
+    except (OSError, pa.ArrowException):
+        return False

@@ -1,0 +1,117 @@
+"""A recording is exported together with what people decided about it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from holterqc.array_types import Doubles, Mask
+from holterqc.summarising.decisions import ARTEFACT
+from holterqc.summarising.timeline import Timeline
+from holterqc.summarising.triage import CalledEpisode, Triage
+from holterqc.variables import Grade
+from holterqc_flows.archive.folder.output_folder import OutputFolder
+from holterqc_flows.archive.state import SIGNAL, Result, State
+from holterqc_flows.archive.summary.results import NoSignalError, open_unchanged_sources, require_unchanged_sources
+from holterqc_storage.recording import Source
+from holterqc_storage.stores.signal_store import open_signal
+
+NOT_A_DEVICE = "holterqc is not a certified medical device. It makes no diagnosis, and it can miss an arrhythmia."
+
+
+class Document(NamedTuple):
+    """This is one exported file, whose bytes may be made only as they are asked for."""
+
+    name: str
+    pieces: Iterable[bytes]
+    remark: str = ""
+
+
+class Grades(NamedTuple):
+    """These are the grades with people's in place of the model's. Each array has a row between each two edges."""
+
+    edges_s: Doubles
+    grade: NDArray[np.int8]
+    readable: Mask
+    by_a_person: Mask
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    """This is a recording that has a result, with the decisions on it."""
+
+    folder: OutputFolder
+    state: State
+    triage: Triage
+    has_lost_decisions: bool = False
+
+    @property
+    def timeline(self) -> Timeline:
+        assert self.triage.timeline
+        return self.triage.timeline
+
+    @property
+    def result(self) -> Result:
+        assert self.state.result
+        return self.state.result
+
+    @property
+    def episodes(self) -> list[CalledEpisode]:
+        """Give those that nobody has dismissed, in order of time."""
+        kept = (each for each in self.triage.episodes if each.call != ARTEFACT)
+        return sorted(kept, key=lambda each: each.episode.start_s)
+
+    @cached_property
+    def grades(self) -> Grades:
+        """Cut the segments wherever a person's grade begins or ends."""
+        timeline, corrections = self.timeline, list(self.triage.corrections())
+        ends = np.minimum([end for each in corrections for end in each[:2]], timeline.duration_s)
+        edges_s = np.union1d(timeline.edges_s, ends) if corrections else timeline.edges_s
+        segments = np.searchsorted(timeline.edges_s, edges_s[:-1], side="right") - 1
+        grade = timeline.grade[segments]
+        by_a_person = np.zeros(grade.shape, bool)
+        for start_s, stop_s, lead, grading in corrections:
+            where = slice(*np.searchsorted(edges_s, (start_s, stop_s))), timeline.leads.index(lead)
+            grade[where], by_a_person[where] = grading.grade, True
+        readable = (grade <= Grade.FAIR) & (timeline.worn[segments, None] | by_a_person)
+        return Grades(edges_s, grade, readable, by_a_person)
+
+    @property
+    def stamp(self) -> str:
+        """Give the words by which a later export knows this recording's file."""
+        return _stamp(self.state.opaque_id)
+
+    def is_stamped(self, head: bytes) -> bool:
+        """Tell whether these bytes are from an export of this recording. Its id may have been another patient's."""
+        return any(_stamp(key).encode() in head for key in self.state.keys)
+
+    def open_signal(self) -> Source:
+        """Open the stored signal, or else the sources. Raise NoSignalError if there is neither."""
+        if self.state.signal == self.result.origin:
+            source = open_signal(self.folder.recording(self.state.recording, SIGNAL))
+        else:
+            source = open_unchanged_sources(self.state, self.result)
+        if tuple(lead.name for lead in source.recording.leads) != self.timeline.leads:
+            raise NoSignalError("The signal has other leads than the result. Screen the recording again.")
+        return source
+
+    def require_same_signal(self) -> None:
+        """Raise NoSignalError if a source was replaced while it was being read."""
+        if self.state.signal != self.result.origin:
+            require_unchanged_sources(self.state, self.result)
+
+
+def read_start(path: Path, size: int) -> bytes:
+    """Read the first bytes of a plain file. Anything else has none."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def _stamp(key: str) -> str:
+    return f"holterqc-{key}"
