@@ -87,6 +87,7 @@ ACTIVITY = Variable("activity", PER_SEGMENT, "movement, as mean amplitude deviat
 EVENTS = (
     Variable("beat_s", ("beat",), "time of a heartbeat, from all leads together", "s", "float64"),
     Variable("beat_confidence", ("beat",), "probability that the beat is real; trusted from 0.9"),
+    Variable("beat_normal", ("beat",), "the beat is trusted, of the usual shape and not premature", dtype="bool"),
     Variable("episode_start_s", PER_EPISODE, "start of an episode that is marked for review", "s", "float64"),
     Variable("episode_duration_s", PER_EPISODE, "its length", "s"),
     Variable("episode_reason", PER_EPISODE, "the rhythm that is suspected", dtype="uint8", flags=Suspicion),

@@ -114,6 +114,7 @@ class Script:
             "heart_rate": self.heart_rate,
             "beat_s": np.empty(0),
             "beat_confidence": np.empty(0),
+            "beat_normal": np.empty(0, bool),
             "marked": np.empty(0, PART),
             "heartbeat": self.grade.min(axis=1) < Grade.ABSENT,
             **{variable.name: np.zeros(minutes) for variable in MINUTE_FEATURES},
@@ -143,6 +144,7 @@ class Script:
                 "beat",
                 np.where(np.isin(np.arange(len(self.beats_s)), self.doubtful), 0.6, 1).astype("f4"),
             ),
+            "beat_normal": ("beat", ~np.isin(np.arange(len(self.beats_s)), self.doubtful)),
             "review_priority": ("segment", priority * (self.suspicion > 0)),
             **{f"episode_{name}": ("episode", episodes[name].copy()) for name in EPISODE.names},
         }

@@ -14,6 +14,7 @@ from numba.core import event
 
 from holterqc.analysis.one_block import analyse_block
 from holterqc.analysis.options import Options
+from holterqc.grading.ectopic_runs import without_ectopic_runs
 from holterqc.grading.rhythm import follow_rhythm
 from holterqc.measuring.blocks import Block
 from holterqc.measuring.kernels import segment, shapes
@@ -49,6 +50,7 @@ def _use_every_kernel() -> None:
     shapes.similarity(wave, beats, beats, shapes.WHOLE_BEAT)
     nothing = wave[:0]
     follow_rhythm(beats[:0], nothing, nothing, nothing > 0, nothing > 0)
+    without_ectopic_runs(np.zeros(0), nothing > 0)
     counts = np.zeros(MINUTE_S * _RATE, np.int16)
     recording = Recording("silence", (Lead("ECG", Fraction(_RATE), counts.size, (Calibration(1.0),), False),))
     analyse_block(recording, Block(0, MINUTE_S), [Trace(0, counts)], Options())

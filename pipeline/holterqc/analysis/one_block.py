@@ -24,7 +24,7 @@ from holterqc_storage.recording import Recording, Trace
 Arrays = dict[str, NDArray[Any]]
 
 MARGIN_S = REACH_S
-LISTS = ("beat_s", "beat_confidence", "marked")
+LISTS = ("beat_s", "beat_confidence", "beat_normal", "marked")
 """Arrays of a block that have no fixed length."""
 OF_ELECTRODES = ("originals", "median_beats")
 """Likewise, but only where the recording has the leads for them."""
@@ -98,5 +98,11 @@ def _lists(graded: GradedBlock, block: Block, measured_from_s: int) -> Arrays:
         for each in graded.episodes
         if first <= each.first < stop
     ]
-    beats = graded.beats.between(first, stop)
-    return {"beat_s": beats.seconds(-origin), "beat_confidence": beats.confidence, "marked": np.array(marked, PART)}
+    own = (graded.beats.frame >= first) & (graded.beats.frame < stop)
+    beats = graded.beats.where(own)
+    return {
+        "beat_s": beats.seconds(-origin),
+        "beat_confidence": beats.confidence,
+        "beat_normal": graded.normal[own],
+        "marked": np.array(marked, PART),
+    }

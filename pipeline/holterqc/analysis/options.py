@@ -1,13 +1,17 @@
 """What an analysis is asked to do."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from os import PathLike, fspath
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from holterqc.bandwidth.check import MODEL_FILES
 from holterqc.grading.default_model import Grader, shipped_grader
+from holterqc.grading.normal_beats import shipped_normal_beat_model
 from holterqc.measuring.blocks import LeadSignal
 from holterqc.published import METHOD_NAMES, Method, load_method
 from holterqc.summarising.electrodes.model import SwapModel, shipped_swap_model
@@ -61,6 +65,8 @@ class Options:
             "segment_model": own + self.grading_model.identity,
             "verdict_model": self.verdict_classifier.identity,
             "swap_model": self.swap_classifier.identity,
+            "normal_beat_model": shipped_normal_beat_model().identity,
+            "band_model": _band_model_identity(),
         }
 
     def methods_for(self, recording: Recording) -> list[Method]:
@@ -71,6 +77,11 @@ class Options:
         """Why the others cannot, and what a site's model has to remark."""
         of_methods = [note for method in map(load_method, self.methods) if (note := method.note(recording))]
         return [*of_methods, *getattr(self.segment_model, "notes", ())]
+
+
+@cache
+def _band_model_identity() -> str:
+    return f"default@{hashlib.sha256(b''.join(path.read_bytes() for path in MODEL_FILES)).hexdigest()[:12]}"
 
 
 def load_options(

@@ -13,6 +13,7 @@ from holterqc.grading.blocked import find_blocked
 from holterqc.grading.default_model import Grader, SegmentLogOdds
 from holterqc.grading.heartbeats import REAL, classify_beats, heart_rates
 from holterqc.grading.leads import Beats, Leads
+from holterqc.grading.normal_beats import normal_evidence, shipped_normal_beat_model
 from holterqc.grading.perceptron import probability
 from holterqc.grading.resolution import find_coarse, with_stillness_as_signal
 from holterqc.grading.review.candidate import Candidate
@@ -63,6 +64,8 @@ class GradedBlock(NamedTuple):
     beats: Beats
     episodes: list[Candidate]
     """Those that are marked, and the runs that nearly are."""
+    normal: Mask
+    """This says of each beat whether it is normal, as far as the beats near it show."""
 
 
 def grade_block(
@@ -100,7 +103,9 @@ def grade_block(
         "height": measured.column("qrs_height") * (measured.column("clipped_share") < grades.CLIPPED_FAIR),
         "coarse": context.coarse,
     }
-    return GradedBlock(by_segment, beats, [each for each in candidates if each.log_odds > _LEAST_KEPT[each.reason]])
+    episodes = [each for each in candidates if each.log_odds > _LEAST_KEPT[each.reason]]
+    normal = shipped_normal_beat_model().is_normal(normal_evidence(beats, leads, context.usual), beats.confidence)
+    return GradedBlock(by_segment, beats, episodes, normal)
 
 
 def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate]]:
