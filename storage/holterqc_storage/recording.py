@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Protocol, cast
@@ -24,6 +25,8 @@ NOTICE = "notice"
 """Any other annotation, such as the recorder's own. It never counts as the patient's."""
 
 Activity = NDArray[np.float32]
+StatedBand = tuple[float | None, float | None]
+"""The cut-offs of the high-pass and the low-pass filter in Hz, as a header gives them. None where it does not."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Lead:
     calibrations: tuple[Calibration, ...]
     """In time order, the first from sample 0. Only multi-segment WFDB records have several."""
     calibrated: bool = True
+    stated_band_hz: StatedBand = field(default=(None, None), compare=False)
+    """It is not compared, since a signal that an earlier release stored lacks it and is still the same signal."""
 
     def sample_at(self, seconds: int) -> int:
         """Index of the first sample at or after this time, held within the recording."""
@@ -68,6 +73,12 @@ class Lead:
         if trace.missing is not None:
             values[trace.missing[wanted]] = np.nan
         return values
+
+
+def common_band(bands: Iterable[StatedBand]) -> StatedBand:
+    """Give the band that all parts of a lead state, or none if they differ."""
+    first, *others = set(bands) or {(None, None)}
+    return (None, None) if others else first
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ CONCERNS = {
     "came_off": "Came off",
     "dead_lead": "Dead lead",
     "cables": "Swapped cables",
+    "narrow_band": "Narrow band",
     "worse": "Getting worse",
     "unplaced": "Unplaced symptoms",
 }
@@ -43,6 +44,10 @@ def find_concerns(row: Mapping[str, Any], glance: Mapping[str, Any]) -> dict[str
         concerns["dead_lead"] = Concern(f"Dead lead{'s' * (len(names) > 1)} {', '.join(names)}")
     if cables := swap_phrase(row.get("electrode_swap") or ""):
         concerns["cables"] = Concern(cables)
+    if narrow := row.get("narrow_band"):
+        names = narrow.split("; ") if isinstance(narrow, str) else narrow
+        on_some = f" on {', '.join(names)}" if len(names) < number(row.get("n_leads")) else ""
+        concerns["narrow_band"] = Concern(f"Narrow band{on_some}")
     recent = recent_analysable(row)
     is_worse = recent is not None and is_getting_worse(recent, number(row.get("analysable_s")), duration_s)
     if is_worse and not came_off and _seconds_since_its_end(row, glance) < _STILL_WORN_S:

@@ -63,6 +63,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         wording=wording,
         leads=_lead_rows(timeline),
         best=best,
+        bands=_bands(quality),
         groups=review_groups(timeline, source),
         n_review=len(timeline.review_episodes),
         n_vigorous=wording.count_vigorous(timeline.review_episodes),
@@ -92,6 +93,14 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         data=timeline_data(timeline, clock),
     )
     files.write_bytes(path, with_protocol(page, quality.attrs["protocol_reason"]))
+
+
+def _bands(quality: xr.Dataset) -> dict[str, str]:
+    """Give the bands that are known, in words, by lead. A result of an earlier release has none."""
+    if "band_low_hz" not in quality:
+        return {}
+    rows = zip(*(quality[name].values.tolist() for name in ("lead", "band_low_hz", "band_high_hz")), strict=True)
+    return {lead: wording.band(low, high) for lead, low, high in rows if math.isfinite(low + high)}
 
 
 def _spans(timeline: Timeline, runs: Runs) -> list[Row]:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from holterqc.bandwidth.edges import MONITOR_HZ
 from holterqc.summarising.decisions import ACCEPTED, IN_PROGRESS, NEW, REPEAT
 from holterqc.summarising.diary import NO_CLOCK, RECORDERS_CLOCK
 from holterqc.summarising.movement import Movement
@@ -233,3 +234,11 @@ class Clock:
         else:
             hours = 24
         return f"{hours:02}:{seconds // 60:02}" + (f":{seconds % 60:02}" if to_the_second else "")
+
+
+def band(low_hz: float, high_hz: float) -> str:
+    """Put a band into words. Estimates end at a monitor's band, so one that equals it may be wider."""
+    if math.isnan(low_hz) or math.isnan(high_hz):
+        return "unknown"
+    wider = " or wider" if (low_hz, high_hz) == MONITOR_HZ else ""
+    return f"{low_hz:.2g} to {high_hz:.0f}\N{NO-BREAK SPACE}Hz{wider}"

@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from holterqc.comparison import statistics
+from holterqc.comparison.bands import TypicalBand, pool_bands
 from holterqc.comparison.profiles import COURSES, Profile
 from holterqc.comparison.statistics import Estimate, Values
 
@@ -42,6 +43,7 @@ class Group:
     courses: dict[str, list[Step]]
     causes: dict[tuple[str, str], float]
     """Means over the subjects."""
+    band: TypicalBand = TypicalBand()  # noqa: RUF009
 
     def quartiles(self, measure: str) -> Quartiles:
         return quartiles_of(self.values[measure])
@@ -91,6 +93,10 @@ class Comparison:
         """False where only rows were kept, which give no good share, no courses and no causes."""
         return "good_share" in self.measures
 
+    @property
+    def bands_differ(self) -> bool:
+        return any(first.band.differs_from(second.band) for first, second in combinations(self.groups, 2))
+
 
 def compare_groups(recordings: Iterable[tuple[str, str, Profile]], paired: bool) -> Comparison:
     """Compare (group, subject, profile) recordings. Paired tests use the subjects that two groups share.
@@ -137,6 +143,7 @@ def _summarise(name: str, by_subject: Mapping[str, Sequence[Profile]]) -> Group:
         values={m: np.array([sum(p.measures[m] for p in own) / len(own) for own in subjects]) for m in measures},
         courses={course: _steps(subjects, course) for course in COURSES},
         causes=causes,
+        band=pool_bands([pool_bands([profile.band for profile in own]) for own in subjects]),
     )
 
 

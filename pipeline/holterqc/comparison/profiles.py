@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from holterqc.array_types import Indices
+from holterqc.comparison.bands import TypicalBand, band_of
 from holterqc.comparison.statistics import Values
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
 from holterqc.variables import Grade
@@ -24,6 +25,7 @@ class Profile:
     causes: dict[tuple[str, str], float]
     """Share of wear time by ("lost" or "fair", cause)."""
     models: tuple[str, str] | None
+    band: TypicalBand = TypicalBand()  # noqa: RUF009
 
 
 def profile_recording(quality: xr.Dataset) -> Profile:
@@ -50,6 +52,7 @@ def profile_recording(quality: xr.Dataset) -> Profile:
         },
         causes=causes,
         models=(quality.attrs["segment_model"], quality.attrs["verdict_model"]),
+        band=band_of(quality),
     )
 
 
@@ -61,13 +64,14 @@ def profile_row(row: Mapping[str, str]) -> Profile:
         "wear_h": wear_s / HOUR_S,
         "noisy_share": float(row["verdict"] == "noisy"),
     }
-    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, None)
+    band = TypicalBand(narrow_share=float(bool(row.get("narrow_band"))))
+    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, None, band)
 
 
 def without_details(profile: Profile) -> Profile:
     """As if from a row, to stand beside those that are."""
     measures = {name: value for name, value in profile.measures.items() if name != "good_share"}
-    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, profile.models)
+    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, profile.models, profile.band)
 
 
 def _by_step(seconds: Values, step: Indices) -> Values:

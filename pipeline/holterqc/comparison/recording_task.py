@@ -7,6 +7,7 @@ import numpy as np
 
 from holterqc.array_types import Doubles
 from holterqc.comparison.alignment import Alignment, Fit, Status, align
+from holterqc.comparison.bands import BAND_VARIABLES
 from holterqc.comparison.pairs import Pair, PairMember, Tally
 from holterqc.comparison.profiles import Profile, profile_recording
 from holterqc.comparison.statistics import Moments
@@ -50,7 +51,7 @@ class PairWork:
 def profile_and_pair(out: str, recording: str, work: PairWork | None) -> tuple[Profile | str, Pairing | None]:
     """In place of the profile, why there is none."""
     try:
-        variables = (*TIMELINE_VARIABLES, *_PAIR_VARIABLES) if work else TIMELINE_VARIABLES
+        variables = (*TIMELINE_VARIABLES, *BAND_VARIABLES, *(_PAIR_VARIABLES if work else ()))
         quality = open_quality(_store(out, recording), variables, TIMELINE_COORDINATES)
     except (StoreError, OSError) as error:
         return f"{recording} ({error})", Pairing(Status.UNREADABLE) if work else None

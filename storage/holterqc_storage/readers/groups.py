@@ -20,7 +20,7 @@ from holterqc_storage.readers.events import with_events
 from holterqc_storage.readers.events.markers import MarkerChannel, says_marker
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.source import guesses_among, read_exactly
-from holterqc_storage.recording import Calibration, Lead, Recording, Trace
+from holterqc_storage.recording import Calibration, Lead, Recording, StatedBand, Trace, common_band
 
 
 class Samples(Protocol):
@@ -71,6 +71,7 @@ class StoredChannel:
     """The count that stands for no sample. So does NaN."""
     missing_runs: Sequence[tuple[int, int]] = ()
     """The first sample and the stop of each stretch that holds no signal, whatever its counts."""
+    stated_band_hz: StatedBand = (None, None)
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,8 @@ def open_groups(
         calibrations = [_calibration(piece, scale) for piece, scale in zip(pieces, scales, strict=True)]
         calibrations[0] = replace(calibrations[0], first_sample=0)
         n_samples = math.floor(duration_s * pieces[0].fs)
-        leads.append(Lead(choice.name, pieces[0].fs, n_samples, tuple(calibrations), all(scales)))
+        band = common_band(piece.channel.stated_band_hz for piece in pieces)
+        leads.append(Lead(choice.name, pieces[0].fs, n_samples, tuple(calibrations), all(scales), band))
         if sum(len(piece.span) for piece in pieces) < n_samples - 1:
             with_gaps.append(choice.name)
     choosing.note_unknown_units([lead.name for lead in leads if not lead.calibrated], notes)

@@ -18,6 +18,7 @@ from holterqc_storage.recording import (
     Recording,
     Source,
     Trace,
+    common_band,
     read_activity,
     read_events,
 )
@@ -133,4 +134,6 @@ def _joined_lead(lead: Lead, placed: Sequence[Placed], duration_s: Fraction) -> 
             if first < min(following + offset, high) and changes:
                 calibrations.append(replace(calibration, first_sample=first if calibrations else 0))
     calibrated = all(each.own(lead)[1].calibrated for each in placed)
-    return Lead(lead.name, lead.fs, round(duration_s * lead.fs), tuple(calibrations) or lead.calibrations, calibrated)
+    band = common_band(each.own(lead)[1].stated_band_hz for each in placed)
+    n_samples = round(duration_s * lead.fs)
+    return Lead(lead.name, lead.fs, n_samples, tuple(calibrations) or lead.calibrations, calibrated, band)

@@ -323,12 +323,16 @@ def _merged(gaps: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def _recording_to_attrs(recording: Recording) -> dict[str, Any]:
+    leads = [dataclasses.asdict(lead) | {"fs": str(lead.fs)} for lead in recording.leads]
+    # Kept apart, since earlier releases refuse a lead with a field that they do not know.
+    stated_bands = {lead["name"]: list(lead.pop("stated_band_hz")) for lead in leads}
     return {
         "source_format": recording.format,
         **recording.clock.attrs,
         "notes": list(recording.notes),
         "guessed": {"rate": recording.guessed.rate, "leads": list(recording.guessed.leads)},
-        "leads": [dataclasses.asdict(lead) | {"fs": str(lead.fs)} for lead in recording.leads],
+        "leads": leads,
+        "stated_bands_hz": stated_bands,
     }
 
 
@@ -339,7 +343,10 @@ def _recording_from_attrs(attrs: dict[str, Any]) -> Recording:
         )
 
     leads = tuple(
-        Lead(**lead | {"fs": Fraction(lead["fs"]), "calibrations": tuple(map(calibration, lead["calibrations"]))})
+        Lead(
+            **lead | {"fs": Fraction(lead["fs"]), "calibrations": tuple(map(calibration, lead["calibrations"]))},
+            stated_band_hz=tuple(attrs.get("stated_bands_hz", {}).get(lead["name"], (None, None))),
+        )
         for lead in attrs["leads"]
     )
     return Recording(

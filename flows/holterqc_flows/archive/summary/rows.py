@@ -29,7 +29,7 @@ LATER_FIGURES = (
 )
 COLUMNS = (
     *("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS),
-    *(*LATER_FIGURES, "protocol_met", "protocol_reason", "summary_only", "note_codes"),
+    *(*LATER_FIGURES, "protocol_met", "protocol_reason", "summary_only", "note_codes", "narrow_band"),
 )
 TRIAGE = "standing"
 """The part of a result's glance that is about people's decisions. States are stored with this key."""
@@ -47,9 +47,10 @@ def figures_of(quality: xr.Dataset) -> dict[str, Any]:
         "message": " ".join(attrs["notes"]),
         "note_codes": "; ".join(dict.fromkeys(attrs.get("note_codes", ()))),
         "dead_leads": "; ".join(attrs["dead_leads"]),
+        "narrow_band": "; ".join(attrs.get("narrow_band", ())),
         "start": f"{attrs['start_date']} {attrs['start_time']}".strip().replace(" ", "T"),
     }
-    return {name: _cell(cells.get(name)) for name in ("message", "note_codes", *FIGURES, *LATER_FIGURES)}
+    return {name: _cell(cells.get(name)) for name in ("message", "note_codes", "narrow_band", *FIGURES, *LATER_FIGURES)}
 
 
 def _cell(value: Any) -> object:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from holterqc.comparison import groups
-from holterqc.comparison.groups import Difference
+from holterqc.comparison.groups import Comparison, Difference
 from holterqc.comparison.pairs import ALL
 from holterqc.comparison.statistics import CONFIDENCE_LEVEL
 from holterqc.comparison.study import Study
@@ -61,6 +61,7 @@ def write_comparison(out: str, study: Study) -> None:
         titles=group_plots.TITLES,
         colour=group_plots.colour,
         amount=amount,
+        band_words=wording.band,
         change=change,
         causes=sorted(totals, key=lambda cause: -totals[cause]),
         plots=plots,
@@ -75,9 +76,21 @@ def write_comparison(out: str, study: Study) -> None:
 
 def findings(study: Study) -> list[str]:
     """What the tests of the primary measure show, in sentences: with a reference, over the time worn together."""
-    if study.together:
-        return _findings_together(study.together)
-    return _describe([each for each in study.comparison.differences if each.measure == groups.PRIMARY])
+    tests = [each for each in study.comparison.differences if each.measure == groups.PRIMARY]
+    sentences = _findings_together(study.together) if study.together else _describe(tests)
+    return [*sentences, _warn_of_bands(study.comparison)] if study.comparison.bands_differ else sentences
+
+
+def _warn_of_bands(comparison: Comparison) -> str:
+    bands = "; ".join(
+        f"{name}: {wording.band(band.low_hz, band.high_hz)}"
+        + (f", {band.narrow_share:.0%} narrow" if band.narrow_share else "")
+        for name, band in ((group.name, group.band) for group in comparison.groups)
+    )
+    return (
+        f"The groups differ in band ({bands}). A narrower band removes noise along with the waves, "
+        "so a higher share does not show a better recorder."
+    )
 
 
 def _findings_together(together: Together) -> list[str]:

@@ -1,8 +1,10 @@
 """comparison.csv and alignment.csv."""
 
+import math
 from collections.abc import Iterator
 from itertools import chain
 
+from holterqc.comparison.bands import BAND_VARIABLES
 from holterqc.comparison.groups import (
     PRIMARY,
     PROTOCOL,
@@ -148,6 +150,9 @@ def _rows(comparison: Comparison) -> Iterator[Row]:
             yield {"kind": "group", "measure": measure, **_size(group), **figures}
         if group.protocol:
             yield {"kind": "group", "measure": PROTOCOL, **_size(group), **_interval(group.protocol)}
+        for measure, value in zip((*BAND_VARIABLES, "narrow_band_share"), group.band, strict=True):
+            if math.isfinite(value) and (value or group.band.is_known):
+                yield {"kind": "band", "measure": measure, **_size(group), "estimate": value}
     for each in comparison.differences:
         yield _difference(each, comparison.paired)
     for group in comparison.groups:

@@ -17,6 +17,7 @@ from holterqc_storage.readers.dicom.sop_classes import WAVEFORM_CLASSES
 from holterqc_storage.readers.fields import clock_time, number, start_notes
 from holterqc_storage.readers.groups import Group, Interleaved, StoredChannel, open_groups
 from holterqc_storage.readers.interface import Opened
+from holterqc_storage.readers.stated_band import stated_band
 
 _ECG_CLASSES = f"{WAVEFORM_CLASSES}1."
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "<i2", "US": "<u2", "SL": "<i4", "UL": "<u4"}
@@ -102,4 +103,5 @@ def _channel(definition: Dataset, position: int, dtype: np.dtype[np.integer], is
         number(text(definition, "ChannelBaseline"), "a channel's baseline", 0),
         is_ecg,
         (lowest, lowest + 2**bits - 1),
+        stated_band_hz=stated_band(text(definition, "FilterLowFrequency"), text(definition, "FilterHighFrequency")),
     )

@@ -30,6 +30,7 @@ class EdfSignal:
     samples_per_record: int
     offset: int
     """Bytes from the start of a record."""
+    prefiltering: str = ""
 
     @property
     def is_annotations(self) -> bool:
@@ -127,6 +128,7 @@ def _signal(field: dict[str, bytes], position: int, offset: int) -> EdfSignal:
         digital=None if digital_min is None or digital_max is None else (digital_min, digital_max),
         samples_per_record=samples,
         offset=offset,
+        prefiltering=field_text(field["filters"]),
     )
 
 

@@ -28,6 +28,7 @@ from holterqc_storage.readers.events.annotations import Annotations
 from holterqc_storage.readers.events.markers import MarkerChannel, says_marker
 from holterqc_storage.readers.placement import Placement
 from holterqc_storage.readers.source import EventReader, SampleReader, guesses_among
+from holterqc_storage.readers.stated_band import band_of_prefiltering
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
 
 
@@ -89,7 +90,8 @@ def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
         elif scale is None:
             without_unit.append(choice.name)
         calibrated = calibration is not None and scale is not None
-        leads.append(Lead(choice.name, fs, placement.n_samples, (calibration or Calibration(1.0),), calibrated))
+        band = band_of_prefiltering(signal.prefiltering)
+        leads.append(Lead(choice.name, fs, placement.n_samples, (calibration or Calibration(1.0),), calibrated, band))
     note_unknown_units(without_unit, notes)
     start_date, start_time = _start(header, times.first_onset_s, notes)
     recording = Recording(header.format, tuple(leads), start_date, start_time, tuple(notes), guesses_among(choices))

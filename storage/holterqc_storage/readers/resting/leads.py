@@ -18,6 +18,7 @@ from holterqc_storage.readers.fields import start_notes
 from holterqc_storage.readers.groups import Group, InMemory, StoredChannel, open_groups
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.xml_tree import read_xml
+from holterqc_storage.recording import StatedBand
 
 _FROM_I_AND_II = {"III": (-1, 1, 1), "aVR": (-1, -1, 2), "aVL": (2, -1, 2), "aVF": (-1, 2, 2)}
 """The weights of I and II, and a divisor. That goes into the gain, so that the counts stay whole."""
@@ -32,6 +33,10 @@ def lead_group(
     label = known_lead(name) or (name if name in ("X", "Y", "Z", "ES", "AS", "AI", "V2R") else f"ECG{position}")
     channel = StoredChannel(label, unit if gain else "", gain or 1.0, is_ecg=True)
     return Group([channel], fs, len(counts), InMemory(counts.astype(np.int32)), start_s)
+
+
+def with_band(group: Group, band: StatedBand) -> Group:
+    return replace(group, channels=[replace(channel, stated_band_hz=band) for channel in group.channels])
 
 
 def open_resting(

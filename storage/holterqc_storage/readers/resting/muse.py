@@ -11,7 +11,8 @@ from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.fields import clock_time, number
 from holterqc_storage.readers.groups import Group
 from holterqc_storage.readers.interface import Opened
-from holterqc_storage.readers.resting.leads import from_base64, lead_group, open_resting, read_document
+from holterqc_storage.readers.resting.leads import from_base64, lead_group, open_resting, read_document, with_band
+from holterqc_storage.readers.stated_band import stated_band
 
 
 def open_muse(path: str, options: ReadOptions) -> Opened:
@@ -34,7 +35,7 @@ def _group(rhythm: Element, lead: Element, position: int, notes: list[str]) -> G
         raise RecordingError("a lead does not hold as many samples of 2 or 4 bytes as it counts")
     if _number(lead, "LeadDataCRC32", 0) % 2**32 not in (0, zlib.crc32(data)):
         notes.append("The checksum of a lead does not match, so it was edited or damaged; it is read as it is.")
-    return lead_group(
+    group = lead_group(
         lead.findtext("LeadID", "").strip(),
         position,
         np.frombuffer(data, f"<i{size:.0f}", int(len(data) // size)),
@@ -43,6 +44,7 @@ def _group(rhythm: Element, lead: Element, position: int, notes: list[str]) -> G
         lead.findtext("LeadAmplitudeUnits", "").strip(),
         _number(lead, "LeadTimeOffset", 0) / 1000 + _number(lead, "LeadOffsetFirstSample", 0) / fs,
     )
+    return with_band(group, stated_band(rhythm.findtext("HighPassFilter"), rhythm.findtext("LowPassFilter"), 0.01))
 
 
 def _number(element: Element, tag: str, default: float | None = None) -> float:

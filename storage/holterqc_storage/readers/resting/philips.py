@@ -22,7 +22,9 @@ from holterqc_storage.readers.resting.leads import (
     open_resting,
     read_document,
     undo_differences,
+    with_band,
 )
+from holterqc_storage.readers.stated_band import stated_band
 
 _CHUNK_HEADER = struct.Struct("<Ihh")
 _DAMAGED = "the waveform is damaged, or does not have the stated length"
@@ -54,7 +56,9 @@ def open_philips(path: str, options: ReadOptions) -> Opened:
         leads = list(np.frombuffer(data, "<i2").reshape(len(names), -1))
     else:
         raise RecordingError(_DAMAGED)
-    groups = [lead_group(name, k + 1, leads[k], fs, gain, "uV") for k, name in enumerate(names)]
+    low, _, high = (stated.get("signalbandwidth") or "").partition("-")
+    band = stated_band(stated.get("hipass") or low, stated.get("lowpass") or high)
+    groups = [with_band(lead_group(name, k + 1, leads[k], fs, gain, "uV"), band) for k, name in enumerate(names)]
     return open_resting(
         "Philips XML", groups, options, clock_time(f"{acquisition.get('date')}T{acquisition.get('time')}")
     )

@@ -19,10 +19,17 @@ from holterqc_storage.readers.fields import rate_of_step
 from holterqc_storage.readers.groups import Group
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.resting import huffman
-from holterqc_storage.readers.resting.leads import check_sample_count, lead_group, open_resting, undo_differences
+from holterqc_storage.readers.resting.leads import (
+    check_sample_count,
+    lead_group,
+    open_resting,
+    undo_differences,
+    with_band,
+)
+from holterqc_storage.readers.stated_band import stated_band
 
 _SECTION_HEADER_BYTES = 16
-_PATIENT_ID, _DATE, _TIME, _LAST_TAG = 2, 25, 26, 255
+_PATIENT_ID, _DATE, _TIME, _HIGH_PASS, _LOW_PASS, _LAST_TAG = 2, 25, 26, 27, 28, 255
 _DAMAGED = "the SCP-ECG file is damaged or cut off"
 
 
@@ -54,7 +61,9 @@ def open_scp(path: str, options: ReadOptions) -> Opened:
         start = dt.datetime(*struct.unpack("<H5B", tags[_DATE][:4] + tags[_TIME][:3]))
     except (struct.error, KeyError, ValueError):
         start = None
-    return open_resting("SCP-ECG", groups, options, start)
+    low, high = (int.from_bytes(tags.get(tag, b"")[:2], "little") for tag in (_HIGH_PASS, _LOW_PASS))
+    band = stated_band(low, high, 0.01)
+    return open_resting("SCP-ECG", [with_band(group, band) for group in groups], options, start)
 
 
 def read_patient_id(path: str) -> str:
