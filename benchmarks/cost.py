@@ -16,7 +16,7 @@ from costs.timing import apart, measure
 
 SECTIONS = (
     *("day", "screening", "first_run", "archive", "short_ecgs", "growing", "cluster", "text", "packed", "stores"),
-    *("methods", "training", "pages", "station", "comparison"),
+    *("methods", "training", "pages", "station", "comparison", "export"),
 )
 
 

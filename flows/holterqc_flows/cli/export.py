@@ -11,7 +11,7 @@ import typer
 from holterqc_flows.cli.console import progress_bar, say, warn
 from holterqc_flows.cli.retention import Folder
 from holterqc_flows.cli.station import user_name
-from holterqc_storage.errors import HolterQCError, InputError
+from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:
     from holterqc_flows.archive.state import State
@@ -91,7 +91,7 @@ def _export_documents(
             opened = catalogue.load(state)
             reviewed = review(catalogue.folder, catalogue.decisions, state, opened.timeline, opened.fault)
             document = write_document(kind, reviewed, target)
-        except (HolterQCError, OSError) as error:
+        except Exception as error:  # whatever is wrong with one, the others are still exported
             yield state.recording, describe(error)
             continue
         log(state.opaque_id)

@@ -9,7 +9,13 @@ from holterqc.summarising.decisions import CONFIRMED, UNSURE
 from holterqc.summarising.timeline import suspicion_names
 from holterqc.variables import Grade
 from holterqc_flows.export.reviewed import NOT_A_DEVICE, Document, Reviewed, read_start
-from holterqc_storage.exports.edf_signal import RECORDING_FIELD, Annotation, EdfSignal
+from holterqc_storage.exports.edf_signal import (
+    LONGEST_HEADER_BYTES,
+    RECORDING_FIELD,
+    Annotation,
+    EdfSignal,
+    is_unedited,
+)
 
 Span = tuple[float, float]
 
@@ -43,7 +49,8 @@ def make_document(reviewed: Reviewed) -> Document:
 
 
 def is_earlier_export(reviewed: Reviewed, path: Path) -> bool:
-    return reviewed.is_stamped(read_start(path, RECORDING_FIELD.stop)[RECORDING_FIELD])
+    start = read_start(path, LONGEST_HEADER_BYTES)
+    return reviewed.is_stamped(start[RECORDING_FIELD]) and is_unedited(start)
 
 
 def _notes(reviewed: Reviewed) -> Iterator[str]:
@@ -58,7 +65,8 @@ def _episodes(reviewed: Reviewed) -> Iterator[Annotation]:
     for called in reviewed.episodes:
         episode = called.episode
         words = [f"{_CALLS.get(called.call, 'REVIEW')}:", *suspicion_names(episode.reason)]
-        words += filter(None, [episode.beats and f"{episode.beats} beats", episode.rate and f"{episode.rate:.0f}/min"])
+        words += [f"{episode.beats} beats"] if episode.beats else []
+        words += [f"{episode.rate:.0f}/min"] if episode.rate else []
         yield episode.start_s, min(episode.duration_s, reviewed.timeline.duration_s - episode.start_s), " ".join(words)
 
 

@@ -99,7 +99,7 @@ def _intervals(kept: Sequence[Row], intervals: Counter[str]) -> list[str]:
     sentences = [
         f"Of {_count(intervals.total(), 'interval')} between beats, {intervals['']:,} were kept as normal"
         + (f"; we excluded {reasons}." if reasons else ".")
-    ]
+    ] * bool(intervals.total())
     if without := sum(not row["has_intervals"] for row in kept):
         sentences.append(
             f"The intervals leave out {_count(without, 'recording')} screened by an earlier release, "

@@ -12,6 +12,7 @@ from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import BaseDocTemplate, Flowable, Frame, KeepTogether, PageTemplate
 
 from holterqc.summarising.decisions import ARTEFACT, CONFIRMED, FINISHED, OPEN, UNSURE, AboutSamples
+from holterqc.summarising.diary import DIARY
 from holterqc.summarising.triage import CalledEpisode
 from holterqc_flows.archive.folder.run_facts import load_requirement, load_shown_columns
 from holterqc_flows.archive.summary.rows import Row, summary_row
@@ -95,6 +96,10 @@ def _answer(reviewed: Reviewed, row: Row) -> Iterator[Flowable]:
         + f". It was worn for {wording.duration(wear_s)}. The model's verdict is {figures['verdict']}."
         + (f" The best lead is {figures['best_lead']}." if figures.get("best_lead") and by_model_s else "")
     )
+    if gap_s := float(timeline.lengths_s[timeline.gaps].sum()):
+        yield paragraph(f"Nothing was recorded for {wording.duration(gap_s)}.")
+    if leads := figures.get("narrow_band"):
+        yield paragraph(f"The recorder filtered {leads} more than a monitor does.", lead="Narrow band.")
     if row["status"] != "ok":
         yield paragraph("The latest attempt to screen it gave no result.", lead="This is an earlier result.")
     if notes := figures.get("message"):
@@ -126,8 +131,13 @@ def _review(reviewed: Reviewed, row: Row) -> Iterator[Flowable]:
 
 def _symptoms(reviewed: Reviewed, clock: wording.Clock) -> Iterator[Flowable]:
     timeline = reviewed.timeline
-    count = len(timeline.events) + len(timeline.unplaced)
+    listed = sum(each.kind == DIARY for each in timeline.events) + len(timeline.unplaced)
+    unlisted = max(len({*reviewed.result.diary}) - listed, 0)  # release 0.3.0 kept only notes on unplaced entries
+    count = len(timeline.events) + len(timeline.unplaced) + unlisted
     yield paragraph(f"Symptoms: {count or 'none recorded'}", HEADING)
+    if unlisted:
+        entries = wording.counted(unlisted, "diary entry", "diary entries")
+        yield paragraph(f"{entries}. See the diary, and the notes on the file above.", lead="Not placed:")
     for entry in timeline.unplaced:
         yield paragraph(f"{entry.text or 'Words withheld'} ({entry.reason})", lead=f"Not placed, {entry.when}:")
     for event in timeline.events:

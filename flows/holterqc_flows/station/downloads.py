@@ -27,6 +27,8 @@ def attachment(content: bytes | Iterable[bytes], name: str) -> Response:
     disposition = f'attachment; filename="{plain}"'
     if plain != name:  # RFC 6266
         disposition += f"; filename*=UTF-8''{quote(name, safe='')}"
-    answer = Response if isinstance(content, bytes) else StreamingResponse
     kind = mimetypes.guess_type(plain)[0] or "application/octet-stream"
-    return answer(content, headers={"Content-Disposition": disposition}, media_type=kind)
+    headers = {"Content-Disposition": disposition}
+    if isinstance(content, bytes):
+        return Response(content, headers=headers, media_type=kind)
+    return StreamingResponse(content, headers=headers, media_type=kind)

@@ -5,6 +5,7 @@ pyedflib cannot do this: it writes only to a path, drops annotations that crowd 
 
 import datetime as dt
 import math
+import zlib
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
@@ -20,7 +21,9 @@ Annotation = tuple[float, float, str]
 """An annotation has an onset and a duration in seconds, and a text."""
 
 RECORDING_FIELD = slice(88, 168)
+LONGEST_HEADER_BYTES = 256 * 10_000
 
+_HEADER_SIZE_FIELD = slice(184, 192)
 _LABEL_WIDTH = 16
 _USUAL_RECORD_S, _LONGEST_RECORD_S = 10, 600
 _TIME_STAMP_BYTES = 20
@@ -121,7 +124,20 @@ class EdfSignal:
         ]
         for k, width in enumerate((_LABEL_WIDTH, 80, *[FIELD_WIDTH] * 5, 80, FIELD_WIDTH, 32)):
             fields += [(signal[k], width) for signal in signals]
-        return "".join(str(value).ljust(width) for value, width in fields).encode("latin-1")
+        return _sealed("".join(str(value).ljust(width) for value, width in fields).encode("latin-1"))
+
+
+def is_unedited(start: bytes) -> bool:
+    """Tell from a file's first bytes whether its header is still as it was written here."""
+    size = start[_HEADER_SIZE_FIELD].strip()
+    header = start[: int(size)] if size.isdigit() else b""
+    return header == _sealed(header)
+
+
+def _sealed(header: bytes) -> bytes:
+    """End the recording field with a checksum, which no longer fits once another program has changed the header."""
+    before, after = header[: RECORDING_FIELD.stop - FIELD_WIDTH], header[RECORDING_FIELD.stop :]
+    return b"%b%08x%b" % (before, zlib.crc32(before + after), after)
 
 
 def _record_length(leads: tuple[Lead, ...]) -> Fraction:
