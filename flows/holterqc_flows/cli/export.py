@@ -103,9 +103,11 @@ def _export_documents(
 def _export_cohort(
     catalogue: "Catalogue", states: list["State"], chosen: list["State"], target: Path, log: Log
 ) -> dict[str, str]:
+    from holterqc_flows.allocator import reuse_large_buffers
     from holterqc_flows.export.cohort import write_cohort
     from holterqc_flows.export.methods import METHODS
 
+    reuse_large_buffers()
     with progress_bar() as bar:
         task = bar.add_task("Exporting", total=len(chosen))
         rows, faults = write_cohort(

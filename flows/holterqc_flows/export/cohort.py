@@ -1,7 +1,6 @@
 """A cohort goes out as Parquet datasets. Each thread holds one recording at a time, so memory stays level."""
 
 import contextlib
-import os
 import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from dask.system import CPU_COUNT
 
 from holterqc.summarising.timeline import DAY_S, TIMELINE_COORDINATES, Timeline
 from holterqc.summarising.triage import Triage
@@ -86,7 +86,7 @@ def write_cohort(
                 advance()
 
     with placing(to, [RECORDINGS, *SCHEMAS, METHODS], _is_earlier_export) as staging:
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        with ThreadPoolExecutor(min(CPU_COUNT, _MOST_THREADS)) as pool:
             try:
                 list(pool.map(lambda numbered: write_part(*numbered), enumerate(_parts(stored))))
             finally:
@@ -124,8 +124,12 @@ def _writer(dataset: Path, number: int, schema: pa.Schema) -> pq.ParquetWriter:
     writer = pq.ParquetWriter(
         dataset / f"part-{number:05}.parquet",
         schema,
-        use_dictionary=[*text, "duration_s"],
+        compression="zstd",
+        compression_level=-5,
+        use_dictionary=text,
+        use_byte_stream_split=[each.name for each in schema if pa.types.is_floating(each.type)],
         write_statistics=["recording"],
+        write_batch_size=2**16,
         store_schema=False,  # so that text is read as text, and not as categories that differ from file to file
     )
     writer.add_key_value_metadata(_METADATA)

@@ -92,7 +92,7 @@ def _days(reviewed: Reviewed) -> Columns:
 def _segments(reviewed: Reviewed, grades: Grades) -> Columns:
     timeline = reviewed.timeline
     n_segments, n_leads = timeline.grade.shape
-    flags, reasons = np.unique(timeline.reasons.T.ravel(), return_inverse=True)
+    flags = np.flatnonzero(np.bincount(timeline.reasons.ravel()))
     review = timeline.suspicion > 0
     for episode in (each.episode for each in reviewed.episodes if not each.marked):
         first, stop = np.searchsorted(timeline.edges_s, (episode.start_s, episode.stop_s), side="right")
@@ -103,7 +103,9 @@ def _segments(reviewed: Reviewed, grades: Grades) -> Columns:
         "duration_s": np.tile(timeline.lengths_s, n_leads),
         "grade": _text(grades.grade.T.ravel(), _GRADE_NAMES),
         "model_grade": _text(timeline.grade.T.ravel(), _GRADE_NAMES),
-        "reasons": _text(reasons, [" ".join(reason_names(each)) for each in flags.tolist()]),
+        "reasons": _text(
+            flags.searchsorted(timeline.reasons.T.ravel()), [" ".join(reason_names(each)) for each in flags.tolist()]
+        ),
         "noise": timeline.noise.T.ravel(),
         "corrected": grades.by_a_person.T.ravel(),
         "readable": grades.readable.T.ravel(),
