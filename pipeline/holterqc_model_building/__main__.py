@@ -8,6 +8,8 @@ from holterqc.analysis.options import Options
 from holterqc_model_building.build import Effort, build_models
 from holterqc_model_building.electrodes import Settings, collect_beats, fit_swap_model
 from holterqc_model_building.model_folder import save_models
+from holterqc_model_building.normal_beats import fitting as normal_beats
+from holterqc_model_building.normal_beats.examples import collect_examples
 from holterqc_model_building.public_data import PublicData
 from holterqc_model_building.sources import Sources
 from holterqc_storage.errors import InputError
@@ -29,6 +31,9 @@ def main() -> None:
             options = build_models(Sources(data), Effort(), arguments.cache, partial(print, flush=True))
             save_models(arguments.out, options, data)
             print(f"Wrote {options.grading_model.identity} and {options.verdict_classifier.identity}.")
+            print("Fitting the model of normal beats.", flush=True)
+            examples = list(collect_examples(data, options.grading_model))
+            normal_beats.fit_normal_beat_model(examples, normal_beats.Settings()).save(arguments.out)
         print("Fitting the model of swapped cables.", flush=True)
         model = fit_swap_model(collect_beats(data, options.grading_model), Settings())
     except InputError as error:

@@ -18,8 +18,6 @@ from holterqc.variables import TRUSTED
 REAL = 0.5
 """The confidence from which a beat is reported."""
 _HIDES_BEATS = np.log(0.12)
-_TIMING_ERROR = 3
-"""In samples, of the network."""
 _FURTHEST_NEIGHBOUR_S, _NEARBY_S, _RHYTHM_S = 4, 3, 6
 _UNRELATED = 0.35
 """The logarithm of the ratio of two intervals, beyond which they only count as different."""
@@ -83,7 +81,7 @@ def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> F
         return np.asarray((values * share).sum(axis=0))
 
     own = sum(leads.beat.take(beats.tick + shift, 1, mode="clip") for shift in (-1, 0, 1))
-    match = usual.match(beats.samples, _TIMING_ERROR)
+    match = usual.at_possible_beats
     misfit, size, steepness = np.log(1.02 - match.fit), log_ratio(match.size), mean(log_ratio(match.steepness))
     in_noise = np.asarray((((noise > _HIDES_BEATS) & (run < 0.5)) | ~live).all(axis=0))
     in_rhythm = follow_rhythm(*beats, beats.confidence >= LIKELY_BEAT, in_noise)

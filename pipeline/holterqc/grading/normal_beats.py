@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from holterqc.array_types import Floats, Indices, Mask
+from holterqc.array_types import Doubles, Floats, Indices, Mask
 from holterqc.grading.leads import Beats, Leads
 from holterqc.grading.perceptron import Network, log_odds_of, log_ratio
 from holterqc.grading.usual_beat import UsualBeat
@@ -22,6 +22,7 @@ VENTRICULAR_COLUMN = -12
 _FILE = "normal_beats.npz"
 _FORMAT_VERSION = 1
 """Raise it whenever the evidence changes, since it is part of the model's identity."""
+_FEATURES = 53
 _SIDE = 8
 """The rhythm is judged by this many beats on either side."""
 _LONGEST_S = 2.5
@@ -64,83 +65,88 @@ def shipped_normal_beat_model() -> NormalBeatModel:
 
 def normal_evidence(beats: Beats, leads: Leads, usual: UsualBeat) -> Floats:
     """Return (beat, feature): the timing and shape of each beat, and the shape of the two beside it."""
-    count = beats.tick.size
-    # Two beats stand in for none, so that the result keeps its width.
-    beats = beats if count > 1 else Beats(np.array([0, 1]), np.zeros(2, np.float32), np.zeros(2, np.float32))
-    timing, early = _timing(beats)
+    if not beats.tick.size:
+        return np.empty((0, _FEATURES), np.float32)
+    intervals_s = beats.intervals_s
+    timing, early = _timing(intervals_s)
     shape, unlike = _shape(beats, leads, usual, early)
-    joined = beats.intervals_s < _LONGEST_S
-    earlier, later = np.zeros((2, *unlike.shape), np.float32)
+    joined, (earlier, later) = intervals_s < _LONGEST_S, np.zeros((2, *unlike.shape), np.float32)
     earlier[:, 1:], later[:, :-1] = unlike[:, :-1] * joined, unlike[:, 1:] * joined
-    return np.concatenate([timing, shape, unlike, earlier, later], dtype=np.float32).T[:count]
+    return np.concatenate([timing, shape, unlike, earlier, later], dtype=np.float32).T
 
 
-def _timing(beats: Beats) -> tuple[Floats, Floats]:
+def _timing(intervals_s: Doubles) -> tuple[Floats, Floats]:
     """Return the features of rhythm, and the logarithm of each beat's interval over the median one around it."""
-    edge = np.full(_SIDE, _LONGEST_S)
-    seconds = np.concatenate([edge, beats.intervals_s.clip(0.1, _LONGEST_S), edge])
-    around = sliding_window_view(np.log(seconds).astype(np.float32), 2 * _SIDE).T.copy()
-    # Beyond a break or the recording's end, the intervals on the other side of the beat stand in.
-    cut_off = sliding_window_view(seconds >= _LONGEST_S, 2 * _SIDE).T.copy()
-    for k in range(1, _SIDE):
-        cut_off[_SIDE + k] |= cut_off[_SIDE + k - 1]
-        cut_off[_SIDE - k - 1] |= cut_off[_SIDE - k]
-    around[cut_off] = np.log(_LONGEST_S)
-    around = np.where(cut_off, around[::-1], around)
-    ranked, changes = np.sort(around.T.copy()).T, np.sort(np.abs(np.diff(around, axis=0)).T.copy()).T
-    pace, before, after = (ranked[_SIDE - 1] + ranked[_SIDE]) / 2, around[_SIDE - 1], around[_SIDE]
-    steps = np.array([before - pace, before - around[_SIDE - 2], after - before])
-    ratios = np.concatenate([around[_SIDE - 4 : _SIDE + 3] - pace, ranked[[1, 4, -5, -2]] - pace, steps[1:]])
-    in_spreads = steps / (changes[_SIDE - 2] + np.float32(0.01))
+    around = _intervals_around(intervals_s.clip(0.1, _LONGEST_S))
+    ranked, changes = np.sort(around).T, np.sort(np.abs(around[:, 1:] - around[:, :-1])).T
+    nearest = np.ascontiguousarray(around.T[_SIDE - 4 : _SIDE + 3])
+    pace, (earlier, before, after) = (ranked[_SIDE - 1] + ranked[_SIDE]) / 2, nearest[2:5]
+    steps = np.array([before - pace, before - earlier, after - before])
+    ratios = np.concatenate([nearest - pace, ranked[[1, 4, -5, -2]] - pace, steps[1:]])
+    scaled = np.concatenate([20 * ratios, steps / (changes[_SIDE - 2] + np.float32(0.01))])
     spreads = log_ratio(4 * changes[[3, _SIDE - 1, -4]])
-    return np.concatenate([np.arcsinh(20 * ratios), np.arcsinh(in_spreads), spreads, [pace]]), steps[0]
+    return np.concatenate([scaled / np.sqrt(1 + np.abs(scaled)), spreads, [pace]]), steps[0]
+
+
+def _intervals_around(intervals_s: Doubles) -> Floats:
+    """Return their logarithms as (beat, interval). Beyond a break, those on the beat's other side stand in."""
+    seconds, longest = np.pad(intervals_s, _SIDE, constant_values=_LONGEST_S), np.float32(np.log(_LONGEST_S))
+    around = sliding_window_view(np.log(seconds).astype(np.float32), 2 * _SIDE).copy()
+    breaks = np.append(0, np.cumsum(seconds >= _LONGEST_S))
+    rows = np.flatnonzero(breaks[2 * _SIDE :] > breaks[: -2 * _SIDE])
+    cut_off = sliding_window_view(seconds >= _LONGEST_S, 2 * _SIDE)[rows]
+    for side in (cut_off[:, _SIDE:], cut_off[:, _SIDE - 1 :: -1]):
+        np.logical_or.accumulate(side, axis=1, out=side)
+    known = np.where(cut_off, longest, around[rows])
+    around[rows] = np.where(cut_off, known[:, ::-1], known)
+    return around
 
 
 def _shape(beats: Beats, leads: Leads, usual: UsualBeat, early: Floats) -> tuple[Floats, Floats]:
     """Return the features of shape, and apart from them those that also matter to the beats on either side."""
-    frame = beats.frame
+    frame, among_possible = beats.frame, leads.possible_beats.tick.searchsorted(beats.tick)
     quiet = leads.weights.take(frame, 1) + np.float32(1e-20)
     share = quiet / quiet.sum(axis=0)
 
     def mean(values: Floats) -> Floats:
         return np.asarray((values * share).sum(axis=-2))
 
-    match, ventricular = usual.match(beats.samples, 1), leads.ventricular.take(frame, 1)
+    match, by_lead = usual.at_possible_beats, leads.ventricular.take(frame, 1)
+    like_usual, ventricular = mean(match.fit.take(among_possible, 1)), mean(by_lead)
     # The typical beat is made of those that are on time, narrow and like the usual one.
-    typical = (1.01 - mean(ventricular)) ** 2 * mean(match.fit) ** 2 * (1 + 6 * early).clip(0.05, 1)
+    typical = ((1.01 - ventricular) * like_usual) ** 2 * (1 + 6 * early).clip(0.05, 1)
     weights = ((typical + 1e-3) * (quiet + 1e-2)).astype(np.float32)
-    within = beats.offset * (RATE // TICK_RATE)
-    samples = beats.tick * (RATE // TICK_RATE) + np.floor(within).astype(np.int64)
-    fractions = (within - np.floor(within)).astype(np.float32)
+    whole, fractions = np.divmod(beats.offset * np.float32(RATE // TICK_RATE), np.float32(1))
+    samples = beats.tick * (RATE // TICK_RATE) + whole.astype(np.int64)
     bounds = beats.tick.searchsorted(TICKS * np.arange(leads.frames // FRAMES + 1))
     each = [compare_parts(wave, samples, fractions, own, bounds) for wave, own in zip(leads.wave, weights, strict=True)]
     own, expected, product = np.stack(each, axis=1).reshape(3, 3, len(each), -1)  # each is (part, lead, beat)
     floor = np.float32(1e-4) * (own[1] + expected[1]) + _TINY
-    misfit = np.log((np.maximum(own + expected - 2 * product, 0) + floor) / (expected + floor))
-    usual_misfit = _mean_nearby(misfit, weights, beats.tick // TICKS)
-    excess, fit = misfit - usual_misfit, product / (np.sqrt(own + floor) * np.sqrt(expected + floor))
+    own, expected = own + floor, expected + floor
+    misfit = np.log(np.maximum(own + expected - 2 * product, floor) / expected)
+    usual_misfit = _mean_nearby(misfit, weights, bounds)
+    excess, fit = misfit - usual_misfit, product / (np.sqrt(own) * np.sqrt(expected))
     counts = share >= share.max(axis=0) / 4
     shape = [
         *mean(usual_misfit),
-        *np.where(counts, excess, -9).max(axis=1),
-        *np.where(counts, excess, 9).min(axis=1),
-        *mean(np.log(1.02 - fit)),
-        *mean(np.log((own + floor) / (expected + floor))),
-        np.where(counts, fit[0] - _mean_nearby(fit[:1], weights, beats.tick // TICKS)[0], 9).min(axis=0),
-        mean(np.log(1.02 - match.fit)),
-        mean(log_ratio(match.size)),
+        *(excess - np.float32(20) * ~counts).max(axis=1),
+        *np.log(1.02 - mean(fit).clip(-1, 1)),
+        *mean(np.log(own / expected)),
+        np.log(1.02 - like_usual),
+        log_ratio(mean(match.size.take(among_possible, 1))),
         mean(leads.noise.take(frame, 1)),
         mean(leads.run.take(frame, 1)),
-        log_odds_of((ventricular * counts).max(axis=0)),
+        log_odds_of((by_lead * counts).max(axis=0)),
         share.max(axis=0),
     ]
-    unlike = [*mean(excess), log_odds_of(mean(ventricular)), log_odds_of(beats.confidence)]
+    unlike = [*mean(excess), log_odds_of(ventricular), log_odds_of(beats.confidence)]
     return np.array(shape, np.float32), np.array(unlike, np.float32)
 
 
-def _mean_nearby(values: Floats, weights: Floats, segment: Indices) -> Floats:
+def _mean_nearby(values: Floats, weights: Floats, bounds: Indices) -> Floats:
     """Average (part, lead, beat) over each beat's own segment and the two beside it."""
-    rows = np.concatenate([values * weights, weights[np.newaxis]])
-    sums = np.array([[np.bincount(segment + 1, row, segment[-1] + 3) for row in part] for part in rows])
+    rows, counts = np.concatenate([values * weights, weights[np.newaxis]]), np.diff(bounds)
+    sums = np.zeros((*rows.shape[:2], counts.size + 2), np.float32)
+    sums[..., 1:-1][..., counts > 0] = np.add.reduceat(rows, bounds[:-1][counts > 0], axis=-1)
     nearby = sums[..., :-2] + sums[..., 1:-1] + sums[..., 2:]
-    return np.asarray((nearby[:-1] / (nearby[-1] + _TINY)).astype(np.float32).take(segment, -1))
+    return np.asarray((nearby[:-1] / (nearby[-1] + _TINY)).repeat(counts, axis=-1))

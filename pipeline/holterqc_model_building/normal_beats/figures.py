@@ -28,7 +28,8 @@ def interval_figures(examples: Sequence[Example], called: Sequence[Mask]) -> Int
     close = [window for record in zip(examples, offered, normal, strict=True) for window in _windows_agree(*record)]
     all_offered, all_normal = np.concatenate(offered), np.concatenate(normal)
     both = int((all_offered & all_normal).sum())
-    return IntervalFigures(both / max(all_offered.sum(), 1), both / all_normal.sum(), float(np.mean(close)))
+    agreement = sum(close) / len(close) if close else np.nan
+    return IntervalFigures(both / max(all_offered.sum(), 1), both / all_normal.sum(), agreement)
 
 
 def _windows_agree(example: Example, offered: Mask, normal: Mask) -> Iterator[bool]:

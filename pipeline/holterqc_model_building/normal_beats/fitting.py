@@ -24,10 +24,11 @@ _DEEP_IN_A_RUN = 4
 
 @dataclass(frozen=True)
 class Settings:
-    members: int = 2
-    hidden: tuple[int, ...] = (48, 16)
+    members: int = 1
+    hidden: tuple[int, ...] = (32, 16)
     input_noise: float = 0.15
-    steps: int = 4000
+    batch: int = 512
+    steps: int = 3000
     seed: int = 0
 
 
@@ -75,7 +76,8 @@ def _fit_network(examples: Sequence[Example], settings: Settings) -> Network:
         # A subject's few ectopic beats count for more each than another's many.
         odds.append(each.leads * np.where(own, 1, np.sqrt((own.size + 50) / ((~own).sum() + 50))))
     torch.set_num_threads(1)  # with more, sums round differently from run to run
-    shape, rng = Shape(settings.members, settings.hidden, settings.input_noise), np.random.default_rng(settings.seed)
+    shape = Shape(settings.members, settings.hidden, settings.input_noise, settings.batch)
+    rng = np.random.default_rng(settings.seed)
     return fit_classifier(
         shape, np.concatenate(evidence), np.concatenate(normal), np.concatenate(odds), settings.steps, rng
     )
