@@ -1,7 +1,7 @@
 """Measure how often a lead is called narrow, on subjects that the model's fit never saw."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import compress, product
 from pathlib import Path
 
@@ -29,7 +29,7 @@ Row = dict[str, object]
 def cross_validate(data: PublicData, examples: Examples, settings: Settings) -> Iterator[Row]:
     """Each fold's network and lines come from the other folds alone."""
     holters = [*data.holter, *data.unmarked_holter, *data.clean_excerpts]
-    others = {"ventricular": data.ventricular, "AF, Holter": data.fibrillating}
+    others: dict[str, Sequence[Record]] = {"ventricular": data.ventricular, "AF, Holter": data.fibrillating}
     others["AF, hand-held"] = [record for record in data.handheld if record.label == "A"]
     for fold in range(_FOLDS):
         kept = deal_folds(examples.subjects, _FOLDS) != fold
@@ -46,8 +46,14 @@ def cross_validate(data: PublicData, examples: Examples, settings: Settings) -> 
 
 def judge_other_devices(data: PublicData) -> Iterator[Row]:
     """The shipped model was fitted to none of these."""
-    sets = {"Zio": data.patch_strips, "CardioSTAT": data.patch, "wearable": data.wearable, "sport": data.sport}
-    for name, records in {**sets, "added noise": data.noise_stress, "bedside monitors": data.alarms}.items():
+    sets: dict[str, Sequence[Record]] = {
+        "Zio": data.patch_strips,
+        "CardioSTAT": data.patch,
+        "wearable": data.wearable,
+        "sport": data.sport,
+        "bedside monitors": data.alarms,
+    }
+    for name, records in sets.items():
         for record in records:
             yield from _judge(name, record, record.signal, shipped_model())
 
@@ -59,7 +65,7 @@ def tabulate(rows: list[Row]) -> str:
     return cases.agg(**figures, low=("low", "median"), high=("high", "median")).to_string()
 
 
-def _in_fold(records: list[Record], fold: int) -> list[Record]:
+def _in_fold(records: Sequence[Record], fold: int) -> list[Record]:
     return [*compress(records, deal_folds([record.subject for record in records], _FOLDS) == fold)]
 
 

@@ -51,4 +51,4 @@ def _find_edges(lead: Lead, segments: list[Segment], model: BandModel) -> list[f
             edges.append(stated)
         else:
             edges.append(float(f"{estimate:.2g}") if len(segments) >= FEWEST_SEGMENTS else math.nan)
-    return np.minimum(edges, float(lead.fs) / 2).tolist()
+    return [*np.minimum(edges, float(lead.fs) / 2)]
