@@ -33,6 +33,7 @@ nav:
       - reference/text-formats.md
       - reference/movement.md
       - reference/electrodes.md
+      - The band of a lead: reference/bandwidth.md
       - reference/screening.md
       - reference/runs.md
       - reference/ownership.md

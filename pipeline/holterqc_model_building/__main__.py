@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from holterqc.analysis.options import Options
+from holterqc_model_building.band.fitting import build_band_model
 from holterqc_model_building.build import Effort, build_models
 from holterqc_model_building.electrodes import Settings, collect_beats, fit_swap_model
 from holterqc_model_building.model_folder import save_models
@@ -34,6 +35,8 @@ def main() -> None:
             print("Fitting the model of normal beats.", flush=True)
             examples = list(collect_examples(data, options.grading_model))
             normal_beats.fit_normal_beat_model(examples, normal_beats.Settings()).save(arguments.out)
+            print("Fitting the model of bands.", flush=True)
+            build_band_model(data, options.grading_model).save(arguments.out)
         print("Fitting the model of swapped cables.", flush=True)
         model = fit_swap_model(collect_beats(data, options.grading_model), Settings())
     except InputError as error:

@@ -31,7 +31,7 @@ from holterqc_storage.version import __version__
 
 RECORDINGS = "recordings"
 
-_ANALYSIS = ("holterqc_version", "segment_model", "verdict_model", "swap_model")
+_ANALYSIS = ("holterqc_version", "segment_model", "verdict_model", "swap_model", "normal_beat_model", "band_model")
 _METADATA = {"holterqc_export": __version__, "notice": NOT_A_DEVICE}
 _PART_S, _PART_RECORDINGS, _MOST_THREADS = 30 * DAY_S, 250, 4
 

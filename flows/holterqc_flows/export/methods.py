@@ -19,6 +19,7 @@ _LEFT_OUT = {
     UNREADABLE: "had a stored result that could not be read",
 }
 _MODELS = {"segment_model": "grading model", "verdict_model": "verdict model", "swap_model": "electrode model"}
+_MODELS |= {"normal_beat_model": "normal beat model", "band_model": "band model"}
 _SEAL = b"<!-- holterqc export "
 
 

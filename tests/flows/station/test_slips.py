@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from itertools import combinations
 
 import pytest
@@ -27,12 +28,14 @@ def kinds(out):
 
 
 def click_twice(page, selector, apart_ms):
-    box = look(page).locator(selector).bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    for pause_ms in (apart_ms, 0):
-        page.mouse.down()
-        page.mouse.up()
-        page.wait_for_timeout(pause_ms)
+    """The clicks carry their own times, so that a busy machine does not turn them into two single ones."""
+    box, browser = look(page).locator(selector).bounding_box(), page.context.new_cdp_session(page)
+    click = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2, "button": "left", "clickCount": 1}
+    first_s = time.time()
+    for after_ms in (0, apart_ms):
+        page.wait_for_timeout(after_ms)
+        for kind in ("mousePressed", "mouseReleased"):
+            browser.send("Input.dispatchMouseEvent", {**click, "type": kind, "timestamp": first_s + after_ms / 1000})
 
 
 @pytest.fixture
@@ -213,14 +216,14 @@ def test_the_same_slips_decide_nothing_in_firefox(link, out, saving, tmp_path):
         tab.type(f"eDizzy{ENTER}call{ESCAPE}c", LOOK_MS)
         saving.set()
         tab.wait_for("#episodes li:nth-child(2)[aria-current=true]")
-        tab.click("#artefact", LOOK_MS, 200)
+        tab.click("#artefact", LOOK_MS, 100)
         tab.wait_for("#episodes li:nth-child(3)[aria-current=true]")
         decide(out, "marked", "state", who="Bo", state="repeat")
         tab.click("#accept", LOOK_MS)
         tab.wait_for("#status.fault")
-        tab.click("#accept", LOOK_MS, 200)
+        tab.click("#accept", LOOK_MS, 100)
         tab.wait_for("#state.accepted")
-        tab.type("x", LOOK_MS)
+        tab.type("x", 3 * LOOK_MS)  # on a busy machine the second click is refused, which takes time to read
         wait_for(lambda: tab.evaluate("document.title").startswith("quiet"), "the next recording")
     assert calls(out) == [("confirmed", [100]), ("artefact", [598])]
     assert logged(out, "marked")[1][2] == {"text": "Dizzy\ncall"}

@@ -20,7 +20,7 @@ def test_only_training_sets_made_the_shipped_model():
 
 def test_a_brief_build_follows_the_edges_of_an_unseen_subject(data, tmp_path):
     pytest.importorskip("torch")
-    from holterqc_model_building.band import Settings, build_band_model, collect_examples
+    from holterqc_model_building.band.fitting import Settings, build_band_model, collect_examples
 
     def only(*names):
         few = PublicData(data)

@@ -15,7 +15,7 @@ from holterqc.analysis.whole_recording import assess_source
 from holterqc.array_types import Doubles
 from holterqc.bandwidth.check import check_band
 from holterqc.bandwidth.model import BandModel, shipped_model
-from holterqc_model_building.band import Examples, Settings, collect_examples, deal_folds, fit_band_model
+from holterqc_model_building.band.fitting import Examples, Settings, collect_examples, deal_folds, fit_band_model
 from holterqc_model_building.datasets import Record
 from holterqc_model_building.public_data import PublicData
 
@@ -88,7 +88,7 @@ def _judge(case: str, record: Record, signal: Doubles, model: BandModel) -> Iter
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m holterqc_model_building.band_figures", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m holterqc_model_building.band.figures", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public records")
     data = PublicData(parser.parse_args().data)
     examples = collect_examples(data, Options().grading_model, Settings())
