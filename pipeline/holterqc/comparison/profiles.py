@@ -71,7 +71,8 @@ def profile_row(row: Mapping[str, str]) -> Profile:
 def without_details(profile: Profile) -> Profile:
     """As if from a row, to stand beside those that are."""
     measures = {name: value for name, value in profile.measures.items() if name != "good_share"}
-    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, profile.models, profile.band)
+    band = TypicalBand(narrow_share=profile.band.narrow_share)
+    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, profile.models, band)
 
 
 def _by_step(seconds: Values, step: Indices) -> Values:
