@@ -13,8 +13,9 @@ from holterqc.analysis.intervals import INTERVAL_VARIABLES, list_intervals
 from holterqc.summarising.decisions import CONFIRMED
 from holterqc.summarising.review_episodes import EPISODE_VARIABLES
 from holterqc.summarising.timeline import DAY_S, TIMELINE_VARIABLES, reason_names
+from holterqc.summarising.triage import Grades
 from holterqc.variables import Grade
-from holterqc_flows.export.reviewed import Grades, Reviewed
+from holterqc_flows.export.reviewed import Reviewed
 
 VARIABLES = (*TIMELINE_VARIABLES, *EPISODE_VARIABLES, *INTERVAL_VARIABLES)
 """These are the stored variables that the tables need."""

@@ -2,18 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from holterqc.array_types import Doubles, Mask
 from holterqc.summarising.decisions import ARTEFACT
 from holterqc.summarising.timeline import Timeline
-from holterqc.summarising.triage import CalledEpisode, Triage
-from holterqc.variables import Grade
+from holterqc.summarising.triage import CalledEpisode, Grades, Triage
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.state import SIGNAL, Result, State
 from holterqc_flows.archive.summary.results import NoSignalError, open_unchanged_sources, require_unchanged_sources
@@ -29,15 +23,6 @@ class Document(NamedTuple):
     name: str
     pieces: Iterable[bytes]
     remark: str = ""
-
-
-class Grades(NamedTuple):
-    """These are the grades with people's in place of the model's. Each array has a row between each two edges."""
-
-    edges_s: Doubles
-    grade: NDArray[np.int8]
-    readable: Mask
-    by_a_person: Mask
 
 
 @dataclass(frozen=True)
@@ -65,20 +50,9 @@ class Reviewed:
         kept = (each for each in self.triage.episodes if each.call != ARTEFACT)
         return sorted(kept, key=lambda each: each.episode.start_s)
 
-    @cached_property
+    @property
     def grades(self) -> Grades:
-        """Cut the segments wherever a person's grade begins or ends."""
-        timeline, corrections = self.timeline, list(self.triage.corrections())
-        ends = np.minimum([end for each in corrections for end in each[:2]], timeline.duration_s)
-        edges_s = np.union1d(timeline.edges_s, ends) if corrections else timeline.edges_s
-        segments = np.searchsorted(timeline.edges_s, edges_s[:-1], side="right") - 1
-        grade = timeline.grade[segments]
-        by_a_person = np.zeros(grade.shape, bool)
-        for start_s, stop_s, lead, grading in corrections:
-            where = slice(*np.searchsorted(edges_s, (start_s, stop_s))), timeline.leads.index(lead)
-            grade[where], by_a_person[where] = grading.grade, True
-        readable = (grade <= Grade.FAIR) & (timeline.worn[segments, None] | by_a_person)
-        return Grades(edges_s, grade, readable, by_a_person)
+        return self.triage.grades
 
     @property
     def stamp(self) -> str:

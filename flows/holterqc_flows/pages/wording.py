@@ -10,6 +10,7 @@ from holterqc.summarising.decisions import ACCEPTED, IN_PROGRESS, NEW, REPEAT
 from holterqc.summarising.diary import NO_CLOCK, RECORDERS_CLOCK
 from holterqc.summarising.movement import Movement
 from holterqc.summarising.patient_events import PatientEvent
+from holterqc.summarising.protocol import hours_rounded_down
 from holterqc.summarising.review_episodes import ReviewEpisode
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, reason_names, suspicion_names
 from holterqc.summarising.triage import CalledEpisode
@@ -159,8 +160,7 @@ def exact_duration(seconds: float) -> str:
 
 def hours(seconds: float) -> str:
     """Give it as the requirement's answer does, rounded down: 13.4 h."""
-    places = 10 if seconds >= HOUR_S else 100
-    return f"{math.floor(places * seconds / HOUR_S + 1e-9) / places:g}\xa0h"
+    return f"{hours_rounded_down(seconds)}\xa0h"
 
 
 def percent(share: float) -> str:

@@ -31,7 +31,7 @@ class Requirement:
             tests.append((analysable_s, self.min_daily_h, ""))
         if not tests:
             return {"protocol_met": "", "protocol_reason": ""}
-        short = [f"{_hours(s)} h of {h:g}{when}" for s, h, when in tests if s < h * HOUR_S - 1e-6]
+        short = [f"{hours_rounded_down(s)} h of {h:g}{when}" for s, h, when in tests if s < h * HOUR_S - 1e-6]
         if short:
             return {"protocol_met": "no", "protocol_reason": f"too little: {', and '.join(short)}"}
         return {"protocol_met": "yes", "protocol_reason": "enough"}
@@ -55,7 +55,7 @@ def is_getting_worse(recent: float, analysable_s: float, duration_s: float) -> b
     return earlier_s > 0 and recent < (analysable_s - recent * RECENT_S) / earlier_s - _WORSE_BY
 
 
-def _hours(seconds: float) -> str:
+def hours_rounded_down(seconds: float) -> str:
     """Rounded down, so that too little never reads as the hours that are needed."""
     places = 10 if seconds >= HOUR_S else 100
     return f"{math.floor(places * seconds / HOUR_S + 1e-9) / places:g}"

@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from holterqc.array_types import Doubles, Indices, Mask
+from holterqc.array_types import Doubles, Mask
 from holterqc.runs import find_runs
 from holterqc.summarising.decisions import (
     FINISHED,
@@ -48,6 +49,15 @@ class CalledEpisode(NamedTuple):
     @property
     def call(self) -> str:
         return self.decision.call if self.decision else OPEN
+
+
+class Grades(NamedTuple):
+    """These are the grades with people's in place of the model's. Each array has a row between each two edges."""
+
+    edges_s: Doubles
+    grade: NDArray[np.int8]
+    readable: Mask
+    by_a_person: Mask
 
 
 class Correction(NamedTuple):
@@ -163,6 +173,22 @@ class Triage:
                 yield Correction(float(edges[first]), float(edges[stop]), lead, gradings[given[first] - 1])
 
     @cached_property
+    def grades(self) -> Grades:
+        """Cut the segments wherever a person's grade begins or ends."""
+        assert self.timeline
+        timeline, corrections = self.timeline, list(self.corrections())
+        ends = np.minimum([end for each in corrections for end in each[:2]], timeline.duration_s)
+        edges_s = np.union1d(timeline.edges_s, ends) if corrections else timeline.edges_s
+        segments = np.searchsorted(timeline.edges_s, edges_s[:-1], side="right") - 1
+        grade = timeline.grade[segments]
+        by_a_person = np.zeros(grade.shape, bool)
+        for start_s, stop_s, lead, grading in corrections:
+            where = _between(edges_s, start_s, stop_s), timeline.leads.index(lead)
+            grade[where], by_a_person[where] = grading.grade, True
+        readable = (grade <= Grade.FAIR) & (timeline.worn[segments, None] | by_a_person)
+        return Grades(edges_s, grade, readable, by_a_person)
+
+    @cached_property
     def analysable_s(self) -> float | None:
         """With the corrections."""
         return round(float(self._analysable[1].sum()), 3) if self.timeline else None
@@ -176,16 +202,9 @@ class Triage:
     def _analysable(self) -> tuple[Doubles, Doubles]:
         """Edges in time, and the analysable seconds between them."""
         assert self.timeline
-        timeline, corrections = self.timeline, list(self.corrections())
-        if not corrections:
-            return timeline.edges_s, timeline.analysable_s
-        ends = np.minimum([end for each in corrections for end in each[:2]], timeline.duration_s)
-        edges = np.union1d(timeline.edges_s, ends)
-        segments: Indices = np.searchsorted(timeline.edges_s, edges[:-1], side="right") - 1
-        readable = ((timeline.grade <= Grade.FAIR) & timeline.worn[:, None])[segments]
-        for start_s, stop_s, lead, grading in corrections:
-            readable[_between(edges, start_s, stop_s), timeline.leads.index(lead)] = grading.grade <= Grade.FAIR
-        return edges, np.diff(edges) * readable.any(axis=1)
+        if not any(self.corrections()):
+            return self.timeline.edges_s, self.timeline.analysable_s
+        return self.grades.edges_s, np.diff(self.grades.edges_s) * self.grades.readable.any(axis=1)
 
     @cached_property
     def _marked(self) -> list[ReviewEpisode]:
