@@ -74,6 +74,15 @@ class Patient:
         return folder
 
 
+ANN, BO = Patient(1), Patient(2, day=1)
+NAMED_ANN, NAMED_BO = Patient(1, is_named=True), Patient(2, day=1, is_named=True)
+
+
+def empty(folder):
+    for path in folder.iterdir():
+        path.unlink()
+
+
 class Site:
     def __init__(self, root):
         self.root, self.inbox, self.out, self.remarks = root, root / "in", root / "out", []

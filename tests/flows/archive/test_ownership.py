@@ -6,21 +6,13 @@ import pytest
 
 from holterqc_flows.station.catalogue import Catalogue
 from support.archives import command, put, summary
-from support.patients import Patient, Site
+from support.patients import ANN, BO, NAMED_ANN, NAMED_BO, Patient, Site, empty
 from support.station import key_of
-
-ANN, BO = Patient(1), Patient(2, day=1)
-NAMED_ANN, NAMED_BO = Patient(1, is_named=True), Patient(2, day=1, is_named=True)
 
 
 @pytest.fixture
 def site(tmp_path):
     return Site(tmp_path)
-
-
-def empty(folder):
-    for path in folder.iterdir():
-        path.unlink()
 
 
 def test_the_next_patients_first_part_overwrites_the_last_ones(site):

@@ -4,20 +4,12 @@ import numpy as np
 import pytest
 
 from support.archives import put
-from support.patients import FS, MORNING, PART_S, Patient, Site, edf
-
-ANN, BO = Patient(1), Patient(2, day=1)
-NAMED_ANN, NAMED_BO = Patient(1, is_named=True), Patient(2, day=1, is_named=True)
+from support.patients import ANN, BO, FS, MORNING, NAMED_ANN, NAMED_BO, PART_S, Site, edf, empty
 
 
 @pytest.fixture
 def site(tmp_path):
     return Site(tmp_path)
-
-
-def empty(folder):
-    for path in folder.iterdir():
-        path.unlink()
 
 
 @pytest.mark.parametrize("is_emptied", [True, False])
