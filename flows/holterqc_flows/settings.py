@@ -13,6 +13,7 @@ from holterqc_storage.errors import InputError
 
 MAX_FILE_BYTES = 1 << 20
 MAX_WORKERS = 1024
+MAX_PLANNED_H = 10_000
 
 _LISTS = ("paths", "leads", "methods", "notify", "show")
 _PATHS = ("out", "manifest", "diary", "segment_model", "verdict_model", "tls_ca_file", "tls_cert", "tls_key")
@@ -51,6 +52,8 @@ class Settings:
     station_url: str | None = None
     verbose: bool = False
     show: tuple[str, ...] = ()
+    planned_h: float | None = None
+    min_share: float | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:
@@ -67,6 +70,10 @@ class Settings:
             raise InputError(f"min_analysable_h must be a positive number of hours, not {self.min_analysable_h}.")
         if self.min_daily_h is not None and not 0 < self.min_daily_h <= 24:
             raise InputError(f"min_daily_h must be above 0 and at most 24, not {self.min_daily_h}.")
+        if self.planned_h is not None and not 0 < self.planned_h <= MAX_PLANNED_H:
+            raise InputError(f"planned_h must be above 0 and at most {MAX_PLANNED_H} hours, not {self.planned_h}.")
+        if self.min_share is not None and not 0 <= self.min_share <= 1:
+            raise InputError(f"min_share must be from 0 to 1, such as 0.8 for 80%, not {self.min_share}.")
         if self.station_url and not re.fullmatch(r"https?://[^\s?#@]+", self.station_url):
             raise InputError("station_url must begin with http:// or https://, and hold no password, ? or #.")
         if not all(self.paths):

@@ -23,6 +23,7 @@ from holterqc_flows.archive.planning.diary import DIARY_COLUMNS
 from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
 from holterqc_flows.archive.planning.plan import Plan, Scope, UserTables
 from holterqc_flows.archive.summary.counts import count_changes
+from holterqc_flows.archive.summary.planned_hours import check_planned_hours
 from holterqc_flows.archive.summary.rows import Row, summary_row
 from holterqc_flows.archive.summary.shown_columns import require_columns
 from holterqc_flows.archive.summary.writer import SummaryWriter
@@ -107,13 +108,16 @@ class Run:
             time_zone=settings.time_zone or "",
             summary_only=settings.summary_only,
             model_paths=[path and files.absolute(path) for path in (settings.segment_model, settings.verdict_model)],
-            requirement=Requirement(settings.min_analysable_h, settings.min_daily_h),
+            requirement=Requirement(
+                settings.min_analysable_h, settings.min_daily_h, settings.min_share, settings.planned_h
+            ),
         )
         with contextlib.ExitStack() as stack:
             self._folder = stack.enter_context(contextlib.closing(LockedFolder(out)))
             with making_no_garbage():
                 known, tombstones = load_states(self._folder, self._observer.remark)
                 sources = take_snapshots(self._folder, found.recordings, known.values()) if found else None
+            check_planned_hours(wanted.requirement, tables.manifest, known.values())
             if shown and not tables.manifest:  # recordings keep the rows of earlier manifests
                 kept = sorted({name for state in known.values() for name in state.manifest})
                 require_columns(shown, kept, "the output folder")
@@ -197,6 +201,9 @@ class Run:
         unjoined = (self.states[row["recording"]] for row in given if self.jobs and not self.settings.join_by)
         if hint := describe_likely_parts(unjoined):
             self._observer.remark(hint)
+        unplanned = sum(row["status"] == "ok" and not row["planned_h"] for row in given)
+        if unplanned and self.settings.min_share:
+            self._observer.remark(f"Recordings without planned hours, which --min-share cannot judge: {unplanned}.")
         for name in sorted(name for name in self._plan.being_written if rows.get(name, {}).get("status") == "ok"):
             self._observer.remark(f"{name}: a part is still being written, and is left for the next run.")
         return RunResult(given, self._plan.up_to_date, worklist, unread=self._unread, loss=self._summary.loss)

@@ -68,6 +68,12 @@ def _command(name: str, summary: str) -> Callable[..., None]:
         ] = None,
         min_analysable_h: Annotated[float | None, _option("HOURS", "The analysable time that you need in all.")] = None,
         min_daily_h: Annotated[float | None, _option("HOURS", "The analysable time that you need each day.")] = None,
+        planned_h: Annotated[
+            float | None, _option("HOURS", "The hours that were ordered, unless the manifest's planned_h says.")
+        ] = None,
+        min_share: Annotated[
+            float | None, _option("SHARE", "The analysable share of the planned hours that you need, from 0 to 1.")
+        ] = None,
         summary_only: Annotated[
             bool | None, typer.Option("--summary-only", help="Keep a row for each new recording, and no folder.")
         ] = None,
@@ -99,6 +105,8 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             event_text=event_text,
             min_analysable_h=min_analysable_h,
             min_daily_h=min_daily_h,
+            planned_h=planned_h,
+            min_share=min_share,
             summary_only=summary_only,
             show=show,
             verbose=verbose,

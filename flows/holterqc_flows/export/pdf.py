@@ -89,6 +89,8 @@ def _answer(reviewed: Reviewed, row: Row) -> Iterator[Flowable]:
     else:
         answer = f"Is it worth analysing? {'With care' if analysable_s >= wear_s / 2 else 'Only in part'}: noisy"
     yield paragraph(answer, HEADING)
+    if planned := wording.planned(row):
+        yield paragraph(planned)
     corrected = any(reviewed.triage.corrections())
     yield paragraph(
         f"{wording.duration(analysable_s)} can be analysed"

@@ -36,8 +36,7 @@ class Concern(NamedTuple):
 def find_concerns(row: Mapping[str, Any], glance: Mapping[str, Any]) -> dict[str, Concern]:
     """Give a recording's concerns by tag, from what any release has stored of it."""
     duration_s, wear_s, concerns = number(row.get("duration_s")), number(row.get("wear_s")), {}
-    off_s = min(_unworn_end_s(glance, duration_s), duration_s - wear_s)
-    if came_off := bool(wear_s) and off_s >= min(_OFF_S, max(_OFF_SHARE * duration_s, _LEAST_OFF_S)):
+    if off_s := _came_off_s(row, glance):
         concerns["came_off"] = Concern("Came off", f"after {duration(duration_s - off_s)}")
     if wear_s and (dead := row.get("dead_leads")):
         names = dead.split("; ") if isinstance(dead, str) else dead
@@ -50,7 +49,7 @@ def find_concerns(row: Mapping[str, Any], glance: Mapping[str, Any]) -> dict[str
         concerns["narrow_band"] = Concern(f"Narrow band{on_some}")
     recent = recent_analysable(row)
     is_worse = recent is not None and is_getting_worse(recent, number(row.get("analysable_s")), duration_s)
-    if is_worse and not came_off and _seconds_since_its_end(row, glance) < _STILL_WORN_S:
+    if is_worse and not off_s and _seconds_since_its_end(row, glance) < _STILL_WORN_S:
         concerns["worse"] = Concern("Getting worse")
     if has_note(row, NoteCode.UNPLACED):
         concerns["unplaced"] = Concern("Diary not wholly placed")
@@ -69,9 +68,29 @@ def number(cell: Any) -> float:
     return value if math.isfinite(value) else 0.0
 
 
-def _unworn_end_s(glance: Mapping[str, Any], duration_s: float) -> float:
-    if "wear_end_s" in glance:
-        return duration_s - float(glance["wear_end_s"])
+def is_still_worn(row: Mapping[str, Any], glance: Mapping[str, Any], planned_h: float) -> bool:
+    """Tell whether it was worn to the end of its file, which is recent, and is not yet due to be taken off.
+
+    It takes a date or a file that has grown to show that. Any other file that stops early has ended early.
+    """
+    duration_s = number(row.get("duration_s"))
+    left_s = planned_h * HOUR_S - duration_s
+    if left_s <= 0 or not number(row.get("wear_s")) or _came_off_s(row, glance):
+        return False
+    since_s = _seconds_since_arrival(glance) if glance.get("grew") else _seconds_by_its_clock(row)
+    return since_s is not None and -DAY_S < since_s < min(left_s, _STILL_WORN_S)  # its zone may be ahead of ours
+
+
+def _came_off_s(row: Mapping[str, Any], glance: Mapping[str, Any]) -> float:
+    """Give the time at its end for which it was off, or 0 if that is no more than taking a recorder off takes."""
+    duration_s, wear_s = number(row.get("duration_s")), number(row.get("wear_s"))
+    off_s = min(_unworn_end_s(row, glance, duration_s), duration_s - wear_s)
+    return off_s if wear_s and off_s >= min(_OFF_S, max(_OFF_SHARE * duration_s, _LEAST_OFF_S)) else 0
+
+
+def _unworn_end_s(row: Mapping[str, Any], glance: Mapping[str, Any], duration_s: float) -> float:
+    if row.get("wear_end_s") not in (None, ""):
+        return duration_s - number(row["wear_end_s"])
     # Up to release 0.3.0, only the small timeline tells. Each column has the ninths of four grades, and a flag.
     digits, absent = glance.get("timeline", ""), 0.0
     for first in reversed(range(0, len(digits), 5)):
@@ -84,9 +103,17 @@ def _unworn_end_s(glance: Mapping[str, Any], duration_s: float) -> float:
 
 def _seconds_since_its_end(row: Mapping[str, Any], glance: Mapping[str, Any]) -> float:
     """Go by the arrival alone if the recording grew then, since a recorder's clock can be years out."""
-    since_arrival_s = time.time() - float(glance.get("arrived", time.time()))
+    return max(_seconds_since_arrival(glance), 0 if glance.get("grew") else _seconds_by_its_clock(row) or 0)
+
+
+def _seconds_since_arrival(glance: Mapping[str, Any]) -> float:
+    return time.time() - float(glance.get("arrived", time.time()))
+
+
+def _seconds_by_its_clock(row: Mapping[str, Any]) -> float | None:
+    """Give the time since its last sample, or None if it has no date."""
     clock = Clock.from_text(row.get("start") or "")
-    if glance.get("grew") or not (clock.date and clock.time is not None):
-        return since_arrival_s
-    since_start = dt.datetime.now() - dt.datetime.combine(clock.date, clock.time)
-    return max(since_arrival_s, since_start.total_seconds() - number(row.get("duration_s")))
+    if not clock.date or clock.time is None:
+        return None
+    since_start = dt.datetime.now(clock.zone) - dt.datetime.combine(clock.date, clock.time, clock.zone)
+    return since_start.total_seconds() - number(row.get("duration_s"))

@@ -1,5 +1,6 @@
 """A report leads with one answer: that of the site's requirement if there is one, and otherwise the verdict's."""
 
+import html
 import re
 
 from holterqc_flows.pages.rendering import render_page
@@ -17,11 +18,17 @@ _AS_EVERY_RELEASE_WROTE_IT = (
     rb'<section id="answer-worth" class="card \1">\n    <h2>Is it worth analysing?</h2>\n'
     rb'    <p class="answer">\2: \3</p>'
 )
+_PLANNED = re.compile(rb'<p id="planned">[^<]*</p>')
+_ANSWER = re.compile(rb'<section id="answer-worth".*?</p>', re.DOTALL)
 _DAY = re.compile(r" on day (\d+)")
 
 
-def with_protocol(report: bytes, reason: str) -> bytes:
-    """Lead a report of any release with whether it meets the site's requirement or, without one, with its verdict."""
+def with_protocol(report: bytes, reason: str, planned: str = "") -> bytes:
+    """Lead a report of any release with whether it meets the site's requirement or, without one, with its verdict.
+
+    `planned` is a sentence on the planned hours, which follows either answer.
+    """
+    report = _PLANNED.sub(b"", report, count=1)
     report = _BY_REQUIREMENT.sub(_AS_EVERY_RELEASE_WROTE_IT, _SEPARATE_CARD.sub(b"", report, count=1), count=1)
 
     def by_requirement(found: re.Match[bytes]) -> bytes:
@@ -36,4 +43,6 @@ def with_protocol(report: bytes, reason: str) -> bytes:
             signal=signal,
         )
 
-    return _BY_VERDICT.sub(by_requirement, report, count=1) if reason else report
+    report = _BY_VERDICT.sub(by_requirement, report, count=1) if reason else report
+    line = f'<p id="planned">{html.escape(planned)}</p>'.encode()
+    return _ANSWER.sub(lambda found: found[0] + line, report, count=1) if planned else report

@@ -30,11 +30,11 @@ def write_recording_outputs(folder: str, recording_id: str, quality: xr.Dataset,
 def glance_of(quality: xr.Dataset, timeline: Timeline) -> dict[str, Any]:
     return {
         "timeline": _small_timeline(timeline),
-        "wear_end_s": float(timeline.edges_s[1:][timeline.worn].max(initial=0)),
         "review_episodes": len(timeline.review_episodes),
         "daily_s": by_whole_day(timeline.edges_s, timeline.analysable_s),
         "rate_extremes": rate_extremes(quality.attrs),
         "protocol": quality.attrs.get("protocol_reason", ""),
+        "planned": wording.planned(quality.attrs),
         "gravest": describe_gravest(timeline, timeline.review_episodes),
     }
 

@@ -92,7 +92,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
         exports=exports,
         data=timeline_data(timeline, clock),
     )
-    files.write_bytes(path, with_protocol(page, quality.attrs["protocol_reason"]))
+    files.write_bytes(path, with_protocol(page, quality.attrs["protocol_reason"], wording.planned(quality.attrs)))
 
 
 def _bands(quality: xr.Dataset) -> dict[str, str]:
@@ -168,7 +168,9 @@ def _day_rows(timeline: Timeline, clock: Clock) -> list[Row]:
     marked = np.diff(np.searchsorted([episode.start_s for episode in timeline.review_episodes], bounds)).tolist()
     rows = []
     for day, count in enumerate(marked):
-        name = f"Day {day + 1}" if bounds[day + 1] <= timeline.duration_s else "The rest" if day else "All"
+        name = (
+            f"Day {day + 1}" if bounds[day + 1] <= timeline.duration_s else f"Part of day {day + 1}" if day else "All"
+        )
         start = clock.day_start(day) if timeline.duration_s > DAY_S else ""
         rows.append({**_period(timeline, name, slice(*firsts[day : day + 2])), "start": start, "review": count})
     return rows

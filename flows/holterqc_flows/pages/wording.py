@@ -2,15 +2,15 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from holterqc.bandwidth.edges import MONITOR_HZ
 from holterqc.summarising.decisions import ACCEPTED, IN_PROGRESS, NEW, REPEAT
 from holterqc.summarising.diary import NO_CLOCK, RECORDERS_CLOCK
 from holterqc.summarising.movement import Movement
 from holterqc.summarising.patient_events import PatientEvent
-from holterqc.summarising.protocol import hours_rounded_down
+from holterqc.summarising.protocol import hours_rounded_down, percent_rounded_down
 from holterqc.summarising.review_episodes import ReviewEpisode
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, reason_names, suspicion_names
 from holterqc.summarising.triage import CalledEpisode
@@ -156,6 +156,19 @@ def exact_duration(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     units = zip((*divmod(minutes, 60), rest), ("h", "min", "s"), strict=True)
     return "\xa0".join(f"{count}\xa0{unit}" for count, unit in units if count) or duration(seconds)
+
+
+def planned(figures: Mapping[str, Any]) -> str:
+    """Say how much of the planned hours can be analysed, and when wear ended if that was early. It can be empty."""
+    if not (planned_h := figures.get("planned_h") or 0) > 0:
+        return ""
+    words = f"{percent_rounded_down(figures['planned_share'])} of the planned {planned_h:g} h can be analysed."
+    end_s = figures.get("wear_end_s") or 0
+    if " so far" in (figures.get("protocol_reason") or ""):
+        return f"{words} It seems to be still worn, and is judged on the time so far."
+    return (
+        f"{words} The recorded wear ends after {duration(end_s)}." if 0 < end_s < 0.95 * planned_h * HOUR_S else words
+    )
 
 
 def hours(seconds: float) -> str:

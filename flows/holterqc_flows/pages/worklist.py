@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 from holterqc.summarising.decisions import FINISHED, NEW
 from holterqc.summarising.notes import NoteCode, has_note
+from holterqc.summarising.protocol import percent_rounded_down
 from holterqc.summarising.timeline import DAY_S
 from holterqc_flows.pages.comparison.output_files import PAGE, is_ours
 from holterqc_flows.pages.concerns import CONCERNS, find_concerns, number, recent_analysable
@@ -146,6 +147,7 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
             *filter(None, [protocol]),
         ],
         protocol=protocol,
+        planned=_planned(row),
         recent=recent_analysable(row),
         concerns=concerns,
         noisy_lead=noisy_lead[1] if noisy_lead else "",
@@ -180,6 +182,13 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
         model_gravity=_gravity(glance),
         earlier_release=(screened or "review_episodes" in glance) and "gravest" not in glance,
     )
+
+
+def _planned(row: Mapping[str, Any]) -> str:
+    """Give the analysable share of the planned hours in words, or "" if these are unknown."""
+    if not (planned_h := number(row.get("planned_h"))):
+        return ""
+    return f"{percent_rounded_down(number(row.get('planned_share')))} of {planned_h:g}\N{NO-BREAK SPACE}h planned"
 
 
 def _urgency(leading: str, has_concerns: bool) -> int:

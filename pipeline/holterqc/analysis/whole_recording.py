@@ -29,7 +29,7 @@ from holterqc.summarising.patient_events import event_variables
 from holterqc.summarising.protocol import Requirement, recent_share
 from holterqc.summarising.sustained_runs import Rhythm, hold_runs
 from holterqc.summarising.timeline import Timeline
-from holterqc.summarising.wear import find_wear
+from holterqc.summarising.wear import find_wear, find_wear_end
 from holterqc.variables import ACTIVITY, DECISIONS, EVENTS, INDICES, MINUTE_FEATURES, MINUTE_S, SEGMENT_S, Grade, Reason
 from holterqc_storage.recording import (
     BLOCK_S,
@@ -145,6 +145,7 @@ class QualityBuilder:
             **note_attrs({NoteCode.DOUBT: doubts.notes, **coded, NoteCode.HEART_RATE: note_uncounted(rates)}),
             **rates,
             "recent_analysable": recent_share(edges_s, analysable_s),
+            "wear_end_s": find_wear_end(edges_s, arrays["worn"]),
             "patient_events": len(timeline.events),
             "patient_events_readable": sum(event.readable for event in timeline.events),
             "parts": 1,

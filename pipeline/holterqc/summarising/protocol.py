@@ -1,8 +1,9 @@
 """What a site needs of a recording, and whether a recording that is still worn is getting worse."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,29 +13,93 @@ from holterqc.summarising.timeline import DAY_S, HOUR_S
 RECENT_S = 6 * HOUR_S
 
 _WORSE_BY = 0.2
+_STRIP_S, _RESTING_S, _RESTING_LEADS = 60, 300, 12
+_REMOVAL_S = HOUR_S  # a recorder runs on while it is taken off, and that must not fail a day that has barely begun
+
+
+class Period(NamedTuple):
+    """The time over which one recording is judged."""
+
+    duration_s: float = 0
+    planned_h: float | None = None
+    is_still_worn: bool = False
+    is_resting: bool = False
+
+    @property
+    def due_s(self) -> float:
+        """Give the time that it should have covered by now. Without planned hours, that is at least a day."""
+        if not self.planned_h:
+            return max(self.duration_s, DAY_S)
+        return min(self.planned_h * HOUR_S, self.duration_s if self.is_still_worn else math.inf)
+
+
+class _Need(NamedTuple):
+    has_s: float
+    needed_s: float
+    words: str
 
 
 @dataclass(frozen=True)
 class Requirement:
-    """Analysable hours in all, and on each whole day. A day is 24 hours, counted from the start."""
+    """The analysable time that a site needs: in all, on each 24 hours from the start, and of the planned hours."""
 
     min_analysable_h: float | None = None
     min_daily_h: float | None = None
+    min_share: float | None = None
+    planned_h: float | None = None
+    """This is for the recordings that have no planned hours of their own."""
 
-    def judge(self, analysable_s: float, daily_s: Sequence[float]) -> dict[str, str]:
-        """`protocol_met` and `protocol_reason`, which are empty without a requirement."""
-        tests = [] if self.min_analysable_h is None else [(analysable_s, self.min_analysable_h, "")]
-        if self.min_daily_h is not None and daily_s:
-            day = int(np.argmin(daily_s))
-            tests.append((daily_s[day], self.min_daily_h, f" on day {day + 1}"))
-        elif self.min_daily_h is not None and not tests:  # or ten minutes would be enough
-            tests.append((analysable_s, self.min_daily_h, ""))
-        if not tests:
-            return {"protocol_met": "", "protocol_reason": ""}
-        short = [f"{hours_rounded_down(s)} h of {h:g}{when}" for s, h, when in tests if s < h * HOUR_S - 1e-6]
-        if short:
-            return {"protocol_met": "no", "protocol_reason": f"too little: {', and '.join(short)}"}
-        return {"protocol_met": "yes", "protocol_reason": "enough"}
+    def period(self, duration_s: float, n_leads: int, own_planned_h: float | None) -> Period:
+        """Give the period of a recording that has ended. A short one is a resting ECG, unless hours were ordered."""
+        is_short = duration_s < _STRIP_S or (duration_s <= _RESTING_S and n_leads >= _RESTING_LEADS)
+        if own_planned_h or not is_short:
+            return Period(duration_s, own_planned_h or self.planned_h)
+        is_meant = self.planned_h and self.planned_h * HOUR_S <= _RESTING_S
+        return Period(duration_s, self.planned_h if is_meant else None, is_resting=True)
+
+    def judge(self, analysable_s: float, daily_s: Sequence[float], period: Period | None = None) -> dict[str, Any]:
+        """Give the planned hours, their analysable share, and the answer. `daily_s` is of the whole days.
+
+        Each requirement is judged apart from the others, so that adding one never turns a no into a yes.
+        """
+        period = period or Period(len(daily_s) * DAY_S)
+        needs = [*self._needs(analysable_s, daily_s, period)]
+        needs = [need for need in needs if not period.is_resting or need.needed_s <= _RESTING_S]
+        so_far, met, reason = " so far" * period.is_still_worn, "", ""
+        if short := dict.fromkeys(need.words for need in needs if need.has_s < need.needed_s - 1e-3):
+            met, reason = "no", f"too little{so_far}: {', and '.join(short)}"
+        elif needs and (period.planned_h or not self.min_share):
+            met, reason = "yes", f"enough{so_far}"
+        planned_h = period.planned_h or math.nan
+        share = round(min(analysable_s / (planned_h * HOUR_S), 1.0), 6)
+        return {"planned_h": float(planned_h), "planned_share": share, "protocol_met": met, "protocol_reason": reason}
+
+    def _needs(self, analysable_s: float, daily_s: Sequence[float], period: Period) -> Iterator[_Need]:
+        due_s = period.due_s
+        if self.min_analysable_h:
+            elapsed = due_s / (period.planned_h * HOUR_S) if period.planned_h else 1
+            yield _in_hours(analysable_s, self.min_analysable_h * HOUR_S * elapsed)
+        if self.min_daily_h:
+            lengths_s = np.diff(np.append(np.arange(0, due_s, DAY_S), due_s))
+            lengths_s[1:] = np.clip(2 * (lengths_s[1:] - _REMOVAL_S), 0, lengths_s[1:])
+            needed_s = lengths_s * self.min_daily_h / 24
+            has_s = np.pad([*daily_s, max(analysable_s - sum(daily_s), 0)], (0, len(needed_s)))[: len(needed_s)]
+            day = int(np.argmax(needed_s - has_s))
+            yield _in_hours(has_s[day], needed_s[day], f" on day {day + 1}" if daily_s or day else "")
+        if self.min_share is not None and period.planned_h:
+            of = (
+                f"the first {hours_rounded_down(due_s)}"
+                if period.is_still_worn
+                else f"the planned {period.planned_h:g}"
+            )
+            words = f"{percent_rounded_down(analysable_s / due_s)} of {of} h, under {100 * self.min_share:g}%"
+            yield _Need(analysable_s, self.min_share * due_s, words)
+
+
+def _in_hours(has_s: float, needed_s: float, when: str = "") -> _Need:
+    places = 100 if needed_s >= HOUR_S else 1000
+    needed_h = math.ceil(places * needed_s / HOUR_S - 1e-6) / places
+    return _Need(has_s, needed_s, f"{hours_rounded_down(has_s)} h of {needed_h:g}{when}")
 
 
 def by_whole_day(edges_s: Doubles, seconds: Doubles) -> list[float]:
@@ -59,3 +124,8 @@ def hours_rounded_down(seconds: float) -> str:
     """Rounded down, so that too little never reads as the hours that are needed."""
     places = 10 if seconds >= HOUR_S else 100
     return f"{math.floor(places * seconds / HOUR_S + 1e-9) / places:g}"
+
+
+def percent_rounded_down(share: float) -> str:
+    """Write a share so that too little never reads as the share that is needed."""
+    return f"{math.floor(100 * share + 1e-9)}%"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from holterqc.array_types import Floats, Mask
+from holterqc.array_types import Doubles, Floats, Mask
 from holterqc.grading.grades import Grades
 from holterqc.runs import find_runs
-from holterqc.variables import SEGMENTS_PER_MINUTE, Grade
+from holterqc.variables import SEGMENT_S, SEGMENTS_PER_MINUTE, Grade
 
 _LONG_ABSENCE = 5 * SEGMENTS_PER_MINUTE
 _LONG_WITHOUT_ECG = 30 * SEGMENTS_PER_MINUTE  # in the middle of a recording; anything shorter is charged as noise
@@ -49,3 +49,9 @@ def find_wear(grade: Grades, heartbeat: Floats, height: Floats) -> tuple[Mask, M
     between_first_and_last = np.logical_or.accumulate(ecg) & np.logical_or.accumulate(ecg[::-1])[::-1]
     off = ~between_first_and_last | _long_runs(~present, _LONG_ABSENCE) | _long_runs(~ecg, _LONG_WITHOUT_ECG)
     return ~off | readable, _long_runs(off, _LONG_ABSENCE) & ~readable
+
+
+def find_wear_end(edges_s: Doubles, worn: Mask) -> float:
+    """Give the second at which wear ended for good. A last segment that is cut short cannot show that it did."""
+    end_s = float(edges_s[1:][worn].max(initial=0))
+    return float(edges_s[-1]) if end_s and edges_s[-1] - end_s < SEGMENT_S else end_s

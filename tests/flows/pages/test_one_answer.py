@@ -85,7 +85,7 @@ def test_the_day_that_falls_short_is_a_row_of_the_table(report, start, begins):
     assert Requirement(min_daily_h=18).judge(sum(daily_s), daily_s)["protocol_reason"] == TOO_LITTLE
     table = text(report(script), "#per-day")
     assert f"Day 2 {begins} 24 h 13.4 h" in table
-    assert "The rest" in table
+    assert "Part of day 3" in table
 
 
 def test_calls_and_corrected_days_are_written_where_they_belong(written, visit):

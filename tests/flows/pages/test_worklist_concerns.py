@@ -29,7 +29,7 @@ def worsening(date):
 def test_a_patch_that_came_off_says_when_and_is_not_getting_worse(by_earlier_release):
     row, glance = stored(Script(12 * HOUR, date=TODAY).spoil(9 * HOUR, 12 * HOUR, Grade.ABSENT))
     if by_earlier_release:
-        del glance["wear_end_s"]
+        del row["wear_end_s"]
     assert find_concerns(row, glance) == {"came_off": ("Came off", "after 9\xa0h")}
 
 
@@ -38,7 +38,7 @@ def test_a_patch_that_came_off_says_when_and_is_not_getting_worse(by_earlier_rel
 def test_other_absences_are_no_patch_that_came_off(absent_h, by_earlier_release):
     row, glance = stored(Script(12 * HOUR).spoil(*(int(h * HOUR) for h in absent_h), Grade.ABSENT))
     if by_earlier_release:
-        del glance["wear_end_s"]
+        del row["wear_end_s"]
     assert find_concerns(row, glance) == {}
 
 

@@ -53,14 +53,15 @@ def test_an_event_is_readable_with_any_lead_for_four_fifths_of_its_minute_and_a_
         (Requirement(), [], ""),
         (Requirement(14), [], "enough"),
         (Requirement(18), [], "too little: 14 h of 18"),
-        (Requirement(10, 18), [], "enough"),
+        (Requirement(10, 18), [], "too little: 14 h of 18"),
         (Requirement(None, 18), [], "too little: 14 h of 18"),
         (Requirement(10, 18), [20, 17.99], "too little: 17.9 h of 18 on day 2"),
     ],
 )
 def test_the_requirement_is_of_all_and_of_each_whole_day(requirement, daily_h, reason):
     judged = requirement.judge(14 * HOUR, [HOUR * hours for hours in daily_h])
-    assert judged == {"protocol_met": reason and ("yes" if reason == "enough" else "no"), "protocol_reason": reason}
+    met = reason and ("yes" if reason == "enough" else "no")
+    assert (judged["protocol_met"], judged["protocol_reason"]) == (met, reason)
 
 
 def test_a_patch_that_came_off_is_getting_worse_and_one_that_was_always_poor_is_not():

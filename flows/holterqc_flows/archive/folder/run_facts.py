@@ -27,7 +27,12 @@ def load_requirement(folder: OutputFolder) -> Requirement:
 
 
 def save_requirement(folder: OutputFolder, requirement: Requirement) -> None:
-    save_fact(folder, "requirement", "hours", {name: hours for name, hours in asdict(requirement).items() if hours})
+    save_fact(
+        folder,
+        "requirement",
+        "hours",
+        {name: hours for name, hours in asdict(requirement).items() if hours is not None},
+    )
 
 
 def load_shown_columns(folder: OutputFolder) -> list[str]:

@@ -21,6 +21,7 @@ from holterqc_flows.archive.summary.history import describe_seen, keys_with_deci
 from holterqc_flows.archive.summary.results import load_timeline
 from holterqc_flows.archive.summary.rows import TRIAGE, judge_protocol, kept_triage
 from holterqc_flows.archive.summary.stored_report import read_sound_report, replace_report
+from holterqc_flows.pages import wording
 from holterqc_flows.pages.report import REPORT
 from holterqc_flows.pages.triage import decisions_as_text, triage_glance, with_decisions, with_protocol
 from holterqc_storage import files
@@ -52,9 +53,15 @@ def _is_behind(state: State, result: Result, revision: Revision | None, requirem
     kept = kept_triage(state)
     if (revision and revision != kept.get("revision")) or (requirement.min_daily_h and "daily_s" not in result.glance):
         return True
-    return not result.is_only_a_row and bool(
-        judge_protocol(state, kept, requirement)["protocol_reason"] != result.glance.get("protocol", "")
+    return not result.is_only_a_row and any(
+        words != result.glance.get(name, "") for name, words in _protocol_words(state, result, requirement).items()
     )
+
+
+def _protocol_words(state: State, result: Result, requirement: Requirement) -> dict[str, str]:
+    """Give what its report should say of the requirement and the planned hours, as its glance keeps it."""
+    cells = judge_protocol(state, kept_triage(state), requirement)
+    return {"protocol": cells["protocol_reason"], "planned": wording.planned(result.figures | cells)}
 
 
 class FolderDecisions:
@@ -200,8 +207,8 @@ class FolderDecisions:
                 report, triage, lost=not self.logs.lost().keys().isdisjoint(keys_with_decisions(state))
             )
         state = replace(state, result=replace(result, glance=glance))
-        glance["protocol"] = judge_protocol(state, kept_triage(state), requirement)["protocol_reason"]
-        replace_report(folder, state, with_protocol(report, glance["protocol"]))
+        glance |= _protocol_words(state, result, requirement)
+        replace_report(folder, state, with_protocol(report, glance["protocol"], glance["planned"]))
         return state
 
     def _glance(self, state: State, revision: Revision) -> Glance:

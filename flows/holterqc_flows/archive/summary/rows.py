@@ -13,6 +13,7 @@ from holterqc_flows.archive.folder.run_facts import load_requirement, load_shown
 from holterqc_flows.archive.identity.duplicates import identical_recordings
 from holterqc_flows.archive.state import MISSING, REPLACED, State
 from holterqc_flows.archive.summary.arrival import arrival_of
+from holterqc_flows.archive.summary.planned_hours import period_of, read_planned_h
 from holterqc_flows.archive.summary.shown_columns import shown_cells
 from holterqc_flows.pages.triage import TRIAGE_COLUMNS
 from holterqc_flows.pages.worklist import write_worklist
@@ -30,6 +31,7 @@ LATER_FIGURES = (
 COLUMNS = (
     *("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS),
     *(*LATER_FIGURES, "protocol_met", "protocol_reason", "summary_only", "note_codes", "narrow_band"),
+    *("planned_h", "planned_share", "wear_end_s"),
 )
 TRIAGE = "standing"
 """The part of a result's glance that is about people's decisions. States are stored with this key."""
@@ -50,7 +52,8 @@ def figures_of(quality: xr.Dataset) -> dict[str, Any]:
         "narrow_band": "; ".join(attrs.get("narrow_band", ())),
         "start": f"{attrs['start_date']} {attrs['start_time']}".strip().replace(" ", "T"),
     }
-    return {name: _cell(cells.get(name)) for name in ("message", "note_codes", "narrow_band", *FIGURES, *LATER_FIGURES)}
+    names = "message", "note_codes", "narrow_band", "wear_end_s", *FIGURES, *LATER_FIGURES
+    return {name: _cell(cells.get(name)) for name in names}
 
 
 def _cell(value: Any) -> object:
@@ -64,15 +67,16 @@ def kept_triage(state: State) -> Row:
     return triage
 
 
-def judge_protocol(state: State, triage: Row, requirement: Requirement) -> dict[str, str]:
-    """With people's corrections. A result of release 0.2.0 has no hours by day until its report is next updated."""
-    glance = state.result.glance if state.result else {}
-    if not state.result or (requirement.min_daily_h and "daily_s" not in glance):
-        return Requirement().judge(0, [])
-    corrected_s = triage["cells"]["analysable_corrected_s"] if triage else None
-    if corrected_s is None:
-        return requirement.judge(state.result.figures.get("analysable_s") or 0, glance.get("daily_s", []))
-    return requirement.judge(corrected_s, triage.get("daily_s") or glance.get("daily_s", []))
+def judge_protocol(state: State, triage: Row, requirement: Requirement) -> Row:
+    """Give a result's cells on the planned hours and the requirement, counting people's grades."""
+    assert state.result
+    figures, glance = state.result.figures, state.result.glance
+    if requirement.min_daily_h and "daily_s" not in glance:  # release 0.2.0's, until its report is next updated
+        requirement = Requirement(planned_h=requirement.planned_h)
+    analysable_s, daily_s = figures.get("analysable_s") or 0, glance.get("daily_s", [])
+    if triage and (corrected_s := triage["cells"]["analysable_corrected_s"]) is not None:
+        analysable_s, daily_s = corrected_s, triage.get("daily_s") or daily_s
+    return requirement.judge(analysable_s, daily_s, period_of(state, figures, glance, requirement))
 
 
 def summary_row(
@@ -102,8 +106,11 @@ def summary_row(
         row["message"] = " ".join(f"{note.rstrip('.')}." for note in (row["message"], *notes) if note)
     row.update(source_status=status, duplicate_of=duplicate_of)
     row.update(triage["cells"] if (triage := triage or kept_triage(state)) else _undecided(state, row))
-    if requirement and row["status"] == "ok":
-        row.update({name: cell or None for name, cell in judge_protocol(state, triage, requirement).items()})
+    requirement = requirement or Requirement()
+    if row["status"] == "ok":
+        row.update({name: _cell(cell) for name, cell in judge_protocol(state, triage, requirement).items()})
+    else:
+        row["planned_h"] = read_planned_h(state.manifest) or requirement.planned_h
     for name, value in state.manifest.items():
         while name.casefold() in COLUMNS or name in row:
             name = f"manifest_{name}"

@@ -26,6 +26,7 @@ from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.faults import RepeatedTaskError
 from holterqc_flows.archive.identity.samples import Samples, describe_part, open_samples
 from holterqc_flows.archive.state import QUALITY, SIGNAL, Part, State
+from holterqc_flows.archive.summary.planned_hours import period_of
 from holterqc_flows.archive.summary.rows import figures_of
 from holterqc_flows.pages.recording import glance_of, write_recording_outputs
 from holterqc_storage import files
@@ -235,9 +236,10 @@ def finish_recording(
     del builder
     timeline = Timeline.from_quality(quality)
     daily_s = by_whole_day(timeline.edges_s, timeline.analysable_s)
+    period = period_of(request.state, figures_of(quality), {}, request.requirement)
     quality.attrs |= {
         "parts": len(opened.parts),
-        **request.requirement.judge(quality.attrs["analysable_s"], daily_s),
+        **request.requirement.judge(quality.attrs["analysable_s"], daily_s, period),
         "clock_note": describe_clock(recording.clock, timeline.duration_s, request.time_zone),
         "settings": json.dumps(asdict(request.reading)),
         "scales": scales_of(recording),
