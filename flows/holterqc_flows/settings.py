@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from holterqc_storage.errors import InputError
+from holterqc_storage.text_encoding import codec_name
 
 MAX_FILE_BYTES = 1 << 20
 MAX_WORKERS = 1024
@@ -54,6 +55,7 @@ class Settings:
     show: tuple[str, ...] = ()
     planned_h: float | None = None
     min_share: float | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= MAX_WORKERS:
@@ -74,6 +76,7 @@ class Settings:
             raise InputError(f"planned_h must be above 0 and at most {MAX_PLANNED_H} hours, not {self.planned_h}.")
         if self.min_share is not None and not 0 <= self.min_share <= 1:
             raise InputError(f"min_share must be from 0 to 1, such as 0.8 for 80%, not {self.min_share}.")
+        checked_encoding(self.encoding)
         if self.station_url and not re.fullmatch(r"https?://[^\s?#@]+", self.station_url):
             raise InputError("station_url must begin with http:// or https://, and hold no password, ? or #.")
         if not all(self.paths):
@@ -84,6 +87,13 @@ class Settings:
         if self.tls_ca_file and self.tls_cert and self.tls_key:
             return self.tls_ca_file, self.tls_cert, self.tls_key
         return None
+
+
+def checked_encoding(typed: str | None) -> str | None:
+    """Give Python's name for the encoding, if one is given."""
+    if typed and not codec_name(typed):
+        raise InputError(f"encoding must be a name such as cp1250, cp1251 or utf-8, not {typed!r}.")
+    return codec_name(typed) if typed else None
 
 
 def load_settings(config: str | None = None, **flags: Any) -> Settings:

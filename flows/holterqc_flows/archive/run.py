@@ -3,7 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Self
 
@@ -16,12 +16,13 @@ from holterqc_flows.allocator import making_no_garbage
 from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome, naming_storage_faults
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.run_facts import save_requirement, save_shown_columns, save_unread
-from holterqc_flows.archive.identity.search import find_sources, take_snapshots
+from holterqc_flows.archive.identity.search import find_sources, require_leads, take_snapshots
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.planning.continuation import describe_likely_parts
 from holterqc_flows.archive.planning.diary import DIARY_COLUMNS
 from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
 from holterqc_flows.archive.planning.plan import Plan, Scope, UserTables
+from holterqc_flows.archive.state import reading_of
 from holterqc_flows.archive.summary.counts import count_changes
 from holterqc_flows.archive.summary.planned_hours import check_planned_hours
 from holterqc_flows.archive.summary.rows import Row, summary_row
@@ -33,12 +34,12 @@ from holterqc_flows.archive.work.processor import RecordingProcessor
 from holterqc_flows.archive.work.workers import check_workers, compile_once, open_cluster, prepare_process
 from holterqc_flows.notify import Counts, Notifier
 from holterqc_flows.pages.worklist import WORKLIST
-from holterqc_flows.settings import Settings
+from holterqc_flows.settings import Settings, checked_encoding
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.files import canonical_path
 from holterqc_storage.logs import log, log_to_stderr, tolerating
-from holterqc_storage.readers import ReadOptions
+from holterqc_storage.readers.interface import TextOptions
 from holterqc_storage.tables.user_tables import column_name, read_table
 
 _MANY_RECORDINGS, _MANY_ROWS = 100, 400
@@ -84,13 +85,14 @@ class Run:
         if self._scope is Scope.INGEST and (settings.results_only or settings.summary_only):
             raise InputError("Ingest stores signals, so it cannot run with results_only or summary_only.")
         out = canonical_path(settings.out)
-        reading = ReadOptions(settings.leads, settings.fs, settings.unit, settings.event_text)
+        encoding = checked_encoding(settings.encoding)
+        reading = TextOptions(settings.leads, settings.fs, settings.unit, settings.event_text, encoding)
         with making_no_garbage():
             found = None if self._scope is Scope.ANALYSE else find_sources(settings, out)
         self._unread = found.unread if found else {}
         tables = UserTables(
-            manifest=read_table(settings.manifest, ["file"]) if settings.manifest else None,
-            diary=read_table(settings.diary, DIARY_COLUMNS) if settings.diary else None,
+            manifest=read_table(settings.manifest, ["file"], encoding) if settings.manifest else None,
+            diary=read_table(settings.diary, DIARY_COLUMNS, encoding) if settings.diary else None,
             join_by=column_name(settings.join_by) if settings.join_by else None,
         )
         shown = list(dict.fromkeys(map(column_name, settings.show)))
@@ -102,7 +104,7 @@ class Run:
         if self._scope is not Scope.INGEST:
             options = load_options(settings.methods, settings.segment_model, settings.verdict_model)
         wanted = WantedOutputs(
-            reading={**asdict(reading), "leads": list(reading.leads)},
+            reading=reading_of(reading),
             analysis=options.identity if options else None,
             keep_signal=not settings.results_only,
             time_zone=settings.time_zone or "",
@@ -117,6 +119,8 @@ class Run:
             with making_no_garbage():
                 known, tombstones = load_states(self._folder, self._observer.remark)
                 sources = take_snapshots(self._folder, found.recordings, known.values()) if found else None
+            if found and reading.leads:
+                require_leads(found.recordings, reading, known.values())
             check_planned_hours(wanted.requirement, tables.manifest, known.values())
             if shown and not tables.manifest:  # recordings keep the rows of earlier manifests
                 kept = sorted({name for state in known.values() for name in state.manifest})

@@ -4,10 +4,11 @@ import hashlib
 import json
 import secrets
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from holterqc_storage.readers import ReadOptions
+from holterqc_storage.readers.interface import TextOptions
 from holterqc_storage.sources.content import Content
 from holterqc_storage.tables.file_matching import BY_ID
 
@@ -31,7 +32,14 @@ def row_digest(row: object) -> str:
 
 
 def read_options(reading: dict[str, Any]) -> ReadOptions:
-    return ReadOptions(tuple(reading["leads"]), reading["fs"], reading["unit"], reading.get("event_text", False))
+    released = tuple(reading["leads"]), reading["fs"], reading["unit"], reading.get("event_text", False)
+    return TextOptions(*released, reading.get("encoding"))
+
+
+def reading_of(options: ReadOptions) -> dict[str, Any]:
+    """Give the options as states keep them. Without an encoding, they equal those that release 0.3.0 kept."""
+    reading = {**asdict(options), "leads": list(options.leads)}
+    return {name: value for name, value in reading.items() if value or name != "encoding"}
 
 
 @dataclass(frozen=True)

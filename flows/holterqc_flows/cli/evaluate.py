@@ -5,7 +5,18 @@ from typing import Annotated
 import typer
 
 from holterqc_flows.cli.console import say, split_names, warn
-from holterqc_flows.cli.train import LabelTable, Leads, Paths, Rate, Unit, load_labels, print_metrics, showing_progress
+from holterqc_flows.cli.train import (
+    Encoding,
+    LabelTable,
+    Leads,
+    Paths,
+    Rate,
+    Unit,
+    load_labels,
+    print_metrics,
+    read_options,
+    showing_progress,
+)
 from holterqc_storage.errors import InputError
 
 Models = Annotated[list[str] | None, typer.Option(metavar="FILE", help="A model of your own; may be repeated.")]
@@ -23,6 +34,7 @@ def evaluate(
     leads: Leads = None,
     fs: Rate = None,
     unit: Unit = None,
+    encoding: Encoding = None,
 ) -> None:
     """Score the default grades, published methods and your own models against your labels."""
     from dataclasses import asdict
@@ -37,7 +49,7 @@ def evaluate(
     judges = [VerdictModel.load(path) for path in verdict_model or ()]
     if methods and judges:
         raise InputError("--method judges segments and --verdict-model whole recordings: evaluate them separately.")
-    labelled = load_labels(labels, paths, leads, fs, unit)
+    labelled = load_labels(labels, paths, read_options(leads, fs, unit, encoding))
     if out:
         _refuse_to_replace_input(out)
     whole = bool(judges) or (labelled.are_verdicts and not methods)

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from holterqc_flows.cli.console import console, plain, progress_bar, say, split_names
+from holterqc_flows.cli.console import console, plain, progress_bar, say
+from holterqc_flows.cli.train import Encoding, read_options
 from holterqc_storage.errors import InputError, NoEcgError, RecordingError
 
 if TYPE_CHECKING:
-    from holterqc_storage.readers import ReadOptions
     from holterqc_storage.recording import Lead, Recording, Source
 
 
@@ -25,43 +25,38 @@ def inspect(
     unit: Annotated[
         str | None, typer.Option("--unit", metavar="UNIT", help="mV, uV or V, if the file does not state it.")
     ] = None,
+    encoding: Encoding = None,
 ) -> None:
     """Show what would be read from a file, and any repairs. Reads every sample and writes nothing."""
     from holterqc_storage import files
-    from holterqc_storage.readers import ReadOptions
+    from holterqc_storage.readers import open_recording
     from holterqc_storage.readers.registry import is_header
     from holterqc_storage.sources.discovery import describe_unread, search
 
-    options = ReadOptions(split_names(leads), fs, unit)
+    options = read_options(leads, fs, unit, encoding)
     found = search([file])
     is_one_set = [is_header(path) for path in {each.files[-1] for each in found.recordings}] == [True]
     if files.is_folder(file) and not is_one_set:
         raise InputError(f"{file} is a folder; name one recording")
     if not found.recordings:
         raise InputError(" ".join([f"{file} holds no recording.", *describe_unread(found.unread)]))
-    faults = []
+    faults, skipped = [], []
     for number, each in enumerate(found.recordings):
         if number:
             say("")
         try:
-            _inspect_one(each.path, options)
+            _show(each.path, *_read_through(open_recording(each.path, options)))
+        except NoEcgError as error:
+            skipped.append(error)
+            say(f"Would be skipped. {error}")
         except RecordingError as error:
             faults.append(str(error))
     for sentence in describe_unread(found.unread):
         say(sentence)
     if faults:
         raise RecordingError("; ".join(faults))
-
-
-def _inspect_one(path: str, options: "ReadOptions") -> None:
-    from holterqc_storage.readers import open_recording
-
-    try:
-        source = open_recording(path, options)
-    except NoEcgError as error:
-        say(f"Would be skipped. {error}")
-        return
-    _show(path, *_read_through(source))
+    if options.leads and len(skipped) == len(found.recordings):
+        raise InputError(f"{file} has none of the leads that --leads names.")
 
 
 def _read_through(source: "Source") -> tuple["Recording", list[int], str]:

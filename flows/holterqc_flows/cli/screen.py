@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from holterqc_flows.settings import Settings
 
 VERBOSE_HELP = "Log why things happen. The log names no file and no patient."
+ENCODING_HELP = "The encoding of tables and text files that are not Unicode, such as cp1250."
 
 Runner = Callable[["Settings", "Observer"], "RunResult"]
 
@@ -80,6 +81,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
         show: Annotated[
             list[str] | None, _option("COLUMN", "A column of the manifest for the pages to show and search.")
         ] = None,
+        encoding: Annotated[str | None, _option("NAME", ENCODING_HELP)] = None,
         verbose: Annotated[bool | None, typer.Option("--verbose", help=VERBOSE_HELP)] = None,
     ) -> None:
         from holterqc_flows.settings import load_settings
@@ -109,6 +111,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             min_share=min_share,
             summary_only=summary_only,
             show=show,
+            encoding=encoding,
             verbose=verbose,
         )
         reuse_large_buffers()

@@ -8,12 +8,14 @@ import typer
 from rich.table import Table
 
 from holterqc_flows.cli.console import console, plain, printable, progress_bar, say, split_names, warn
+from holterqc_flows.cli.screen import ENCODING_HELP
 from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:
     from holterqc.training.labels import Labels
     from holterqc.training.metrics import Confusion
     from holterqc.training.progress import Progress
+    from holterqc_storage.readers import ReadOptions
 
 app = typer.Typer(help="Fit a model to your own labels.", no_args_is_help=True)
 
@@ -24,6 +26,7 @@ LabelTable = Annotated[
 Leads = Annotated[list[str] | None, typer.Option(metavar="NAMES", help="Channels to read, with commas between.")]
 Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Sampling rate, for files that state none.")]
 Unit = Annotated[str | None, typer.Option(help="V, mV or uV, for files that state no unit.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help=ENCODING_HELP)]
 Out = Annotated[str, typer.Option(metavar="DIR", help="Folder for the model and its report.")]
 Name = Annotated[str, typer.Option(help="The model's name in results.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Decides the folds and every other random choice.")]
@@ -60,12 +63,13 @@ def segments(
     fs: Rate = None,
     unit: Unit = None,
     overwrite: Overwrite = False,
+    encoding: Encoding = None,
 ) -> None:
     """Learn which 10 s segments are unusable, from labelled intervals."""
     if recalibrate and (features, selection) != ("indices", "hybrid"):
         raise InputError("--recalibrate fits no classifier, so it takes neither --features nor --selection.")
     model_path, report_path = _claim(out, "segment-model.skops", "segment-report.html", name, overwrite)
-    labelled = load_labels(labels, paths, leads, fs, unit)
+    labelled = load_labels(labels, paths, read_options(leads, fs, unit, encoding))
     notes = _training_notes(labelled)
     if recalibrate:
         _recalibrate(labelled, name, max_segments, seed, notes, model_path, report_path)
@@ -129,10 +133,11 @@ def verdict(
     fs: Rate = None,
     unit: Unit = None,
     overwrite: Overwrite = False,
+    encoding: Encoding = None,
 ) -> None:
     """Learn which whole recordings are noisy."""
     model_path, report_path = _claim(out, "verdict-model.json", "verdict-report.html", name, overwrite)
-    labelled = load_labels(labels, paths, leads, fs, unit)
+    labelled = load_labels(labels, paths, read_options(leads, fs, unit, encoding))
     notes = _training_notes(labelled)
 
     from holterqc.analysis.options import load_options
@@ -150,11 +155,17 @@ def verdict(
     _say_written(model_path, outcome.model.identity, report_path)
 
 
-def load_labels(table: str, paths: list[str], leads: Leads, fs: float | None, unit: str | None) -> "Labels":
-    from holterqc.training.labels import read_labels
-    from holterqc_storage.readers import ReadOptions
+def read_options(leads: Leads, fs: float | None, unit: str | None, encoding: str | None) -> "ReadOptions":
+    from holterqc_flows.settings import checked_encoding
+    from holterqc_storage.readers.interface import TextOptions
 
-    labelled = read_labels(table, paths, ReadOptions(split_names(leads), fs, unit))
+    return TextOptions(split_names(leads), fs, unit, encoding=checked_encoding(encoding))
+
+
+def load_labels(table: str, paths: list[str], options: "ReadOptions") -> "Labels":
+    from holterqc.training.labels import read_labels
+
+    labelled = read_labels(table, paths, options)
     for note in labelled.notes:
         warn(note)
     return labelled

@@ -12,7 +12,7 @@ from holterqc.array_types import Doubles
 from holterqc.published.segments import SHORTEST_S
 from holterqc.variables import SEGMENT_S
 from holterqc_storage import files
-from holterqc_storage.errors import InputError
+from holterqc_storage.errors import InputError, NoEcgError
 from holterqc_storage.lead_names import standard_lead_name
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Source
@@ -94,7 +94,7 @@ class Labels:
 
 def read_labels(path: str, places: Sequence[str], options: ReadOptions) -> Labels:
     """`places` are the files and folders that hold the recordings. Every row is checked before any work starts."""
-    table = read_table(path, ["file", "label"])
+    table = read_table(path, ["file", "label"], getattr(options, "encoding", None))
     if not table.rows:
         raise InputError(f"{path} has a header but no labels.")
     unknown = [column for column in table.columns if column not in _COLUMNS]
@@ -111,7 +111,12 @@ def read_labels(path: str, places: Sequence[str], options: ReadOptions) -> Label
     subjects: dict[tuple[str, str], int] = {}
     recordings = []
     for file, rows in sorted(matches.rows.items()):
-        source = open_signal(file) if file in stores else open_recording(file, options)
+        try:
+            source = open_signal(file) if file in stores else open_recording(file, options)
+        except NoEcgError as error:
+            if options.leads:
+                raise InputError(str(error)) from None
+            raise
         intervals = [_interval(table, row, source, some_leads=bool(options.leads)) for row in rows]
         subject = _subject(table, rows)
         number = subjects.setdefault(("subject", subject) if subject else ("file", file), len(subjects))

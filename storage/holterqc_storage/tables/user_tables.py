@@ -71,7 +71,7 @@ def column_name(text: str) -> str:
     return " ".join(_clean(text).lower().split())
 
 
-def read_table(path: str, required: Sequence[str]) -> Table:
+def read_table(path: str, required: Sequence[str], encoding: str | None = None) -> Table:
     """Read a CSV or xlsx table. Its header is the first row that has all the `required` columns."""
     try:
         if files.is_special(path):
@@ -86,14 +86,16 @@ def read_table(path: str, required: Sequence[str]) -> Table:
     notes: tuple[str, ...] = ()
     if data.startswith(b"PK"):
         readings = _sheets(path, data)
-    elif looks_like_text(data):
-        text, encoding = decode_text(data)
+    elif looks_like_text(data, encoding):
+        text, used = decode_text(data, encoding)
         readings = _splittings(path, text, required)
-        if "\ufffd" in text and encoding != LEGACY_ENCODING:
+        if used == LEGACY_ENCODING and not encoding:
+            advice = "if letters look wrong, give --encoding, such as cp1250, or save it as CSV UTF-8"
+            notes = (f"{path} is not UTF-8 and is read as Windows-1252; {advice}.",)
+        elif "\ufffd" in text:
             line = text.count("\n", 0, text.index("\ufffd")) + 1
-            notes = (f"{path}, line {line}: a character is damaged; type it again.",)
-        if encoding == LEGACY_ENCODING:
-            notes = (f"{path} is not UTF-8 and is read as Windows-1252; if letters look wrong, save it as CSV UTF-8.",)
+            advice = "check --encoding, or type it again" if used == encoding else "type it again"
+            notes = (f"{path}, line {line}: a character is damaged; {advice}.",)
     else:
         raise InputError(f"{path} is neither CSV nor xlsx; save it as one of these")
     seen: list[str] = []

@@ -11,9 +11,10 @@ from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS,
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
-from holterqc_storage.errors import InputError
+from holterqc_storage.errors import DecoderError, InputError, NoEcgError, NoRateError, RecordingError
 from holterqc_storage.files import canonical_path, for_each
 from holterqc_storage.logs import tolerating
+from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.sources.discovery import Found, Search, describe_unread, find_recordings, search
 from holterqc_storage.sources.snapshot import SourceSnapshot, take_snapshot
 from holterqc_storage.stores.access_log import ACCESS
@@ -32,6 +33,26 @@ def find_sources(settings: Settings, out: str) -> Search:
         nothing = f"Nothing to screen: no recordings in {', '.join(paths)}."
         raise InputError(" ".join([nothing, *describe_unread(found.unread)]))
     return found
+
+
+def require_leads(found: Sequence[Found], reading: ReadOptions, known: Iterable[State]) -> None:
+    """Refuse leads that no source has, before a slip can change any row. Usually this opens one source, or none."""
+    origins = (state.result.origin if state.result else state.signal for state in known)
+    if any(origin and origin.reading["leads"] == [*reading.leads] for origin in origins):
+        return
+    lacking = None
+    for each in found:
+        try:
+            open_recording(each.path, reading)
+        except NoEcgError as error:
+            lacking = lacking or error
+            continue
+        except Exception as error:  # the run reports it in that source's row
+            if isinstance(error, RecordingError) and not isinstance(error, NoRateError | DecoderError):
+                continue
+        return
+    if lacking:
+        raise InputError(f"Nothing to screen: no source that can be read has these leads. {lacking}")
 
 
 def take_snapshots(folder: LockedFolder, found: Sequence[Found], states: Iterable[State]) -> list[SourceSnapshot]:

@@ -14,8 +14,11 @@ from holterqc_flows.archive.identity.samples import parts_by_source
 from holterqc_flows.archive.identity.search import snapshot_of
 from holterqc_flows.archive.state import PRESENT, SIGNAL, Origin, Problem, State, join_versions, row_digest
 from holterqc_storage.logs import log
+from holterqc_storage.readers.registry import FORMATS
 from holterqc_storage.sources.snapshot import SourceSnapshot
 from holterqc_storage.version import __version__
+
+_NOT_TEXT = tuple(suffix for each in FORMATS for suffix in (*each.suffixes, each.header_suffix) if suffix)
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,12 @@ class WantedOutputs:
     """No result is made again for this."""
     summary_only: bool = False
     model_paths: list[str | None] = field(default_factory=lambda: [None, None])
+
+    def reading_for(self, state: State) -> dict[str, Any]:
+        """Leave out an encoding where no source can be text, so that one for the diary grades no EDF file again."""
+        if "encoding" in self.reading and all(each.path.lower().endswith(_NOT_TEXT) for each in state.sources):
+            return {name: value for name, value in self.reading.items() if name != "encoding"}
+        return self.reading
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,8 @@ class JobPlanner:
         if faults and (fault := next((problem for problem in faults.values() if problem != CHANGING), None)):
             return Step(replace(state, problem=fault))
         snapshots, check = self._snapshots(state), check_outputs(self.folder, state)
-        origin, has_parts = Origin(_versions(state, snapshots), wanted.reading), self._has_stored_parts(state, check)
+        origin = Origin(_versions(state, snapshots), wanted.reading_for(state))
+        has_parts = self._has_stored_parts(state, check)
         if (needs_store := _needs_store(state, snapshots)) and not has_parts:
             return self.plan_from_stored_signal(state)
         if state.problem and (state.problem.origin, state.problem.version) == (origin, __version__):
@@ -130,7 +140,8 @@ class JobPlanner:
         return {each.key: snapshot for each in present if (snapshot := given.get(each.key) or snapshot_of(each))}
 
     def _has_stored_parts(self, state: State, check: OutputCheck) -> bool:
-        return bool(state.signal and state.signal.reading == self.wanted.reading and SIGNAL not in check.damage)
+        reading = self.wanted.reading_for(state)
+        return bool(state.signal and state.signal.reading == reading and SIGNAL not in check.damage)
 
     def _why_behind(self, state: State, origin: Origin, check: OutputCheck) -> str:
         """Give "" if its result is as wanted."""

@@ -3,12 +3,23 @@
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.folder.locked_folder import RESULT_NAMES
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
-from holterqc_flows.archive.state import QUALITY, SIGNAL, Origin, Part, Problem, Result, SourceState, State, TableRows
+from holterqc_flows.archive.state import (
+    QUALITY,
+    SIGNAL,
+    Origin,
+    Part,
+    Problem,
+    Result,
+    SourceState,
+    State,
+    TableRows,
+    reading_of,
+)
 from holterqc_flows.archive.summary.rows import COLUMNS, figures_of
 from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
@@ -27,7 +38,7 @@ def summary_by_id(out: str) -> dict[str, dict[str, str]]:
 def state_from_stores(folder: OutputFolder, recording: str, row: Mapping[str, str]) -> State:
     """It has no fingerprint and no digest, so only its stores can show that a source is this recording."""
     held = [name for name in (SIGNAL, *RESULT_NAMES) if files.exists(folder.recording(recording, name))]
-    origin, figures, glance = Origin("", {**asdict(ReadOptions()), "leads": []}), {}, {}
+    origin, figures, glance = Origin("", reading_of(ReadOptions())), {}, {}
     with tolerating("a result without a state cannot be read", StoreError, OSError):
         quality = open_quality(folder.recording(recording, QUALITY))
         origin, figures = Origin("", json.loads(quality.attrs["settings"])), figures_of(quality)

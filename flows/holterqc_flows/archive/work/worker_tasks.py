@@ -7,7 +7,7 @@ chunks appear at one stroke. The first and last steps clear and fill folders, so
 import json
 import uuid
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ from holterqc.summarising.protocol import Requirement, by_whole_day
 from holterqc.summarising.timeline import Timeline
 from holterqc_flows.archive.faults import RepeatedTaskError
 from holterqc_flows.archive.identity.samples import Samples, describe_part, open_samples
-from holterqc_flows.archive.state import QUALITY, SIGNAL, Part, State
+from holterqc_flows.archive.state import QUALITY, SIGNAL, Part, State, reading_of
 from holterqc_flows.archive.summary.planned_hours import period_of
 from holterqc_flows.archive.summary.rows import figures_of
 from holterqc_flows.pages.recording import glance_of, write_recording_outputs
@@ -241,7 +241,7 @@ def finish_recording(
         "parts": len(opened.parts),
         **request.requirement.judge(quality.attrs["analysable_s"], daily_s, period),
         "clock_note": describe_clock(recording.clock, timeline.duration_s, request.time_zone),
-        "settings": json.dumps(asdict(request.reading)),
+        "settings": json.dumps(reading_of(request.reading)),
         "scales": scales_of(recording),
     }
     if request.summary_only:

@@ -60,8 +60,8 @@ def holds_signal(path: str) -> bool:
     return named or not all(column.holds_codes for column in long_columns)
 
 
-def read_layout(path: str) -> Layout:
-    encoding, offsets, lines, below = _first_lines(path)
+def read_layout(path: str, stated_encoding: str | None = None) -> Layout:
+    encoding, offsets, lines, below = _first_lines(path, stated_encoding)
     export = known_export(lines)
     top = export.first_line if export else 0
     if export and top >= len(lines):
@@ -114,10 +114,10 @@ def read_layout(path: str) -> Layout:
     )
 
 
-def _first_lines(path: str) -> tuple[str, list[int], list[str], str]:
+def _first_lines(path: str, stated_encoding: str | None) -> tuple[str, list[int], list[str], str]:
     """The encoding, the first lines that are not blank, each with its place in the file, and some more text."""
     data = files.read_bytes(path, 0, _SAMPLE_BYTES)
-    encoding, offset = detect_encoding(data)
+    encoding, offset = detect_encoding(data, stated_encoding)
     # These handlers give every byte back, so that encoding a line again tells its length in the file.
     errors = "surrogatepass" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
     try:

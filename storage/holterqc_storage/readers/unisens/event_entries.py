@@ -18,18 +18,20 @@ from holterqc_storage.text_encoding import decode_text
 class _Rows:
     path: str
     separator: str
+    encoding: str | None
     fs: float
     are_presses: bool
     """Whether a row without a comment is a press, as in a movisens recorder's marker.csv."""
 
     def __call__(self) -> Iterator[Annotation]:
-        for line in decode_text(files.read_bytes(self.path, 0, limits.MAX_METADATA_BYTES))[0].splitlines():
+        text, _ = decode_text(files.read_bytes(self.path, 0, limits.MAX_METADATA_BYTES), self.encoding)
+        for line in text.splitlines():
             sample, kind, comment = (cell.strip(' "') for cell in [*line.split(self.separator, 2), "", ""][:3])
             with contextlib.suppress(ValueError):
                 yield float(sample) / self.fs, comment or ("Marker" if self.are_presses else kind)
 
 
-def event_entries(index: Index, keeps_text: bool, notes: list[str]) -> Iterator[Annotations]:
+def event_entries(index: Index, keeps_text: bool, encoding: str | None, notes: list[str]) -> Iterator[Annotations]:
     for name, entry in index.entries.items():
         content = entry.get("contentClass", "").strip().lower()
         if entry.tag != "eventEntry" or content == "trigger":  # a list of beats
@@ -47,4 +49,4 @@ def event_entries(index: Index, keeps_text: bool, notes: list[str]) -> Iterator[
             continue
         separator = (csv.get("separator") or ";").replace("\\t", "\t")
         are_presses = says_marker(content) or os.path.splitext(name)[0].lower() in ("marker", "markers", "button")
-        yield Annotations(_Rows(path, separator, fs, are_presses), info, keeps_text)
+        yield Annotations(_Rows(path, separator, encoding, fs, are_presses), info, keeps_text)
