@@ -1,15 +1,16 @@
 """What the station's pages are told of a recording."""
 
-import datetime as dt
 import re
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from holterqc.summarising.decisions import AboutSamples, Decision, Undo
+from holterqc.summarising.diary import find_moments
 from holterqc.summarising.review_episodes import ReviewEpisode
-from holterqc.summarising.timeline import DAY_S, HOUR_S
+from holterqc.summarising.timeline import HOUR_S
 from holterqc.summarising.triage import Triage, in_force, span_of
 from holterqc.variables import MINUTE_S
 from holterqc_flows.archive.folder.run_facts import load_requirement
@@ -20,10 +21,8 @@ from holterqc_flows.station.catalogue import Opened, version_of
 from holterqc_flows.station.ecg import FILTER_HZ
 from holterqc_flows.station.submissions import subject_of
 from holterqc_storage.errors import InputError
-from holterqc_storage.tables.typed_times import possible_moments
 
 _HISTORY = 200
-_ANY_DATE = dt.date(2001, 1, 1)
 _ELAPSED = re.compile(r"([0-9]{1,5})[:.]([0-5][0-9])(?:[:.]([0-5][0-9]))?")
 
 
@@ -118,15 +117,11 @@ def find_time(opened: Opened, words: str, near_s: float) -> float:
         elapsed = _ELAPSED.fullmatch(words.strip())
         times = [float(int(elapsed[1]) * HOUR_S + int(elapsed[2]) * MINUTE_S + int(elapsed[3] or 0))] if elapsed else []
     else:
-        start = dt.datetime.combine(clock.date or _ANY_DATE, clock.time.replace(microsecond=0), clock.zone)
-        days = [start.date() + dt.timedelta(k) for k in range(int(timeline.duration_s // DAY_S) + 2)]
+        shown = replace(clock, time=clock.time.replace(microsecond=0))
         try:
-            moments = possible_moments(words, days, clock.is_dated)
+            times = [*find_moments(shown, timeline.duration_s, words, None)]
         except InputError as error:
             raise InputError(f"That {error}.") from None
-        if not clock.zone and any(each.tzinfo for each in moments):
-            raise InputError("The recorder's clock has no time zone, so leave yours out.")
-        times = [(each.replace(tzinfo=each.tzinfo or clock.zone) - start).total_seconds() for each in moments]
-    if not (within := [max(each, 0) for each in times if -MINUTE_S < each < timeline.duration_s]):
+    if not (within := [each for each in times if each < timeline.duration_s]):
         raise InputError("The recording has no such time.")
     return min(within, key=lambda each: abs(each - near_s))

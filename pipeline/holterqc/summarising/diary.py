@@ -27,7 +27,8 @@ _WITHHELD = (
     f"If it is not, write its file as {BY_ID} and this recording's id."
 )
 _WHOLE_DATE = re.compile(r"\d+([./-])\d+\1\d+")
-_ANY_DATE = dt.date(2001, 1, 1)
+_ANY_DATE = dt.date(2000, 1, 1)
+"""Its year has a 29 February."""
 _WEEKS_BEYOND_ANY_RECORDING = dt.timedelta(weeks=18)
 
 
@@ -65,14 +66,6 @@ def place_rows(
     return diary
 
 
-def place_diary(
-    recording: Recording, entries: Sequence[Sequence[str]], time_zone: str
-) -> tuple[list[Event], list[str]]:
-    """Give the events and the notes for entries that have their time and text as typed."""
-    diary = place_rows(recording, [("", *entry) for entry in entries], time_zone)
-    return diary.events, diary.notes
-
-
 def is_dated_within(clock: Clock, duration_s: float, typed: str, time_zone: str) -> bool | None:
     """Tell by its date whether a typed time lies in a recording. A weekday or a day's number cannot, and gives None."""
     if not (clock.date and dt.MINYEAR < clock.date.year < dt.MAXYEAR):
@@ -106,13 +99,13 @@ def describe_clock(clock: Clock, duration_s: float, time_zone: str) -> str:
     )
 
 
-def _moments(clock: Clock, duration_s: float, typed: str, time_zone: str) -> dict[float, dt.datetime]:
-    """Give all that the typed time can mean within the recording, by its seconds from the start."""
+def find_moments(clock: Clock, duration_s: float, typed: str, zone: dt.tzinfo | None) -> dict[float, dt.datetime]:
+    """Give all that a typed time can mean within a recording, by its seconds from the start.
+
+    It is read in `zone`, or without one by the recorder's clock. Raises InputError with the cause.
+    """
     if clock.time is None:
         raise InputError("needs the time of day, which the recording does not give")
-    zone = find_zone(time_zone) if time_zone and clock.is_dated else None
-    if clock.utc_offset_s == 0 and not zone:
-        raise InputError("needs the setting time_zone, since the recording is in UTC")
     own_zone = clock.zone if clock.kind is ClockKind.WITH_OFFSET else None
     zone = zone or own_zone
     start = dt.datetime.combine(clock.date or _ANY_DATE, clock.time, own_zone or zone)
@@ -121,6 +114,14 @@ def _moments(clock: Clock, duration_s: float, typed: str, time_zone: str) -> dic
     moments = possible_moments(typed, days, dated=clock.is_dated)
     # Whoever notes the minute in which the recorder was started means the recording.
     return {max(s, 0.0): moment for moment in moments for s in _elapsed(start, moment, zone) if -60 < s < duration_s}
+
+
+def _moments(clock: Clock, duration_s: float, typed: str, time_zone: str) -> dict[float, dt.datetime]:
+    """Find the moments of a diary's time, which is local."""
+    zone = find_zone(time_zone) if time_zone and clock.is_dated else None
+    if clock.utc_offset_s == 0 and not zone:
+        raise InputError("needs the setting time_zone, since the recording is in UTC")
+    return find_moments(clock, duration_s, typed, zone)
 
 
 def _place(clock: Clock, duration_s: float, typed: str, time_zone: str) -> float:
@@ -160,6 +161,8 @@ def _elapsed(start: dt.datetime, moment: dt.datetime, zone: dt.tzinfo | None) ->
         for fold in (0, 1):
             yield moment.replace(tzinfo=moment.tzinfo or zone, fold=fold).timestamp() - start.timestamp()
     elif moment.tzinfo:
-        raise InputError("names a time zone, and so needs the setting time_zone and a recording with a date")
+        raise InputError(
+            "names a time zone, which the recorder's clock lacks; leave it out, or for a diary set time_zone"
+        )
     else:
         yield (moment - start).total_seconds()

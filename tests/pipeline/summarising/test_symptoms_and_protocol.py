@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from holterqc.summarising.diary import describe_clock, place_diary
+from holterqc.summarising.diary import describe_clock, place_rows
 from holterqc.summarising.heart_rate import heart_rate_figures
 from holterqc.summarising.protocol import Requirement, is_getting_worse
 from holterqc.summarising.timeline import Timeline
@@ -14,7 +14,7 @@ from support.scripted import DAY, HOUR, Script
 
 
 def placed(script, *times, zone=""):
-    events, notes = place_diary(script.recording, [(time, "") for time in times], zone)
+    events, _, notes = place_rows(script.recording, [("", time, "") for time in times], zone)
     return [event.at_s for event in events], " ".join(notes)
 
 
