@@ -1,13 +1,16 @@
 """Presses and annotations. All files are synthetic but those from `data`."""
 
 import pickle
+from collections import Counter
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from holterqc_storage import limits
 from holterqc_storage.readers import ReadOptions, open_recording
-from holterqc_storage.recording import BUTTON, NOTICE, SYMPTOM, Event, read_events
+from holterqc_storage.readers.events.markers import MarkerChannel
+from holterqc_storage.recording import BUTTON, NOTICE, SYMPTOM, Event, Trace, read_events
 from support.containers import NAME, signal_entry, unisens_index, write_files
 from support.recordings import TraceSource, beats, edf_bytes, edf_signal, notes, open_bytes, read_all
 from support.text_exports import lines, open_csv
@@ -45,6 +48,38 @@ def test_a_held_or_bouncing_button_is_one_press(tmp_path, rest, pressed):
     assert found == [Event(at, BUTTON) for at in (7, 20.5, 99.9, 199.9)]
 
 
+@pytest.mark.parametrize("first", [0, 7, 254])
+@pytest.mark.parametrize("presses", [[3], [40, 100, 130], [280, 282, 299]])
+def test_a_marker_that_counts_up(tmp_path, first, presses):
+    counter = (first + np.searchsorted(presses, np.arange(3000) / 10, "right")) % (256 if presses[0] == 40 else 999)
+    assert events(open_bytes(tmp_path, marked(counter, 10))) == [Event(at, BUTTON) for at in presses]
+
+
+def test_a_counter_in_few_rows_of_a_table(tmp_path):
+    counter = np.where(np.arange(3000) % 50, "", (np.arange(3000) // 1250).astype(str))
+    source = open_csv(tmp_path, lines("Event count,ECG\n", "{},{}", counter, beats(3000)), fs=100)
+    assert events(source) == [Event(12.5, BUTTON), Event(25, BUTTON)]
+
+
+def test_a_marker_of_true_and_false():
+    class Flags:
+        def read(self, ranges):
+            return [Trace(first, np.arange(first, stop) == 139, None) for first, stop in ranges]
+
+    assert MarkerChannel(Flags(), Fraction(10), 300).read_events(0, 30) == [Event(13.9, BUTTON)]
+
+
+def test_only_the_trigger_bits_of_a_bdf_status_are_presses(tmp_path):
+    status = np.full(300, -0x680000)
+    status[:50] += 0x10000
+    status[200:230] += 0x400000
+    status[120:123] += 0x100
+    signals = [edf_signal(beats(3000)), edf_signal(status, 10, label="Status", unit="Boolean")]
+    assert events(open_bytes(tmp_path, edf_bytes(signals, bdf=True))) == [Event(12, BUTTON)]
+    signals[1] = edf_signal(status % 0x10000, 10, label="Status", unit="")
+    assert events(open_bytes(tmp_path, edf_bytes(signals))) == []
+
+
 def test_a_press_after_a_gap_keeps_its_time(tmp_path):
     content = marked(5 + (np.arange(30) == 20), 1, np.arange(30) + 500 * (np.arange(30) > 9))
     assert events(open_bytes(tmp_path, content)) == [Event(520, BUTTON)]
@@ -68,6 +103,21 @@ def test_a_marker_column(tmp_path, rest):
         (SYMPTOM, ["Dizzy", "chest pain on the stairs", "Symptom: other", "skipped beat", "Patient felt odd"]),
         (NOTICE, ["Recording starts", "Lead off", "Battery low", "Sleep stage W", "Power button", "No symptoms"]),
         (NOTICE, ["Patient disconnected", "Atrial flutter", "Button released", "Respiratory event", "Asymptomatic"]),
+        (SYMPTOM, ["Irregular heart beat", "missed beat", "fast heart beat", "extra beat", "no beat", "ectopic beat"]),
+        (SYMPTOM, ["not feeling well, dizzy", "no power in my legs", "lead off, then I fell", "memory loss", "Heart"]),
+        (SYMPTOM, ["pressed button, stuck in chest pain", "NOTE: sweating", "kołatanie serca", "头晕", "\U0001f635"]),
+        (SYMPTOM, ["normal then a hard beat", "PATIENT: diary, readable", "pain on deep breath", "atrial beat, dizzy"]),
+        (
+            BUTTON,
+            ["Button pressed, no symptoms", "Event 2", "Patient marker (double tap)", "PATIENT: button, readable"],
+        ),
+        (NOTICE, ["NOTE: Diary entries", "BAD_unusable", "GAP: chest", "REVIEW: ventricular 5 beats 180/min"]),
+        (NOTICE, ["LeadOff RA", "ECG2 saturated", "Battery 20%", "Obstructive apnea", "Stimulus/S 1", "T0", "(AFIB"]),
+        (
+            None,
+            ["Premature ventricular contraction", "Left bundle branch block beat", "Fusion of paced and normal beat"],
+        ),
+        (None, ["Nodal (junctional) escape beat", "Atrial premature beat", "PVC", "R-peak", "(N", "0.812"]),
         (None, ["N", "V", "+", "QRS", "Normal beat", "812"]),
     ],
 )
@@ -93,6 +143,12 @@ def test_many_labels_neither_become_events_nor_crowd_out_the_patients(tmp_path):
     labels = [(k / 200, "N" if k % 2 else "Sinus") for k in range(4000)]
     kinds = [event.kind for event in events(open_bytes(tmp_path, annotated(*labels, (25, "Button"))))]
     assert kinds == [NOTICE] * limits.MAX_NOTICES + [BUTTON]
+
+
+def test_unknown_words_on_every_beat_are_a_machines(tmp_path):
+    labels = [(k / 50, words) for k in range(1100) for words in ("Zq", "Dizzy")]
+    found = Counter(event.kind for event in events(open_bytes(tmp_path, annotated(*labels, (25, "Odd")))))
+    assert found == {SYMPTOM: 1101, NOTICE: 1001}
 
 
 def test_a_changed_file_is_scanned_again(tmp_path):

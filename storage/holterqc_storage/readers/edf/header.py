@@ -1,5 +1,6 @@
 """The header of an EDF or BDF file, read as leniently as its meaning allows."""
 
+import contextlib
 import datetime as dt
 import re
 from dataclasses import dataclass
@@ -176,11 +177,9 @@ def _date(year: int, month: int, day: int) -> dt.date | None:
 
 
 def _start_time(text: str, notes: list[str]) -> dt.time | None:
-    try:
-        if parts := _TRIPLE.fullmatch(text):
+    if parts := _TRIPLE.fullmatch(text):
+        with contextlib.suppress(ValueError):
             return dt.time(int(parts[1]), int(parts[2]), int(parts[3]))
-    except ValueError:
-        pass
     notes.append("The start time is blank or impossible, so it is unknown.")
     return None
 

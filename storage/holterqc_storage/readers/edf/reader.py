@@ -96,7 +96,8 @@ def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
     start_date, start_time = _start(header, times.first_onset_s, notes)
     recording = Recording(header.format, tuple(leads), start_date, start_time, tuple(notes), guesses_among(choices))
     recording = replace(recording, in_file_order=not len(times.resumes_at))
-    events: list[EventReader] = [_marker(path, header, s, n_records, times) for s in signals if says_marker(s.label)]
+    markers = [s for s in signals if says_marker(s.label) or (header.sample_bytes, s.label.lower()) == (3, "status")]
+    events: list[EventReader] = [_marker(path, header, signal, n_records, times) for signal in markers]
     if any(signal.is_annotations for signal in header.signals):
         scan = EdfAnnotations(path, header, n_records, times.first_onset_s)
         events.append(Annotations(scan, info, options.event_text))
@@ -113,7 +114,8 @@ def _place(header: EdfHeader, signal: EdfSignal, n_records: int, times: RecordTi
 def _marker(path: str, header: EdfHeader, signal: EdfSignal, n_records: int, times: RecordTimes) -> MarkerChannel:
     placement = _place(header, signal, n_records, times)
     reader = _EdfReader(path, header, (_StoredLead(signal, placement, unsigned=False),))
-    return MarkerChannel(reader, signal.samples_per_record / header.record_s, placement.n_samples)
+    bits = None if says_marker(signal.label) else 0xFFFF  # the top byte of BDF's Status is the amplifier's own
+    return MarkerChannel(reader, signal.samples_per_record / header.record_s, placement.n_samples, bits)
 
 
 def _accelerometer(

@@ -125,9 +125,8 @@ def _note_no_stamps(header: EdfHeader, notes: list[str]) -> None:
 def _stamp_columns(header: EdfHeader) -> slice | None:
     for signal in header.signals:
         if signal.is_annotations and signal.samples_per_record:
-            return slice(
-                signal.offset, signal.offset + min(signal.samples_per_record * header.sample_bytes, _ONSET_BYTES)
-            )
+            size = min(signal.samples_per_record * header.sample_bytes, _ONSET_BYTES)
+            return slice(signal.offset, signal.offset + size)
     return None
 
 

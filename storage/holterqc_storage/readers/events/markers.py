@@ -1,4 +1,4 @@
-"""Button presses in a marker channel: the moments at which it leaves the level that it rests at."""
+"""Button presses in a marker channel: the moments at which it leaves its usual level, or counts up."""
 
 import math
 import re
@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from holterqc_storage.readers.source import SampleReader
 from holterqc_storage.recording import BUTTON, Event
 
-_MARKER = re.compile(r"(?:(?:patient|pat\.?|user|event)[ _-]?)*(?:mark(?:er)?|button|event)s?")
+_MARKER = re.compile(
+    r"(?:(?:patient|pat\.?|user|event)[ _-]?)*(?:mark(?:er)?|button|event)s?[ _#-]?(?:count(?:er)?|\d{1,3})?"
+)
 _REST_S = 1
 """Before a press. A contact that bounces gives one."""
 _PROBE_S = 60
@@ -30,30 +32,37 @@ class MarkerChannel:
     reader: SampleReader
     fs: Fraction
     n_samples: int
+    bits: int | None = None
+    """The bits of a count that buttons set, where the others say something else."""
 
     def read_events(self, start_s: int, stop_s: int) -> list[Event]:
-        first, values = self._values(start_s - _REST_S - 1, stop_s)
+        first, values = self._values(start_s - _PROBE_S - _REST_S - 1, stop_s)
         if np.isnan(values).all() or (values == values[0]).all() or (rest := self._rest()) is None:
             return []
-        held = np.flatnonzero(~np.isnan(values) & (values != rest))
-        presses = first + held[np.diff(held, prepend=-np.inf) > math.ceil(_REST_S * self.fs)]
-        # What is held from the first sample on began before the recording.
-        return [Event(float(at / self.fs), BUTTON) for at in presses.tolist() if at and at >= start_s * self.fs]
+        values = np.nan_to_num(values, nan=rest)
+        known = np.flatnonzero(~np.isnan(values))
+        changes = known[1:][(np.diff(values[known]) != 0) & (np.diff(known) <= int(_PROBE_S * self.fs))]
+        is_press = (np.diff(changes, prepend=-np.inf) >= math.ceil(_REST_S * self.fs)) & (values[changes] != rest)
+        presses = (first + changes[is_press]).tolist()
+        return [Event(float(at / self.fs), BUTTON) for at in presses if at >= start_s * self.fs]
 
     def _rest(self) -> float | None:
-        """Its usual level at the start, middle and end. None if it is too busy for a button, as beat flags are."""
+        """Give its usual level at the start, middle and end. A counter gives NaN, and beat flags give None."""
         last_s = max(math.ceil(self.n_samples / self.fs) - _PROBE_S, 0)
-        probes = [self._values(start_s, start_s + _PROBE_S)[1] for start_s in {0, last_s // 2, last_s}]
-        known = [probe[~np.isnan(probe)] for probe in probes]
-        if np.median([np.count_nonzero(np.diff(probe)) for probe in known]) > 2 * _MOST_PRESSES_IN_A_PROBE:
+        probes = [self._values(start_s, start_s + _PROBE_S)[1] for start_s in sorted({0, last_s // 2, last_s})]
+        steps = [np.diff(probe[~np.isnan(probe)]) for probe in probes]
+        if np.median([np.count_nonzero(each) for each in steps]) > 2 * _MOST_PRESSES_IN_A_PROBE:
             return None
-        levels, counts = np.unique(np.concatenate(known), return_counts=True)
-        # A column of a table can be empty but for the presses.
-        return float(levels[counts.argmax()]) if counts.sum() >= _LEAST_PROBED_SAMPLES else 0.0
+        if len(known := (values := np.concatenate(probes))[~np.isnan(values)]) < _LEAST_PROBED_SAMPLES:
+            return 0.0  # a column of a table can be empty but for the presses
+        levels, counts = np.unique(known, return_counts=True)
+        is_counter = known[0] != known[-1] and all((each >= 0).all() for each in steps)
+        return math.nan if is_counter else float(levels[counts.argmax()])
 
     def _values(self, start_s: int, stop_s: int) -> tuple[int, NDArray[np.float64]]:
         first, stop = (min(max(math.ceil(seconds * self.fs), 0), self.n_samples) for seconds in (start_s, stop_s))
         if stop <= first:
             return first, np.empty(0)
         (trace,) = self.reader.read([(first, stop)])
-        return first, np.where(False if trace.missing is None else trace.missing, np.nan, trace.counts)
+        counts = trace.counts & self.bits if self.bits else trace.counts
+        return first, np.where(False if trace.missing is None else trace.missing, np.nan, counts)
