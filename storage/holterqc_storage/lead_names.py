@@ -6,8 +6,11 @@ from collections.abc import Iterable
 TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 SCP_LEAD_CODES = {
     **dict(enumerate(("I", "II", "V1", "V2", "V3", "V4", "V5", "V6", "V7", "V2R", "V3R", "V4R", "V5R", "V6R"), 1)),
-    **dict(enumerate(("X", "Y", "Z"), 16)),
-    **dict(enumerate(("III", "aVR", "aVL", "aVF"), 61)),
+    **dict(enumerate(("V7R", "X", "Y", "Z", "CC5", "CM5"), 15)),
+    **dict(enumerate(("III", "aVR", "aVL", "aVF", "aVRneg", "V8", "V9", "V8R", "V9R", "D", "A", "J"), 61)),
+    **dict(enumerate(("V", "VR", "VL", "VF", "MCL", "MCL1", "MCL2", "MCL3", "MCL4", "MCL5", "MCL6"), 87)),
+    **dict(enumerate(("CC", "CC1", "CC2", "CC3", "CC4", "CC6", "CC7", "CM", "CM1", "CM2", "CM3", "CM4", "CM6"), 98)),
+    **dict(enumerate(("CM7", "CH5", "CS5", "CB5", "CR5"), 121)),
     **dict(enumerate(("ES", "AS", "AI"), 131)),
 }
 

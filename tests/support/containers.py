@@ -175,7 +175,7 @@ def scp_waveforms(leads, code=default_code, order=2, nanovolts=5000, bimodal=0):
     return struct.pack(f"<HHBB{len(data)}H", nanovolts, 10_000, order, bimodal, *map(len, data)) + b"".join(data)
 
 
-def scp_bytes(leads, changes=(), flags=4, checksums=True):
+def scp_bytes(leads, changes=(), flags=4, checksums=True, origin=1):
     """`leads` maps codes to counts. `changes` maps the numbers of sections to other contents, or to None."""
     tags = {0: NAME.encode(), 2: NAME.encode() + b"\0", 25: struct.pack("<HBB", 2024, 3, 1), 26: bytes([9, 30, 0])}
     bodies = {
@@ -187,14 +187,16 @@ def scp_bytes(leads, changes=(), flags=4, checksums=True):
 
     def section(number, body):
         rest = struct.pack("<HIBB6s", number, 16 + len(body), 20, 20, b"" if number else b"SCPECG") + body
-        return struct.pack("<H", binascii.crc_hqx(rest, 0xFFFF) * checksums) + rest
+        return struct.pack("<H", binascii.crc_hqx(rest, 0xFFFF) if checksums is True else checksums) + rest
 
-    pointers, sections = struct.pack("<HII", 0, 136, 7), b""
-    for number in range(1, 12):
+    last = max(11, *bodies)
+    size = 26 + 10 * last
+    pointers, sections = struct.pack("<HII", 0, size, 6 + origin), b""
+    for number in range(1, last + 1):
         added = section(number, bodies[number]) if bodies.get(number) else b""
-        pointers += struct.pack("<HII", number, len(added), 143 + len(sections) if added else 0)
+        pointers += struct.pack("<HII", number, len(added), 6 + origin + size + len(sections) if added else 0)
         sections += added
-    return struct.pack("<HI", 0, 142 + len(sections)) + section(0, pointers) + sections
+    return struct.pack("<HI", 0, 6 + size + len(sections)) + section(0, pointers) + sections
 
 
 def saved(write, *arguments, **keywords):

@@ -13,7 +13,7 @@ from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.readers import open_recording, patient_fields
-from support.containers import NAME, muse_bytes, philips_bytes, scp_bytes, scp_waveforms, xli
+from support.containers import NAME, aecg_bytes, muse_bytes, philips_bytes, scp_bytes, scp_waveforms, sequence_set, xli
 from support.recordings import beats, millivolts, notes, open_bytes, read_all
 from support.text_exports import described, start
 
@@ -21,6 +21,7 @@ ONE, TWO, CHEST = beats(600), beats(600, 1) * 2, -beats(600, 2)
 LEADS = {"I": ONE, "II": TWO, "V1": CHEST}
 CODED = {1: ONE, 2: TWO, 3: CHEST}
 ALL = np.array([ONE, TWO, TWO - ONE, -(ONE + TWO) / 2, ONE - TWO / 2, TWO - ONE / 2, CHEST])
+PULSE = np.repeat([0, 200, 0], [20, 20, 10])
 PACKED = b"".join(map(xli, LEADS.values()))
 
 # The first table has one code, 1, which switches to the second. There 0 is zero, and 10 comes before 12 bits.
@@ -47,6 +48,11 @@ FILES = {
     "Philips, plain": (philips_bytes(np.array([*LEADS.values()], "<i2").tobytes(), LEADS, 600, "Uncompressed"), 5),
     "SCP": (scp_bytes(CODED), 5),
     "SCP, without its mark": (scp_bytes(CODED).replace(b"SCPECG", bytes(6)), 5),
+    "SCP, without checksums": (scp_bytes(CODED, checksums=0xFFFF), 5),
+    "SCP, a damaged section unused": (scp_bytes(CODED, {5: b"unused"}).replace(b"unused", b"broken"), 5),
+    "SCP, counted from 0": (scp_bytes(CODED, origin=0).replace(b"SCPECG", bytes(6)), 5),
+    "MUSE, without types": (re.sub(rb"<WaveformType>\w+</WaveformType>", b"", muse_bytes(LEADS)), 4.88),
+    "Philips, with its pulse": (philips_bytes(b"".join(xli(np.r_[v, PULSE]) for v in LEADS.values()), LEADS, 650), 5),
     "SCP, plain": (scp_bytes(CODED, {2: None, 6: scp_waveforms(CODED.values(), None, 0)}), 5),
     "SCP, own tables": (scp_bytes(CODED, {2: OWN_TABLES, 6: scp_waveforms(CODED.values(), own_code(), 1)}), 5),
     "SCP, reference beat": (with_reference_beat(), 5),
@@ -69,7 +75,45 @@ def test_free_text_names_no_lead_and_a_wrong_checksum_is_noted(tmp_path):
     assert (described(source), "checksum" in notes(source)) == ([("ECG1", 100, 600)], True)
 
 
+EMPTY = np.array([], int)
+WITH_AN_EMPTY_LEAD = {
+    "MUSE": muse_bytes(LEADS | {"V2": EMPTY}).replace(b"Total>0<", b"Total>600<"),
+    "Philips": philips_bytes(PACKED + bytes(8), [*LEADS, "V2"], 600),
+    "SCP": scp_bytes(CODED | {4: EMPTY}),
+    "SCP, counted": scp_bytes(CODED | {4: ONE}, {6: scp_waveforms([*CODED.values(), EMPTY])}),
+    "aECG": aecg_bytes(sequence_set(LEADS | {"V2": EMPTY})),
+}
+
+
+@pytest.mark.parametrize("kind", WITH_AN_EMPTY_LEAD)
+def test_an_empty_lead_is_missing_and_the_others_are_read(tmp_path, kind):
+    source = open_bytes(tmp_path, WITH_AN_EMPTY_LEAD[kind], "r")
+    *_, chest, empty = read_all(source)
+    assert (chest.counts.tolist(), empty.missing.tolist()) == (CHEST.tolist(), [True] * 600)
+    assert "V2" in notes(source)
+
+
+def test_a_philips_limb_lead_that_rests_on_an_empty_one_is_missing_too(tmp_path):
+    packed = xli(ONE) + xli(TWO) + bytes(8) + xli(0 * ONE) * 3
+    traces = read_all(open_bytes(tmp_path, philips_bytes(packed, TWELVE_LEADS[:6], 600), "r"))
+    assert [trace.missing is not None for trace in traces] == [False, False, True, False, True, True]
+
+
+def test_leads_beyond_the_twelve_keep_their_names(tmp_path):
+    for content in scp_bytes({20: ONE, 19: TWO, 66: CHEST}), muse_bytes({"CM5": ONE, "CC5": TWO, "V8": CHEST}):
+        assert [name for name, *_ in described(open_bytes(tmp_path, content, "r"))] == ["CM5", "CC5", "V8"]
+
+
+def test_a_long_term_section_is_never_passed_over_in_silence(tmp_path):
+    assert "section 12" in notes(open_bytes(tmp_path, scp_bytes(CODED, {12: b"samples"}), "r"))
+    with pytest.raises(RecordingError, match="section 12") as caught:
+        open_bytes(tmp_path, scp_bytes(CODED, {6: None, 12: b"samples"}), "r")
+    assert caught.type is RecordingError
+
+
 REFUSED = {
+    "holds no samples": muse_bytes({"I": EMPTY, "II": EMPTY}),
+    "damaged or": scp_bytes(CODED).replace(struct.pack("<H", 19999), b"\1\0"),
     "no rhythm": muse_bytes(LEADS, kinds=["Median"]),
     "entities": muse_bytes(LEADS, '<!DOCTYPE RestingECG [<!ENTITY b "c">]>'),
     "as many samples": muse_bytes(LEADS).replace(b">600<", b">500<"),
@@ -103,11 +147,12 @@ def test_a_real_scp_file_equals_the_same_ecg_in_aecg(data):
     np.testing.assert_allclose([*scp.values()], [aecg[name] for name in scp], atol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["philips-1.03.xml", "philips-1.04.xml"])
-def test_real_philips_files_equal_sierraecgs_reading(data, name):
+@pytest.mark.parametrize(("name", "stop"), [("philips-1.03.xml", 5264), ("philips-1.04.xml", 5300)])
+def test_real_philips_files_equal_sierraecgs_reading_up_to_the_pulse(data, name, stop):
     source, leads = open_recording(path := str(data / "exports" / name)), sierraecg.read_file(path).leads
-    assert described(source) == [(lead.label, 500, 5500) for lead in leads]
-    np.testing.assert_array_equal([trace.counts for trace in read_all(source)], [lead.samples for lead in leads])
+    assert described(source) == [(lead.label, 500, stop) for lead in leads]
+    np.testing.assert_array_equal([trace.counts for trace in read_all(source)], [lead.samples[:stop] for lead in leads])
+    assert {count for lead in leads for count in lead.samples[stop:]} == {0, 200}
 
 
 def test_a_real_muse_file_has_its_beats_where_muse_found_them(data):

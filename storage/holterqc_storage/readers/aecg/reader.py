@@ -32,6 +32,8 @@ def open_aecg(path: str, options: ReadOptions) -> Opened:
                 timed += _groups(sequences.findall("component/sequence"), began)
     if not timed:
         raise NoEcgError("the aECG file holds no rhythm waveform")
+    if not any(group.n_samples for _, group in timed):
+        raise RecordingError("its leads have no digits; samples that are kept in another file cannot be read")
     times = [time for time, _ in timed if time]
     if not times:
         return open_groups("HL7 aECG", [group for _, group in timed], options, notes=start_notes(None))
@@ -84,7 +86,7 @@ def _channel(name: str, sequence: Element) -> StoredChannel:
 
 def _counts(digits: str) -> NDArray[Any]:
     if not digits.strip():
-        raise RecordingError("a lead has no digits; samples that are kept in another file cannot be read")
+        return np.empty(0, np.int16)
     if _NOT_AN_INTEGER.search(digits):
         raise RecordingError("the digits of a lead are not all whole numbers")
     counts = np.fromstring(digits, np.int32, sep=" ")

@@ -44,9 +44,9 @@ class Scp(Format):
     suffixes = (".scp",)
 
     def recognises(self, path: str, head: bytes) -> bool:
-        # Before version 1.3 it has no mark, but its first section lists itself at byte 7.
-        lists_itself = head[8:10] == head[22:24] == bytes(2) and head[24:32] == head[10:14] + b"\7\0\0\0"
-        return head[16:22] == b"SCPECG" or (lists_itself and head[10:14] != bytes(4))
+        # Before version 1.3 it has no mark, but its first section lists itself at byte 7, or from 0 at byte 6.
+        lists_itself = head[8:10] == head[22:24] == bytes(2) and head[24:28] == head[10:14] != bytes(4)
+        return head[16:22] == b"SCPECG" or (lists_itself and head[28:32] in (b"\7\0\0\0", b"\6\0\0\0"))
 
     def open(self, path: str, options: ReadOptions) -> Opened:
         from holterqc_storage.readers.resting.scp import open_scp

@@ -36,10 +36,8 @@ def read_tables(section: bytes) -> list[Table]:
     tables, at = [], 2
     for _ in range(count):
         (n_codes,) = struct.unpack_from("<H", section, at)
-        table, at = {}, at + 2 + n_codes * _STORED_CODE.size
-        for prefix, bits, stays, value, code in _STORED_CODE.iter_unpack(
-            section[at - n_codes * _STORED_CODE.size : at]
-        ):
+        table, first, at = {}, at + 2, at + 2 + n_codes * _STORED_CODE.size
+        for prefix, bits, stays, value, code in _STORED_CODE.iter_unpack(section[first:at]):
             if not 0 < prefix <= bits <= _MAX_BITS:
                 raise RecordingError(f"a Huffman code is empty, or longer than {_MAX_BITS} bits")
             # A prefix is stored with its first bit lowest.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from holterqc_storage import limits
 from holterqc_storage.errors import NoEcgError, RecordingError
-from holterqc_storage.lead_names import TWELVE_LEADS, known_lead
+from holterqc_storage.lead_names import SCP_LEAD_CODES, TWELVE_LEADS, known_lead
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.fields import start_notes
 from holterqc_storage.readers.groups import Group, InMemory, StoredChannel, open_groups
@@ -25,18 +25,21 @@ _FROM_I_AND_II = {"III": (-1, 1, 1), "aVR": (-1, -1, 2), "aVL": (2, -1, 2), "aVF
 
 
 def lead_group(
-    name: str, position: int, counts: NDArray[Any], fs: float, gain: float, unit: str, start_s: float = 0
+    name: str,
+    position: int,
+    counts: NDArray[Any],
+    fs: float,
+    gain: float,
+    unit: str,
+    band: StatedBand,
+    start_s: float = 0,
 ) -> Group:
-    """Free text is kept only where it is a lead's name."""
-    if not len(counts) or np.abs(counts).max() >= 2**28:
-        raise RecordingError("a lead has no samples, or they are damaged")
-    label = known_lead(name) or (name if name in ("X", "Y", "Z", "ES", "AS", "AI", "V2R") else f"ECG{position}")
-    channel = StoredChannel(label, unit if gain else "", gain or 1.0, is_ecg=True)
-    return Group([channel], fs, len(counts), InMemory(counts.astype(np.int32)), start_s)
-
-
-def with_band(group: Group, band: StatedBand) -> Group:
-    return replace(group, channels=[replace(channel, stated_band_hz=band) for channel in group.channels])
+    """Free text is kept only where it is a lead's name. A lead without samples is missing throughout."""
+    if np.abs(counts).max(initial=0) >= 2**28:
+        raise RecordingError("the samples of a lead are damaged")
+    label = known_lead(name) or (name if name in SCP_LEAD_CODES.values() else f"ECG{position}")
+    channel = StoredChannel(label, unit if gain else "", gain or 1.0, is_ecg=True, stated_band_hz=band)
+    return Group([channel], fs, len(counts), InMemory(counts.astype(np.int32)), start_s if len(counts) else 0)
 
 
 def open_resting(

@@ -11,15 +11,21 @@ from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.fields import clock_time, number
 from holterqc_storage.readers.groups import Group
 from holterqc_storage.readers.interface import Opened
-from holterqc_storage.readers.resting.leads import from_base64, lead_group, open_resting, read_document, with_band
+from holterqc_storage.readers.resting.leads import from_base64, lead_group, open_resting, read_document
 from holterqc_storage.readers.stated_band import stated_band
+
+_LONGEST_BEAT_S = 2.4
+"""A waveform that does not say what it is, and is no longer than this, is the median beat."""
 
 
 def open_muse(path: str, options: ReadOptions) -> Opened:
     root, notes = read_document(path), list[str]()
-    rhythms = [w for w in root.iterfind("Waveform") if w.findtext("WaveformType", "").strip().lower() == "rhythm"]
-    leads = [(rhythm, lead) for rhythm in rhythms for lead in rhythm.iterfind("LeadData")]
-    groups = [_group(rhythm, lead, position, notes) for position, (rhythm, lead) in enumerate(leads, 1)]
+    groups: list[Group] = []
+    for waveform in root.iterfind("Waveform"):
+        if (kind := waveform.findtext("WaveformType", "").strip().lower()) != "median":
+            leads = [_group(waveform, lead, k, notes) for k, lead in enumerate(waveform.iterfind("LeadData"), 1)]
+            if kind == "rhythm" or any(lead.n_samples > _LONGEST_BEAT_S * lead.fs for lead in leads):
+                groups += leads
     date, time = (root.findtext(f"TestDemographics/Acquisition{part}", "").strip() for part in ("Date", "Time"))
     start = clock_time(re.sub(r"^(\d\d)-(\d\d)-(\d{4})$", r"\3-\1-\2", date) + "T" + time)
     return open_resting("GE MUSE XML", groups, options, start, notes[:1])
@@ -31,20 +37,20 @@ def _group(rhythm: Element, lead: Element, position: int, notes: list[str]) -> G
         raise RecordingError("the file gives an impossible sampling rate")
     data = from_base64(lead.findtext("WaveFormData"))
     size = _number(lead, "LeadSampleSize", 2)
-    if size not in (2, 4) or len(data) != size * _number(lead, "LeadSampleCountTotal", len(data) // size):
+    if size not in (2, 4) or len(data) not in (0, size * _number(lead, "LeadSampleCountTotal", len(data) // size)):
         raise RecordingError("a lead does not hold as many samples of 2 or 4 bytes as it counts")
-    if _number(lead, "LeadDataCRC32", 0) % 2**32 not in (0, zlib.crc32(data)):
+    if data and _number(lead, "LeadDataCRC32", 0) % 2**32 not in (0, zlib.crc32(data)):
         notes.append("The checksum of a lead does not match, so it was edited or damaged; it is read as it is.")
-    group = lead_group(
+    return lead_group(
         lead.findtext("LeadID", "").strip(),
         position,
         np.frombuffer(data, f"<i{size:.0f}", int(len(data) // size)),
         fs,
         _number(lead, "LeadAmplitudeUnitsPerBit", 0),
         lead.findtext("LeadAmplitudeUnits", "").strip(),
+        stated_band(rhythm.findtext("HighPassFilter"), rhythm.findtext("LowPassFilter"), 0.01),
         _number(lead, "LeadTimeOffset", 0) / 1000 + _number(lead, "LeadOffsetFirstSample", 0) / fs,
     )
-    return with_band(group, stated_band(rhythm.findtext("HighPassFilter"), rhythm.findtext("LowPassFilter"), 0.01))
 
 
 def _number(element: Element, tag: str, default: float | None = None) -> float:

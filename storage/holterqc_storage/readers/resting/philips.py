@@ -22,7 +22,6 @@ from holterqc_storage.readers.resting.leads import (
     open_resting,
     read_document,
     undo_differences,
-    with_band,
 )
 from holterqc_storage.readers.stated_band import stated_band
 
@@ -56,12 +55,18 @@ def open_philips(path: str, options: ReadOptions) -> Opened:
         leads = list(np.frombuffer(data, "<i2").reshape(len(names), -1))
     else:
         raise RecordingError(_DAMAGED)
+    leads = _without_pulse(leads, round(1000 / gain) if gain > 1e-6 else 0, round(fs))
     low, _, high = (stated.get("signalbandwidth") or "").partition("-")
     band = stated_band(stated.get("hipass") or low, stated.get("lowpass") or high)
-    groups = [with_band(lead_group(name, k + 1, leads[k], fs, gain, "uV"), band) for k, name in enumerate(names)]
-    return open_resting(
-        "Philips XML", groups, options, clock_time(f"{acquisition.get('date')}T{acquisition.get('time')}")
-    )
+    groups = [lead_group(name, k + 1, leads[k], fs, gain, "uV", band) for k, name in enumerate(names)]
+    start = clock_time(f"{acquisition.get('date')}T{acquisition.get('time')}")
+    return open_resting("Philips XML", groups, options, start)
+
+
+def _without_pulse(leads: list[NDArray[np.int64]], height: int, fs: int) -> list[NDArray[np.int64]]:
+    """Cut off the zeros and the pulse of 1 mV with which a cart fills up the last second of all leads."""
+    stop = max(1 + np.flatnonzero((lead != 0) & (lead != height)).max(initial=len(lead) - fs - 1) for lead in leads)
+    return [lead[:stop] for lead in leads] if height and any(height in lead[stop:] for lead in leads) else leads
 
 
 def _unpack(data: bytes, names: list[str], n_samples: int) -> list[NDArray[np.int64]]:
@@ -73,16 +78,17 @@ def _unpack(data: bytes, names: list[str], n_samples: int) -> list[NDArray[np.in
             unpacked = bytes(islice(iter(LzwDecoder(data[at - size : at], bits=10).read, -1), 2 * n_samples + 2))
         except (struct.error, IndexError):
             raise RecordingError(_DAMAGED) from None
-        if n_samples < 3 or len(unpacked) not in (2 * n_samples - 1, 2 * n_samples):
+        if n_samples < 3 or len(unpacked) not in (0, 2 * n_samples - 1, 2 * n_samples):
             raise RecordingError(_DAMAGED)
         high, low = np.frombuffer(unpacked.ljust(2 * n_samples, b"\0"), np.uint8).reshape(2, -1).astype(np.int16)
         # After two samples come second differences: negated, one place early, and raised by 64.
         codes = (high << 8 | low).astype(np.int64)
         differences = np.concatenate([codes[:2], [-first_step], 64 - codes[2:-1]])
-        leads.append(undo_differences(differences, 2).astype(np.int16).astype(np.int64))
+        leads.append(undo_differences(differences, 2).astype(np.int16).astype(np.int64)[: len(unpacked)])
     if tuple(names[:6]) == TWELVE_LEADS[:6]:
         # Of the other limb leads it stores only how they differ from what I and II predict.
-        one, two = leads[:2]
-        three = two - one - leads[2]
-        leads[2:6] = three, -((one + two) // 2) - leads[3], (one - three) // 2 - leads[4], (two + three) // 2 - leads[5]
+        one, two, *rest = (lead if len(lead) else np.full(n_samples, np.nan) for lead in leads[:6])
+        three = two - one - rest[0]
+        limbs = three, -((one + two) // 2) - rest[1], (one - three) // 2 - rest[2], (two + three) // 2 - rest[3]
+        leads[2:6] = (lead[~np.isnan(lead)].astype(np.int64) for lead in limbs)
     return leads

@@ -19,17 +19,13 @@ from holterqc_storage.readers.fields import rate_of_step
 from holterqc_storage.readers.groups import Group
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.resting import huffman
-from holterqc_storage.readers.resting.leads import (
-    check_sample_count,
-    lead_group,
-    open_resting,
-    undo_differences,
-    with_band,
-)
+from holterqc_storage.readers.resting.leads import check_sample_count, lead_group, open_resting, undo_differences
 from holterqc_storage.readers.stated_band import stated_band
+from holterqc_storage.recording import StatedBand
 
 _SECTION_HEADER_BYTES = 16
 _PATIENT_ID, _DATE, _TIME, _HIGH_PASS, _LOW_PASS, _LAST_TAG = 2, 25, 26, 27, 28, 255
+_LONG_TERM = "section 12, the long-term ECG of SCP-ECG 3, which cannot be read"
 _DAMAGED = "the SCP-ECG file is damaged or cut off"
 
 
@@ -40,6 +36,7 @@ class Section(IntEnum):
     BEATS = 4
     REFERENCE_BEAT = 5
     RHYTHM = 6
+    LONG_TERM = 12
 
 
 class _Waveforms(NamedTuple):
@@ -50,20 +47,22 @@ class _Waveforms(NamedTuple):
 
 def open_scp(path: str, options: ReadOptions) -> Opened:
     sections = _read_sections(path)
+    if Section.RHYTHM not in sections and Section.LONG_TERM in sections:
+        raise RecordingError(f"its samples are in {_LONG_TERM}; export it as EDF")
     if Section.RHYTHM not in sections:
         raise NoEcgError("the SCP-ECG file holds no rhythm section")
-    try:
-        groups = _groups(sections)
-    except (struct.error, LookupError, ValueError):
-        raise RecordingError(_DAMAGED) from None
     tags = _tags(sections.get(Section.HEADER, b""))
     try:
         start = dt.datetime(*struct.unpack("<H5B", tags[_DATE][:4] + tags[_TIME][:3]))
     except (struct.error, KeyError, ValueError):
         start = None
     low, high = (int.from_bytes(tags.get(tag, b"")[:2], "little") for tag in (_HIGH_PASS, _LOW_PASS))
-    band = stated_band(low, high, 0.01)
-    return open_resting("SCP-ECG", [with_band(group, band) for group in groups], options, start)
+    try:
+        groups = _groups(sections, stated_band(low, high, 0.01))
+    except (struct.error, LookupError, ValueError):
+        raise RecordingError(_DAMAGED) from None
+    notes = [f"The file also has {_LONG_TERM}."] if Section.LONG_TERM in sections else []
+    return open_resting("SCP-ECG", groups, options, start, notes)
 
 
 def read_patient_id(path: str) -> str:
@@ -72,22 +71,21 @@ def read_patient_id(path: str) -> str:
 
 
 def _read_sections(path: str) -> dict[int, bytes]:
-    """Those that are used, without their headers."""
+    """Give them without their headers. A damaged one is empty, so that it fails the file only if it is used."""
     if len(data := files.read_bytes(path, 0, limits.MAX_SCP_BYTES + 1)) > limits.MAX_SCP_BYTES:
         raise RecordingError(f"the SCP-ECG file is over the limit of {limits.MAX_SCP_BYTES >> 20} MB")
     pointers = data[6 + _SECTION_HEADER_BYTES : 6 + int.from_bytes(data[10:14], "little")][:1000]
     if len(pointers) < 10 * (Section.RHYTHM + 1):
         raise RecordingError(_DAMAGED)
-    sections = {}
+    sections, origin = {}, 0 if pointers[6] == 6 else 1  # against the standard, some writers count bytes from 0
     for number, size, index in struct.iter_unpack("<HII", pointers[: len(pointers) // 10 * 10]):
-        if size and Section.HEADER <= number <= Section.RHYTHM:
-            section = data[index - 1 :][:size]
+        if size > _SECTION_HEADER_BYTES:
+            section = data[index - origin :][:size]
             checksum, own_number = (int.from_bytes(section[at : at + 2], "little") for at in (0, 2))
             # One wrong bit spoils all the samples after it. But anonymisers edit the header and leave its checksum.
-            is_sound = number == Section.HEADER or checksum in (0, binascii.crc_hqx(section[2:], 0xFFFF))
-            if len(section) < size or own_number != number or not is_sound:
-                raise RecordingError(_DAMAGED)
-            sections[number] = section[_SECTION_HEADER_BYTES:]
+            is_sound = number == Section.HEADER or checksum in (0, 0xFFFF, binascii.crc_hqx(section[2:], 0xFFFF))
+            is_whole = len(section) == size and own_number == number
+            sections[number] = section[_SECTION_HEADER_BYTES:] if is_sound and is_whole else b""
     return sections
 
 
@@ -99,30 +97,30 @@ def _tags(header: bytes) -> dict[int, bytes]:
     return tags
 
 
-def _groups(sections: dict[int, bytes]) -> list[Group]:
+def _groups(sections: dict[int, bytes], band: StatedBand) -> list[Group]:
     n_leads, flags = sections[Section.LEADS][:2]
     leads = [struct.unpack_from("<IIB", sections[Section.LEADS], 2 + 9 * k) for k in range(n_leads)]
     tables = huffman.read_tables(sections[Section.HUFFMAN]) if Section.HUFFMAN in sections else []
     if sections[Section.RHYTHM][5]:
         raise RecordingError("it has lossy bimodal compression, which cannot be read; export it without loss")
-    rhythm = _waveforms(sections[Section.RHYTHM], tables, [last - first + 1 for first, last, _ in leads])
+    rhythm = _waveforms(sections[Section.RHYTHM], tables, [max(last - first + 1, 0) for first, last, _ in leads])
     if flags & 1:
         rhythm = _with_reference_beats(rhythm, sections, tables, [first for first, _, _ in leads])
     fs = rate_of_step(str(rhythm.step_us), 1e-6)
     return [
-        lead_group(SCP_LEAD_CODES.get(code, ""), position, counts, fs, rhythm.nanovolts, "nV", (first - 1) / fs)
+        lead_group(SCP_LEAD_CODES.get(code, ""), position, counts, fs, rhythm.nanovolts, "nV", band, (first - 1) / fs)
         for position, ((first, _, code), counts) in enumerate(zip(leads, rhythm.leads, strict=True), 1)
     ]
 
 
 def _waveforms(section: bytes, tables: list[huffman.Table], lengths: Sequence[int]) -> _Waveforms:
     nanovolts, step_us, order, _, *sizes = struct.unpack_from(f"<HHBB{len(lengths)}H", section)
-    if not step_us or order > 2 or min(lengths) < 1:
+    if not step_us or order > 2 or max(lengths) < 1:
         raise RecordingError(_DAMAGED)
     check_sample_count(sum(lengths))
     leads, at = [], 6 + 2 * len(sizes)
     for size, length in zip(sizes, lengths, strict=True):
-        data, at = section[at : at + size], at + size
+        data, at, length = section[at : at + size], at + size, length if size else 0
         stored = np.array(huffman.decode(data, tables, length)) if tables else np.frombuffer(data, "<i2", length)
         if len(stored) < length:
             raise RecordingError(_DAMAGED)
