@@ -24,7 +24,7 @@ from holterqc_storage.readers.channels import (
 )
 from holterqc_storage.readers.source import SampleReader, guesses_among
 from holterqc_storage.readers.wfdb.header import NO_FILE, WfdbHeader, WfdbSignal, read_header
-from holterqc_storage.readers.wfdb.samples import FORMATS, count_frames, read_signal_file
+from holterqc_storage.readers.wfdb.samples import HIGHEST_COUNT, INVALID_COUNT, count_frames, read_signal_file
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
 
 _DEFAULT_GAIN = 200.0
@@ -69,7 +69,7 @@ class _WfdbReader:
                     )
                 values = decoded[position]
                 span = slice((low - first) * self.widths[lead], (high - first) * self.widths[lead])
-                invalid = FORMATS[segment.signals[position].format].invalid
+                invalid = INVALID_COUNT[segment.signals[position].format]
                 counts[lead][span] = values
                 missing[lead][span] = False if invalid is None else values == invalid
         traces = []
@@ -101,7 +101,7 @@ def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
     widths = [layout[choice.position].samples_per_frame for choice in choices]
     check_rates([header.frame_rate * width for width in widths])
 
-    keys = _signal_keys(layout)
+    keys = unique_names(signal.label for signal in layout)
     located = [_locate(segment, [keys[choice.position] for choice in choices], widths) for segment in segments]
     segments = [
         _fit_to_files(folder, segment, notes) for segment in located if any(p is not None for p in segment.positions)
@@ -126,7 +126,7 @@ def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
         )
     note_unknown_units(without_unit, notes)
     formats = {s.signals[p].format for s in segments for p in s.positions if p is not None}
-    wide = any(FORMATS[name].highest >= 2**15 for name in formats)
+    wide = any(HIGHEST_COUNT[name] >= 2**15 for name in formats)
     recording = Recording(
         "WFDB", tuple(leads), header.start_date, header.start_time, tuple(notes), guesses_among(choices)
     )
@@ -162,16 +162,9 @@ def _read_segments(folder: str, header: WfdbHeader) -> tuple[tuple[WfdbSignal, .
     return layout, segments
 
 
-def _signal_keys(signals: Sequence[WfdbSignal]) -> list[str]:
-    return unique_names(signal.label for signal in signals)
-
-
 def _locate(segment: _Segment, wanted: list[str], widths: list[int]) -> _Segment:
-    stored = {
-        key: position
-        for position, (key, signal) in enumerate(zip(_signal_keys(segment.signals), segment.signals, strict=True))
-        if signal.file != NO_FILE and signal.format != "0"
-    }
+    keys = unique_names(signal.label for signal in segment.signals)
+    stored = {keys[at]: at for at, each in enumerate(segment.signals) if each.file != NO_FILE and each.format != "0"}
     positions = tuple(stored.get(key) for key in wanted)
     for position, width in zip(positions, widths, strict=True):
         if position is not None and segment.signals[position].samples_per_frame != width:
@@ -187,7 +180,7 @@ def _fit_to_files(folder: str, segment: _Segment, notes: list[str]) -> _Segment:
         signals = [segment.signals[place] for place in places]
         if places[-1] - places[0] >= len(places) or len({signal.format for signal in signals}) > 1:
             raise RecordingError(f"the signals of {name} are not listed together with one format")
-        if signals[0].format not in FORMATS:
+        if signals[0].format not in HIGHEST_COUNT:
             raise RecordingError(f"{name} has signal format {signals[0].format}, which WFDB does not define")
         try:
             held[name] = count_frames(find_file(folder, name), signals)
@@ -218,11 +211,10 @@ def _calibrations(parts: list[tuple[int, WfdbSignal]], options: ReadOptions) -> 
 
 
 def _adc_limits(signal: WfdbSignal) -> tuple[int, int] | None:
-    if signal.format not in FORMATS:
+    if signal.format not in HIGHEST_COUNT:
         return None
     # The format's lowest value marks an invalid sample, so no signal reaches it.
-    highest = FORMATS[signal.format].highest
-    lowest = -highest
+    highest = HIGHEST_COUNT[signal.format]
     half = 2 ** ((signal.bits or 64) - 1)
-    low, high = max(signal.adc_zero - half, lowest), min(signal.adc_zero + half - 1, highest)
+    low, high = max(signal.adc_zero - half, -highest), min(signal.adc_zero + half - 1, highest)
     return (low, high) if low < high else None

@@ -7,7 +7,6 @@ FLAC in an object store. So this module alone uses its internals, and the tests 
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -27,17 +26,8 @@ with warnings.catch_warnings(action="ignore"):
 _DIFFERENCE_FORMAT = "8"
 _PIECE_FRAMES = 2**20
 _FLAC_BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
-
-
-@dataclass(frozen=True)
-class SampleFormat:
-    highest: int
-    invalid: int | None
-
-
-FORMATS = {
-    name: SampleFormat(codec.SAMPLE_VALUE_RANGE[name][1], codec.INVALID_SAMPLE_VALUE[name]) for name in codec.DAT_FMTS
-}
+HIGHEST_COUNT: dict[str, int] = {name: codec.SAMPLE_VALUE_RANGE[name][1] for name in codec.DAT_FMTS}
+INVALID_COUNT: dict[str, int | None] = codec.INVALID_SAMPLE_VALUE
 
 
 def count_frames(path: str, signals: Sequence[WfdbSignal]) -> int:
