@@ -1,9 +1,10 @@
-"""Check the reading of a file against the heart: is the rate right, and is a guessed channel ECG?
+"""Check the reading of a file against the heart: are the rate and the choice of channels right?
 
 A few excerpts are analysed again as if they had been sampled at other rates. A real slow or fast rhythm does not turn
 into an ordinary one that way, because QRS and T change far less with the heart rate than the interval does.
 """
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -17,13 +18,13 @@ from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles
 from holterqc.summarising.typical_beat import Beat, typical_beat
-from holterqc.variables import SEGMENT_S, Grade
+from holterqc.variables import SEGMENT_S, TRUSTED, Grade
 from holterqc_storage.limits import MAX_RATE_HZ, MIN_RATE_HZ
-from holterqc_storage.recording import Source
+from holterqc_storage.recording import Source, Trace
 
 _Excerpt = tuple[Fraction, Doubles]
 Analyse = Callable[[Doubles, Fraction], dict[str, NDArray[Any]]]
-"""Gives `grade` and `beat_s` for one uncalibrated lead at a rate."""
+"""Gives `grade`, `beat_s` and `beat_confidence` for one uncalibrated lead at a rate."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,12 @@ _USUAL_PER_MINUTE = (50, 100)
 _MOSTLY = 0.8
 _SOME = 0.05
 _LEAST_QRS_POWER = 0.08
+_PEAKED_KURTOSIS = 6
+_FEW_NORMAL, _MUCH_MARKED = 0.1, 0.2
+_PLAINLY_SHARED = 0.85
+"""From this `lead_agreement` on, the leads need no second look. Less can be noise, or a QRS that is wide or small."""
+_COMPARED_PLACES, _COMPARED_LEADS, _FEWEST_BEATS = 3, 5, 4
+_SAME_BEAT_S = 0.09
 
 
 @dataclass(frozen=True)
@@ -67,19 +74,56 @@ class Doubts:
 
 def find_doubts(source: Source, quality: xr.Dataset, analyse: Analyse) -> Doubts:
     """Changes no grade and no episode."""
-    recording = source.recording
-    if not _has_usual_rate(quality) and (rate_note := _doubt_rate(source, quality, analyse)):
-        return Doubts((rate_note,), "The sampling rate is in doubt, and with it every grade and time")
-    names = [lead.name for lead in recording.leads]
-    guessed = [(k, name) for k, name in enumerate(names) if name in recording.guessed.leads]
+    found = []
+    if not _has_usual_rate(quality) and (note := _doubt_rate(source, quality, analyse)):
+        found.append(Doubts((note,), "The sampling rate is in doubt, and with it every grade and time"))
+    else:
+        found.append(_doubt_guesses(source, quality))
+    if _leads_beat_apart(source, quality, analyse):
+        note = (
+            "The choice of channels is in doubt: the leads do not share their beats, so they may be consecutive pieces "
+            "of one lead, or different recordings. One can hide an episode in another. "
+            "Join the pieces in their order, or screen each lead alone with --leads."
+        )
+        found.append(Doubts((note,), "The leads do not share their beats"))
+    return Doubts(sum((each.notes for each in found), ()), next((each.reason for each in found if each.reason), ""))
+
+
+def _doubt_guesses(source: Source, quality: xr.Dataset) -> Doubts:
+    names = [lead.name for lead in source.recording.leads]
+    guessed = [(k, name) for k, name in enumerate(names) if name in source.recording.guessed.leads]
     if not (without_qrs := [name for k, name in guessed if not _shows_qrs(quality, k)]):
         return Doubts()
     note = (
         f"The choice of channels is in doubt: no ECG is recognised in {', '.join(without_qrs)}. "
         "Look at the signal, and choose channels with --leads."
     )
+    if quality.variables["review"].values.any():
+        note += " A ventricular rhythm can look like this too, so have a person read the episodes."
     passes_for_ecg = without_qrs == names and (quality.variables["grade"].values <= Grade.FAIR).any()
     return Doubts((note,), "What was taken for ECG does not look like it" if passes_for_ecg else "")
+
+
+def _leads_beat_apart(source: Source, quality: xr.Dataset, analyse: Analyse) -> bool:
+    """Tell whether most pairs of readable leads, each analysed alone at a few places, have beats at different times."""
+    readable = quality.variables["grade"].values <= Grade.FAIR
+    segments = np.flatnonzero(readable.sum(axis=1) > 1)
+    if not len(segments) or not np.median(quality.variables["lead_agreement"].values[segments]) < _PLAINLY_SHARED:
+        return False
+    apart = []
+    for segment in {int(segments[k * len(segments) // _COMPARED_PLACES]) for k in range(_COMPARED_PLACES)}:
+        traces, beats = source.read(segment * SEGMENT_S, (segment + 1) * SEGMENT_S), []
+        quietest = np.argsort(quality.variables["noise"].values[segment], kind="stable")
+        for lead in quietest[readable[segment, quietest]][:_COMPARED_LEADS]:
+            if len(values := _filled(traces[lead])):
+                found = analyse(values, source.recording.leads[lead].fs)
+                is_readable = (found["grade"] <= Grade.FAIR).all()
+                beats.append(found["beat_s"][(found["beat_confidence"] >= TRUSTED) & is_readable])
+        # From the lead with fewer beats, since the other may see more.
+        for few, more in itertools.combinations(sorted(beats, key=len), 2):
+            if len(few) >= _FEWEST_BEATS:
+                apart.append(np.median(np.abs(few[:, np.newaxis] - more).min(axis=1)) > _SAME_BEAT_S)
+    return bool(2 * sum(apart) > len(apart))
 
 
 def _has_usual_rate(quality: xr.Dataset) -> bool:
@@ -114,14 +158,14 @@ def _places(source: Source, quality: xr.Dataset) -> Iterator[list[_Excerpt]]:
     positions = np.argsort(quality.variables["noise"].values.mean(axis=0), kind="stable")[:_LEADS]
     for place in range(places):
         start_s = int(live[place * len(live) // places]) * SEGMENT_S
-        traces, leads = source.read(start_s, start_s + _READ_S), []
-        for position in positions:
-            trace = traces[position]
-            known = np.isfinite(trace.counts) & (True if trace.missing is None else ~trace.missing)
-            if known.any():
-                values = np.interp(np.arange(len(known)), np.flatnonzero(known), trace.counts[known])
-                leads.append((source.recording.leads[position].fs, values))
-        yield leads
+        traces = source.read(start_s, start_s + _READ_S)
+        yield [(source.recording.leads[k].fs, values) for k in positions if len(values := _filled(traces[k]))]
+
+
+def _filled(trace: Trace) -> Doubles:
+    """Give the counts with straight lines across gaps, or none if all are missing."""
+    known = np.isfinite(trace.counts) & (True if trace.missing is None else ~trace.missing)
+    return np.interp(np.arange(len(known)), np.flatnonzero(known), trace.counts[known]) if known.any() else np.empty(0)
 
 
 def _ordinary_at(leads: list[_Excerpt], analyse: Analyse) -> tuple[Fraction, Fraction, Beat] | None:
@@ -147,7 +191,15 @@ def _beat_at(values: Doubles, fs: Fraction, analyse: Analyse) -> Beat | None:
 
 
 def _shows_qrs(quality: xr.Dataset, lead: int) -> bool:
-    """Blood pressure and pulse waves beat too, and can be graded readable, but have nothing as steep."""
+    """Blood pressure and pulse waves beat too, and can be graded readable, but have nothing as steep.
+
+    Chest vibration is steep, and passes for a ventricular rhythm. So beside episodes, ordinary beats must show.
+    """
     grade, steepness = (quality.variables[name].values[:, lead] for name in ("grade", "qrs_power_ratio"))
-    with_qrs = (grade <= Grade.FAIR) & (steepness >= _LEAST_QRS_POWER)
-    return bool(with_qrs.sum() > _SOME * np.sum(grade < Grade.ABSENT))
+    with_qrs, n_live = (grade <= Grade.FAIR) & (steepness >= _LEAST_QRS_POWER), np.sum(grade < Grade.ABSENT)
+    marked, normal = quality.variables["review"].values.astype(bool), quality.variables["beat_normal"].values
+    if marked.any() and normal.sum() <= _FEW_NORMAL * len(normal):
+        return False
+    if marked.sum() > _MUCH_MARKED * n_live:
+        with_qrs &= ~marked & (quality.variables["kurtosis"].values[:, lead] >= _PEAKED_KURTOSIS)
+    return bool(with_qrs.sum() > _SOME * n_live)

@@ -158,7 +158,7 @@ def is_anonymous(label: str) -> bool:
     return bool(_ANONYMOUS.fullmatch(label.strip().lower()))
 
 
-def _says_other(label: str) -> bool:
+def says_other(label: str) -> bool:
     return bool(OTHER_SIGNAL.search(label.lower()) or _DERIVED_FROM_ECG.search(label.lower()))
 
 
@@ -187,8 +187,8 @@ def _anonymous(channels: Sequence[Channel], names: list[str], max_anonymous: int
     if not 0 < len(chosen) <= max_anonymous:
         found = f"among {_listed(names)}; choose channels with --leads" if names else "(the file holds no signals)"
         error = UnknownChannelsError(f"no ECG channel {found}")
-        unknown = [names[p] for p, channel in _possible(channels).items() if not _says_other(channel.label)]
-        error.candidates = tuple(unknown) if not chosen and len(unknown) <= limits.MAX_LEADS else ()
+        unknown = [names[p] for p, channel in _possible(channels).items() if not says_other(channel.label)]
+        error.candidates = tuple(unknown) if not chosen and len(unknown) <= max(max_anonymous, limits.MAX_LEADS) else ()
         raise error
     others = _listed([name for position, name in enumerate(names) if position not in chosen])
     taken = _listed([names[position] for position in chosen])

@@ -67,3 +67,31 @@ def test_real_blood_pressure_that_was_taken_for_ecg_is_not_clean(data):
 def test_a_stored_signal_remembers_what_was_guessed(tmp_path):
     store(tmp_path / "signal.zarr", with_guesses(ArraySource.checked(np.zeros(5000), 250), "ECG"))
     assert "recognised in ECG" in doubt(holterqc.assess_file(tmp_path / "signal.zarr"))
+
+
+def test_consecutive_pieces_as_leads_are_doubted_and_no_grade_or_episode_changes(monkeypatch):
+    pieces = simulated(80)[0].reshape(4, -1)
+    quality = holterqc.assess(pieces, 250)
+    assert ("do not share their beats" in doubt(quality), quality.verdict) == (True, "noisy")
+    monkeypatch.setattr(whole_recording, "find_doubts", lambda *_: Doubts())
+    xr.testing.assert_equal(quality, holterqc.assess(pieces, 250))
+
+
+def test_real_leads_in_noise_share_their_beats(data):
+    noisy = [holterqc.assess_file(path) for path in sorted(data.glob("cinc2011/**/*.hea"))[::20]]
+    assert sum(bool(quality.lead_agreement.median() < 0.85) for quality in noisy) >= 2
+    assert not any("share their beats" in doubt(quality) for quality in noisy)
+
+
+def test_guessed_chest_vibration_gets_no_episode_without_a_doubt():
+    since_beat = np.arange(6000) / 100 % 0.85
+    ringing = np.exp(-since_beat / 0.45) * np.sin(2 * np.pi * 4 * since_beat)
+    source = ArraySource.checked(ringing + np.random.default_rng(0).normal(0, 0.03, 6000), 100, ["a"])
+    quality = whole_recording.assess_source(with_guesses(source, "a"), Options())
+    assert (quality.episode_start_s.size > 0, "recognised in a" in doubt(quality)) == (True, True)
+
+
+def test_a_real_run_among_ordinary_beats_raises_no_doubt_about_a_guessed_channel(data):
+    source = open_recording(str(data / "cinc2015/v254s.hea"))
+    quality = whole_recording.assess_source(with_guesses(source, *(x.name for x in source.recording.leads)), Options())
+    assert (quality.episode_start_s.size > 0, doubt(quality)) == (True, "")

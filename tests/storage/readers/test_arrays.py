@@ -125,8 +125,8 @@ def test_nothing_is_unpickled_and_no_other_file_is_followed(tmp_path):
     with h5py.File(linked := io.BytesIO(), "w") as root:
         root["ecg"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "ecg")
         root.create_dataset("ekg", (N,), "i8", external=[(str(tmp_path / "raw"), 0, 8 * N)])
-    for content in (saved(np.save, objects), linked.getvalue()):
-        with pytest.raises(NoEcgError):
+    for content, cause in ((saved(np.save, objects), "pickled objects"), (linked.getvalue(), "another file")):
+        with pytest.raises(RecordingError, match=cause):
             open_bytes(tmp_path, content, "r", fs=250)
 
 

@@ -10,18 +10,26 @@ import numpy as np
 from holterqc_storage import limits
 from holterqc_storage.errors import NoEcgError, RecordingError, UnknownChannelsError
 from holterqc_storage.lead_names import known_lead
-from holterqc_storage.readers.arrays.contents import Array, Contents, Fact
+from holterqc_storage.readers.arrays.contents import LEAST_SAMPLES, Array, Contents, Fact, Place
+from holterqc_storage.readers.arrays.labchart import is_labchart
 from holterqc_storage.readers.channels import OTHER_SIGNAL, ReadOptions, choose_leads, is_anonymous, says_ecg
+from holterqc_storage.readers.events.markers import says_marker
 from holterqc_storage.readers.guessing import TRIAL_RATE_HZ
 from holterqc_storage.readers.guessing.signs import PROBE_S, Values, other_kind, shows_qrs
 from holterqc_storage.readers.text.columns import Column, Role, names_time, with_roles
+from holterqc_storage.readers.text.dialect import Kind
 from holterqc_storage.readers.text.preamble import rate_of_interval
 from holterqc_storage.readers.units import plux_calibration
 from holterqc_storage.recording import Calibration
 
-_RATE = r"(?:fs|sr|sfreq|srate|freq|samp(?:le|ling)?[ _]?(?:rate|freq(?:uency)?))(?:[ _]?hz)?"
-_NAMES = r"desc|(?:(?:ch|chan|channel|lead|sig|signal|column)[ _]?)?(?:names?|labels?)|leads?|channels|columns"
-_FIRST_ROWS = 400
+_RATE = (
+    r"(?:f_?s|sr|sfreq|(?:nominal_)?s_?rate|freq|fsamp(?:le)?|samp(?:le|ling)?[ _-]?(?:rate|freq(?:uency)?)"
+    r"|samples_?per_?sec(?:ond)?|starting_time_rate)(?:[ _]?[(\[]?hz[)\]]?)?"
+)
+_NAMES = r"desc|(?:(?:ch|chan|channel|lead|sig|signal|column)[ _]?)?(?:names?|labels?|titles?)|leads?|channels|columns"
+_GAIN = r"(?:adc_?)?gain|scale(?:_factor)?|lsb|channel_conversion"
+_FIRST_ROWS = 4000
+"""A lead can drift as steadily as a clock for a second or two, but not through several beats."""
 _SOUND_FROM_HZ = 2000
 _ONLY_SOUND_FROM_HZ = 8000
 
@@ -38,24 +46,32 @@ class Channel:
         return self.array.place[:-1], self.array.n_samples
 
 
-def list_channels(contents: Contents) -> list[Channel]:
-    if not contents.arrays:
-        raise NoEcgError(
-            f"no array could be a signal, with a long side for time and up to {limits.MAX_ARRAY_COLUMNS} channels"
-        )
-    if sum(array.n_channels for array in contents.arrays) > limits.MAX_CHANNELS:
+def list_channels(contents: Contents, leads: Sequence[str] = ()) -> list[Channel]:
+    """Give each column its name and its role. This raises if the likely ECG, or one of `leads`, is not readable."""
+    if (n_channels := sum(array.n_channels for array in contents.arrays)) > limits.MAX_CHANNELS:
         raise NoEcgError(f"the file has more than the limit of {limits.MAX_CHANNELS} channels")
-    tables: dict[tuple[object, ...], list[Channel]] = {}
+    tables: dict[tuple[object, ...], list[tuple[Channel, Column]]] = {}
     position = 0
     for array in contents.arrays:
-        first = read_values(array, 0, min(_FIRST_ROWS, array.n_samples))
-        for index, name in enumerate(_names(contents, array)):
+        rows = min(_FIRST_ROWS, array.n_samples, 2**20 // n_channels)
+        if (stored := array.samples.read(0, rows)).dtype.kind in "mM":
+            array = replace(array, origin=np.fmin.reduce(stored.astype(f"{stored.dtype.kind}8[us]"), axis=None))
+        first, (names, are_stated) = read_values(array, 0, rows), _names(contents, array)
+        for index, name in enumerate(names):
             column = _described(Column.of_numbers(position, name, first[index]), contents, array, index)
+            if stored.dtype.kind == "b" or says_marker(name):
+                column = replace(column, role=Role.OTHER)
+            # The name and the unit of a whole matrix do not show that each of its columns is a lead.
+            judged = column if are_stated or names_time(name) else replace(column, label="column", unit="")
             channel, position = Channel(array, index, column), position + 1
-            tables.setdefault(channel.table, []).append(channel)
-    roles = {c.position: c.role for table in tables.values() for c in with_roles([each.column for each in table])}
-    channels = [channel for table in tables.values() for channel in table if channel.column.position in roles]
-    return [replace(each, column=replace(each.column, role=roles[each.column.position])) for each in channels]
+            tables.setdefault(channel.table, []).append((channel, judged))
+    roles = {c.position: c.role for table in tables.values() for c in with_roles([judged for _, judged in table])}
+    channels = [channel for table in tables.values() for channel, _ in table if channel.column.position in roles]
+    channels = [replace(each, column=replace(each.column, role=roles[each.column.position])) for each in channels]
+    _check_refused(contents, [each.column.label for each in channels if each.column.role is Role.SIGNAL], leads)
+    if not channels:
+        raise NoEcgError(f"no array could be a signal, which has at least {LEAST_SAMPLES} samples")
+    return channels
 
 
 def choose(channels: Sequence[Channel], options: ReadOptions, notes: list[str]) -> tuple[list[Channel], bool]:
@@ -65,11 +81,11 @@ def choose(channels: Sequence[Channel], options: ReadOptions, notes: list[str]) 
     leads = [
         name
         for asked in options.leads
-        for name in [str(k) for k, each in enumerate(signals, 1) if _is_called(each.array, asked)] or [asked]
+        for name in [str(k) for k, each in enumerate(signals, 1) if _is_called(each.array.place, asked)] or [asked]
     ]
     described = [replace(each.column, label=label).channel for each, label in zip(signals, offered, strict=True)]
     plain = [each.column.channel for each in signals]
-    choices = choose_leads(described if leads else plain, ReadOptions(tuple(leads)), notes, limits.MAX_LEADS)
+    choices = choose_leads(described if leads else plain, ReadOptions(tuple(leads)), notes, limits.MAX_ARRAY_COLUMNS)
     chosen = [signals[choice.position] for choice in choices]
     if len({each.table for each in chosen}) > 1 or not (leads or _belong_together(chosen)):
         listed = ", ".join(f"{offered[c.position]} ({signals[c.position].array.n_samples} samples)" for c in choices)
@@ -78,34 +94,41 @@ def choose(channels: Sequence[Channel], options: ReadOptions, notes: list[str]) 
     return chosen, choices[0].guessed
 
 
-def stated_rate(contents: Contents, channel: Channel) -> float | None:
-    rate = _of_channel(contents.fact(channel.array, _RATE), channel.array, channel.index)
-    interval = [*contents.fact(channel.array, "isi"), *contents.fact(channel.array, "isi_units")]  # BIOPAC's export
+def stated_rate(
+    contents: Contents, channel: Channel, key: str = _RATE, step: str = "isi", unit: str = ""
+) -> float | None:
+    """Give the rate that is called `key`, or else that of the interval called `step`, which may be in `unit`."""
+    rate = _of_channel(contents.fact(channel.array, key), channel.array, channel.index)
+    interval = [*contents.fact(channel.array, step), *(contents.fact(channel.array, f"(?:{step})_units?") or unit)]
     try:
-        fs = float(rate) if rate else rate_of_interval(" ".join(map(str, interval)))
+        fs = float(str(rate).lower().removesuffix("hz")) if rate else rate_of_interval(" ".join(map(str, interval)))
     except ValueError:
         return None
     return fs if fs and 0 < fs < 1e9 else None
 
 
 def read_values(array: Array, first: int, stop: int) -> Values:
-    """Channel by sample, with NaN for what is no finite number."""
+    """Channel by sample, with NaN for what is no finite number. Times are in seconds from the array's origin."""
     with np.errstate(all="ignore"):
-        values = array.samples.read(first, stop).T.astype(float)
-        return np.where(np.abs(values) < 1e30, values, np.nan)
+        values = array.samples.read(first, stop).T
+        if array.origin is not None:
+            values = (values.astype(array.origin.dtype) - array.origin) / np.timedelta64(1, "s")
+        return np.where(np.abs(values := values.astype(float)) < 1e30, values, np.nan)
 
 
 def holds_signal(list_contents: Callable[[], Contents]) -> bool:
     """Whether a file in a folder is a recording. A damaged one counts, so that it fails in plain sight."""
     try:
-        contents = list_contents()
+        if is_labchart(contents := list_contents()):
+            return True
         channels = list_channels(contents)
         try:
             chosen, is_guess = choose(channels, ReadOptions(), [])
         except UnknownChannelsError as unknown:
             candidates = [each for each in channels if each.column.label in unknown.candidates]
             return any(_looks_like_ecg(contents, each, needs_qrs=True) for each in candidates)
-        return not is_guess or any(_looks_like_ecg(contents, each, needs_qrs=False) for each in chosen)
+        is_wide = chosen[0].array.n_channels > limits.MAX_LEADS + 1  # so is most EEG
+        return not is_guess or any(_looks_like_ecg(contents, each, needs_qrs=is_wide) for each in chosen)
     except RecordingError as error:
         return not isinstance(error, NoEcgError)
 
@@ -116,6 +139,8 @@ def _looks_like_ecg(contents: Contents, channel: Channel, needs_qrs: bool) -> bo
     if not limits.MIN_RATE_HZ <= fs < _ONLY_SOUND_FROM_HZ:
         return False
     size, n_samples = round(PROBE_S * fs), channel.array.n_samples
+    if n_samples > limits.MAX_DURATION_S * fs:  # it fails without being read
+        return True
     starts = {max(n_samples * k // 4 - size // 2, 0) for k in (1, 2, 3)}
     probes = [read_values(channel.array, at, min(at + size, n_samples))[channel.index] for at in starts]
     probes = [known for probe in probes if len(known := probe[~np.isnan(probe)]) >= fs]
@@ -127,7 +152,27 @@ def _looks_like_ecg(contents: Contents, channel: Channel, needs_qrs: bool) -> bo
     return any(abs(np.var(p[lag:] - p[:-lag]) - 2 * p.var()) >= 0.2 * p.var() for p in probes for lag in (1, 2))
 
 
-def _names(contents: Contents, array: Array) -> list[str]:
+def _check_refused(contents: Contents, labels: Sequence[str], leads: Sequence[str]) -> None:
+    """Raise if an entry that is not read is asked for, or is as likely to be the ECG as any channel that is read."""
+    best = max((_likelihood((label,)) for label in labels), default=0)
+    for place in sorted(contents.refused, key=_likelihood, reverse=True):
+        (what, size), likelihood = contents.refused[place], _likelihood(place)
+        # A small one, such as a pickled header, can be ECG only by its very name.
+        is_likely = not labels or likelihood >= max(best, 1 if size >= LEAST_SAMPLES else 3)
+        if any(_is_called(place, asked) for asked in leads) if leads else is_likely:
+            name = "/".join(place) or "its content"
+            kind = RecordingError if leads or likelihood >= 2 else NoEcgError
+            raise kind(f"{name} is {what}, which is not read; save it as plain numbers, or choose with --leads")
+
+
+def _likelihood(place: Place) -> int:
+    """Rank a name from unknown, through neutral and a kind of ECG, to plain ECG. A neutral one takes its group's."""
+    name = next((name for name in reversed(place) if not is_anonymous(name)), "")
+    return 3 if name.lower() in ("ecg", "ekg") else 2 if says_ecg(name) else int(is_anonymous("".join(place[-1:])))
+
+
+def _names(contents: Contents, array: Array) -> tuple[list[str], bool]:
+    """Give the names of the channels, and whether each has its own in the file."""
     own = "".join(array.place[-1:])
     if is_anonymous(own) and any(map(says_ecg, array.place)):
         own = "ECG"
@@ -135,24 +180,30 @@ def _names(contents: Contents, array: Array) -> list[str]:
     if names and all(isinstance(name, str) for name in names):
         # One word beside one array could be anything, such as a patient's name.
         if array.n_channels > 1 or (says_ecg(str(names[0])) and (len(contents.arrays) == 1 or is_anonymous(own))):
-            return [str(name) for name in names]
+            return [str(name) for name in names], True
         if is_anonymous(own) and (other := OTHER_SIGNAL.fullmatch(str(names[0]).lower())):
-            return [other[0].upper()]
+            return [other[0].upper()], True
     if array.n_channels == 1:
-        return [own]
-    return [f"{re.sub(r'^arr_.*', 'channel', own or 'channel')} {k + 1}" for k in range(array.n_channels)]
+        return [own], True
+    return [f"{re.sub(r'^arr_.*', 'channel', own or 'channel')} {k + 1}" for k in range(array.n_channels)], False
 
 
 def _described(column: Column, contents: Contents, array: Array, index: int) -> Column:
     """With its unit, unless a gain is stated too: writers disagree on whether that multiplies or divides."""
+    if isinstance(array.origin, np.datetime64):
+        return replace(column, kind=Kind.STAMP, first_cell=str(array.origin))
+    if array.origin is not None:
+        return replace(column, label="time", unit="s")
     if says_ecg(column.label) and (device := contents.fact(array, "device")):
         bits = set(contents.fact(array, "resolution"))
         if len(bits) == 1 and (scale := plux_calibration(device[0], bits.pop())):
             return replace(column, unit="mV", calibration=scale)
-    if _of_channel(contents.fact(array, r"(?:adc_?)?gain|scale(?:_factor)?|lsb"), array, index) not in ("", 1):
+    if _of_channel(contents.fact(array, _GAIN), array, index) not in ("", 1):
         return replace(column, unit="")
     unit = "" if names_time(column.label) else _of_channel(contents.fact(array, "units?"), array, index)
-    return replace(column, unit=column.unit or str(unit), calibration=Calibration(array.gain))
+    gain = _of_channel(contents.fact(array, "conversion"), array, index)  # NWB's, which multiplies
+    calibration = Calibration(gain if gain and isinstance(gain, float) else 1.0)
+    return replace(column, unit=column.unit or str(unit), calibration=calibration)
 
 
 def _of_channel(fact: Fact, array: Array, index: int) -> float | str:
@@ -168,8 +219,8 @@ def _told_apart(channels: Sequence[Channel]) -> list[str]:
     ]
 
 
-def _is_called(array: Array, name: str) -> bool:
-    return name.strip("/ ").casefold() in ("/".join(array.place).casefold(), "".join(array.place[-1:]).casefold())
+def _is_called(place: Place, name: str) -> bool:
+    return name.strip("/ ").casefold() in ("/".join(place).casefold(), "".join(place[-1:]).casefold())
 
 
 def _belong_together(channels: Sequence[Channel]) -> bool:

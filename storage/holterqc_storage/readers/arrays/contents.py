@@ -1,5 +1,7 @@
 """What a file of arrays holds: long arrays that could be signals, and small values that could describe them."""
 
+import contextlib
+import json
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -30,7 +32,8 @@ class Array:
     n_samples: int
     n_channels: int
     samples: Samples
-    gain: float = 1.0
+    origin: Any = None
+    """In an array of dates or durations, this is the first of them."""
 
 
 @dataclass
@@ -38,6 +41,8 @@ class Contents:
     arrays: list[Array] = field(default_factory=list)
     facts: dict[Place, Fact] = field(default_factory=dict)
     """They can identify a person, so only those with known names are used."""
+    refused: dict[Place, tuple[str, int]] = field(default_factory=dict)
+    """These entries are not read. Each has what it is, in words for the user, and its number of values."""
     n_entries: int = 0
 
     def count(self, place: Place) -> None:
@@ -55,21 +60,46 @@ class Contents:
         `samples_of(rows, columns)` gives a reader, where `shape` without its sides of 1 is rows by columns.
         """
         sides = [side for side in shape if side != 1]
-        if len(sides) > 2 or not math.prod(sides):
-            return
         rows, columns = [*sides, 1, 1][:2]
-        if max(rows, columns) >= LEAST_SAMPLES and min(rows, columns) <= limits.MAX_ARRAY_COLUMNS:
+        is_long, size = max(rows, columns) >= LEAST_SAMPLES, math.prod(sides)
+        if size and (len(sides) > 2 or (is_long and min(rows, columns) > limits.MAX_ARRAY_COLUMNS)):
+            self.refused[place] = f"an array of over 2 dimensions or {limits.MAX_ARRAY_COLUMNS} channels", size
+        elif size and is_long:
             self.arrays.append(Array(place, max(rows, columns), min(rows, columns), samples_of(rows, columns)))
-        elif columns == 1:
-            with np.errstate(invalid="ignore"):
-                self.facts[place] = tuple(samples_of(rows, 1).read(0, rows).astype(float).ravel().tolist())
+        elif size:
+            values = samples_of(size, 1).read(0, size)
+            self.add_fact(place, values.astype(str) if values.dtype.kind in "mM" else values)
 
-    def add_text(self, place: Place, texts: Sequence[str | bytes]) -> None:
-        decoded = (text.decode(errors="replace") if isinstance(text, bytes) else str(text) for text in texts)
-        self.facts[place] = tuple(text.strip(" \0")[:200] for text in decoded)
+    def add_fact(self, place: Place, value: object) -> None:
+        """Keep numbers or text, in the order in which they are stored. Each key of a JSON object is a fact too."""
+        with contextlib.suppress(ValueError, OverflowError, RecursionError):
+            items = np.asarray(value).ravel().tolist()
+            items = [item.decode(errors="replace") if isinstance(item, bytes) else item for item in items]
+            if len(items) == 1 and isinstance(items[0], str) and items[0].startswith("{"):
+                items = [json.loads(items[0][:MAX_FACT_BYTES])]
+            if len(items) == 1 and isinstance(items[0], dict) and len(self.facts) < limits.MAX_ARRAYS:
+                for key, inner in [*items[0].items()][: limits.MAX_ARRAYS]:
+                    self.add_fact((*place, key), inner)
+            elif all(isinstance(item, str | int | float) for item in items):
+                self.facts[place] = tuple(x.strip(" \0")[:200] if isinstance(x, str) else float(x) for x in items)
+
+    def add_letters(self, place: Place, codes: NDArray[Any]) -> None:
+        """Keep MATLAB's text, which is stored as numbers with a column for each line."""
+        with np.errstate(invalid="ignore"):
+            self.add_fact(place, [line.astype("<u2").tobytes().decode("utf-16-le", "replace") for line in codes.T])
+
+    def add_cell(self, place: Place, count: int, add_next: Callable[[Place], None]) -> None:
+        """List the items of a MATLAB cell under numbered names. Small ones, such as labels, become one fact."""
+        if count > limits.MAX_ARRAY_COLUMNS:
+            self.refused[place] = f"a cell of {count} items", count
+            return
+        cells = [(*place[:-1], f"{place[-1]} {k + 1}") if count > 1 else place for k in range(count)]
+        for cell in cells:
+            add_next(cell)
+        self.facts[place] = tuple(value for cell in cells for value in self.facts.pop(cell, ("",))[:1])
 
     def fact(self, array: Array, key: str, size: int | None = None) -> Fact:
-        """The nearest value whose name matches `key`, alone or with the array's name, as fs or ecg_fs do.
+        """The nearest value whose name matches `key`, alone or with the array's name, as fs, ecg_fs or ecg/fs do.
 
         One that belongs to another array, or to a group of other arrays, does not count; nor do two that disagree.
         Given `size`, only values of that length count.
@@ -78,7 +108,8 @@ class Contents:
         pattern = re.compile(rf"(?:{key})|({own}[ _]?(?:{key})|(?:{key})[ _]?{own})", re.IGNORECASE)
         found: dict[tuple[bool, int], set[Fact]] = {}
         for place, value in self.facts.items():
-            if place and size in (None, len(value)) and (match := pattern.fullmatch(place[-1][:80])):
+            match = pattern.fullmatch("_".join(place[-2:])[:80]) or pattern.fullmatch("".join(place[-1:])[:80])
+            if match and size in (None, len(value)):
                 shared = sum(place[:k] == array.place[:k] for k in range(1, len(array.place) + 1))
                 branch = place[: shared + 1]
                 if len(place) == shared + 1 or not any(other.place[: shared + 1] == branch for other in self.arrays):

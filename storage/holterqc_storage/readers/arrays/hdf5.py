@@ -1,7 +1,6 @@
 """The contents of an HDF5 file, which a MAT-file of version 7.3 is too. Nothing in another file is followed."""
 
 import contextlib
-import functools
 import math
 import struct
 from collections.abc import Iterator
@@ -27,15 +26,13 @@ _DAMAGED = "the HDF5 file is damaged or cut off, or is packed by a filter that i
 class _Dataset:
     path: str
     name: str | bytes
-    rows: int
-    columns: int
 
     def read(self, first: int, stop: int) -> NDArray[Any]:
         with _open(self.path) as file:
             dataset = file[self.name]
             time = int(np.argmax(dataset.shape))
             block: NDArray[Any] = np.moveaxis(dataset[(*[slice(None)] * time, slice(first, stop))], time, 0)
-            return block.reshape(-1, min(self.rows, self.columns))
+            return block.reshape(-1, dataset.size // dataset.shape[time])
 
 
 @contextlib.contextmanager
@@ -73,50 +70,43 @@ def _add(contents: Contents, path: str, entry: Any, place: Place) -> None:
     contents.count(place)
     for key in entry.attrs:
         with contextlib.suppress(OSError, TypeError):  # a type that NumPy does not have
-            _add_fact(contents, (*place, str(key)), np.asarray(entry.attrs[key]))
-    if isinstance(entry, h5py.Group):
-        for name in entry:
-            # MATLAB keeps the contents of cells under a name with #.
-            if not str(name).startswith("#") and isinstance(entry.get(name, getlink=True), h5py.HardLink):
+            contents.add_fact((*place, str(key)), entry.attrs[key])
+    if "MATLAB_sparse" in entry.attrs or "MATLAB_object_decode" in entry.attrs:
+        contents.refused[place] = "a MATLAB table or object, or a sparse array", 1
+    elif isinstance(entry, h5py.Group):
+        # MATLAB keeps the contents of cells under a name with #.
+        for name in (name for name in entry if not str(name).startswith("#")):
+            if isinstance(link := entry.get(name, getlink=True), h5py.HardLink):
                 _add(contents, path, entry[name], (*place, str(name)))
-    elif _is_readable(entry):
-        if entry.dtype.kind in "iuf" and not _is_matlab_text(entry) and entry.size >= LEAST_SAMPLES:
-            contents.add_numbers(place, entry.shape, functools.partial(_Dataset, path, entry.name))
-        elif _is_small(entry):
-            _add_fact(contents, place, _small_values(entry))
+            elif isinstance(link, h5py.ExternalLink):
+                contents.refused[(*place, str(name))] = "a link to another file", LEAST_SAMPLES
+    elif isinstance(entry, h5py.Dataset) and entry.size and "MATLAB_empty" not in entry.attrs:
+        _add_dataset(contents, path, entry, place)
 
 
-def _is_readable(entry: Any) -> bool:
-    if not isinstance(entry, h5py.Dataset) or entry.external or entry.is_virtual or not entry.size:
-        return False
-    if math.prod(entry.chunks or ()) * entry.dtype.itemsize > limits.MAX_HDF5_CHUNK_BYTES:
+def _add_dataset(contents: Contents, path: str, dataset: Any, place: Place) -> None:
+    if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > limits.MAX_HDF5_CHUNK_BYTES:
         raise RecordingError(f"a chunk is over the limit of {limits.MAX_HDF5_CHUNK_BYTES >> 20} MB")
-    return True
+    is_small = dataset.size * dataset.dtype.itemsize <= MAX_FACT_BYTES
+    if dataset.is_virtual or dataset.external:
+        what = "a virtual dataset" if dataset.is_virtual else "a dataset in another file"
+        contents.refused[place] = what, dataset.size
+    elif dataset.dtype.kind in "cV":
+        contents.refused[place] = "an array of records or complex numbers", dataset.size
+    elif _matlab_class(dataset) == "char":
+        contents.add_letters(place, dataset[()].reshape(len(dataset), -1) if is_small else np.empty(0))
+    elif dataset.dtype.kind in "biuf" and (max(dataset.shape, default=0) >= LEAST_SAMPLES or not is_small):
+        contents.add_numbers(place, dataset.shape, lambda *_: _Dataset(path, dataset.name))
+    elif is_small and h5py.check_ref_dtype(dataset.dtype) and "#refs#" in dataset.file:
+        items = (dataset.file[reference] for reference in dataset[()].ravel())
+        if _matlab_class(dataset) or _matlab_class(dataset.parent) != "struct":
+            contents.add_cell(place, dataset.size, lambda cell: _add(contents, path, next(items), cell))
+        elif dataset.size <= limits.MAX_ARRAY_COLUMNS:  # one field of all the structs in an array
+            for k, item in enumerate(items, 1):
+                _add(contents, path, item, (*place[:-1], str(k), place[-1]))
+    elif is_small:
+        contents.add_fact(place, dataset[()])
 
 
-def _is_small(dataset: Any) -> bool:
-    return bool(dataset.size * dataset.dtype.itemsize <= MAX_FACT_BYTES)
-
-
-def _is_matlab_text(dataset: Any) -> bool:
-    return bool(dataset.attrs.get("MATLAB_class") in (b"char", "char"))
-
-
-def _small_values(dataset: Any) -> NDArray[Any]:
-    values = np.asarray(dataset[()])
-    if _is_matlab_text(dataset):
-        rows = values.reshape(len(values), -1).T
-        return np.array([row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in rows])
-    if h5py.check_ref_dtype(dataset.dtype) and values.size <= limits.MAX_ARRAY_COLUMNS:  # a MATLAB cell, as of names
-        cells = [dataset.file[reference] for reference in values.ravel() if reference]
-        texts = [c for c in cells if _is_readable(c) and _is_small(c) and _is_matlab_text(c)]
-        return np.array([_small_values(cell)[0] if cell in texts else "" for cell in cells], str)
-    return values
-
-
-def _add_fact(contents: Contents, place: Place, values: NDArray[Any]) -> None:
-    if values.size <= limits.MAX_ARRAY_COLUMNS:
-        if values.dtype.kind in "iuf":
-            contents.facts[place] = tuple(map(float, values.ravel().tolist()))
-        elif all(isinstance(value, str | bytes) for value in values.ravel().tolist()):
-            contents.add_text(place, values.ravel().tolist())
+def _matlab_class(entry: Any) -> str:
+    return str(np.asarray(entry.attrs.get("MATLAB_class", ""), str))

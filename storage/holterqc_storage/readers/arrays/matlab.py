@@ -21,7 +21,7 @@ _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 
 _TEXT_TYPES = {1: "latin-1", 2: "latin-1", 16: "utf-8", 4: "utf-16-{}e", 17: "utf-16-{}e", 18: "utf-32-{}e"}
 _LEVEL_4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _TEXT, _NUMBERS = 1, 2, 4, range(6, 16)
+_CELL, _STRUCT, _TEXT, _NUMBERS, _OBJECT = 1, 2, 4, range(6, 16), 17
 _IS_COMPLEX = 0x800
 _DAMAGED = "the MATLAB file is damaged or cut off"
 
@@ -73,21 +73,23 @@ def list_contents(path: str) -> Contents:
 
 
 def _add(contents: Contents, matrix: _Element, place: Place | None) -> None:
-    """A variable has no `place` yet, and gives its own name. Objects, tables and sparse arrays are passed over."""
+    """A variable has no `place` yet, and gives its own name."""
     contents.count(place or ())
     if matrix.kind != _MATRIX or not matrix.size:
         return
     parts = matrix.parts()
     flags = next(parts).integers()[0]
-    if (kind := flags & 0xFF) not in (_CELL, _STRUCT, _TEXT, *_NUMBERS) or flags & _IS_COMPLEX:
-        return
-    shape, name = next(parts).integers(), next(parts).data().decode("latin-1")
+    # An object, such as a table, has no shape before its name.
+    shape = [1] if (kind := flags & 0xFF) == _OBJECT else next(parts).integers()
+    name = next(parts).data().decode("latin-1")
     if min(shape) < 0:
         raise RecordingError(_DAMAGED)
     place, count = place or (name,), math.prod(shape)
     if not (count and place[0]):  # the variable without a name is MATLAB's own
         return
-    if kind in _NUMBERS:
+    if kind not in (_CELL, _STRUCT, _TEXT, *_NUMBERS) or flags & _IS_COMPLEX:
+        contents.refused[place] = "a MATLAB table or object, or a sparse or complex array", count
+    elif kind in _NUMBERS:
         values = next(parts)
         dtype = np.dtype(values.order + _NUMBER_TYPES[values.kind])
         if values.size != count * dtype.itemsize:
@@ -95,12 +97,9 @@ def _add(contents: Contents, matrix: _Element, place: Place | None) -> None:
         contents.add_numbers(place, shape[::-1], functools.partial(StoredMatrix, values.where, values.offset, dtype))
     elif kind == _TEXT and (letters := next(parts)).size <= MAX_FACT_BYTES:
         text = letters.data().decode(_TEXT_TYPES[letters.kind].format("l" if matrix.order == "<" else "b"), "replace")
-        contents.add_text(place, [text[row :: shape[0]] for row in range(min(shape[0], len(text)))])
-    elif kind == _CELL and count <= limits.MAX_ARRAY_COLUMNS:
-        cells = [(*place[:-1], f"{place[-1]} {k + 1}") if count > 1 else place for k in range(count)]
-        for cell in cells:
-            _add(contents, next(parts), cell)
-        contents.facts[place] = tuple(value for cell in cells for value in contents.facts.pop(cell, ("",))[:1])
+        contents.add_fact(place, [text[row :: shape[0]] for row in range(min(shape[0], len(text)))])
+    elif kind == _CELL:
+        contents.add_cell(place, count, lambda cell: _add(contents, next(parts), cell))
     elif kind == _STRUCT and count <= limits.MAX_ARRAY_COLUMNS:
         width, names = next(parts).integers()[0], next(parts).data()
         fields = [
@@ -120,6 +119,9 @@ def _add_level_4(contents: Contents, path: str, size: int) -> None:
         if name_bytes > 64 or (end := offset + rows * columns * dtype.itemsize * (1 + is_complex)) > size:
             raise RecordingError(_DAMAGED)
         place = (read_part(path, at + 20, name_bytes).partition(b"\0")[0].decode("latin-1"),)
-        if not (kind % 10 or is_complex):
+        if kind % 10 == 1 and 0 < end - offset <= MAX_FACT_BYTES:
+            codes = np.frombuffer(read_part(path, offset, end - offset), dtype)
+            contents.add_letters(place, codes.reshape(columns, rows))
+        elif not (kind % 10 or is_complex):
             contents.add_numbers(place, (columns, rows), functools.partial(StoredMatrix, path, offset, dtype))
         at = end

@@ -7,24 +7,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from holterqc_storage import limits
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.arrays.choosing import Channel, choose, list_channels, read_values, stated_rate
 from holterqc_storage.readers.arrays.contents import Array, Contents, StoredMatrix
-from holterqc_storage.readers.channels import ReadOptions
+from holterqc_storage.readers.arrays.labchart import is_labchart, open_labchart
+from holterqc_storage.readers.channels import ReadOptions, check_duration, says_ecg, says_other
+from holterqc_storage.readers.events.markers import says_marker
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.other_columns import with_other_columns
-from holterqc_storage.readers.text.columns import Role
+from holterqc_storage.readers.text.columns import Role, names_time
 from holterqc_storage.readers.text.preamble import Preamble
 from holterqc_storage.readers.text.stamps import start_of
 from holterqc_storage.readers.text.table import Arrangement, TableScan, Values
 from holterqc_storage.recording import Trace
 
 _PIECE_SAMPLES = 2**20
+_LIKELY_RATE = r"(?:data_?)?rate|frequency|hz", r"dt|interval|sampl(?:e|ing)[ _]?(?:interval|period)", "s"
+"""These names could mean something else, such as a heart rate, so they count only where nothing else gives the rate."""
 
 
 @dataclass(frozen=True)
 class _ArrayReader:
-    channels: Sequence[Channel]
+    channels: Sequence[tuple[Array, int]]
     arrangement: Arrangement
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
@@ -32,42 +37,62 @@ class _ArrayReader:
 
 
 def open_arrays(name: str, contents: Contents, options: ReadOptions) -> Opened:
-    channels, notes = list_channels(contents), list[str]()
-    chosen, _ = choose(channels, options, notes)
+    if is_labchart(contents):
+        return open_labchart(name, contents, options)
+    channels, notes = list_channels(contents, options.leads), list[str]()
+    chosen, is_guess = choose(channels, options, notes)
     if len(rates := {stated_rate(contents, each) for each in chosen}) > 1:
         raise RecordingError("the arrays of ECG differ in rate; choose some of one rate with --leads")
-    table = {each.column.position: each for each in channels if each.table == chosen[0].table}
-    columns = offered = [each.column for each in table.values()]
-    if options.leads:
-        offered = [each.column for each in chosen] + [column for column in columns if column.role is Role.TIME]
-        options = replace(options, leads=tuple(str(k + 1) for k in range(len(chosen))))
-    scan = TableScan(offered, options, Preamble(rates.pop(), _start(contents, chosen[0].array)))
-    scan.notes += notes if options.leads else []
-    leads = [table[column.position] for column in scan.leads]
-    _scan(scan, [*leads, table[scan.time.position]] if scan.time else leads)
+    table, array = [each for each in channels if each.table == chosen[0].table], chosen[0].array
+    offered = [each.column for each in chosen] + [each.column for each in table if each.column.role is Role.TIME]
+    fs, likely_fs = rates.pop(), stated_rate(contents, chosen[0], *_LIKELY_RATE) or 0
+    preamble = Preamble(fs, _start(contents, array), likely_fs=likely_fs if likely_fs >= 100 else None)
+    check_duration(array.n_samples / (fs or options.fs or preamble.likely_fs or limits.MAX_RATE_HZ))
+    scan = TableScan(offered, replace(options, leads=tuple(str(k + 1) for k in range(len(chosen)))), preamble)
+    scan.notes[:0] = notes + _note_unread(contents, channels, chosen, is_guess or bool(options.leads))
+    stored = {each.column.position: (each.array, each.index) for each in table}
+    leads = [stored[column.position] for column in scan.leads]
+    _scan(scan, [*leads, stored[scan.time.position]] if scan.time else leads)
     recording, arrangement = scan.finish(name)
+    if is_guess:
+        recording = replace(recording, guessed=replace(recording.guessed, leads=tuple(x.name for x in recording.leads)))
     return with_other_columns(
         (recording, _ArrayReader(leads, arrangement)),
-        columns,
-        lambda others: _ArrayReader([table[position] for position in others], arrangement.for_others(len(others))),
+        [each.column for each in table],
+        lambda others: _ArrayReader([stored[position] for position in others], arrangement.for_others(len(others))),
     )
 
 
-def _scan(scan: TableScan, channels: Sequence[Channel]) -> None:
+def _note_unread(contents: Contents, channels: list[Channel], chosen: list[Channel], are_listed: bool) -> list[str]:
+    """Name what could be a lead or a marker and is not read. The leads `are_listed` by the user or in another note."""
+    unread = ["/".join(place) for place in contents.refused if says_ecg("".join(place[-1:]))]
+    for each in channels:
+        label, is_beside = each.column.label, each.array.place in {lead.array.place for lead in chosen}
+        if each.column.role is Role.TIME:
+            is_named = names_time(label) or each.column.is_counter or each.column.seconds_per_unit
+            unread += [f"{label}, which runs like time"] if each.table == chosen[0].table and not is_named else []
+        elif says_marker(label):
+            unread += [f"{label}, which has another length or group"] if each.table != chosen[0].table else []
+        elif is_beside and not (are_listed or says_ecg(label) or says_other(label) or each in chosen):
+            unread.append(label)
+    return [f"Left out: {'; '.join(unread)}."] if unread else []
+
+
+def _scan(scan: TableScan, channels: Sequence[tuple[Array, int]]) -> None:
     """`channels` are the leads, then the time if there is one."""
-    n_samples, step = channels[0].array.n_samples, _PIECE_SAMPLES // max(each.array.n_channels for each in channels)
+    n_samples, step = channels[0][0].n_samples, _PIECE_SAMPLES // max(array.n_channels for array, _ in channels)
     for first in range(0, n_samples, step):
         values = _read_rows(channels, first, min(first + step, n_samples))
         scan.add(values[: len(scan.leads)], values[-1] if scan.time else None)
-    for samples in (each.array.samples for each in channels):
-        if isinstance(samples, StoredMatrix) and not isinstance(samples.where, str):
-            samples.where.read_through()  # the checksum comes last
+    for array, _ in channels:
+        if isinstance(array.samples, StoredMatrix) and not isinstance(array.samples.where, str):
+            array.samples.where.read_through()  # the checksum comes last
 
 
-def _read_rows(channels: Sequence[Channel], low: int, high: int) -> Values:
-    arrays = {id(each.array): each.array for each in channels}
+def _read_rows(channels: Sequence[tuple[Array, int]], low: int, high: int) -> Values:
+    arrays = {id(array): array for array, _ in channels}
     blocks = {key: read_values(array, low, high) for key, array in arrays.items()}
-    return np.stack([blocks[id(each.array)][each.index] for each in channels])
+    return np.stack([blocks[id(array)][index] for array, index in channels])
 
 
 def _start(contents: Contents, array: Array) -> tuple[dt.date | None, dt.time | None]:

@@ -34,4 +34,4 @@ def list_contents(path: str) -> Contents:
         values = np.array([cell.strip() or "nan" for cell in cells], object).astype(float)
     except ValueError:
         raise RecordingError("not a recording: the row holds more than plain numbers") from None
-    return Contents([Array((), len(values), 1, InMemory(values), 1 / per_unit)], facts)
+    return Contents([Array((), len(values), 1, InMemory(values))], facts | {("conversion",): (1 / per_unit,)})

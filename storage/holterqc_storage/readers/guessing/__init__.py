@@ -40,7 +40,8 @@ def _open_ecg(open_file: Open, options: ReadOptions) -> Opened:
         opened = open_file(options)
     except UnknownChannelsError as unknown:
         if found := _ecg_among(unknown.candidates, open_file, options):
-            return _open_guessed(open_file, options, found, "")
+            rest = ", ".join(name for name in unknown.candidates if name not in found)
+            return _open_guessed(open_file, options, found, f" Left out: {rest}." if rest else "")
         raise
     recording, reader = opened
     if not recording.guessed.leads:
@@ -50,7 +51,8 @@ def _open_ecg(open_file: Open, options: ReadOptions) -> Opened:
     if not (kept := [lead.name for lead in recording.leads if lead.name not in others]):
         raise NoEcgError(f"no channel is named as ECG, and {described}; {_CHOOSE}")
     if others:
-        recording, reader = _open_guessed(open_file, options, kept, f" Left out: {described}.")
+        more = f", and any channel after the first {limits.MAX_LEADS}" * (len(recording.leads) == limits.MAX_LEADS)
+        recording, reader = _open_guessed(open_file, options, kept, f" Left out: {described}{more}.")
     if recording.duration_s < limits.SHORTEST_S:
         # Nothing is graded, so no QRS will be found, and that would be held against the guess.
         recording = replace(recording, guessed=replace(recording.guessed, leads=()))
