@@ -112,7 +112,10 @@ def test_a_marker_column(tmp_path, rest):
             ["Button pressed, no symptoms", "Event 2", "Patient marker (double tap)", "PATIENT: button, readable"],
         ),
         (NOTICE, ["NOTE: Diary entries", "BAD_unusable", "GAP: chest", "REVIEW: ventricular 5 beats 180/min"]),
-        (NOTICE, ["LeadOff RA", "ECG2 saturated", "Battery 20%", "Obstructive apnea", "Stimulus/S 1", "T0", "(AFIB"]),
+        (
+            NOTICE,
+            ["LeadOff RA", "ECG2 saturated", "Low battery warning", "Obstructive apnea", "Stimulus/S 1", "T0", "(AFIB"],
+        ),
         (
             None,
             ["Premature ventricular contraction", "Left bundle branch block beat", "Fusion of paced and normal beat"],

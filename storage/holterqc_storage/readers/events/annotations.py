@@ -37,14 +37,15 @@ _MACHINE_WORD = re.compile(
     r"|respiratory event|position|left|right|eyes (?:open|closed)|breathe (?:in|out)|(?:deep|hold) breath|baseline|rr"
     r"|normal|sinus|rhythm|(?:atrial|(?:supra)?ventricular)(?: flutter| fibrillation)?|(?:tachy|brady)cardia|asystole"
     r"|af(?:ib|l)?|s?vt|vf|(?:bi|tri)geminy|couplet|paced|hr|min|max|no (?:symptoms?|events?|data)|asymptomatic"
+    r"|warning|alarm|overflow|overrange|voltage|firmware|samples?|onset|offset|photic|prone|upright|pacemaker|e[mo]g"
     r"|symptom.free|aufnahme|aufzeichnung|ende|batterie|elektroden?|[a-z])(?![^\W\d])"
 )
 """Of recorders, sleep scoring, test protocols and rhythm analysis."""
 _OWN_EXPORT = re.compile(r"(?:REVIEW|CONFIRMED|UNSURE): (?:ventricular|pause)|(?:GAP|UNREADABLE): |BAD_")
 _BEAT_LABEL = re.compile(
-    r"[a-z]|s?v[ep][bs]?|p[avj]c|[av]pc|qrs\W*(?:complex|onset|offset|peak)?|[pqrst].?(?:peak|wave)|beat"
-    r"|(?:premature )?(?:normal|sinus|(?:aberrated )?atrial|(?:supra)?ventricular|junctional|nodal|paced|fusion|unknown"
-    r"|unclassifi\w+|\w+ bundle branch block|[nvsfq])"
+    r"[a-z]|s?v[ep][bs]?|p[avj]c|[av]pc|qrs\W*(?:complex|onset|offset|peak|\d*)|[pqrst].?(?:peak|wave)|beat"
+    r"|(?:r.on.t )?(?:premature )?(?:normal|sinus|(?:aberrated )?atrial|(?:supra)?ventricular|junctional|nodal|paced"
+    r"|fusion|unknown|unclassifi\w+|\w+ bundle branch block|[nvsfq])"
     r"(?: \(?(?:premature|ectopic|escape|junctional|or)\)?| of .* and \w+)* (?:beat|contraction)"
 )
 _NO_LETTERS = string.punctuation + string.digits + " "
