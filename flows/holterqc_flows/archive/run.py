@@ -24,7 +24,7 @@ from holterqc_flows.archive.planning.jobs import Job, WantedOutputs
 from holterqc_flows.archive.planning.plan import Plan, Scope, UserTables
 from holterqc_flows.archive.state import reading_of
 from holterqc_flows.archive.summary.counts import count_changes
-from holterqc_flows.archive.summary.planned_hours import check_planned_hours
+from holterqc_flows.archive.summary.planned_hours import check_planned_hours, describe_unplanned
 from holterqc_flows.archive.summary.rows import Row, summary_row
 from holterqc_flows.archive.summary.shown_columns import require_columns
 from holterqc_flows.archive.summary.writer import SummaryWriter
@@ -205,9 +205,8 @@ class Run:
         unjoined = (self.states[row["recording"]] for row in given if self.jobs and not self.settings.join_by)
         if hint := describe_likely_parts(unjoined):
             self._observer.remark(hint)
-        unplanned = sum(row["status"] == "ok" and not row["planned_h"] for row in given)
-        if unplanned and self.settings.min_share:
-            self._observer.remark(f"Recordings without planned hours, which --min-share cannot judge: {unplanned}.")
+        if unplanned := describe_unplanned(given, self._processor.wanted.requirement):
+            self._observer.remark(unplanned)
         for name in sorted(name for name in self._plan.being_written if rows.get(name, {}).get("status") == "ok"):
             self._observer.remark(f"{name}: a part is still being written, and is left for the next run.")
         return RunResult(given, self._plan.up_to_date, worklist, unread=self._unread, loss=self._summary.loss)

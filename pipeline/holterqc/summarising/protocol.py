@@ -128,4 +128,5 @@ def hours_rounded_down(seconds: float) -> str:
 
 def percent_rounded_down(share: float) -> str:
     """Write a share so that too little never reads as the share that is needed."""
-    return f"{math.floor(100 * share + 1e-9)}%"
+    places = 1 if share >= 0.01 else 10
+    return f"{math.floor(100 * places * share + 1e-9) / places:g}%"

@@ -40,9 +40,9 @@ def test_the_manifest_wins_and_other_hours_or_a_persons_grade_change_the_answer_
         ).up_to_date
         == 2
     )
-    assert column(out, "protocol_reason") == {"own": "too little: 0% of the planned 24 h, under 80%", "off": ""}
+    assert column(out, "protocol_reason") == {"own": "too little: 0.2% of the planned 24 h, under 80%", "off": ""}
     assert remarks == ["Recordings without planned hours, which --min-share cannot judge: 1."]
-    assert "0% of the planned 24 h can be analysed" in (out / "recordings/own/report.html").read_text()
+    assert "0.2% of the planned 24 h can be analysed" in (out / "recordings/own/report.html").read_text()
     assert "planned" not in (out / "recordings/off/report.html").read_text()
     screen(tmp_path / "in", out, manifest=manifest(tmp_path, "own;0,05", "off;"), planned_h=0.1, min_share=0.8)
     assert contents(out / "recordings") == before
@@ -86,11 +86,16 @@ def test_only_a_recent_file_that_was_worn_to_its_end_is_still_worn(began_h_ago, 
     assert is_still_worn(row, {"arrived": time.time(), "grew": grew}, planned_h) == expected
 
 
-@pytest.mark.parametrize("cell", ["7 days", "0", "-24", "1,080", "24:00", "nan", "1e9"])
+@pytest.mark.parametrize("cells", [{"planned h": "24,0"}, {"planned (h)": "2.4E+01"}, {"planned_hours": "24 H"}])
+def test_hours_are_read_as_people_and_spreadsheets_write_them(cells):
+    assert read_planned_h(cells) == 24
+
+
+@pytest.mark.parametrize("cell", ["7 days", "0", "-24", "1,080", "24:00", "inf", "1e9"])
 def test_hours_that_cannot_be_read_are_refused_by_their_line(archive, out, tmp_path, cell):
     assert read_planned_h({"planned_h": cell}) is None
     with pytest.raises(InputError, match=r"manifest\.csv, line 3: planned_h must be a number of hours"):
-        screen(archive, out, manifest=manifest(tmp_path, "a;24", f"b;{cell}"))
+        screen(archive, out, manifest=manifest(tmp_path, "a;N/A", f"b;{cell}"))
 
 
 @pytest.mark.parametrize(
