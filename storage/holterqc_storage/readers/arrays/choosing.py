@@ -26,7 +26,7 @@ _RATE = (
     r"(?:f_?s|sr|sfreq|(?:nominal_)?s_?rate|freq|fsamp(?:le)?|samp(?:le|ling)?[ _-]?(?:rate|freq(?:uency)?)"
     r"|samples_?per_?sec(?:ond)?|starting_time_rate)(?:[ _]?[(\[]?hz[)\]]?)?"
 )
-_NAMES = r"desc|(?:(?:ch|chan|channel|lead|sig|signal|column)[ _]?)?(?:names?|labels?|titles?)|leads?|channels|columns"
+_NAMES = r"desc|(?:(?:ch|chan|channel|lead|sig|signal|column)[ _]?)?(?:names?|labels?)|leads?|channels|columns"
 _GAIN = r"(?:adc_?)?gain|scale(?:_factor)?|lsb|channel_conversion"
 _FIRST_ROWS = 4000
 """A lead can drift as steadily as a clock for a second or two, but not through several beats."""
@@ -55,7 +55,7 @@ def list_channels(contents: Contents, leads: Sequence[str] = ()) -> list[Channel
     for array in contents.arrays:
         rows = min(_FIRST_ROWS, array.n_samples, 2**20 // n_channels)
         if (stored := array.samples.read(0, rows)).dtype.kind in "mM":
-            array = replace(array, origin=np.fmin.reduce(stored.astype(f"{stored.dtype.kind}8[us]"), axis=None))
+            array = replace(array, origin=np.fmin.reduce(stored, axis=None))
         first, (names, are_stated) = read_values(array, 0, rows), _names(contents, array)
         for index, name in enumerate(names):
             column = _described(Column.of_numbers(position, name, first[index]), contents, array, index)
@@ -112,7 +112,7 @@ def read_values(array: Array, first: int, stop: int) -> Values:
     with np.errstate(all="ignore"):
         values = array.samples.read(first, stop).T
         if array.origin is not None:
-            values = (values.astype(array.origin.dtype) - array.origin) / np.timedelta64(1, "s")
+            values = (values - array.origin).astype("m8[ns]") / np.timedelta64(1, "s")
         return np.where(np.abs(values := values.astype(float)) < 1e30, values, np.nan)
 
 
@@ -176,7 +176,9 @@ def _names(contents: Contents, array: Array) -> tuple[list[str], bool]:
     own = "".join(array.place[-1:])
     if is_anonymous(own) and any(map(says_ecg, array.place)):
         own = "ECG"
-    names = contents.fact(array, "sensor", array.n_channels) or contents.fact(array, _NAMES, array.n_channels)
+    names = next(
+        filter(None, (contents.fact(array, key, array.n_channels) for key in ("sensor", _NAMES, "titles?"))), ()
+    )
     if names and all(isinstance(name, str) for name in names):
         # One word beside one array could be anything, such as a patient's name.
         if array.n_channels > 1 or (says_ecg(str(names[0])) and (len(contents.arrays) == 1 or is_anonymous(own))):

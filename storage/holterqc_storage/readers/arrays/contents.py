@@ -43,6 +43,7 @@ class Contents:
     """They can identify a person, so only those with known names are used."""
     refused: dict[Place, tuple[str, int]] = field(default_factory=dict)
     """These entries are not read. Each has what it is, in words for the user, and its number of values."""
+    notes: list[str] = field(default_factory=list)
     n_entries: int = 0
 
     def count(self, place: Place) -> None:

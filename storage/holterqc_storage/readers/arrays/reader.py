@@ -39,7 +39,7 @@ class _ArrayReader:
 def open_arrays(name: str, contents: Contents, options: ReadOptions) -> Opened:
     if is_labchart(contents):
         return open_labchart(name, contents, options)
-    channels, notes = list_channels(contents, options.leads), list[str]()
+    channels, notes = list_channels(contents, options.leads), [*contents.notes]
     chosen, is_guess = choose(channels, options, notes)
     if len(rates := {stated_rate(contents, each) for each in chosen}) > 1:
         raise RecordingError("the arrays of ECG differ in rate; choose some of one rate with --leads")
@@ -47,7 +47,8 @@ def open_arrays(name: str, contents: Contents, options: ReadOptions) -> Opened:
     offered = [each.column for each in chosen] + [each.column for each in table if each.column.role is Role.TIME]
     fs, likely_fs = rates.pop(), stated_rate(contents, chosen[0], *_LIKELY_RATE) or 0
     preamble = Preamble(fs, _start(contents, array), likely_fs=likely_fs if likely_fs >= 100 else None)
-    check_duration(array.n_samples / (fs or options.fs or preamble.likely_fs or limits.MAX_RATE_HZ))
+    if array.n_samples > limits.MAX_DURATION_S * limits.MIN_RATE_HZ:  # a pass over it would take long
+        check_duration(array.n_samples / (fs or options.fs or preamble.likely_fs or limits.MAX_RATE_HZ))
     scan = TableScan(offered, replace(options, leads=tuple(str(k + 1) for k in range(len(chosen)))), preamble)
     scan.notes[:0] = notes + _note_unread(contents, channels, chosen, is_guess or bool(options.leads))
     stored = {each.column.position: (each.array, each.index) for each in table}
