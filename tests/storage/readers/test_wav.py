@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 import soundfile
 
-from holterqc_storage.gzip_paths import inner_path
-from holterqc_storage.readers.arrays.wav import list_contents
 from support.containers import saved, wav_bytes
 from support.recordings import open_bytes, read_all
 from support.text_exports import heartbeats
@@ -19,8 +17,7 @@ WHOLE = wav_bytes(ECG, 250)
 
 def read(tmp_path, content, name="r.wav"):
     source = open_bytes(tmp_path, content, name)
-    notes = getattr(list_contents(inner_path(str(tmp_path / name))), "notes", [])
-    return read_all(source)[-1].counts.tolist(), [note for note in notes if "that it holds" in note]
+    return read_all(source)[-1].counts.tolist(), [note for note in source.recording.notes if "that it holds" in note]
 
 
 @pytest.mark.parametrize("stated", [0, 500, 501, 2**31 - 1, 2**32 - 1])
