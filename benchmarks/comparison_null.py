@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from holterqc.comparison.groups import PRIMARY, compare_groups
-from holterqc.comparison.profiles import COURSES, Profile
+from holterqc.comparison.groups import ANALYSABLE, compare_groups
+from holterqc.comparison.profiles import COURSES, MadeBy, Profile
 
-BLANK = Profile({}, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, ("", ""))
+BLANK = Profile({}, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, MadeBy())
 
 
 def simulated_study(rng, devices, subjects, paired):
@@ -38,7 +38,7 @@ def false_findings(trials, devices, subjects, paired, seed=0):
     for _ in range(trials):
         differences = compare_groups(simulated_study(rng, devices, subjects, paired), paired).differences
         measures = {each.measure for each in differences if each.significant}
-        found.append((PRIMARY in measures, bool(measures - {PRIMARY})))
+        found.append((ANALYSABLE in measures, bool(measures - {ANALYSABLE})))
     return np.mean(found, axis=0)
 
 

@@ -65,7 +65,12 @@ def test_the_demo_shows_what_it_promises_and_can_be_run_again(tmp_path, monkeypa
         assert float(row["offset_s"]) == pytest.approx((gel.start - dry.start).total_seconds() + dry.late_s, abs=0.02)
         assert float(row["drift_ppm"]) == pytest.approx(dry.drift_ppm, abs=2)
     assert {"rest", "light", "vigorous"} < {row["movement"] for row in read_csv(str(out / "comparison.csv"))}
-    assert "gel patch has a higher analysable share" in (out / "comparison.html").read_text()
+    comparison = (out / "comparison.html").read_text()
+    assert "gel patch has a higher analysable share of the planned hours" in comparison
+    assert "dry patch in 6 of 10 subjects" in " ".join(comparison.split())
+    flags = {row["group"]: row["flag"] for row in read_csv(str(out / "trends.csv")) if row["month"] == "all"}
+    assert flags.pop("Synthetic B").startswith("Lead ECG2 was first poor and then dead in 4 recordings in a row")
+    assert {*flags.values()} == {""}
 
     demo()
     assert read_csv(str(out / "summary.csv")) == summary

@@ -17,6 +17,7 @@ from holterqc_flows.cli import (
     screen,
     station,
     train,
+    trends,
     verify,
 )
 from holterqc_flows.cli.console import say, warn
@@ -35,7 +36,7 @@ app = typer.Typer(
 for _command in (
     *(screen.screen, screen.batch, demo.demo, inspect.inspect, compare.compare, evaluate.evaluate),
     *(verify.verify, retention.forget, retention.prune, station.serve, station.labels, station.audit),
-    *(export.export, compile.compile),
+    *(trends.trends, export.export, compile.compile),
 ):
     app.command()(_command)
 app.add_typer(train.app, name="train")

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from holterqc_flows.cli.console import console, plain, progress_bar, say, warn
-from holterqc_storage.errors import InputError
+from holterqc_storage.errors import StoreError
 
 if TYPE_CHECKING:
+    from holterqc.comparison.profiles import MadeBy
+    from holterqc_flows.archive.folder.output_folder import OutputFolder
     from holterqc_flows.settings import Settings
 
 _REMOTE_READERS = 8
@@ -36,7 +38,7 @@ def compare(
     ] = None,
     reference: Annotated[
         str | None,
-        typer.Option(metavar="GROUP", help="The group that the others were worn together with. Needs --pair-by."),
+        typer.Option(metavar="GROUP", help="With --pair-by, the group that others were worn with; else for --margin."),
     ] = None,
     margin: Annotated[
         float | None,
@@ -51,21 +53,25 @@ def compare(
     config: Annotated[
         str | None, typer.Option(metavar="FILE", help="Settings in TOML, for the cluster and its TLS keys.")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Compare only these recordings. It can be repeated."),
+    ] = None,
 ) -> None:
     """Compare devices from stored results, into DIR/comparison.html and DIR/comparison.csv."""
     from rich.table import Table
 
-    from holterqc.comparison.groups import PRIMARY
+    from holterqc.comparison.groups import PLANNED
     from holterqc.comparison.study import Reference, run_study
+    from holterqc_flows.archive.folder.output_folder import OutputFolder
     from holterqc_flows.archive.summary.comparison_link import link_the_comparison
+    from holterqc_flows.pages.comparison.findings import findings
     from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE
-    from holterqc_flows.pages.comparison.page import findings, write_comparison
+    from holterqc_flows.pages.comparison.page import write_comparison
     from holterqc_flows.pages.comparison.pair_plot import draw_pair
     from holterqc_flows.settings import load_settings
     from holterqc_storage import files
 
-    if margin is not None and reference is None:
-        raise InputError("--margin needs --reference, the group that the others must not be worse than")
     out = files.absolute(folder)
     settings = load_settings(config, out=out, workers=workers, scheduler=scheduler)
     with progress_bar() as bar:
@@ -76,8 +82,11 @@ def compare(
             pair_by,
             subject,
             lambda done, total: bar.update(task, completed=done, total=total),
-            None if reference is None else Reference(reference, margin, partial(draw_pair, out)),
+            None if reference is None else Reference(reference, partial(draw_pair, out)),
             partial(_run_on_dask, settings),
+            margin,
+            where or (),
+            partial(_made_by, OutputFolder(out)),
         )
     write_comparison(out, study)
     link_the_comparison(out)
@@ -85,13 +94,17 @@ def compare(
     table = Table(box=None, pad_edge=False)
     table.add_column(plain(study.by), overflow="fold")
     with_protocol = all(group.protocol for group in study.comparison.groups)
-    for heading in ("recordings", "subjects", "analysable (IQR)", "noisy", *["enough"] * with_protocol):
+    primary = study.comparison.primary
+    primary_heading = "of planned (IQR)" if primary == PLANNED else "analysable (IQR)"
+    for heading in ("recordings", "subjects", primary_heading, "noisy", *["enough"] * with_protocol):
         table.add_column(heading, justify="right")
     for group in study.comparison.groups:
-        low, median, high = group.quartiles(PRIMARY)
+        low, median, high = group.quartiles(primary)
         sizes = str(group.n_recordings), str(len(group.subjects))
         shares = [f"{each.value:.0%}" for each in (group.noisy, *[group.protocol] * with_protocol) if each]
         table.add_row(plain(group.name), *sizes, f"{median:.1%} ({low:.1%} to {high:.1%})", *shares)
+    if study.where:
+        say(f"Only recordings whose {study.where} are compared.")
     if study.together:
         say("Over the whole of each recording:")
     console.print(table)
@@ -104,6 +117,15 @@ def compare(
     say(f"Comparison: {files.join(out, PAGE)}", "bold")
     if study.unreadable:
         raise typer.Exit(1)
+
+
+def _made_by(folder: "OutputFolder", recording: str) -> "MadeBy":
+    from holterqc.comparison.profiles import MadeBy
+
+    with contextlib.suppress(StoreError, OSError):  # the page then says that its models are unknown
+        if result := folder.read_state(recording).result:
+            return MadeBy.named_in(result.analysis)
+    return MadeBy()
 
 
 def _run_on_dask(settings: "Settings", tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:

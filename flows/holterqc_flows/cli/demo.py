@@ -15,6 +15,7 @@ import typer
 from holterqc_flows.cli.compare import compare
 from holterqc_flows.cli.compile import COMPILING
 from holterqc_flows.cli.console import progress_bar, say, warn
+from holterqc_flows.cli.trends import trends
 from holterqc_storage.errors import InputError
 
 _ARCHIVE = "synthetic-archive"
@@ -23,7 +24,7 @@ _ARCHIVE = "synthetic-archive"
 def demo(
     out: Annotated[str, typer.Option(metavar="DIR", help="A local folder for the demo alone.")] = "holterqc-demo",
 ) -> None:
-    """Simulate a small synthetic archive, run batch and compare on it, and say where the worklist is."""
+    """Simulate a small synthetic archive, run batch, compare and trends on it, and say where the worklist is."""
     from holterqc_flows.batch import run_batch
     from holterqc_flows.cli.screen import run_and_report
     from holterqc_flows.demo.archive import REFERENCE, demo_recordings, write_diary, write_manifest, write_recording
@@ -46,6 +47,8 @@ def demo(
         raise typer.Exit(status)
     say("")
     compare(str(folder), by="device", pair_by="subject", reference=REFERENCE, margin=10)
+    say("")
+    trends(str(folder), by=["recorder"])
     say(f"Open the worklist in a browser: {folder / WORKLIST}", "bold")
     say(f"See any second of ECG, and decide: {_command_line('serve', str(folder))}", "bold")
 

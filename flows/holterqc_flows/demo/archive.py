@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Literal
 
@@ -20,6 +21,9 @@ _IN_PARTS = "synthetic-clean-patch"
 _PATCH_HZ = 128
 _STUDY_SUBJECTS = 10
 _STUDY_S = 90 * 60
+_FALLS_OFF_S = {2: 4560, 3: 3420, 5: 4640, 6: 4700, 8: 3500, 9: 4600}
+"""By subject, this is when the dry patch comes off, during a walk or a run."""
+_LAB_MONTHS, _LAB_S = 6, 60
 _START = dt.datetime(2025, 3, 3, 9, 30)
 
 
@@ -31,11 +35,13 @@ class DemoRecording:
     subject: str = ""
     wear: str = ""
     """The recording that it is a part of."""
+    planned_h: float | None = None
+    recorder: str = ""
 
 
 def demo_recordings() -> list[DemoRecording]:
-    """Four recordings to read, and a study in which each subject wears two patches at once."""
-    return [*_clean_patch(), _noisy_patch(), _early_loss(), _twelve_leads(), *_study()]
+    """Give four recordings to read, a study in which each subject wears two patches at once, and a lab's half year."""
+    return [*_clean_patch(), _noisy_patch(), _early_loss(), _twelve_leads(), *_study(), *_lab()]
 
 
 def write_recording(folder: Path, recording: DemoRecording) -> None:
@@ -48,7 +54,7 @@ def write_recording(folder: Path, recording: DemoRecording) -> None:
 
 
 def write_manifest(path: Path, recordings: list[DemoRecording]) -> None:
-    columns = ("device", "subject", "wear")
+    columns = ("device", "subject", "wear", "planned_h", "recorder")
     rows = [{"file": f"{each.name}.edf", **{name: getattr(each, name) for name in columns}} for each in recordings]
     write_csv(str(path), ("file", *columns), rows)
 
@@ -162,10 +168,26 @@ def _worn_together(number: int, rng: np.random.Generator) -> list[DemoRecording]
         events = _bursts(seed, "muscle", 0.12, share, 90, (0, _STUDY_S))
         for k, bout in enumerate(own, 1):
             events += _bursts(seed + k, "motion", 0.9, 7 * share * bout.bounce_g, 25, bout[:2])
+        if device == "dry" and number in _FALLS_OFF_S:
+            events.append(Event("off", _FALLS_OFF_S[number] - since_s, _STUDY_S))
         recorder = Recorder(_STUDY_S, _PATCH_HZ, ("ECG",), heart.heart_rate, tuple(events), seed, start, heart=heart)
         if device == "dry":
             shown = start + dt.timedelta(seconds=late_s + wrong_s)
             recorder = replace(recorder, start=shown, late_s=late_s, drift_ppm=rng.uniform(-80, 80), bouts=own)
         name = f"synthetic-study-{number:02}-{device}"
-        recordings.append(DemoRecording(name, recorder, f"Synthetic {device} patch", f"S{number:02}"))
+        group, subject = f"Synthetic {device} patch", f"S{number:02}"
+        recordings.append(DemoRecording(name, recorder, group, subject, planned_h=_STUDY_S / HOUR_S))
+    return recordings
+
+
+def _lab() -> list[DemoRecording]:
+    """Three recorders make a short recording each month. The second lead of one gets noisy, and then goes dead."""
+    noisy, dead = Event("motion", 0, _LAB_S, 0.8, ("ECG2",)), Event("flat", 0, _LAB_S, leads=("ECG2",))
+    faults = {("B", 3): (noisy,), ("B", 4): (noisy,), ("B", 5): (dead,), ("B", 6): (dead,)}
+    recordings = []
+    for number, (month, recorder) in enumerate(product(range(1, _LAB_MONTHS + 1), "ABC"), 1):
+        events, start = faults.get((recorder, month), ()), _START.replace(month=month, day=5 + number)
+        simulation = Simulation(_LAB_S, _PATCH_HZ, heart_rate=60 + number, events=events, seed=20 + number, start=start)
+        name = f"synthetic-lab-{number:02}"
+        recordings.append(DemoRecording(name, simulation, subject=f"P{number:02}", recorder=f"Synthetic {recorder}"))
     return recordings

@@ -1,4 +1,4 @@
-"""What `compare` has written, at the station."""
+"""What `compare` and `trends` have written, at the station."""
 
 import hmac
 import re
@@ -11,7 +11,7 @@ from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
 from holterqc_flows.archive.folder.output_folder import OutputFolder
-from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE, is_ours, list_plots
+from holterqc_flows.pages.comparison.output_files import COMMANDS, PLOTS, is_ours, list_plots
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.station.access import WITHOUT_SCRIPTS
 from holterqc_flows.station.audit import DOWNLOADED, OPENED, VIEWED, AccessRecorder
@@ -21,24 +21,26 @@ from holterqc_storage import files
 # Users' text cannot match these, because its angle brackets and quotation marks are escaped.
 _SCRIPT = re.compile(rb"<script>.*?</script>", re.DOTALL)
 _PLOT_ADDRESS = re.compile(rf'(?<=="{PLOTS}/)[^"]*'.encode())
+_RECORDING_LINK = re.compile(rb'<a(?: href="[^"]*")? data-key="([^"]*)">')
 
 
 class ComparisonRoutes:
-    """The page is served as it was written, with the files that it links to."""
+    """A page is served as it was written, with the files and recordings that it links to."""
 
     def __init__(self, folder: OutputFolder, recorder: AccessRecorder) -> None:
         self._folder, self._record = folder, recorder.record
         self._secret = secrets.token_bytes()
         self.routes = [
-            Route(f"/{PAGE}", self._page),
-            *(Route(f"/{name}", self._table) for name in (TABLE, ALIGNMENT)),
+            *(Route(f"/{name}", self._page if name.endswith(".html") else self._table) for name in COMMANDS),
             Route(f"/{PLOTS}/{{key}}", self._plot),
         ]
 
     def _page(self, request: Request) -> Response:
-        page = _SCRIPT.sub(b"", self._read(PAGE)).replace(f'href="{WORKLIST}"'.encode(), b'href="/"')
-        page = _PLOT_ADDRESS.sub(lambda name: self._key_of(unquote(name[0])).encode(), page)
-        self._record(request.user, OPENED, "", PAGE)
+        name = files.name(request.url.path)
+        page = _SCRIPT.sub(b"", self._read(name)).replace(f'href="{WORKLIST}"'.encode(), b'href="/"')
+        page = _PLOT_ADDRESS.sub(lambda plot: self._key_of(unquote(plot[0])).encode(), page)
+        page = _RECORDING_LINK.sub(lambda link: b'<a href="/recordings/%b">' % link[1] if link[1] else b"<a>", page)
+        self._record(request.user, OPENED, "", name)
         return HTMLResponse(page, headers=WITHOUT_SCRIPTS)
 
     def _table(self, request: Request) -> Response:
@@ -56,7 +58,7 @@ class ComparisonRoutes:
 
     def _read(self, name: str) -> bytes:
         if not is_ours(self._folder.path, name):
-            raise HTTPException(404, f"There is no {name}. `holterqc compare` makes it.")
+            raise HTTPException(404, f"There is no {name}. `holterqc {COMMANDS[name]}` makes it.")
         return read_within(self._folder, files.join(self._folder.path, name))
 
     def _key_of(self, plot: str) -> str:

@@ -3,20 +3,22 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
 from holterqc.comparison import statistics
 from holterqc.comparison.bands import TypicalBand, pool_bands
-from holterqc.comparison.profiles import COURSES, Profile
+from holterqc.comparison.detachment import DetachmentTest, WearEnd, detachment_test, wear_end
+from holterqc.comparison.profiles import COURSES, MadeBy, Profile
 from holterqc.comparison.statistics import Estimate, Values
 
-PRIMARY = "analysable_share"
-MEASURES = (PRIMARY, "good_share", "wear_h", "noisy_share")
+PLANNED, ANALYSABLE = "planned_share", "analysable_share"
+MEASURES = (PLANNED, ANALYSABLE, "good_share", "wear_h", "noisy_share")
+"""The first that is known is the primary measure."""
 PROTOCOL = "protocol_met_share"
-COURSE_MEASURES = (PRIMARY, "good_share")
+COURSE_MEASURES = (ANALYSABLE, "good_share")
 ALPHA = 0.05
 SMALL_GROUP = 10
 
@@ -44,6 +46,15 @@ class Group:
     causes: dict[tuple[str, str], float]
     """Means over the subjects."""
     band: TypicalBand = TypicalBand()  # noqa: RUF009
+    wear_ends: dict[str, WearEnd] = field(default_factory=dict)
+    """By subject, this is the end of their first wear. A second can be on account of the first."""
+
+    @property
+    def n_came_off(self) -> int:
+        return sum(end.came_off for end in self.wear_ends.values())
+
+    def mean(self, measure: str) -> float:
+        return float(self.values[measure].mean())
 
     def quartiles(self, measure: str) -> Quartiles:
         return quartiles_of(self.values[measure])
@@ -82,6 +93,16 @@ class Comparison:
     differences: list[Difference]
     paired: bool
     warnings: list[str]
+    detachment_tests: list[DetachmentTest]
+    made_by: list[MadeBy]
+
+    @property
+    def primary(self) -> str:
+        return self.measures[0]
+
+    @property
+    def has_detachments(self) -> bool:
+        return any(group.n_came_off for group in self.groups)
 
     @property
     def measures(self) -> list[str]:
@@ -101,25 +122,24 @@ class Comparison:
 def compare_groups(recordings: Iterable[tuple[str, str, Profile]], paired: bool) -> Comparison:
     """Compare (group, subject, profile) recordings. Paired tests use the subjects that two groups share.
 
-    The tests of the primary measure are corrected as one family, and those of all other measures as another.
+    The tests of the primary measure are corrected as one family, those of all other measures as another, and those
+    of detachment as a third.
     """
     nested: dict[str, dict[str, list[Profile]]] = {}
     for group, subject, profile in recordings:
         nested.setdefault(group, {}).setdefault(subject, []).append(profile)
     groups = [_summarise(name, nested[name]) for name in sorted(nested)]
     raw = [each for first, second in combinations(groups, 2) for each in _differences(first, second, paired)]
-    differences = []
-    for family in ([d for d in raw if d.measure == PRIMARY], [d for d in raw if d.measure != PRIMARY]):
+    differences, primary = [], next(filter(groups[0].values.__contains__, MEASURES))
+    for family in ([d for d in raw if d.measure == primary], [d for d in raw if d.measure != primary]):
         adjusted = statistics.holm([each.p for each in family])
         differences += [replace(each, p_adjusted=p) for each, p in zip(family, adjusted, strict=True)]
     differences.sort(key=lambda each: MEASURES.index(each.measure))
     warnings = _warnings(groups, differences, paired)
-    if (
-        len({profile.models for subjects in nested.values() for own in subjects.values() for profile in own} - {None})
-        > 1
-    ):
+    made_by = sorted({profile.made_by for subjects in nested.values() for own in subjects.values() for profile in own})
+    if len({each[1:] for each in made_by if any(each)}) > 1:
         warnings.append("The recordings were not all graded by the same models. Screen them again before you compare.")
-    return Comparison(groups, differences, paired, warnings)
+    return Comparison(groups, differences, paired, warnings, _detachment_tests(groups, paired), made_by)
 
 
 def quartiles_of(values: Values) -> Quartiles:
@@ -135,15 +155,23 @@ def _summarise(name: str, by_subject: Mapping[str, Sequence[Profile]]) -> Group:
             for cause, share in profile.causes.items():
                 causes[cause] = causes.get(cause, 0.0) + share / len(own) / len(subjects)
     measures = [m for m in (*MEASURES, PROTOCOL) if all(m in p.measures for own in subjects for p in own)]
+    values = {m: np.array([sum(p.measures[m] for p in own) / len(own) for own in subjects]) for m in measures}
+    analysable_h = [sum(p.measures[ANALYSABLE] * p.measures["wear_h"] for p in own) / len(own) for own in subjects]
+    firsts = {subject: min(own, key=lambda profile: profile.start) for subject, own in by_subject.items()}
     return Group(
         name=name,
         n_recordings=sum(map(len, subjects)),
         total_wear_h=sum(profile.measures["wear_h"] for own in subjects for profile in own),
         subjects=tuple(by_subject),
-        values={m: np.array([sum(p.measures[m] for p in own) / len(own) for own in subjects]) for m in measures},
+        values=values | {"analysable_h": np.array(analysable_h)},
         courses={course: _steps(subjects, course) for course in COURSES},
         causes=causes,
         band=pool_bands([pool_bands([profile.band for profile in own]) for own in subjects]),
+        wear_ends={
+            subject: wear_end(first.wear_end_s, first.duration_s, first.planned_h)
+            for subject, first in firsts.items()
+            if first.wear_end_s is not None
+        },
     )
 
 
@@ -179,6 +207,18 @@ def _differences(first: Group, second: Group, paired: bool) -> list[Difference]:
         p = statistics.rank_test(a, b, paired)
         found.append(Difference(measure, first.name, second.name, len(a), len(b), estimate(a, b, paired), p, p))
     return found
+
+
+def _detachment_tests(groups: Sequence[Group], paired: bool) -> list[DetachmentTest]:
+    tests = []
+    for first, second in combinations(groups, 2) if any(group.n_came_off for group in groups) else ():
+        shared = [subject for subject in first.wear_ends if subject in second.wear_ends]
+        a, b = ([own[each] for each in (shared if paired else own)] for own in (first.wear_ends, second.wear_ends))
+        if min(len(a), len(b)) > 1:
+            p = detachment_test(a, b, paired)
+            tests.append(DetachmentTest(first.name, second.name, len(a), len(b), p, p))
+    adjusted = statistics.holm([each.p for each in tests])
+    return [replace(each, p_adjusted=p) for each, p in zip(tests, adjusted, strict=True)]
 
 
 def _warnings(groups: Sequence[Group], differences: Sequence[Difference], paired: bool) -> list[str]:

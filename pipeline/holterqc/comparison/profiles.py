@@ -1,7 +1,8 @@
 """The few figures of one recording that a comparison needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,10 +11,23 @@ from holterqc.array_types import Indices
 from holterqc.comparison.bands import TypicalBand, band_of
 from holterqc.comparison.statistics import Values
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
+from holterqc.summarising.wear import find_wear_end
 from holterqc.variables import Grade
 
 COURSES = ("day_of_wear", "hour_of_wear", "hour_of_day")
 """Wear counts from the first ECG. `hour_of_wear` covers the first day only."""
+
+
+class MadeBy(NamedTuple):
+    """The release and the models that made a result. A name that is unknown is empty."""
+
+    version: str = ""
+    segment_model: str = ""
+    verdict_model: str = ""
+
+    @classmethod
+    def named_in(cls, attrs: Mapping[str, str]) -> "MadeBy":
+        return cls(*(attrs.get(name, "") for name in ("holterqc_version", "segment_model", "verdict_model")))
 
 
 @dataclass(frozen=True)
@@ -24,8 +38,13 @@ class Profile:
     """For each of COURSES, seconds as (worn, analysable, good) by step."""
     causes: dict[tuple[str, str], float]
     """Share of wear time by ("lost" or "fair", cause)."""
-    models: tuple[str, str] | None
+    made_by: MadeBy
     band: TypicalBand = TypicalBand()  # noqa: RUF009
+    wear_end_s: float | None = None
+    """A row of release 0.3.0 or earlier does not give it."""
+    duration_s: float = 0
+    planned_h: float | None = None
+    start: str = ""
 
 
 def profile_recording(quality: xr.Dataset) -> Profile:
@@ -51,13 +70,15 @@ def profile_recording(quality: xr.Dataset) -> Profile:
             "hour_of_day": np.zeros((3, 0)) if hour is None else _by_step(seconds, hour),
         },
         causes=causes,
-        models=(quality.attrs["segment_model"], quality.attrs["verdict_model"]),
+        made_by=MadeBy.named_in(quality.attrs),
         band=band_of(quality),
+        wear_end_s=find_wear_end(timeline.edges_s, timeline.worn),
+        duration_s=timeline.duration_s,
     )
 
 
-def profile_row(row: Mapping[str, str]) -> Profile:
-    """What a row of summary.csv gives: no good share, courses, causes or models."""
+def profile_row(row: Mapping[str, str], made_by: MadeBy) -> Profile:
+    """Give what a row of summary.csv holds, which is no good share, no courses and no causes."""
     wear_s, analysable_s = float(row["wear_s"] or 0), float(row["analysable_s"] or 0)
     measures = {
         "analysable_share": analysable_s / wear_s if wear_s else 0.0,
@@ -65,14 +86,15 @@ def profile_row(row: Mapping[str, str]) -> Profile:
         "noisy_share": float(row["verdict"] == "noisy"),
     }
     band = TypicalBand(narrow_share=float(bool(row.get("narrow_band"))))
-    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, None, band)
+    wear_end_s, duration_s = float(row["wear_end_s"]) if row.get("wear_end_s") else None, float(row["duration_s"] or 0)
+    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, made_by, band, wear_end_s, duration_s)
 
 
 def without_details(profile: Profile) -> Profile:
     """As if from a row, to stand beside those that are."""
     measures = {name: value for name, value in profile.measures.items() if name != "good_share"}
     band = TypicalBand(narrow_share=profile.band.narrow_share)
-    return Profile(measures, dict.fromkeys(COURSES, np.zeros((3, 0))), {}, profile.models, band)
+    return replace(profile, measures=measures, courses=dict.fromkeys(COURSES, np.zeros((3, 0))), causes={}, band=band)
 
 
 def _by_step(seconds: Values, step: Indices) -> Values:

@@ -103,12 +103,26 @@ def median_shift(first: Values, second: Values, paired: bool) -> Estimate:
     return Estimate((lower_middle + upper_middle) / 2, low, high, confidence)
 
 
-def rank_test(first: Values, second: Values, paired: bool) -> float:
-    """The two-sided p of Wilcoxon's signed-rank test if paired, of the Mann-Whitney test if not."""
+def rank_test(first: Values, second: Values, paired: bool, one_sided: bool = False) -> float:
+    """Give the p of Wilcoxon's signed-rank test if paired, and of the Mann-Whitney test if not.
+
+    One-sided, a small p says that the first are higher.
+    """
     if paired:
-        return signed_rank_test(first - second)
+        return signed_rank_test(first - second, one_sided)
     first, second = np.round(first, _DIGITS), np.round(second, _DIGITS)
-    return float(stats.mannwhitneyu(first, second).pvalue) if np.ptp(np.append(first, second)) else 1.0
+    if not np.ptp(np.append(first, second)):
+        return 1.0
+    return float(stats.mannwhitneyu(first, second, alternative="greater" if one_sided else "two-sided").pvalue)
+
+
+def higher_mean_test(first: Values, second: Values, paired: bool) -> float:
+    """Give the one-sided p of the paired t test, or else of Welch's. A small p says that the first mean is higher."""
+    samples = (first - second, np.zeros(len(first))) if paired else (first, second)
+    a, b = ((round(float(each.mean()), _DIGITS), float(each.std(ddof=1)), len(each)) for each in samples)
+    if max(a[1], b[1]) < 10**-_DIGITS:
+        return float(a[0] <= b[0])
+    return float(stats.ttest_ind_from_stats(*a, *b, equal_var=False, alternative="greater").pvalue)
 
 
 def signed_rank_test(differences: Values, one_sided: bool = False) -> float:

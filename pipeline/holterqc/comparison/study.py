@@ -1,48 +1,46 @@
 """A comparison of the results that are stored in an output folder."""
 
-import difflib
 import operator
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from holterqc.comparison.alignment import Status
-from holterqc.comparison.groups import PROTOCOL, Comparison, compare_groups
+from holterqc.comparison.groups import PLANNED, PROTOCOL, Comparison, compare_groups
 from holterqc.comparison.naming import name_some
+from holterqc.comparison.non_inferiority import NonInferiority, judge_margin
 from holterqc.comparison.pairs import Pair
-from holterqc.comparison.profiles import profile_row, without_details
+from holterqc.comparison.profiles import MadeBy, Profile, profile_row, without_details
 from holterqc.comparison.recording_task import PairWork, profile_and_pair
+from holterqc.comparison.summary_table import (
+    NO_SUBJECTS,
+    SUBJECT_COLUMN,
+    Row,
+    find_column,
+    read_summary,
+    select_rows,
+    warn_of_spellings,
+)
 from holterqc.comparison.together import DeviceRecording, Together, compare_together
-from holterqc_storage import files
 from holterqc_storage.errors import InputError, StoreError
-from holterqc_storage.tables.result_tables import read_csv
-from holterqc_storage.tables.user_tables import column_name
 
 MAX_GROUPS = 20
-SUBJECT_COLUMN = "subject"
 
 _RATES_PLOTTED = 3000
 
-Row = Mapping[str, str]
 RunTasks = Callable[[Sequence[Callable[[], Any]]], Iterable[Any]]
 """Gives the results in the order of the tasks."""
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The group that the others were worn together with."""
+    """The group that the others are held against. If they are paired, they were worn together with it."""
 
     group: str
-    margin_points: float | None = None
-    """For the test of non-inferiority, in percentage points of analysable share."""
     on_pair: Callable[[Pair], None] = lambda pair: None
     """Called by the task that holds the pair, which may be on another machine."""
-
-    def __post_init__(self) -> None:
-        if self.margin_points is not None and not 0 < self.margin_points < 100:
-            raise InputError(f"--margin is in percentage points, above 0 and below 100, not {self.margin_points:g}")
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,11 @@ class Study:
     """Those of the comparison too."""
     unreadable: int
     """Recordings that were left out because their stored result could not be read."""
-    together: Together | None = None
+    together: Together | None
+    non_inferiority: list[NonInferiority]
+    """These tests are of whole recordings."""
+    where: str
+    """This says in words which recordings were selected. It is empty if all were."""
 
 
 def run_study(
@@ -66,13 +68,22 @@ def run_study(
     on_progress: Callable[[int, int], None] = lambda done, total: None,
     reference: Reference | None = None,
     run_tasks: RunTasks = lambda tasks: map(operator.call, tasks),
+    margin_points: float | None = None,
+    where: Sequence[str] = (),
+    made_by: Callable[[str], MadeBy] = lambda recording: MadeBy(),
 ) -> Study:
-    """Group the recordings in `out` by a column of its summary.csv. `pair_by` and `subject` name columns too."""
-    if reference and pair_by is None:
-        raise InputError("--reference needs --pair-by, to know whose recordings were made together")
-    rows = _read_summary(out)
-    by = _find_column(by, rows[0])
-    named = {_find_column(name, rows[0]) for name in (pair_by, subject) if name is not None}
+    """Group the recordings in `out` by a column of its summary.csv. `pair_by` and `subject` name columns too.
+
+    `made_by` is asked about the recordings that have only a row.
+    """
+    if margin_points is not None and not 0 < margin_points < 100:
+        raise InputError(f"--margin is in percentage points, above 0 and below 100, not {margin_points:g}")
+    if reference and pair_by is None and margin_points is None:
+        raise InputError("--reference needs --pair-by for devices worn together, or --margin for parallel groups")
+    worn_with, margin = reference if pair_by is not None else None, margin_points and margin_points / 100
+    rows, selection = select_rows(read_summary(out), where)
+    by = find_column(by, rows[0])
+    named = {find_column(name, rows[0]) for name in (pair_by, subject) if name is not None}
     if len(named) > 1:
         raise InputError("--pair-by already names the subject's column; leave --subject out")
     unit = named.pop() if named else SUBJECT_COLUMN if SUBJECT_COLUMN in rows[0] and by != SUBJECT_COLUMN else None
@@ -81,20 +92,28 @@ def run_study(
     rows, warnings = _usable_rows(rows, by, unit)
 
     members = [(row["recording"], row[by], row[unit or "recording"]) for row in rows]
-    only_rows = {row["recording"]: profile_row(row) for row in rows if row.get("summary_only")}
+    if reference and reference.group not in (groups := sorted({row[by] for row in rows})):
+        named_groups = ", ".join(map(repr, groups))
+        raise InputError(f"--reference {reference.group!r} is none of the groups, which are {named_groups}")
+    only_rows = {
+        row["recording"]: profile_row(row, made_by(row["recording"])) for row in rows if row.get("summary_only")
+    }
     if only_rows:
         lacking = f"Only the rows of {len(only_rows):,} recordings were kept"
-        if reference:
+        if worn_with:
             raise InputError(f"{lacking}, and --reference needs their beats. Screen them without --summary-only.")
         warnings.append(
-            f"{lacking}, so the good share, quality over time and causes of noise are lacking, and their models are "
-            "not checked. Screen them without --summary-only to get these."
+            f"{lacking}, so the good share, quality over time and causes of noise are lacking. "
+            "Screen them without --summary-only to get these."
         )
-    work = _plan_pairs(members, reference) if reference else {}
+    if unknown := [name for name, profile in only_rows.items() if profile.wear_end_s is None]:
+        warnings.append(f"An earlier release's row does not tell whether it came off: {name_some(unknown)}.")
+    all_planned = all(row.get(PLANNED) for row in rows)
+    warnings += _warn_of_plans(rows, by)
+    work = _plan_pairs(members, worn_with) if worn_with else {}
     tasks = [partial(profile_and_pair, out, name, work.get(name)) for name, _, _ in members if name not in only_rows]
     stored = iter(run_tasks(tasks))
     results = ((only_rows[name], None) if name in only_rows else next(stored) for name, _, _ in members)
-    met = {row["recording"]: row.get("protocol_met") for row in rows}
     recordings, problems, device_recordings, read = [], [], [], set()
     for done, ((name, group, person), (profile, pairing)) in enumerate(zip(members, results, strict=True), 1):
         if pairing:
@@ -103,8 +122,7 @@ def run_study(
             problems.append(profile)
         else:
             read.add(group)
-            if met[name]:
-                profile.measures[PROTOCOL] = float(met[name] == "yes")
+            profile = _with_row(profile, rows[done - 1], all_planned)
             if not pairing or pairing.status != Status.NO_SHARED_BEATS:
                 recordings.append((group, person, without_details(profile) if only_rows else profile))
         on_progress(done, len(rows))
@@ -113,13 +131,38 @@ def run_study(
     if problems:
         warnings.append(f"Left out, since the stored result cannot be read: {name_some(problems, '; ')}.")
     comparison = compare_groups(recordings, paired=pair_by is not None)
-    warnings, together = [*comparison.warnings, *warnings], None
-    if reference:
-        together = compare_together(
-            reference.group, device_recordings, reference.margin_points and reference.margin_points / 100
-        )
+    warnings, together, tests = [*comparison.warnings, *warnings], None, []
+    if worn_with:
+        together = compare_together(worn_with.group, device_recordings, margin)
         warnings = [*together.warnings, *warnings]
-    return Study(by, unit, comparison, warnings, len(problems), together)
+    if margin and (all_planned or not together):
+        tests = judge_margin(comparison, margin, reference.group if reference else None)
+        if not (tests or together):
+            raise InputError("--margin needs at least two subjects in each of two groups")
+    return Study(by, unit, comparison, warnings, len(problems), together, tests, selection)
+
+
+def _with_row(profile: Profile, row: Row, all_planned: bool) -> Profile:
+    """Add what only the row holds, since it rests on the manifest, the requirement and people's grades."""
+    measures = {PLANNED: float(row[PLANNED])} if all_planned else {}
+    if row.get("protocol_met"):
+        measures[PROTOCOL] = float(row["protocol_met"] == "yes")
+    planned_h = float(row["planned_h"]) if row.get("planned_h") else None
+    return replace(profile, measures=profile.measures | measures, planned_h=planned_h, start=row.get("start", ""))
+
+
+def _warn_of_plans(rows: Sequence[Row], by: str) -> list[str]:
+    if unplanned := [row["recording"] for row in rows if not row.get(PLANNED)]:
+        lacking = f"The planned share is not compared, since these have no planned hours: {name_some(unplanned)}."
+        return [lacking] if len(unplanned) < len(rows) else []
+    warnings, plans = [], dict[str, set[str]]()
+    for row in rows:
+        plans.setdefault(row[by], set()).add(row.get("planned_h", ""))
+    if any(first.isdisjoint(second) for first in plans.values() for second in plans.values()):
+        warnings.append("The groups have different planned hours, and a longer plan is harder to fill.")
+    if unfinished := [row["recording"] for row in rows if " so far" in row.get("protocol_reason", "")]:
+        warnings.append(f"Still worn, so that their planned share is too low: {name_some(unfinished)}.")
+    return warnings
 
 
 def _plan_pairs(members: Sequence[tuple[str, str, str]], reference: Reference) -> dict[str, PairWork]:
@@ -128,31 +171,9 @@ def _plan_pairs(members: Sequence[tuple[str, str, str]], reference: Reference) -
     for name, group, subject in members:
         if group == reference.group:
             references.setdefault(subject, []).append(name)
-    if not references:
-        groups = ", ".join(map(repr, sorted({group for _, group, _ in members})))
-        raise InputError(f"--reference {reference.group!r} is none of the groups, which are {groups}")
     others = {name: subject for name, group, subject in members if group != reference.group}
     most_rates = max(_RATES_PLOTTED // len(others), 1)
     return {name: PairWork(references.get(own, ()), most_rates, reference.on_pair) for name, own in others.items()}
-
-
-def _read_summary(out: str) -> Sequence[Row]:
-    path = files.join(out, "summary.csv")
-    if not files.exists(path):
-        raise InputError(f"{out} has no summary.csv; name the --out folder of `holterqc screen` or `holterqc batch`")
-    rows = read_csv(path)
-    if not rows or not {"recording", "status"} <= rows[0].keys():
-        raise InputError(f"{path} lists no recordings")
-    return rows
-
-
-def _find_column(typed: str, columns: Row) -> str:
-    name = column_name(typed)
-    if name not in columns:
-        close = difflib.get_close_matches(name, list(columns), 1)
-        hint = f"did you mean {close[0]!r}?" if close else "screen with a --manifest that has it"
-        raise InputError(f"summary.csv has no column {typed!r}; {hint}")
-    return name
 
 
 def _usable_rows(rows: Sequence[Row], by: str, unit: str | None) -> tuple[list[Row], list[str]]:
@@ -170,11 +191,9 @@ def _usable_rows(rows: Sequence[Row], by: str, unit: str | None) -> tuple[list[R
     if not 2 <= len(names) <= MAX_GROUPS:
         found = f"{len(names)}: {name_some(names)}" if names else "none"
         raise InputError(f"a comparison takes 2 to {MAX_GROUPS} groups, and by {by!r} there are {found}")
-    spellings = Counter(map(column_name, names))
-    if alike := [name for name in names if spellings[column_name(name)] > 1]:
-        warnings.append(f"These are separate groups, though only case or spacing sets them apart: {name_some(alike)}.")
+    warnings += warn_of_spellings(names)
     if unit is None:
-        warnings.append("Each recording is taken for a different subject. If that is not so, name --subject COLUMN.")
+        warnings.append(NO_SUBJECTS)
     elif unit != SUBJECT_COLUMN != by and _repeats_subjects(usable, unit):
         warnings.append(f"A subject can have more than one {unit}, and then counts more than once: p is too small.")
     return usable, warnings

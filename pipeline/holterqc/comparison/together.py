@@ -7,11 +7,12 @@ import numpy as np
 
 from holterqc.comparison import statistics
 from holterqc.comparison.alignment import WHOLLY_IN_STEP, Status
-from holterqc.comparison.groups import ALPHA, PRIMARY, SMALL_GROUP, Difference
+from holterqc.comparison.groups import ANALYSABLE, SMALL_GROUP, Difference
 from holterqc.comparison.naming import name_some
+from holterqc.comparison.non_inferiority import NonInferiority, corrected
 from holterqc.comparison.pairs import ALL, MOVEMENTS, Tally
 from holterqc.comparison.recording_task import PairFigures, Pairing
-from holterqc.comparison.statistics import Estimate, Limits, Moments, Values
+from holterqc.comparison.statistics import Limits, Moments, Values
 
 SHARES = {
     "analysable_share": ("analysable_s", "shared_s"),
@@ -30,7 +31,7 @@ SHARES = {
     ),
 }
 """Each is the first amount over the sum of the others."""
-TESTED = (PRIMARY, "good_share")
+TESTED = (ANALYSABLE, "good_share")
 WHY_NOT = {
     Status.NO_SHARED_BEATS: "no heartbeats are shared with the reference, so check the subject in the manifest",
     Status.TOO_STEADY: "the rhythm is too steady, as in pacing, to tell which beat is which",
@@ -80,20 +81,6 @@ class Device:
 
 
 @dataclass(frozen=True)
-class NonInferiority:
-    device: str
-    n_subjects: int
-    margin: float
-    effect: Estimate
-    p: float
-    p_adjusted: float
-
-    @property
-    def shown(self) -> bool:
-        return self.p_adjusted < ALPHA / 2
-
-
-@dataclass(frozen=True)
 class Together:
     reference: str
     device_recordings: list[DeviceRecording]
@@ -121,10 +108,11 @@ def compare_together(reference: str, device_recordings: list[DeviceRecording], m
     }
     differences = dict(raw)
     for primary in (True, False):
-        family = [key for key in raw if (key[1:] == (PRIMARY, ALL)) == primary]
+        family = [key for key in raw if (key[1:] == (ANALYSABLE, ALL)) == primary]
         adjusted = statistics.holm([raw[key].p for key in family])
         differences |= {key: replace(raw[key], p_adjusted=p) for key, p in zip(family, adjusted, strict=True)}
-    tests = [] if margin is None else _non_inferiority([d for d in devices if len(d.values(PRIMARY)) > 1], margin)
+    tested = [device for device in devices if len(device.values(ANALYSABLE)) > 1]
+    tests = [] if margin is None else _non_inferiority(tested, reference, margin)
     return Together(reference, device_recordings, devices, differences, tests, _warnings(device_recordings, devices))
 
 
@@ -156,13 +144,14 @@ def _difference(device: Device, reference: str, measure: str, movement: str) -> 
     return Difference(measure, device.name, reference, len(own), len(own), effect, p, p)
 
 
-def _non_inferiority(devices: Sequence[Device], margin: float) -> list[NonInferiority]:
-    shares = [(device.values(PRIMARY), device.values(f"reference_{PRIMARY}")) for device in devices]
-    raw = [statistics.signed_rank_test(own - other + margin, one_sided=True) for own, other in shares]
-    return [
-        NonInferiority(device.name, len(own), margin, statistics.median_shift(own, other, paired=True), p, adjusted)
-        for device, (own, other), p, adjusted in zip(devices, shares, raw, statistics.holm(raw), strict=True)
-    ]
+def _non_inferiority(devices: Sequence[Device], reference: str, margin: float) -> list[NonInferiority]:
+    tests = []
+    for device in devices:
+        own, other = device.values(ANALYSABLE), device.values(f"reference_{ANALYSABLE}")
+        p = statistics.signed_rank_test(own - other + margin, one_sided=True)
+        effect = statistics.median_shift(own, other, paired=True)
+        tests.append(NonInferiority(ANALYSABLE, device.name, reference, len(own), len(own), margin, effect, p, p))
+    return corrected(tests)
 
 
 def _warnings(device_recordings: Sequence[DeviceRecording], devices: Sequence[Device]) -> list[str]:

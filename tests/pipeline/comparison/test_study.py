@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from holterqc.comparison.groups import PRIMARY, compare_groups
+from holterqc.comparison.groups import ANALYSABLE, compare_groups
 from holterqc.comparison.profiles import profile_recording
 from holterqc.comparison.study import run_study
 from holterqc.variables import Grade, Reason
@@ -15,7 +15,7 @@ def losing(seconds):
 
 
 def primary(comparison):
-    return [each for each in comparison.differences if each.measure == PRIMARY]
+    return [each for each in comparison.differences if each.measure == ANALYSABLE]
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def test_profile_counts_days_from_the_first_ecg_and_hours_by_the_clock():
     worn, analysable, _ = profile.courses["hour_of_day"]
     assert np.flatnonzero(worn - analysable).tolist() == [10]
     assert profile.causes == pytest.approx({("lost", "motion"): 600 / wear_s, ("fair", "mains"): 60 / wear_s})
-    assert profile.measures[PRIMARY] == pytest.approx(1 - 600 / wear_s)
+    assert profile.measures[ANALYSABLE] == pytest.approx(1 - 600 / wear_s)
 
 
 def test_a_recording_never_worn_counts_as_nothing_analysable():

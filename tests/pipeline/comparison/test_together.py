@@ -95,7 +95,7 @@ def test_mistakes_are_explained(tmp_path):
     with pytest.raises(InputError, match="needs --pair-by"):
         run_study(out, "device", reference=Reference("gel"))
     with pytest.raises(InputError, match="percentage points"):
-        Reference("gel", float("nan"))
+        run_study(out, "device", margin_points=float("nan"))
 
 
 def test_limits_of_agreement_hold_for_a_new_subject_however_unequal_the_recordings():

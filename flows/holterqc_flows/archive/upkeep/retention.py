@@ -22,7 +22,7 @@ from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 from holterqc_flows.archive.summary.history import owned_keys
 from holterqc_flows.archive.summary.writer import SummaryWriter
 from holterqc_flows.archive.upkeep.recovery import finish_erasures, load_states
-from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE, remove_if_ours, remove_plots
+from holterqc_flows.pages.comparison.output_files import COMMANDS, PLOTS, remove_if_ours, remove_plots
 from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.files import canonical_path
@@ -105,7 +105,7 @@ class Retention:
         """With `allow_return`, a source that returns is screened again."""
         self._decisions.logs.require_writable()
         copies = identical_recordings(self.rows)
-        self._remove_comparison()
+        self._remove_comparison_and_trends()
         try:
             for state in states:
                 with naming_storage_faults(
@@ -204,11 +204,11 @@ class Retention:
             if any(source.key not in own and not {*state.keys}.isdisjoint(source.joined_in) for source in heir.sources):
                 self._decisions.hand_over(state.keys, heir)
 
-    def _remove_comparison(self) -> None:
-        """It can name recordings and subjects, its figures rest on them, and its plots hold ECG."""
-        for name in (TABLE, PAGE, ALIGNMENT):
+    def _remove_comparison_and_trends(self) -> None:
+        """They can name recordings and subjects, their figures rest on them, and the plots hold ECG."""
+        for name, command in COMMANDS.items():
             if remove_if_ours(self._folder.path, name):
-                self._remark(f"{files.join(self._folder.path, name)} is removed; `holterqc compare` makes it again.")
+                self._remark(f"{files.join(self._folder.path, name)} is removed; `holterqc {command}` makes it again.")
         plots = files.join(self._folder.path, PLOTS)
         if remove_plots(self._folder.path):
             self._remark(f"The plots in {plots} are removed; `holterqc compare` makes them again.")

@@ -8,11 +8,13 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from holterqc.comparison.detachment import kaplan_meier
 from holterqc.comparison.groups import COURSE_MEASURES, Comparison, Group, shared_subjects
 from holterqc_flows.pages.comparison.pair_plot import xml_text
 from holterqc_flows.pages.figures import GROUP_COLOURS, plot_style, svg_bytes
 
 TITLES = {
+    "planned_share": "Planned share",
     "analysable_share": "Analysable share",
     "good_share": "Good share",
     "wear_h": "Wear time",
@@ -70,6 +72,31 @@ def plot_courses(comparison: Comparison) -> bytes:
         grid[2, 0].set(ylabel="Subjects", ylim=(0, 1.25 * max(len(group.subjects) for group in groups)))
         grid[2, 0].yaxis.set_major_locator(MaxNLocator(3, integer=True))
         figure.legend(grid[0, 0].lines, [label(group.name) for group in groups], loc="outside upper left", ncols=6)
+        return svg_bytes(figure)
+
+
+def plot_detachment(comparison: Comparison) -> bytes:
+    """Draw Kaplan-Meier curves, and under them the number of subjects behind each part."""
+    longest_h = max(end.hours for group in comparison.groups for end in group.wear_ends.values())
+    scale, unit = (60, "Minutes") if longest_h < 1 else (1, "Hours") if longest_h <= 96 else (1 / 24, "Days")
+    with plot_style():
+        figure = Figure((11.5, 3.8))
+        curves, counts = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+        lines = {}
+        for index, group in enumerate(comparison.groups):
+            if ends := [*group.wear_ends.values()]:
+                hours, still_on, at_risk = np.array([(0, 1, len(ends)), *kaplan_meier(ends)]).T
+                dashes = ("-", "--", ":")[index % 3]  # curves often lie on one another
+                (lines[group.name],) = curves.step(scale * hours, still_on, dashes, where="post", color=colour(index))
+                censored = np.isin(hours[1:], [end.hours for end in ends if not end.came_off])
+                curves.plot(scale * hours[1:][censored], still_on[1:][censored], "|", color=colour(index), markersize=9)
+                counts.step(scale * hours, at_risk, dashes, where="pre", color=colour(index))
+        curves.set(ylabel="Still on", ylim=(-0.03, 1.05), xlim=(0, 1.02 * scale * longest_h))
+        curves.grid(axis="y")
+        in_percent(curves.yaxis)
+        counts.set(xlabel=f"{unit} from the start", ylabel="Subjects", ylim=(0, 1.15 * counts.get_ylim()[1]))
+        counts.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        figure.legend(lines.values(), [*map(label, lines)], loc="outside upper left", ncols=6)
         return svg_bytes(figure)
 
 

@@ -1,4 +1,4 @@
-"""What `compare` leaves in an output folder."""
+"""What `compare` and `trends` leave in an output folder."""
 
 import contextlib
 import re
@@ -7,14 +7,20 @@ from collections.abc import Collection
 from holterqc_storage import files
 
 PAGE, TABLE, ALIGNMENT, PLOTS = "comparison.html", "comparison.csv", "alignment.csv", "comparison-plots"
+TRENDS_PAGE, TRENDS_TABLE = "trends.html", "trends.csv"
+COMMANDS = {**dict.fromkeys((TABLE, PAGE, ALIGNMENT), "compare"), TRENDS_TABLE: "trends", TRENDS_PAGE: "trends"}
+"""Each page and table is written by this command."""
 
 _MARKS = {TABLE: b"kind,measure,group,", PAGE: b"holterqc", ALIGNMENT: b"recording,reference,offset_s,"}
+_MARKS |= {TRENDS_TABLE: b"column,group,month,", TRENDS_PAGE: b"holterqc"}
 _HEAD_BYTES = 2**16
-_OUR_PLOT = re.compile(rf"(subjects|courses|movement|heart-rate-\d+|pair-.+)\.svg|\.\w+{files.PARTIAL_SUFFIX}")
+_OUR_PLOT = re.compile(
+    rf"(subjects|detachment|courses|movement|heart-rate-\d+|pair-.+)\.svg|\.\w+{files.PARTIAL_SUFFIX}"
+)
 
 
 def is_ours(out: str, name: str) -> bool:
-    """Tell whether `compare` has written such a page or table."""
+    """Tell whether holterqc has written such a page or table."""
     path = files.join(out, name)
     try:
         return files.exists(path) and _MARKS[name] in files.read_bytes(path, 0, _HEAD_BYTES)
@@ -23,7 +29,7 @@ def is_ours(out: str, name: str) -> bool:
 
 
 def remove_if_ours(out: str, name: str) -> bool:
-    """Whether `compare` had written such a page or table. Someone else's file of that name stays."""
+    """Remove a page or table, and tell whether it was there. Someone else's file of that name stays."""
     if was_ours := is_ours(out, name):
         files.remove(files.join(out, name))
     return was_ours

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import chain
 
 from holterqc.comparison.bands import BAND_VARIABLES
+from holterqc.comparison.detachment import kaplan_meier
 from holterqc.comparison.groups import (
-    PRIMARY,
     PROTOCOL,
     Comparison,
     Difference,
@@ -14,13 +14,16 @@ from holterqc.comparison.groups import (
     Quartiles,
     quartiles_of,
 )
+from holterqc.comparison.non_inferiority import NonInferiority
 from holterqc.comparison.pairs import ALL
+from holterqc.comparison.profiles import MadeBy
 from holterqc.comparison.statistics import Estimate
 from holterqc.comparison.study import Study
 from holterqc.comparison.together import SHARES, Device, DeviceRecording, Together
 from holterqc_flows.pages.comparison.output_files import ALIGNMENT, TABLE, remove_if_ours
 from holterqc_storage import files
 from holterqc_storage.tables.result_tables import write_csv
+from holterqc_storage.version import __version__
 
 _COLUMNS = (
     *("kind", "measure", "group", "other_group", "step", "n_recordings", "n_subjects", "n_other_subjects"),
@@ -36,13 +39,58 @@ Row = dict[str, object]
 
 
 def write_tables(out: str, study: Study) -> None:
-    columns, rows = list(_COLUMNS), _rows(study.comparison)
+    comparison, columns = study.comparison, list(_COLUMNS)
+    margins = (_non_inferiority(test, comparison.paired) for test in study.non_inferiority)
+    rows = chain(_rows(comparison), _detachment_rows(comparison), margins)
     if together := study.together:
         write_csv(files.join(out, ALIGNMENT), _ALIGNMENT_COLUMNS, map(_alignment_row, together.device_recordings))
         columns, rows = [*columns, *_TOGETHER_COLUMNS], chain(rows, _together_rows(together))
     else:
         remove_if_ours(out, ALIGNMENT)
-    write_csv(files.join(out, TABLE), columns, ({name: _rounded(cell) for name, cell in row.items()} for row in rows))
+    # Every row has them, so that they survive any filter, and any joining of tables.
+    origin = {"where": study.where, "compared_by_version": __version__}
+    for name, values in zip(MadeBy._fields, zip(*comparison.made_by, strict=True), strict=True):
+        origin[name] = "; ".join(sorted({value or "unknown" for value in values}))
+    cells = ({name: _rounded(cell) for name, cell in row.items()} | origin for row in rows)
+    write_csv(files.join(out, TABLE), [*dict.fromkeys([*columns, "margin", "hours", *origin])], cells)
+
+
+def _detachment_rows(comparison: Comparison) -> Iterator[Row]:
+    for group in comparison.groups if comparison.has_detachments else ():
+        if ends := [*group.wear_ends.values()]:
+            row: Row = {"kind": "detachment", "group": group.name}
+            yield {**row, "measure": "came_off", "n_subjects": len(ends), "estimate": group.n_came_off}
+            for hours, still_on, at_risk in kaplan_meier(ends):
+                yield {**row, "measure": "still_on_share", "hours": hours, "n_subjects": at_risk, "estimate": still_on}
+    for each in comparison.detachment_tests:
+        yield {
+            "kind": "detachment_test",
+            "measure": "time_to_detachment",
+            "group": each.first,
+            "other_group": each.second,
+            "n_subjects": each.n_first,
+            "n_other_subjects": each.n_second,
+            "test": "sign" if comparison.paired else "log-rank",
+            "p": each.p,
+            "p_adjusted": each.p_adjusted,
+        }
+
+
+def _non_inferiority(test: NonInferiority, paired: bool) -> Row:
+    tests = ["wilcoxon" if paired else "mann-whitney", *["t"] * (test.mean_difference is not None)]
+    return {
+        "kind": "non_inferiority",
+        "measure": test.measure,
+        "group": test.device,
+        "other_group": test.reference,
+        "n_subjects": test.n_subjects,
+        "n_other_subjects": test.n_reference,
+        "margin": test.margin,
+        **_interval(test.effect),
+        "test": f"{'-and-'.join(tests)}-one-sided",
+        "p": test.p,
+        "p_adjusted": test.p_adjusted,
+    }
 
 
 def _alignment_row(partner: DeviceRecording) -> Row:
@@ -66,19 +114,7 @@ def _together_rows(together: Together) -> Iterator[Row]:
     for (_, _, movement), difference in together.differences.items():
         yield {**_difference(difference, paired=True), "kind": "shared_difference", "movement": movement}
     for test in together.non_inferiority:
-        yield {
-            "kind": "non_inferiority",
-            "measure": PRIMARY,
-            "group": test.device,
-            "other_group": together.reference,
-            "movement": ALL,
-            "n_subjects": test.n_subjects,
-            "margin": test.margin,
-            **_interval(test.effect),
-            "test": "wilcoxon-one-sided",
-            "p": test.p,
-            "p_adjusted": test.p_adjusted,
-        }
+        yield {**_non_inferiority(test, paired=True), "movement": ALL}
     for device in together.devices:
         for row in chain(_device_rows(device), _subject_rows(device)):
             yield {"group": device.name, "other_group": together.reference, "movement": ALL, **row}

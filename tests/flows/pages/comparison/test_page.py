@@ -41,6 +41,10 @@ def test_the_table_the_page_and_the_terminal_agree(study, tmp_path, visit, capsy
     page = visit(tmp_path / "comparison.html")
     assert f"_b has a higher analysable share than {ATTACK}, by 10.0 percentage points" in page.inner_text("#findings")
     assert "Small groups" in page.inner_text("#warnings")
+    attrs = Script(60).quality().attrs
+    for name in ("segment_model", "verdict_model"):
+        assert group[name] == attrs[name]
+        assert attrs[name] in page.inner_text("footer")
     plots = page.locator("img").all()
     assert len(plots) == 2
     for plot in plots:
