@@ -169,7 +169,8 @@ def _worn_together(number: int, rng: np.random.Generator) -> list[DemoRecording]
         for k, bout in enumerate(own, 1):
             events += _bursts(seed + k, "motion", 0.9, 7 * share * bout.bounce_g, 25, bout[:2])
         if device == "dry" and number in _FALLS_OFF_S:
-            events.append(Event("off", _FALLS_OFF_S[number] - since_s, _STUDY_S))
+            off_s = _FALLS_OFF_S[number] - since_s
+            events += [Event("motion", off_s - 60, off_s, 1.5), Event("off", off_s, _STUDY_S)]
         recorder = Recorder(_STUDY_S, _PATCH_HZ, ("ECG",), heart.heart_rate, tuple(events), seed, start, heart=heart)
         if device == "dry":
             shown = start + dt.timedelta(seconds=late_s + wrong_s)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from holterqc.comparison.alignment import Status
-from holterqc.comparison.groups import PLANNED, PROTOCOL, Comparison, compare_groups
+from holterqc.comparison.groups import ALPHA, PLANNED, PROTOCOL, Comparison, compare_groups
 from holterqc.comparison.naming import name_some
 from holterqc.comparison.non_inferiority import NonInferiority, judge_margin
 from holterqc.comparison.pairs import Pair
@@ -29,6 +29,7 @@ from holterqc_storage.errors import InputError, StoreError
 MAX_GROUPS = 20
 
 _RATES_PLOTTED = 3000
+_MANY_SUBJECTS = 40
 
 RunTasks = Callable[[Sequence[Callable[[], Any]]], Iterable[Any]]
 """Gives the results in the order of the tasks."""
@@ -139,6 +140,11 @@ def run_study(
         tests = judge_margin(comparison, margin, reference.group if reference else None)
         if not (tests or together):
             raise InputError("--margin needs at least two subjects in each of two groups")
+        if (fewest := min((each.n_subjects for each in tests if each.shown), default=_MANY_SUBJECTS)) < _MANY_SUBJECTS:
+            warnings.append(
+                f"Non-inferiority rests on {fewest} subjects, and so few can miss a fault that strikes up to "
+                f"{1 - (ALPHA / 2) ** (1 / fewest):.0%} of wearers."
+            )
     return Study(by, unit, comparison, warnings, len(problems), together, tests, selection)
 
 

@@ -8,23 +8,17 @@ import pandas as pd
 
 from holterqc.comparison.summary_table import Row
 from holterqc.summarising.decisions import REPEAT
+from holterqc.trends.poor_leads import noisy_lead
 
 FAULTS = ("dead_lead", "poor_lead", "swapped_cables", "low_analysable", "protocol_missed", "repeat", "failed")
 LOW_ANALYSABLE = 0.9
 ALL_MONTHS, UNDATED = "all", "unknown"
 
-_NOISY_LEAD = re.compile(r"Lead (.+?) is noisy for ", re.DOTALL)  # no release has stored it but in this sentence
 _DATE = re.compile(r"\d{4}-(0[1-9]|1[0-2])-\d\d")
 _COLUMNS = (
     *("recording", "subject", "start", "month", "n_leads", "best_lead", "dead_leads", "poor_leads", "swaps"),
     *("analysable_share", "planned_share", *FAULTS),
 )
-
-
-def noisy_lead(row: Row) -> str:
-    """Give the lead that a noisy verdict names, or nothing."""
-    named = _NOISY_LEAD.match(row.get("verdict_reason") or "") if row.get("verdict") == "noisy" else None
-    return named[1] if named else ""
 
 
 def recordings_of(rows: Sequence[Row], subject_column: str | None) -> pd.DataFrame:

@@ -43,6 +43,6 @@ def _draw(axes: Axes, funnel: Funnel, is_high: Mask) -> None:
     for k in sorted(np.flatnonzero(is_high), key=lambda k: -funnel.rates[k])[:_MOST_NAMED]:
         axes.annotate(label(funnel.groups[k]), dots[k], (-5, 0), textcoords="offset points", ha="right", va="center")
     axes.set(title=FAULT_TITLES[funnel.fault], xlabel="Subjects", xlim=(0, most))
-    axes.set_ylim(0, min(1.15 * max(funnel.rates.max(), limits[-1]), 1.03))
+    axes.set_ylim(0, min(max(1.15 * funnel.rates.max(), 1.6 * limits[-1]), 1.03))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     in_percent(axes.yaxis)

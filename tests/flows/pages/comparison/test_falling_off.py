@@ -58,7 +58,9 @@ def test_a_minority_that_falls_off_is_not_hidden_by_ranks(tmp_path):
     rows = [row("new", k, 3 if k < 5 else 72, 0.97 + k / 2000) for k in range(25)]
     out = study(tmp_path, rows + [row("old", k, 72, 0.94 + k / 2000) for k in range(25)])
     assert "but its mean is lower" in findings(run_study(out, "device"))[0]
-    tests = run_study(out, "device", margin_points=5).non_inferiority
+    found = run_study(out, "device", margin_points=5)
+    assert "strikes up to 14% of wearers" in found.warnings[-1]
+    tests = found.non_inferiority
     assert [(each.device, each.shown) for each in tests] == [("new", False), ("old", True)]
     assert len(run_study(out, "device", reference=Reference("old"), margin_points=5).non_inferiority) == 1
 
