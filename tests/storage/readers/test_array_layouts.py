@@ -41,10 +41,10 @@ def events(source):
     return [(round(event.at_s, 2), event.kind) for event in read_events(source, 0, 1000)]
 
 
-def test_a_lead_that_drifts_at_first_is_no_time_column(npz):
-    drifting = np.r_[np.linspace(-900, 0, 600), OTHER[600:]]
-    source = npz(data=[drifting, ECG, -drifting], fs=250)
-    assert (names(source), gaps(source)[:1]) == (["data 1", "data 2", "data 3"], gaps(npz(ecg=ECG, fs=250)))
+def test_a_lead_that_drifts_or_settles_at_first_is_no_time_column(npz):
+    drifting, settling = np.r_[np.linspace(-900, 0, 600), OTHER[600:]], np.minimum(np.arange(N), 900)
+    assert described(npz(data=[drifting, ECG, -drifting], fs=250)) == [(f"data {k}", 250, N) for k in (1, 2, 3)]
+    assert names(npz(ecg=[settling, ECG], fs=250)) == ["ecg 1", "ecg 2"]
 
 
 @pytest.mark.parametrize("name", ["ECG", "signal"])

@@ -29,7 +29,6 @@ _RATE = (
 _NAMES = r"desc|(?:(?:ch|chan|channel|lead|sig|signal|column)[ _]?)?(?:names?|labels?)|leads?|channels|columns"
 _GAIN = r"(?:adc_?)?gain|scale(?:_factor)?|lsb|channel_conversion"
 _FIRST_ROWS = 4000
-"""A lead can drift as steadily as a clock for a second or two, but not through several beats."""
 _SOUND_FROM_HZ = 2000
 _ONLY_SOUND_FROM_HZ = 8000
 
@@ -65,7 +64,7 @@ def list_channels(contents: Contents, leads: Sequence[str] = ()) -> list[Channel
             judged = column if are_stated or names_time(name) else replace(column, label="column", unit="")
             channel, position = Channel(array, index, column), position + 1
             tables.setdefault(channel.table, []).append((channel, judged))
-    roles = {c.position: c.role for table in tables.values() for c in with_roles([judged for _, judged in table])}
+    roles = {at: role for table in tables.values() for at, role in _roles([judged for _, judged in table]).items()}
     channels = [channel for table in tables.values() for channel, _ in table if channel.column.position in roles]
     channels = [replace(each, column=replace(each.column, role=roles[each.column.position])) for each in channels]
     _check_refused(contents, [each.column.label for each in channels if each.column.role is Role.SIGNAL], leads)
@@ -150,6 +149,13 @@ def _looks_like_ecg(contents: Contents, channel: Channel, needs_qrs: bool) -> bo
         return shows_qrs(probes, fs)
     # Between unrelated numbers, a step has twice their variance, however far apart they lie.
     return any(abs(np.var(p[lag:] - p[:-lag]) - 2 * p.var()) >= 0.2 * p.var() for p in probes for lag in (1, 2))
+
+
+def _roles(columns: Sequence[Column]) -> dict[int, Role | None]:
+    """Judge each half of the first values, since a lead can drift or settle as steadily as a clock for a while."""
+    early = with_roles([replace(c, values=c.values[: len(c.values) // 2 + 1]) for c in columns])
+    late = with_roles([replace(c, values=c.values[len(c.values) // 2 :]) for c in columns])
+    return {a.position: a.role if a.role is b.role else Role.SIGNAL for a, b in zip(early, late, strict=True)}
 
 
 def _check_refused(contents: Contents, labels: Sequence[str], leads: Sequence[str]) -> None:
