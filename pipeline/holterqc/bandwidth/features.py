@@ -7,6 +7,7 @@ import numpy as np
 from holterqc.array_types import Doubles, Floats
 from holterqc.bandwidth.stretches import Segment
 from holterqc.measuring.kernels.grid import RATE
+from holterqc.variables import SEGMENT_S
 
 _EDGES_HZ = np.array([0.2, 0.4, 0.6, 0.8, 1.1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 28, 32, 36, 40, 44, 48])
 _BEAT_EDGES_HZ = _EDGES_HZ[_EDGES_HZ >= 2]
@@ -20,12 +21,18 @@ _QRS = round(0.1 * RATE)
 _FEWEST_BEATS = 4
 
 
-def describe(segments: Sequence[Segment]) -> Floats | None:
-    """Give the model's input, which depends on neither gain nor polarity. It is None if there are too few beats."""
+def describe(segments: Sequence[Segment], *, readable: bool) -> Floats | None:
+    """Give the model's input, which depends on neither gain nor polarity. It is None if there are too few beats.
+
+    In segments that are not `readable`, the largest deflection of each second stands in for a beat.
+    """
     if not segments:
         return None
     waves = np.array([segment.wave for segment in segments], np.float64)
     waves -= waves.mean(axis=1, keepdims=True)
+    if not readable:
+        peaks_s = np.abs(waves).reshape(len(waves), -1, RATE).argmax(axis=2) / RATE + np.arange(SEGMENT_S)
+        segments = [Segment(segment.wave, own) for segment, own in zip(segments, peaks_s, strict=True)]
     beats = _cut_beats(waves, segments)
     intervals_s = np.concatenate([np.diff(segment.beats_s) for segment in segments])
     if len(beats) < _FEWEST_BEATS or not len(intervals_s):
@@ -48,6 +55,7 @@ def describe(segments: Sequence[Segment]) -> Floats | None:
             np.arcsinh(20 * (slow - np.median(median))),
             np.arcsinh(5 * np.cumsum(median - np.median(median))[::4] / np.abs(median).sum()),
             np.log([*np.quantile(intervals_s, _QUANTILES) + 0.01, spectra[1].max() + _FLOOR, len(segments)]),
+            [readable],
         ]
     ).astype(np.float32)
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from holterqc.array_types import Doubles, Floats, Mask
 from holterqc.measuring.kernels.resampling import resample_segments
-from holterqc.variables import SEGMENT_S, TRUSTED, Grade
+from holterqc.variables import SEGMENT_S, TRUSTED, Grade, Reason
 from holterqc_storage.recording import Lead, Source, Trace
 
 PLACES = 6
@@ -20,6 +20,13 @@ class Segment(NamedTuple):
 
     wave: Floats
     beats_s: Doubles
+
+
+def find_intact(quality: xr.Dataset) -> Mask:
+    """Mark, as (segment, lead), the whole segments that are nowhere missing, flat or clipped, of any grade."""
+    values = {name: quality.variables[name].values for name in ("reasons", "missing_share", "duration_s")}
+    spoilt = values["reasons"] & (Reason.FLAT | Reason.SATURATION | Reason.CALIBRATION) != 0
+    return np.asarray(~spoilt & (values["missing_share"] == 0) & (values["duration_s"] == SEGMENT_S)[:, np.newaxis])
 
 
 def find_telling(quality: xr.Dataset) -> Mask:

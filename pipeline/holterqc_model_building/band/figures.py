@@ -20,7 +20,7 @@ from holterqc_model_building.datasets import Record
 from holterqc_model_building.public_data import PublicData
 
 _BANDS_HZ = (None, (0.5, 40), (0.67, 40), (3, 40), (8, 20), (0.5, 12))
-_EXCERPT_S = 300
+_EXCERPT_S, _SHORT_S = 300, 40
 _FOLDS = 3
 
 Row = dict[str, object]
@@ -30,6 +30,7 @@ def cross_validate(data: PublicData, examples: Examples, settings: Settings) -> 
     """Each fold's network and lines come from the other folds alone."""
     holters = [*data.holter, *data.unmarked_holter, *data.clean_excerpts]
     others: dict[str, Sequence[Record]] = {"ventricular": data.ventricular, "AF, Holter": data.fibrillating}
+    others["noise, hand-held"] = [record for record in data.handheld if record.label == "~"]
     others["AF, hand-held"] = [record for record in data.handheld if record.label == "A"]
     for fold in range(_FOLDS):
         kept = deal_folds(examples.subjects, _FOLDS) != fold
@@ -42,6 +43,9 @@ def cross_validate(data: PublicData, examples: Examples, settings: Settings) -> 
         for name, records in {"Holter, whole": holters, **others}.items():
             for record in _in_fold(records, fold):
                 yield from _judge(name, record, record.signal, model)
+        for record in _in_fold(data.ventricular, fold):
+            for first in range(0, record.signal.shape[1], length := round(_SHORT_S * record.fs))[:-1]:
+                yield from _judge("ventricular, 40 s", record, record.signal[:, first : first + length], model)
 
 
 def judge_other_devices(data: PublicData) -> Iterator[Row]:

@@ -21,7 +21,15 @@ from holterqc.array_types import Doubles, Floats, Indices, Mask
 from holterqc.bandwidth.edges import MONITOR_HZ
 from holterqc.bandwidth.features import describe
 from holterqc.bandwidth.model import BandModel
-from holterqc.bandwidth.stretches import PLACES, SEGMENTS_A_PLACE, find_telling, read_segments, trusted_beats
+from holterqc.bandwidth.stretches import (
+    PLACES,
+    SEGMENTS_A_PLACE,
+    Segment,
+    find_intact,
+    find_telling,
+    read_segments,
+    trusted_beats,
+)
 from holterqc.grading.default_model import Grader
 from holterqc.grading.perceptron import Network
 from holterqc.variables import SEGMENT_S
@@ -34,6 +42,7 @@ _LEARNT_HZ = (0.3, 50.0)
 """The targets reach a little beyond a monitor's band, so that the estimates do not shrink away from its edges."""
 _LOW_CUTS_HZ, _HIGH_CUTS_HZ = (0.3, 12.0), (8.0, 50.0)
 _SPEEDS = (0.8, 0.9, 1, 1, 1, 1.1, 1.25)
+_DRAWS_A_SEGMENT = 5
 _PLAINLY_HZ = (1.5, 27.0)
 """However sure the model is, a band that reaches these is not called narrow."""
 
@@ -43,10 +52,10 @@ class Settings:
     seed: int = 0
     shape: Shape = Shape(members=3, hidden=(96, 48), input_noise=0.15, batch=128)  # noqa: RUF009
     steps: int = 3000
-    long_examples: int = 70
-    """For each Holter record."""
-    short_examples: int = 5
-    """For each record of two minutes or less."""
+    long_examples: int = 140
+    """This many readable examples come from each Holter record, and up to three quarters as many unreadable ones."""
+    short_examples: int = 6
+    """This is the same number for a record of two minutes or less."""
     folds: int = 4
     false_calls: float = 0.01
     """The share of faithful examples that each of the two lines may call narrow."""
@@ -71,6 +80,7 @@ def collect_examples(data: PublicData, grader: Grader, settings: Settings) -> Ex
     long = [*data.holter, *data.unmarked_holter, *data.clean_excerpts, *data.ventricular]
     short = [*data.fibrillating, *data.resting, *(each for each in data.twelve_lead if each.label == "acceptable")]
     short += [each for each in data.handheld if each.label != "~"][::3]
+    short += [each for each in data.handheld if each.label == "~"]
     rows = [
         (features, edges_hz, record.subject, records is long)
         for records, count in ((long, settings.long_examples), (short, settings.short_examples))
@@ -101,26 +111,33 @@ def deal_folds(subjects: list[str], folds: int) -> Indices:
 
 
 def _examples_of(record: Record, options: Options, count: int, rng: Random) -> Iterator[tuple[Floats, Doubles]]:
-    """The record is graded once, as recorded. Each example is a piece of one lead, at a random speed and band."""
+    """The record is graded once, as recorded, and each example is filtered anew."""
     quality = assess_source(ArraySource.checked(record.signal, record.fs, unit=record.unit), options)
     telling, beats_s = find_telling(quality), trusted_beats(quality)
-    readable = np.argwhere(telling)
-    for segment, lead in readable[rng.integers(len(readable), size=count)] if len(readable) else ():
-        length = min(int(rng.choice([3, 6, 12, 30, PLACES * SEGMENTS_A_PLACE])), len(telling))
-        first = min(segment, len(telling) - length)
-        piece = record.signal[
-            lead, round(first * SEGMENT_S * record.fs) : round((first + length) * SEGMENT_S * record.fs)
-        ]
-        speed = rng.choice([each for each in _SPEEDS if length > 1 or each <= 1])
-        fs = round(record.fs * speed)
-        speed = fs / record.fs
-        values, edges_hz = _filter_at_random(np.nan_to_num(piece - np.nanmedian(piece)), fs, rng)
-        middles = ((np.arange(len(values) // (fs * SEGMENT_S)) + 0.5) * speed).astype(np.int64)
-        source = ArraySource.checked(values, fs, adc_limits=(-np.inf, np.inf))
-        own = telling[first : first + length, [lead]].take(middles, axis=0, mode="clip")
-        (segments,) = read_segments(source, own, (beats_s - first * SEGMENT_S) / speed)
-        if (features := describe(segments)) is not None:
-            yield features, edges_hz
+    # A filter may make any segment unreadable, so readable ones are also shown without their beats.
+    kinds = (telling, True, count), (telling, False, count // 4), (find_intact(quality) & ~telling, False, count // 2)
+    for usable, readable, most in kinds:
+        places = np.argwhere(usable)
+        for segment, lead in rng.permutation(np.repeat(places, _DRAWS_A_SEGMENT, axis=0))[:most]:
+            piece, edges_hz = _filtered_piece(record, usable[:, lead], segment, lead, beats_s, rng)
+            if (features := describe(piece, readable=readable)) is not None:
+                yield features, edges_hz
+
+
+def _filtered_piece(
+    record: Record, usable: Mask, segment: int, lead: int, beats_s: Doubles, rng: Random
+) -> tuple[list[Segment], Doubles]:
+    """Give the usable segments of a piece of one lead that holds `segment`, at a random speed and band."""
+    length = min(int(rng.choice([3, 6, 12, 30, PLACES * SEGMENTS_A_PLACE])), len(usable))
+    first = min(segment, len(usable) - length)
+    piece = record.signal[lead, round(first * SEGMENT_S * record.fs) : round((first + length) * SEGMENT_S * record.fs)]
+    fs = round(record.fs * rng.choice([each for each in _SPEEDS if length > 1 or each <= 1]))
+    speed = fs / record.fs
+    values, edges_hz = _filter_at_random(np.nan_to_num(piece - np.nanmedian(piece)), fs, rng)
+    middles = ((np.arange(len(values) // (fs * SEGMENT_S)) + 0.5) * speed).astype(np.int64)
+    source = ArraySource.checked(values, fs, adc_limits=(-np.inf, np.inf))
+    own = usable[first : first + length, np.newaxis].take(middles, axis=0, mode="clip")
+    return read_segments(source, own, (beats_s - first * SEGMENT_S) / speed)[0], edges_hz
 
 
 def _filter_at_random(values: Doubles, fs: int, rng: Random) -> tuple[Doubles, Doubles]:

@@ -41,6 +41,16 @@ def test_broad_beats_and_arrhythmias_are_not_taken_for_a_filter(data, name):
     assert narrow == []
 
 
+def test_a_lead_that_its_filter_made_unreadable_is_narrow_and_noise_is_not(data):
+    sos = dsp.butter(4, (8, 20), "bandpass", fs=360, output="sos")
+    signal = real(data, "mitdb/118").signal[:1, : 120 * 360]
+    signal = np.vstack([dsp.sosfiltfilt(sos, signal), np.random.default_rng(0).normal(size=signal.shape).cumsum() / 50])
+    quality = holterqc.assess(signal, 360)
+    assert (quality.grade >= holterqc.Grade.UNUSABLE).all()
+    assert quality.narrow_band == ["ECG1"]
+    assert np.isnan(quality.band_low_hz[1])
+
+
 def test_gain_offset_and_polarity_change_nothing():
     signal = filtered(simulated(60), 250, 4, 20)
     quality = holterqc.assess(signal, 250)
