@@ -17,6 +17,7 @@ INTERVAL_VARIABLES = (
 EXCLUSIONS = ("gap", "episode", "noise", "doubtful", "premature", "unusual")
 """Of several reasons, the first in this order is given."""
 
+_EXCLUDED = pd.CategoricalDtype(["", *EXCLUSIONS])
 _EARLY = 0.92
 """This only names the reason of a beat that is not normal. It decides no exclusion."""
 _MAY_HIDE_A_BEAT = 1.75
@@ -42,19 +43,19 @@ def list_intervals(quality: xr.Dataset) -> pd.DataFrame:
     early = np.zeros(beat_s.size, bool)
     early[1:] = interval_s < _EARLY * np.maximum(typical_s, np.append(typical_s[:1], interval_s[:-1]))
 
-    best = values["grade"].min(axis=1)
+    best, starts_s = values["grade"].min(axis=1), values["episode_start_s"]
     interrupted = (((values["reasons"] & Reason.GAP) != 0) | (values["grade"] == Grade.ABSENT)).all(axis=1)
     applies = {
         "gap": _touches(beat_s, interrupted | ~values["worn"].astype(bool)),
-        "episode": _overlaps(beat_s, values["episode_start_s"], values["episode_duration_s"]),
+        "episode": _overlaps(beat_s, starts_s, starts_s + values["episode_duration_s"]),
         "noise": _touches(beat_s, best >= Grade.UNUSABLE),
         "doubtful": _at_either_end(values["beat_confidence"] < TRUSTED),
         "premature": _at_either_end(~normal & early),
         "unusual": _at_either_end(~normal) | (interval_s > np.minimum(_MAY_HIDE_A_BEAT * typical_s, _LONGEST_S)),
     }
-    codes = np.select([applies[name] for name in EXCLUSIONS], list(range(1, len(EXCLUSIONS) + 1)))
-    excluded = pd.Categorical.from_codes(codes, pd.Index(["", *EXCLUSIONS]))
-    return pd.DataFrame({"start_s": beat_s[:-1], "interval_s": interval_s, "excluded": excluded})
+    codes = np.select([applies[name] for name in EXCLUSIONS], [np.int8(k + 1) for k in range(len(EXCLUSIONS))])
+    excluded = pd.Categorical.from_codes(codes, dtype=_EXCLUDED)
+    return pd.DataFrame({"start_s": beat_s[:-1].copy(), "interval_s": interval_s, "excluded": excluded}, copy=False)
 
 
 def _at_either_end(beats: Mask) -> Mask:
@@ -63,12 +64,15 @@ def _at_either_end(beats: Mask) -> Mask:
 
 def _touches(beat_s: Doubles, segments: Mask) -> Mask:
     """Tell for each interval whether any part of it lies in one of these segments."""
-    own = np.minimum((beat_s / SEGMENT_S).astype(np.int64), segments.size - 1)
-    before = np.append(0, np.cumsum(segments))
-    return np.asarray(before[own[1:] + 1] > before[own[:-1]])
+    edges_s = SEGMENT_S * np.flatnonzero(np.diff(segments, prepend=False, append=False)).astype(np.float64)
+    # A beat at a segment's very start lies in that segment.
+    return _overlaps(beat_s, np.nextafter(edges_s[::2], -1), edges_s[1::2])
 
 
-def _overlaps(beat_s: Doubles, start_s: Doubles, duration_s: Doubles) -> Mask:
-    """Tell for each interval whether more episodes start before its end than stop by its start."""
-    started = np.sort(start_s).searchsorted(beat_s[1:])
-    return np.asarray(started > np.sort(start_s + duration_s).searchsorted(beat_s[:-1], "right"))
+def _overlaps(beat_s: Doubles, start_s: Doubles, stop_s: Doubles) -> Mask:
+    """Tell for each interval whether more spans start before its end than stop by its start."""
+    firsts, stops = np.sort(beat_s[1:].searchsorted(start_s, "right")), np.sort(beat_s[:-1].searchsorted(stop_s))
+    places = np.concatenate([[0], firsts, stops, [max(beat_s.size - 1, 0)]])
+    order = places.argsort(kind="stable")
+    open_spans = np.repeat([0, 1, -1, 0], [1, firsts.size, stops.size, 1])[order].cumsum()
+    return np.repeat(open_spans[:-1] > 0, np.diff(places[order]))

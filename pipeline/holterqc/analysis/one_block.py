@@ -24,7 +24,7 @@ from holterqc_storage.recording import Recording, Trace
 Arrays = dict[str, NDArray[Any]]
 
 MARGIN_S = REACH_S
-LISTS = ("beat_s", "beat_confidence", "beat_normal", "marked")
+LISTS = ("beat_s", "beat_confidence", "weighed", "marked")
 """Arrays of a block that have no fixed length."""
 OF_ELECTRODES = ("originals", "median_beats")
 """Likewise, but only where the recording has the leads for them."""
@@ -103,6 +103,6 @@ def _lists(graded: GradedBlock, block: Block, measured_from_s: int) -> Arrays:
     return {
         "beat_s": beats.seconds(-origin),
         "beat_confidence": beats.confidence,
-        "beat_normal": graded.normal[own],
+        "weighed": graded.weighed[own],
         "marked": np.array(marked, PART),
     }

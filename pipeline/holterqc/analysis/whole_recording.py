@@ -12,7 +12,7 @@ from holterqc.analysis.one_block import LISTS, MARGIN_S, OF_ELECTRODES, Arrays, 
 from holterqc.analysis.options import Options
 from holterqc.array_types import Doubles, Floats
 from holterqc.bandwidth.check import check_band
-from holterqc.grading.ectopic_runs import outside_ventricular_episodes, without_ectopic_runs
+from holterqc.grading.ectopic_runs import call_normal, outside_ventricular_episodes
 from holterqc.grading.resolution import COARSE_STEPS
 from holterqc.measuring.blocks import Block, plan_blocks, segment_count
 from holterqc.measuring.kernels.segment import SHORTEST_S
@@ -96,7 +96,7 @@ class QualityBuilder:
         arrays["grade"][off_body], arrays["noise"][off_body] = Grade.ABSENT, 1
         arrays["reasons"][off_body] |= np.uint16(Reason.NOT_WORN)
         blocks = [lists for _, lists in sorted(self._lists.items())]
-        beat_s, confidence, normal, marked = (np.concatenate([lists[name] for lists in blocks]) for name in LISTS)
+        beat_s, confidence, weighed, marked = (np.concatenate([lists[name] for lists in blocks]) for name in LISTS)
         worn = arrays["worn"].take((beat_s / SEGMENT_S).astype(np.int64), mode="clip")
         kept = worn & (beat_s >= 0) & (beat_s < float(recording.duration_s))
         arrays["beat_s"], arrays["beat_confidence"] = beat_s[kept], confidence[kept]
@@ -104,8 +104,8 @@ class QualityBuilder:
         marked = hold_runs(marked, rhythm)
         arrays |= review_variables(marked, self._sizes["segment"], float(recording.duration_s))
         episodes = (arrays[f"episode_{name}"] for name in ("start_s", "duration_s", "reason"))
-        normal = normal[kept] & outside_ventricular_episodes(arrays["beat_s"], *episodes)
-        arrays["beat_normal"] = without_ectopic_runs(arrays["beat_s"], normal)
+        outside = outside_ventricular_episodes(arrays["beat_s"], *episodes)
+        arrays["beat_normal"] = call_normal(arrays["beat_s"], weighed[kept], outside)
 
         names = [lead.name for lead in recording.leads]
         originals, median_beats = ([lists[name] for lists in blocks if name in lists] for name in OF_ELECTRODES)

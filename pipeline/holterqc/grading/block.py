@@ -64,8 +64,8 @@ class GradedBlock(NamedTuple):
     beats: Beats
     episodes: list[Candidate]
     """Those that are marked, and the runs that nearly are."""
-    normal: Mask
-    """This says of each beat whether it is normal, as far as the beats near it show."""
+    weighed: NDArray[np.void]
+    """This says of each beat how normal it looks, as far as the beats next to it show."""
 
 
 def grade_block(
@@ -104,8 +104,8 @@ def grade_block(
         "coarse": context.coarse,
     }
     episodes = [each for each in candidates if each.log_odds > _LEAST_KEPT[each.reason]]
-    normal = shipped_normal_beat_model().is_normal(normal_evidence(beats, leads, context.usual), beats.confidence)
-    return GradedBlock(by_segment, beats, episodes, normal)
+    weighed = shipped_normal_beat_model().weigh(normal_evidence(beats, leads, context.usual), beats.confidence)
+    return GradedBlock(by_segment, beats, episodes, weighed)
 
 
 def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate]]:

@@ -1,4 +1,4 @@
-"""Follow a run of premature beats to its end. Deep within one, each beat is on time and looks like its neighbours."""
+"""Call each beat normal or not, in view of the rhythm around it. Deep in an ectopic run, a beat alone looks normal."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +7,10 @@ from holterqc.array_types import Doubles, Floats, Mask
 from holterqc.jit import kernel
 from holterqc.variables import Suspicion
 
+WEIGHED = np.dtype([("beyond_threshold", np.float16), ("p_supraventricular", np.float16)])
+"""These are the log-odds by which a beat passes as normal, and the chance that it is narrow and yet not normal."""
+_SIDE, _IRREGULAR_LOG_ODDS = 30, 10
+"""A beat needs these further log-odds, times the supraventricular share of this many beats on either side."""
 _ABRUPT = 0.75
 """The sinus node does not shorten its interval to this share from one beat to the next, and then keep it there."""
 _SLOWED = 1.25
@@ -14,6 +18,13 @@ _SLOWED = 1.25
 _TACHYCARDIA_S, _LONGEST_SLOW_RUN_S = 0.6, 60
 """A slower run that lasts may be the sinus rhythm coming back after a block, so it is given up."""
 _BREAK_S = 10
+
+
+def call_normal(beat_s: Doubles, weighed: NDArray[np.void], possible: Mask | bool = True) -> Mask:
+    """Tell which beats are normal. Amid atrial ectopy or fibrillation, some look so by chance, so more is asked."""
+    sums = np.cumsum(np.pad(weighed["p_supraventricular"], (_SIDE + 1, _SIDE)), dtype=np.float64)
+    share = (sums[2 * _SIDE + 1 :] - sums[: -2 * _SIDE - 1]) / (2 * _SIDE + 1)
+    return without_ectopic_runs(beat_s, (weighed["beyond_threshold"] >= _IRREGULAR_LOG_ODDS * share) & possible)
 
 
 @kernel

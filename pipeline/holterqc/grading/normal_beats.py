@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from holterqc.array_types import Doubles, Floats, Indices, Mask
+from holterqc.array_types import Doubles, Floats, Indices
+from holterqc.grading.ectopic_runs import WEIGHED
 from holterqc.grading.leads import Beats, Leads
-from holterqc.grading.perceptron import Network, log_odds_of, log_ratio
+from holterqc.grading.perceptron import Network, log_odds_of, log_ratio, probability
 from holterqc.grading.usual_beat import UsualBeat
 from holterqc.measuring.kernels.beat_parts import compare_parts
 from holterqc.measuring.kernels.grid import FRAMES, RATE, TICK_RATE, TICKS
@@ -32,15 +34,20 @@ _TINY = np.float32(1e-30)
 
 @dataclass(frozen=True)
 class NormalBeatModel:
-    """A beat is normal if it is trusted and the network's log-odds reach the threshold."""
+    """The network weighs each beat alone. `call_normal` then decides, with the beats around it in view."""
 
     network: Network
     threshold: float
     made_from: str = ""
     """This is JSON that names the training records and settings."""
 
-    def is_normal(self, evidence: Floats, confidence: Floats) -> Mask:
-        return np.asarray((self.network.log_odds(evidence)[:, 0] >= self.threshold) & (confidence >= TRUSTED))
+    def weigh(self, evidence: Floats, confidence: Floats) -> NDArray[np.void]:
+        """Return one `WEIGHED` record for each beat."""
+        log_odds = np.where(confidence >= TRUSTED, self.network.log_odds(evidence)[:, 0], -np.inf)
+        weighed = np.empty(log_odds.size, WEIGHED)
+        weighed["beyond_threshold"] = log_odds - self.threshold
+        weighed["p_supraventricular"] = probability(-log_odds) * (evidence[:, VENTRICULAR_COLUMN] < 0)
+        return weighed
 
     @cached_property
     def identity(self) -> str:

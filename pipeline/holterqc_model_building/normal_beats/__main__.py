@@ -10,7 +10,7 @@ from holterqc.array_types import Mask
 from holterqc.grading.default_model import shipped_grader
 from holterqc_model_building.normal_beats.examples import Example, collect_examples
 from holterqc_model_building.normal_beats.figures import interval_figures
-from holterqc_model_building.normal_beats.fitting import Settings, call_normal, fit_normal_beat_model, split_by_subject
+from holterqc_model_building.normal_beats.fitting import Settings, call_example, fit_normal_beat_model, split_by_subject
 from holterqc_model_building.public_data import PublicData
 from holterqc_storage.errors import InputError
 
@@ -29,7 +29,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     model.save(arguments.out)
     print(f"Wrote {model.identity}, with the threshold {model.threshold}, to {arguments.out}.")
-    print_figures("Subjects that were trained on", [(each, call_normal(model, each)) for each in examples])
+    print_figures("Subjects that were trained on", [(each, call_example(model, each)) for each in examples])
     if arguments.cross_validate:
         cross_validate(examples)
 
@@ -38,7 +38,7 @@ def cross_validate(examples: Sequence[Example]) -> None:
     calls = []
     for training, held_out in split_by_subject(examples):
         model = fit_normal_beat_model(training, Settings())
-        calls += [(each, call_normal(model, each)) for each in held_out]
+        calls += [(each, call_example(model, each)) for each in held_out]
     print_figures("Subjects that were left out", calls)
 
 

@@ -97,6 +97,11 @@ def test_a_clean_sinus_rhythm_is_offered_and_a_tachycardia_is_not():
     assert not result["beat_normal"][(result["beat_s"] > 102) & (result["beat_s"] < 128)].any()
 
 
+def test_hardly_any_interval_of_atrial_fibrillation_is_offered(data):
+    quality = holterqc.assess(real(data, "mitdb/203").signal[:1, : 180 * 360], 360)
+    assert (holterqc.intervals(quality).excluded == "").mean() < 0.1
+
+
 def test_a_fast_run_is_followed_only_from_an_abrupt_beat_that_is_not_normal():
     normal = np.arange(320) != 10
     abrupt = without_ectopic_runs(np.cumsum(np.repeat([0.8, 0.4, 0.8], [10, 300, 10])), normal)

@@ -19,7 +19,7 @@ def test_the_shipped_model_learnt_from_training_sets_only():
 def test_a_brief_fit_is_saved_and_finds_an_unseen_subjects_normal_intervals(public, tmp_path):
     if not os.environ.get("CI"):
         pytest.importorskip("torch", reason="install the `models` extra to test the building of models")
-    from holterqc_model_building.normal_beats.fitting import Settings, call_normal, fit_normal_beat_model
+    from holterqc_model_building.normal_beats.fitting import Settings, call_example, fit_normal_beat_model
 
     few = copy.copy(public)
     names = ("mitdb/100", "mitdb/209", "mitdb/215", "svdb/800", "mitdb/208")
@@ -30,7 +30,7 @@ def test_a_brief_fit_is_saved_and_finds_an_unseen_subjects_normal_intervals(publ
     model, unseen = NormalBeatModel.load(tmp_path), examples[-3]
     assert model.identity == fitted.identity != shipped_normal_beat_model().identity
     everything, called = (
-        interval_figures([unseen], [each]) for each in (unseen.confidence > 0, call_normal(model, unseen))
+        interval_figures([unseen], [each]) for each in (unseen.confidence > 0, call_example(model, unseen))
     )
-    assert everything.offered_that_are_normal < 0.3 < 0.6 < called.offered_that_are_normal
-    assert called.normal_that_are_offered > 0.5
+    assert everything.offered_that_are_normal < 0.3 < 0.7 < called.offered_that_are_normal
+    assert called.normal_that_are_offered > 0.3
