@@ -39,7 +39,7 @@ from holterqc_storage import files
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.files import canonical_path
 from holterqc_storage.logs import log, log_to_stderr, tolerating
-from holterqc_storage.readers.interface import TextOptions
+from holterqc_storage.readers import ReadOptions
 from holterqc_storage.tables.user_tables import column_name, read_table
 
 _MANY_RECORDINGS, _MANY_ROWS = 100, 400
@@ -86,7 +86,7 @@ class Run:
             raise InputError("Ingest stores signals, so it cannot run with results_only or summary_only.")
         out = canonical_path(settings.out)
         encoding = checked_encoding(settings.encoding)
-        reading = TextOptions(settings.leads, settings.fs, settings.unit, settings.event_text, encoding)
+        reading = ReadOptions(settings.leads, settings.fs, settings.unit, settings.event_text, encoding)
         with making_no_garbage():
             found = None if self._scope is Scope.ANALYSE else find_sources(settings, out)
         self._unread = found.unread if found else {}

@@ -8,7 +8,6 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from holterqc_storage.readers import ReadOptions
-from holterqc_storage.readers.interface import TextOptions
 from holterqc_storage.sources.content import Content
 from holterqc_storage.tables.file_matching import BY_ID
 
@@ -33,7 +32,7 @@ def row_digest(row: object) -> str:
 
 def read_options(reading: dict[str, Any]) -> ReadOptions:
     released = tuple(reading["leads"]), reading["fs"], reading["unit"], reading.get("event_text", False)
-    return TextOptions(*released, reading.get("encoding"))
+    return ReadOptions(*released, reading.get("encoding"))
 
 
 def reading_of(options: ReadOptions) -> dict[str, Any]:

@@ -105,7 +105,7 @@ def audit(
         str | None, typer.Argument(metavar="[ID]", help="Only this recording.", show_default=False)
     ] = None,
 ) -> None:
-    """Print who saw and who decided what at the station, and when, as CSV."""
+    """Print who saw, decided and exported what, and when, as CSV."""
     from holterqc_flows.station.audit import AUDIT_COLUMNS, audit_rows
     from holterqc_flows.station.catalogue import Catalogue
     from holterqc_storage.files import canonical_path

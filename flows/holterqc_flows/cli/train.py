@@ -157,9 +157,9 @@ def verdict(
 
 def read_options(leads: Leads, fs: float | None, unit: str | None, encoding: str | None) -> "ReadOptions":
     from holterqc_flows.settings import checked_encoding
-    from holterqc_storage.readers.interface import TextOptions
+    from holterqc_storage.readers import ReadOptions
 
-    return TextOptions(split_names(leads), fs, unit, encoding=checked_encoding(encoding))
+    return ReadOptions(split_names(leads), fs, unit, encoding=checked_encoding(encoding))
 
 
 def load_labels(table: str, paths: list[str], options: "ReadOptions") -> "Labels":

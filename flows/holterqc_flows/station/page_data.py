@@ -14,6 +14,7 @@ from holterqc.summarising.timeline import HOUR_S
 from holterqc.summarising.triage import Triage, in_force, span_of
 from holterqc.variables import MINUTE_S
 from holterqc_flows.archive.folder.run_facts import load_requirement
+from holterqc_flows.archive.summary.planned_hours import period_of
 from holterqc_flows.archive.summary.rows import summary_row
 from holterqc_flows.pages import wording
 from holterqc_flows.pages.timeline_data import timeline_data
@@ -46,7 +47,9 @@ def recording_page(opened: Opened) -> dict[str, Any]:
 
 
 def triage_data(opened: Opened, triage: Triage, user: str) -> dict[str, Any]:
-    protocol = load_requirement(opened.folder).judge(triage.analysable_s or 0, triage.daily_s)["protocol_reason"]
+    requirement, result = load_requirement(opened.folder), opened.state.result
+    period = period_of(opened.state, result.figures, result.glance, requirement) if result else None
+    judged = requirement.judge(triage.analysable_s or 0, triage.daily_s, period)
     entries, timeline = list(triage.history), opened.timeline
     live = {entry.id for entry in in_force(entries)}
     mine = [entry for entry in entries if entry.who == user]
@@ -60,7 +63,8 @@ def triage_data(opened: Opened, triage: Triage, user: str) -> dict[str, Any]:
         "reopened": triage.reopened,
         "note": triage.note,
         "analysable": timeline and _analysable(float(timeline.analysable_s.sum()), triage),
-        "protocol": protocol if timeline else "",
+        "protocol": judged["protocol_reason"] if timeline else "",
+        "planned": wording.planned(judged) if timeline else "",
         "episodes": [
             _described(each.episode)
             | {"call": each.call, "who": each.decision and each.decision.who, "marked": each.marked}

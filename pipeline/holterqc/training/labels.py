@@ -94,7 +94,7 @@ class Labels:
 
 def read_labels(path: str, places: Sequence[str], options: ReadOptions) -> Labels:
     """`places` are the files and folders that hold the recordings. Every row is checked before any work starts."""
-    table = read_table(path, ["file", "label"], getattr(options, "encoding", None))
+    table = read_table(path, ["file", "label"], options.encoding)
     if not table.rows:
         raise InputError(f"{path} has a header but no labels.")
     unknown = [column for column in table.columns if column not in _COLUMNS]

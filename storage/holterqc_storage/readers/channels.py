@@ -45,6 +45,8 @@ class ReadOptions:
     """Unit, for a channel that gives none or an unknown one."""
     event_text: bool = False
     """Whether events keep the words of their annotations, which can hold names."""
+    encoding: str | None = None
+    """This is for text that is not plainly Unicode, as `codec_name` spells it."""
 
     def __post_init__(self) -> None:
         if self.fs is not None and not (math.isfinite(self.fs) and limits.MIN_RATE_HZ <= self.fs <= limits.MAX_RATE_HZ):

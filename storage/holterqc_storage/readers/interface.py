@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Set
-from dataclasses import dataclass
 from typing import ClassVar
 
 from holterqc_storage.readers.channels import ReadOptions
@@ -12,12 +11,6 @@ from holterqc_storage.recording import Recording
 HEAD_BYTES = 4096
 
 Opened = tuple[Recording, SampleReader]
-
-
-@dataclass(frozen=True)
-class TextOptions(ReadOptions):
-    encoding: str | None = None
-    """This is for text that is not plainly Unicode, as `codec_name` spells it."""
 
 
 class Format(ABC):

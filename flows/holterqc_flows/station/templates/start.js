@@ -1,7 +1,7 @@
 // Ties the parts of a recording's page together, and opens it on its link's view or on the gravest undecided episode.
 function showStanding() {
-  byId("analysable").textContent = standing.analysable;
-  const look = standing.protocol === "enough" ? "clean" : "noisy";
+  byId("analysable").textContent = [standing.analysable, standing.planned].filter(Boolean).join(". ");
+  const look = standing.protocol.startsWith("enough") ? "clean" : "noisy";
   Object.assign(byId("protocol"), { hidden: !standing.protocol, className: `badge ${look}`, textContent: standing.protocol && capitalised(standing.protocol) });
   if (sheet) annotate(sheet, beats);
   for (const tile of view.grid ? tiles : []) {

@@ -84,7 +84,7 @@ class _Index:
 
 
 def open_text(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
-    layout = read_layout(path, getattr(options, "encoding", None))
+    layout = read_layout(path, options.encoding)
     table = TableScan(layout.columns, options, layout.preamble)
     packet = _chosen_packet(layout, table)
     plain = PlainParser(

@@ -37,7 +37,7 @@ def open_unisens(path: str, options: ReadOptions) -> Opened:
     if entry.tag != "signalEntry" or not (holds_ecg(entry) or options.leads):
         raise NoEcgError(f"{INDEX} does not list it as ECG")
     notes = start_notes(index.start)
-    events = list(event_entries(index, options.event_text, getattr(options, "encoding", None), notes))
+    events = list(event_entries(index, options.event_text, options.encoding, notes))
     opened = open_groups("Unisens", [signal_group(path, entry, notes)], options, index.start, notes)
     return with_accelerometer(with_events(opened, events), lambda: _accelerometer(index))
 

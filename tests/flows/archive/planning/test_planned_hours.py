@@ -5,14 +5,17 @@ import time
 
 import pytest
 
+from holterqc.summarising.triage import Triage
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.summary.planned_hours import read_planned_h
 from holterqc_flows.pages.concerns import is_still_worn
+from holterqc_flows.station.catalogue import Catalogue
+from holterqc_flows.station.page_data import triage_data
 from holterqc_flows.station.publisher import publish
 from holterqc_storage.errors import InputError
 from support.archives import column, command, contents, put, quality, screen, stamps, summary
 from support.scripted import HOUR
-from support.station import decide
+from support.station import decide, key_of
 from support.wfdb_records import clock, ecg, flat, put_parts, put_record
 
 
@@ -110,3 +113,11 @@ def test_a_slip_in_the_flags_is_a_wrong_command(archive, out, flags, cause):
     error = command("screen", archive, "--out", out, *flags).exception
     assert isinstance(error, InputError)
     assert cause in str(error)
+
+
+def test_the_station_gives_the_same_answer_as_the_row(archive, out):
+    screen(archive, out, planned_h=0.1, min_share=0.8)
+    opened = Catalogue(str(out)).open(key_of(out, "a"))
+    shown = triage_data(opened, Triage((), opened.timeline), "Ann")
+    assert shown["protocol"] == column(out, "protocol_reason")["a"] == "too little: 11% of the planned 0.1 h, under 80%"
+    assert shown["planned"] == "11% of the planned 0.1 h can be analysed."
