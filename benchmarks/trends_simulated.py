@@ -109,7 +109,7 @@ def false_flags(trials, lab, seed=0):
     """Give the share of pages that flag anything."""
     rng = np.random.default_rng(seed)
     pages = (find_trends(simulated_rows(rng, lab), BY) for _ in range(trials))
-    return np.mean([bool(page.runs or page.high_rates) for page in pages])
+    return np.mean([bool(page.streaks or page.high_rates) for page in pages])
 
 
 def failures_found(trials, lab, failures, seed=1):
@@ -118,7 +118,7 @@ def failures_found(trials, lab, failures, seed=1):
     for _ in range(trials):
         rows = simulated_rows(rng, lab)
         pages = (find_trends(with_failure(rows, failure), BY) for failure in failures)
-        found.append([any((run.group, run.lead) == ("R0", "ECG2") for run in page.runs) for page in pages])
+        found.append([any((streak.group, streak.lead) == ("R0", "ECG2") for streak in page.streaks) for page in pages])
     return np.mean(found, axis=0)
 
 

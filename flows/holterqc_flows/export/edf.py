@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from holterqc.array_types import Doubles, Mask
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.summarising.decisions import CONFIRMED, UNSURE
 from holterqc.summarising.timeline import suspicion_names
 from holterqc.variables import Grade
@@ -101,8 +101,8 @@ def _single_leads(reviewed: Reviewed, signal: EdfSignal) -> Iterator[Annotation]
 
 
 def _spans(edges_s: Doubles, within: Mask) -> list[Span]:
-    runs = find_runs(within)
-    return list(zip(edges_s[runs.first].tolist(), edges_s[runs.stop].tolist(), strict=True))
+    stretches = find_stretches(within)
+    return list(zip(edges_s[stretches.first].tolist(), edges_s[stretches.stop].tolist(), strict=True))
 
 
 def _without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:

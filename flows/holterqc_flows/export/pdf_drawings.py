@@ -9,7 +9,7 @@ from reportlab.lib.units import mm
 from reportlab.platypus import Flowable
 
 from holterqc.array_types import Doubles
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.summarising.decisions import CONFIRMED
 from holterqc.variables import SEGMENT_S, Grade
 from holterqc_flows.export.pdf_text import FONT, printable
@@ -44,12 +44,12 @@ class _Drawing(Flowable):
 
     def trace(self, x: Doubles, y: Doubles) -> None:
         """Draw a line that is broken wherever a value is missing."""
-        path, runs = self.canv.beginPath(), find_runs(np.isfinite(y))
-        for first, stop in zip(runs.first, runs.stop, strict=True):
+        path, stretches = self.canv.beginPath(), find_stretches(np.isfinite(y))
+        for first, stop in zip(stretches.first, stretches.stop, strict=True):
             path.moveTo(x[first], y[first])
             for point in zip(x[first + 1 : stop].tolist(), y[first + 1 : stop].tolist(), strict=True):
                 path.lineTo(*point)
-        if len(runs):
+        if len(stretches):
             self.canv.drawPath(path)
 
 
@@ -77,8 +77,8 @@ class TimelineDrawing(_Drawing):
             self.write(0, y + 0.8, name[:14])
             totals = [np.append(0, np.cumsum(np.diff(edges_s) * (grade == each))) for each in Grade]
             commonest = np.argmax([np.diff(np.interp(bounds_s, edges_s, total)) for total in totals], axis=0)
-            runs, step = find_runs(commonest + 1), width / _BAND_COLUMNS
-            for first, stop in zip(runs.first.tolist(), runs.stop.tolist(), strict=True):
+            stretches, step = find_stretches(commonest + 1), width / _BAND_COLUMNS
+            for first, stop in zip(stretches.first.tolist(), stretches.stop.tolist(), strict=True):
                 canvas.setFillColor(_GRADE_COLOURS[commonest[first]])
                 canvas.rect(_NAMES_MM + first * step, y, (stop - first) * step, _BAND_MM, stroke=0, fill=1)
         marks = [

@@ -8,7 +8,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from holterqc.runs import Runs
+from holterqc.stretches import Stretches
 from holterqc.summarising.movement import Movement
 from holterqc.summarising.timeline import Timeline, reason_names, suspicion_names
 from holterqc.variables import SEGMENT_S, Grade, Suspicion
@@ -162,7 +162,7 @@ def _edf_grades(timeline: Timeline, stretches: list[np.ndarray]) -> Iterator[tup
 
     for piece in stretches:
         first, stop, *what = piece[piece[:, 3] != Grade.GOOD, :5].T
-        starts, lengths = timeline.edges_s[first], timeline.seconds(Runs(first, stop))
+        starts, lengths = timeline.edges_s[first], timeline.seconds(Stretches(first, stop))
         yield from zip(starts.tolist(), lengths.tolist(), map(text, *(column.tolist() for column in what)), strict=True)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from holterqc.array_types import Mask
-from holterqc.runs import Runs
+from holterqc.stretches import Stretches
 from holterqc.summarising.heart_rate import is_highest_uncounted
 from holterqc.summarising.notes import NoteCode
 from holterqc.summarising.timeline import DAY_S, HOUR_S, Timeline, seconds_by_cause
@@ -103,8 +103,8 @@ def _bands(quality: xr.Dataset) -> dict[str, str]:
     return {lead: wording.band(low, high) for lead, low, high in rows if math.isfinite(low + high)}
 
 
-def _spans(timeline: Timeline, runs: Runs) -> list[Row]:
-    starts, stops = timeline.edges_s[runs.first].tolist(), timeline.edges_s[runs.stop].tolist()
+def _spans(timeline: Timeline, stretches: Stretches) -> list[Row]:
+    starts, stops = timeline.edges_s[stretches.first].tolist(), timeline.edges_s[stretches.stop].tolist()
     return [{"start": start, "stop": stop, "seconds": stop - start} for start, stop in zip(starts, stops, strict=True)]
 
 
@@ -195,11 +195,11 @@ def _longest_stretches(timeline: Timeline) -> list[Row]:
     """The longest unreadable stretches of any lead, then fair ones. Leads that share one are named together."""
     found: dict[tuple[int, int, int], list[int]] = {}
     for lead in range(len(timeline.leads)):
-        runs = timeline.lead_stretches(lead)
-        runs = runs.where(timeline.suspicion[runs.first] == 0)
-        grade = timeline.grade[runs.first, lead]
-        for k in np.lexsort((runs.first - runs.stop, grade == Grade.FAIR))[:_LONGEST_STRETCHES]:
-            found.setdefault((int(runs.first[k]), int(runs.stop[k]), int(grade[k])), []).append(lead)
+        stretches = timeline.lead_stretches(lead)
+        stretches = stretches.where(timeline.suspicion[stretches.first] == 0)
+        grade = timeline.grade[stretches.first, lead]
+        for k in np.lexsort((stretches.first - stretches.stop, grade == Grade.FAIR))[:_LONGEST_STRETCHES]:
+            found.setdefault((int(stretches.first[k]), int(stretches.stop[k]), int(grade[k])), []).append(lead)
     ranked = sorted(found, key=lambda each: (each[2] == Grade.FAIR, each[0] - each[1], each[0]))
     rows = []
     for first, stop, worst in ranked[:_LONGEST_STRETCHES]:

@@ -41,7 +41,7 @@ def trusted_beats(quality: xr.Dataset) -> Doubles:
 
 
 def choose_places(telling: Mask) -> list[range]:
-    """Cut the readable time into equal parts, and give the run of segments in each that serves the leads best."""
+    """Cut the readable time into equal parts, and give the stretch of segments in each that serves the leads best."""
     # A lead that is seldom readable weighs more, so that it gets its share. Whole numbers keep ties exact.
     worth = telling @ (2**30 // np.maximum(telling.sum(axis=0), 1))
     before, live = np.append(0, np.cumsum(worth)), np.flatnonzero(worth)

@@ -5,7 +5,7 @@ import numpy as np
 from holterqc.array_types import Mask
 from holterqc.measuring.kernels.usual_beat import NEARBY_SEGMENTS
 from holterqc.measuring.measurements import COLUMNS, Measurements
-from holterqc.runs import nearby_maximum
+from holterqc.stretches import nearby_maximum
 
 COARSE_STEPS = 40
 """Across the QRS. The noise of a quiet ECG, about a hundredth of the QRS, then stays within one step."""

@@ -94,8 +94,8 @@ def _measure(lead: LeadSignal) -> Doubles:
         # Starting from the first sample's level keeps an offset from ringing through the amplitude checks.
         baseline = signal.sosfilt(lowpass, x - x[:, :1]) + x[:, :1]
         measured = [
-            (longest_runs(x[:, 1:] == x[:, :-1]) + 1) / fs,
-            longest_runs(np.abs(x) > SATURATION_MV + _ROUNDING_MV) / fs,
+            (longest_stretches(x[:, 1:] == x[:, :-1]) + 1) / fs,
+            longest_stretches(np.abs(x) > SATURATION_MV + _ROUNDING_MV) / fs,
             np.abs(baseline[:, round(DRIFT_SKIPPED_S * fs) :]).max(axis=1),
             np.abs(x - baseline).max(axis=1),
             *slopes_after_blanking(x, lead.fs),
@@ -131,7 +131,7 @@ def _blank(slopes: Doubles, before: int, after: int, refractory: int) -> NDArray
 
 
 @kernel
-def longest_runs(mask: Mask) -> NDArray[np.int64]:
+def longest_stretches(mask: Mask) -> NDArray[np.int64]:
     longest = np.zeros(len(mask), np.int64)
     for row in range(len(mask)):
         length = best = 0

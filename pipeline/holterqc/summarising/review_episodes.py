@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles, Floats
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.summarising.movement import Movement, classify_movement
 from holterqc.variables import SEGMENT_S
 
@@ -36,15 +36,19 @@ class ReviewEpisode(NamedTuple):
 
     @property
     def exact(self) -> bool:
-        """False for a run of marked segments, which is all that release 0.1.0 stored."""
+        """False for a stretch of marked segments, which is all that release 0.1.0 stored."""
         return self.priority is not None
 
 
 def read_episodes(quality: xr.Dataset, suspicion: NDArray[np.uint8], edges_s: Doubles) -> list[ReviewEpisode]:
-    """In order of start: the stored episodes or, where the Dataset has none of their variables, the marked runs."""
+    """Return the stored episodes in order of start, or the marked stretches if the Dataset stores no episodes."""
     if "episode_start_s" not in quality.variables:
-        runs = find_runs(suspicion != 0)
-        columns = edges_s[runs.first], edges_s[runs.stop] - edges_s[runs.first], runs.union(suspicion)
+        stretches = find_stretches(suspicion != 0)
+        columns = (
+            edges_s[stretches.first],
+            edges_s[stretches.stop] - edges_s[stretches.first],
+            stretches.union(suspicion),
+        )
         return [ReviewEpisode(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
     rows = zip(*(quality.variables[name].values.tolist() for name in _ALWAYS), strict=True)
     episodes = [

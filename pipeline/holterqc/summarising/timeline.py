@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Indices, Mask
-from holterqc.runs import Runs, find_runs
+from holterqc.stretches import Stretches, find_stretches
 from holterqc.summarising.patient_events import (
     EVENT_VARIABLES,
     PatientEvent,
@@ -169,29 +169,29 @@ class Timeline:
     def analysable_s(self) -> Seconds:
         return self.lengths_s * (self.combined <= Grade.FAIR)
 
-    def seconds(self, runs: Runs) -> Seconds:
-        return self.edges_s[runs.stop] - self.edges_s[runs.first]
+    def seconds(self, stretches: Stretches) -> Seconds:
+        return self.edges_s[stretches.stop] - self.edges_s[stretches.first]
 
     def hour_of_day(self) -> Indices | None:
         """The clock hour in which each segment starts; None if the start time is unknown."""
         clock_s = self.clock_s
         return None if clock_s is None else ((self.edges_s[:-1] + clock_s) // HOUR_S).astype(np.int64) % 24
 
-    def lead_stretches(self, lead: int) -> Runs:
+    def lead_stretches(self, lead: int) -> Stretches:
         """Stretches of one grade and one review mark, less those that are good and unmarked."""
-        return find_runs(self.grade[:, lead] + len(Grade) * self.suspicion.astype(np.int16))
+        return find_stretches(self.grade[:, lead] + len(Grade) * self.suspicion.astype(np.int16))
 
-    def stretches_to_skip(self, shortest_s: float) -> Runs:
+    def stretches_to_skip(self, shortest_s: float) -> Stretches:
         """Stretches with little or nothing to read on any lead. None holds a segment that is marked for review."""
-        lost = find_runs((self.combined >= Grade.UNUSABLE) & (self.suspicion == 0))
+        lost = find_stretches((self.combined >= Grade.UNUSABLE) & (self.suspicion == 0))
         if not len(lost):
             return lost
-        between = Runs(lost.stop[:-1], lost.first[1:])
+        between = Stretches(lost.stop[:-1], lost.first[1:])
         gap, length = between.stop - between.first, lost.stop - lost.first
         # A few readable seconds do not split a bad hour in two.
         bridged = (gap <= _MAX_BRIDGE_SEGMENTS) & (4 * gap <= length[:-1] + length[1:])
         bridged &= between.union(self.suspicion) == 0
-        joined = Runs(lost.first[np.append(True, ~bridged)], lost.stop[np.append(~bridged, True)])
+        joined = Stretches(lost.first[np.append(True, ~bridged)], lost.stop[np.append(~bridged, True)])
         return joined.where(self.seconds(joined) >= shortest_s)
 
 

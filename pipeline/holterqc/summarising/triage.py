@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles, Mask
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.summarising.decisions import (
     FINISHED,
     IN_PROGRESS,
@@ -168,8 +168,8 @@ class Triage:
             for number, grading in enumerate(gradings, 1):
                 if lead in grading.leads and lead not in grading.outdated:
                     given[_between(edges, grading.start_s, grading.stop_s)] = number
-            runs = find_runs(given)
-            for first, stop in zip(runs.first, runs.stop, strict=True):
+            stretches = find_stretches(given)
+            for first, stop in zip(stretches.first, stretches.stop, strict=True):
                 yield Correction(float(edges[first]), float(edges[stop]), lead, gradings[given[first] - 1])
 
     @cached_property

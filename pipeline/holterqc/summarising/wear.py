@@ -4,7 +4,7 @@ import numpy as np
 
 from holterqc.array_types import Doubles, Floats, Mask
 from holterqc.grading.grades import Grades
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.variables import SEGMENT_S, SEGMENTS_PER_MINUTE, Grade
 
 _LONG_ABSENCE = 5 * SEGMENTS_PER_MINUTE
@@ -14,10 +14,10 @@ _SUSTAINED = 0.6  # hiss could hide an ECG, and so comes near one half
 _BURYING = 1.5  # QRS heights; under smaller artefact the segment model still finds a heartbeat
 
 
-def _long_runs(mask: Mask, length: int) -> Mask:
-    runs, long = find_runs(mask), np.zeros_like(mask)
-    runs = runs.where(runs.stop - runs.first >= length)
-    for start, stop in zip(runs.first, runs.stop, strict=True):
+def _long_stretches(mask: Mask, length: int) -> Mask:
+    stretches, long = find_stretches(mask), np.zeros_like(mask)
+    stretches = stretches.where(stretches.stop - stretches.first >= length)
+    for start, stop in zip(stretches.first, stretches.stop, strict=True):
         long[start:stop] = True
     return long
 
@@ -47,8 +47,8 @@ def find_wear(grade: Grades, heartbeat: Floats, height: Floats) -> tuple[Mask, M
     sustained = _nearby_sum(evidence) > _SUSTAINED * _nearby_sum(present)
     ecg = (best == Grade.GOOD) | ((evidence > 0.5) & sustained)
     between_first_and_last = np.logical_or.accumulate(ecg) & np.logical_or.accumulate(ecg[::-1])[::-1]
-    off = ~between_first_and_last | _long_runs(~present, _LONG_ABSENCE) | _long_runs(~ecg, _LONG_WITHOUT_ECG)
-    return ~off | readable, _long_runs(off, _LONG_ABSENCE) & ~readable
+    off = ~between_first_and_last | _long_stretches(~present, _LONG_ABSENCE) | _long_stretches(~ecg, _LONG_WITHOUT_ECG)
+    return ~off | readable, _long_stretches(off, _LONG_ABSENCE) & ~readable
 
 
 def find_wear_end(edges_s: Doubles, worn: Mask) -> float:

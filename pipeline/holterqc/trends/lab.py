@@ -8,13 +8,13 @@ import pandas as pd
 from holterqc.comparison.groups import ALPHA
 from holterqc.comparison.naming import name_some
 from holterqc.comparison.summary_table import NO_SUBJECTS, SUBJECT_COLUMN, Row, find_column, warn_of_spellings
-from holterqc.trends.fault_runs import FaultRun, find_fault_runs
+from holterqc.trends.fault_streaks import FaultStreak, find_fault_streaks
 from holterqc.trends.rates import HighRate, Rates
 from holterqc.trends.recordings import UNDATED, recordings_of
 from holterqc_storage.errors import InputError
 
 # Together these are the chance that a page of identical recorders flags anything.
-_FOR_RUNS, _FOR_ALL_MONTHS, _FOR_SINGLE_MONTHS = 0.5 * ALPHA, 0.3 * ALPHA, 0.2 * ALPHA
+_FOR_STREAKS, _FOR_ALL_MONTHS, _FOR_SINGLE_MONTHS = 0.5 * ALPHA, 0.3 * ALPHA, 0.2 * ALPHA
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Trends:
     tables: dict[str, pd.DataFrame]
     """For each column, these are the recordings that have a value in it, which is their `group`."""
     subject: str | None
-    runs: list[FaultRun]
+    streaks: list[FaultStreak]
     high_rates: list[HighRate]
     rates: Rates
     """These are of all months together."""
@@ -53,9 +53,9 @@ def find_trends(rows: Sequence[Row], by: Sequence[str], subject: str | None = No
     used = recordings.loc[sorted({label for table in tables.values() for label in table.index.tolist()})]
     if undated := used["recording"][(used["month"] == UNDATED) & (used["failed"] == 0)].tolist():
         warnings.append(
-            f"Without a date, and so in no month and no run of faults: {name_some(undated)}. "
+            f"Without a date, and so in no month and no streak of faults: {name_some(undated)}. "
             "Give the manifest a column `date`, written as 2025-03-31."
         )
     rates = Rates(tables, False, _FOR_ALL_MONTHS)
     high_rates = rates.find_high() + Rates(tables, True, _FOR_SINGLE_MONTHS).find_high()
-    return Trends(used, tables, subject, find_fault_runs(tables, _FOR_RUNS), high_rates, rates, warnings)
+    return Trends(used, tables, subject, find_fault_streaks(tables, _FOR_STREAKS), high_rates, rates, warnings)

@@ -7,7 +7,7 @@ from scipy import ndimage
 from wfdb.processing import compare_annotations
 
 from holterqc.array_types import Doubles, Mask
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.variables import SEGMENT_S, TRUSTED, Suspicion
 from holterqc_model_building.datasets import AnnotatedRecord, Record
 from holterqc_model_building.evaluation.figure import Column, Figure, Judge, Outcome
@@ -61,8 +61,8 @@ def long_episodes(data: PublicData, judge: Judge) -> Iterator[Figure]:
     rows = []
     for record in data.ventricular:
         marked, size = _marked(judge(record), _ANY), round(record.fs * SEGMENT_S)
-        runs = find_runs(record.ventricular)
-        for first, stop in zip(runs.first, runs.stop, strict=True):
+        stretches = find_stretches(record.ventricular)
+        for first, stop in zip(stretches.first, stretches.stop, strict=True):
             if stop - first >= size:
                 rows.append((record.subject, marked[first // size : (stop - 1) // size + 1].any()))
     yield Figure("VT/VF episodes of 10 s or more marked", np.mean, rows)
@@ -84,9 +84,9 @@ def _false_episodes(record: Record, outcome: Outcome) -> Doubles:
     """Per segment: how many stretches of marked segments without an annotation begin there."""
     begun = np.zeros(outcome.values("review").size)
     for reason in Suspicion:
-        runs = find_runs(_marked(outcome, reason))
-        if len(runs):
-            begun[runs.first[~runs.union(_annotated(record, reason))]] += 1
+        stretches = find_stretches(_marked(outcome, reason))
+        if len(stretches):
+            begun[stretches.first[~stretches.union(_annotated(record, reason))]] += 1
     return begun
 
 

@@ -14,7 +14,7 @@ from holterqc_storage.recording import Trace
 
 @dataclass(frozen=True)
 class Placement:
-    """Run k is the file's samples from `stored[k]` up to `stored[k + 1]`, and starts at sample `placed[k]` in time."""
+    """Stretch k is the file's samples from `stored[k]` up to `stored[k + 1]`, and starts at `placed[k]` in time."""
 
     stored: NDArray[np.int64]
     placed: NDArray[np.int64]
@@ -40,20 +40,20 @@ class Placement:
         values = np.full(stop - first, np.nan if counts.dtype.kind == "f" else 0, counts.dtype)
         absent = np.ones(stop - first, bool)
         low, high = self.stored_range(first, stop)
-        for run in range(self._run_at(first), self._run_at(stop) + 1):
-            begin, end = max(int(self.stored[run]), low), min(int(self.stored[run + 1]), high)
+        for stretch in range(self._stretch_at(first), self._stretch_at(stop) + 1):
+            begin, end = max(int(self.stored[stretch]), low), min(int(self.stored[stretch + 1]), high)
             if begin < end:
-                at = int(self.placed[run] - self.stored[run]) + begin - first
+                at = int(self.placed[stretch] - self.stored[stretch]) + begin - first
                 values[at : at + end - begin] = counts[begin - low : end - low]
                 absent[at : at + end - begin] = False if missing is None else missing[begin - low : end - low]
         return Trace(first, values, absent)
 
-    def _run_at(self, sample: int) -> int:
+    def _stretch_at(self, sample: int) -> int:
         return int(np.searchsorted(self.placed, sample, side="right")) - 1
 
     def _stored_before(self, sample: int) -> int:
-        run = self._run_at(sample)
-        return int(min(self.stored[run] + sample - self.placed[run], self.stored[run + 1]))
+        stretch = self._stretch_at(sample)
+        return int(min(self.stored[stretch] + sample - self.placed[stretch], self.stored[stretch + 1]))
 
 
 def place_rows(

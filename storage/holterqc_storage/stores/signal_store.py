@@ -233,11 +233,11 @@ class _StoredSignal:
 
     def _missing(self, position: int, first: int, stop: int) -> NDArray[np.bool_] | None:
         lead, gap_start, gap_stop = self.gaps.T
-        runs = self.gaps[(lead == position) & (gap_start < stop) & (gap_stop > first), 1:]
-        if not len(runs) or first == stop:
+        gaps = self.gaps[(lead == position) & (gap_start < stop) & (gap_stop > first), 1:]
+        if not len(gaps) or first == stop:
             return None
         missing = np.zeros(stop - first, bool)
-        for low, high in np.maximum(runs - first, 0).tolist():
+        for low, high in np.maximum(gaps - first, 0).tolist():
             missing[low:high] = True
         return missing
 

@@ -64,7 +64,7 @@ def test_blanking_equals_a_plain_statement():
         assert steepest[row] == slopes[~((offsets >= -40) & (offsets <= 50)).any(axis=1)].max()
 
 
-def test_longest_runs_equal_a_plain_statement():
+def test_longest_stretches_equal_a_plain_statement():
     masks = np.random.default_rng(0).random((30, 40)) < np.linspace(0, 1, 30)[:, None]
     expected = [max((len(list(run)) for value, run in groupby(mask) if value), default=0) for mask in masks]
-    assert list(cascade.longest_runs(masks)) == expected
+    assert list(cascade.longest_stretches(masks)) == expected

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.summarising.review_episodes import gravest_first
 from holterqc.summarising.timeline import Timeline, seconds_by_cause
 from holterqc.variables import Grade, Reason, Suspicion
@@ -14,10 +14,10 @@ def skipped(script, shortest_s=0):
 
 
 def test_runs_split_where_the_value_changes_and_gather_their_flags():
-    runs = find_runs(np.array([1, 1, 0, 2, 3, 3]))
+    runs = find_stretches(np.array([1, 1, 0, 2, 3, 3]))
     assert (runs.first.tolist(), runs.stop.tolist()) == ([0, 3, 4], [2, 4, 6])
     assert runs.union(np.array([1, 2, 64, 4, 8, 16])).tolist() == [3, 4, 24]
-    assert find_runs(np.zeros(3, int)).union(np.ones(3, int)).size == 0
+    assert find_stretches(np.zeros(3, int)).union(np.ones(3, int)).size == 0
 
 
 def test_one_readable_lead_is_enough():

@@ -11,23 +11,26 @@ from support.lab import lab_rows
 SOUND = {"S": "..p.........", "T": "......d.....", "U": "............"}
 
 
-def runs(rows):
-    return [(run.group, run.lead, len(run.recordings), run.later) for run in find_trends(rows, ["recorder"]).runs]
+def streaks(rows):
+    return [
+        (streak.group, streak.lead, len(streak.recordings), streak.later)
+        for streak in find_trends(rows, ["recorder"]).streaks
+    ]
 
 
 def flags_anything(rows):
     trends = find_trends(rows, ["recorder"])
-    return bool(trends.runs or trends.high_rates)
+    return bool(trends.streaks or trends.high_rates)
 
 
 def test_a_run_goes_by_the_start_and_may_have_a_gap():
-    assert runs(lab_rows({"R": ".......ppddd", **SOUND})[::-1]) == [("R", "B", 5, 0)]
-    assert runs(lab_rows({"R": ".ppp.ddd....", **SOUND})) == [("R", "B", 7, 4)]
-    assert runs(lab_rows({"R": "p...p..d...d", **SOUND})) == []
+    assert streaks(lab_rows({"R": ".......ppddd", **SOUND})[::-1]) == [("R", "B", 5, 0)]
+    assert streaks(lab_rows({"R": ".ppp.ddd....", **SOUND})) == [("R", "B", 7, 4)]
+    assert streaks(lab_rows({"R": "p...p..d...d", **SOUND})) == []
 
 
 def test_a_run_does_not_pass_from_one_recorder_to_the_next():
-    assert runs(lab_rows({"Q": "..........dd", "R": "dd..........", "U": "." * 90})) == []
+    assert streaks(lab_rows({"Q": "..........dd", "R": "dd..........", "U": "." * 90})) == []
 
 
 @pytest.mark.parametrize("same", [{"subject": "one"}, {"subject": "", "duplicate_of": "R-10"}])
@@ -40,18 +43,18 @@ def test_repeats_of_one_subject_and_copies_of_one_recording_count_once(same):
 def test_a_lead_is_held_only_against_recorders_that_have_it():
     prone = lab_rows({"R": "p.p..p.p.ppp", "S": ".pp.p..p.p.p"}, leads=("CH1", "CH2", "CH3"))
     assert not flags_anything(prone + lab_rows({"T": "." * 200}, leads=("ECG",)))
-    assert runs(prone + lab_rows({"T": "." * 400}, leads=("X", "Y", "Z"))) == []
-    assert runs(prone + lab_rows({"T": "." * 400}, leads=("CH1", "CH2", "CH3"))) != []
+    assert streaks(prone + lab_rows({"T": "." * 400}, leads=("X", "Y", "Z"))) == []
+    assert streaks(prone + lab_rows({"T": "." * 400}, leads=("CH1", "CH2", "CH3"))) != []
 
 
 def test_a_bad_time_for_all_is_no_recorders_fault():
-    assert runs(lab_rows({f"R{k}": "." * 43 + "pppp" for k in range(20)})) == []
+    assert streaks(lab_rows({f"R{k}": "." * 43 + "pppp" for k in range(20)})) == []
 
 
 def test_one_lead_that_gives_nothing_is_dead():
     rows = lab_rows({"R": ".......ppddd", "U": "." * 30}, leads=("ECG",))
     gone = {"wear_s": "0", "analysable_s": "0", "dead_leads": "", "verdict": "noisy", "verdict_reason": "No ECG."}
-    assert runs([row | gone if row["dead_leads"] else row for row in rows]) == [("R", "ECG", 5, 0)]
+    assert streaks([row | gone if row["dead_leads"] else row for row in rows]) == [("R", "ECG", 5, 0)]
 
 
 def test_a_high_rate_has_fishers_p_and_lies_outside_the_funnel():

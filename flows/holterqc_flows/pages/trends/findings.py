@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from holterqc.trends.fault_runs import FaultRun
+from holterqc.trends.fault_streaks import FaultStreak
 from holterqc.trends.lab import Trends
 from holterqc.trends.rates import HighRate
 from holterqc.trends.recordings import ALL_MONTHS, LOW_ANALYSABLE, UNDATED
@@ -74,8 +74,10 @@ class Standout:
 def find_standouts(trends: Trends) -> list[Standout]:
     """Give first the groups whose faults go on, and among them the least likely by chance."""
     found: dict[tuple[str, str], list[Finding]] = {}
-    for run in sorted(trends.runs, key=lambda run: (run.later, run.p)):
-        found.setdefault((run.column, run.group), []).append(_describe_run(run, trends.tables[run.column]))
+    for streak in sorted(trends.streaks, key=lambda streak: (streak.later, streak.p)):
+        found.setdefault((streak.column, streak.group), []).append(
+            _describe_streak(streak, trends.tables[streak.column])
+        )
     for rate in sorted(trends.high_rates, key=lambda rate: (rate.month != ALL_MONTHS, rate.p)):
         found.setdefault((rate.column, rate.group), []).append(_describe_rate(rate, trends.tables[rate.column]))
     standouts = [Standout(column, group, findings) for (column, group), findings in found.items()]
@@ -113,18 +115,20 @@ def _faults_of(recording: dict[str, Any]) -> Iterator[str]:
             yield " ".join([title[0].lower() + title[1:], ", ".join(recording.get(_NAMES.get(fault, ""), ()))]).strip()
 
 
-def _describe_run(run: FaultRun, table: pd.DataFrame) -> Finding:
-    within = table.loc[run.recordings].to_dict("records")
-    faulty = [each for each in within if run.lead in (*each["dead_leads"], *each["poor_leads"])]
+def _describe_streak(streak: FaultStreak, table: pd.DataFrame) -> Finding:
+    within = table.loc[streak.recordings].to_dict("records")
+    faulty = [each for each in within if streak.lead in (*each["dead_leads"], *each["poor_leads"])]
     how_many = f"{len(faulty)} of {len(within)}" if len(faulty) < len(within) else f"{len(faulty)}"
     dates = " to ".join(dict.fromkeys(day_name(each["start"]) for each in (within[0], within[-1])))
-    state = _state_of_lead([run.lead in each["dead_leads"] for each in faulty])
-    since = f"Recordings since then: {run.later:,}." if run.later else "These are its latest recordings."
-    sentence = f"Lead {run.lead} was {state} in {how_many} recordings in a row, {dates}. {since}"
-    return Finding(sentence, {ALL_MONTHS, *(each["month"] for each in faulty)}, faulty[::-1], run.later < 3, run.p)
+    fault = _dead_or_poor([streak.lead in each["dead_leads"] for each in faulty])
+    since = f"Recordings since then: {streak.later:,}." if streak.later else "These are its latest recordings."
+    sentence = f"Lead {streak.lead} was {fault} in {how_many} recordings in a row, {dates}. {since}"
+    return Finding(
+        sentence, {ALL_MONTHS, *(each["month"] for each in faulty)}, faulty[::-1], streak.later < 3, streak.p
+    )
 
 
-def _state_of_lead(dead: Sequence[bool]) -> str:
+def _dead_or_poor(dead: Sequence[bool]) -> str:
     if len({*dead}) == 1:
         return "dead" if dead[0] else "poor"
     return "first poor and then dead" if sorted(dead) == dead else "poor or dead"

@@ -14,7 +14,7 @@ from holterqc.grading.review.run_evidence import bounded, heart_nearby, median
 from holterqc.grading.usual_beat import Match, UsualBeat
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE
 from holterqc.measuring.kernels.shapes import compare_beats
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.variables import TRUSTED
 
 EMPTY = 0.4
@@ -152,7 +152,7 @@ def pause_evidence(
         usual.support[:, first // FRAMES, np.newaxis] >= usual.support[lead, first // FRAMES] / 10
     )
     empty = interval.amount[lead, inner] < EMPTY
-    runs, steepness = find_runs(empty), match.steepness[:, inner]
+    stretches, steepness = find_stretches(empty), match.steepness[:, inner]
     baselines = np.sort(steepness)[:, frames // 4] + 0.005
     around = np.r_[max(first - _NEARBY // 2, 0) : first, stop : min(stop + _NEARBY // 2, leads.frames)]
     outside = np.sort(usual.match(around * _PER_FRAME + _PER_FRAME // 2, 0).steepness[lead])
@@ -175,7 +175,7 @@ def pause_evidence(
         resumed=float(interval.after_beat and interval.before_beat),
         after_beat=float(interval.after_beat),
         empty_share=float(empty.mean()),
-        longest_empty=math.log((1 + (runs.stop - runs.first).max(initial=0)) / cycle),
+        longest_empty=math.log((1 + (stretches.stop - stretches.first).max(initial=0)) / cycle),
         lost_share=float(leads.lost[lead, within].mean()),
         least_amount=log_ratio(amounts[lead, 0]),
         amount=log_ratio(amounts[lead, (cycles - 1) // 2]),

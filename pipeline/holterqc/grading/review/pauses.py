@@ -14,7 +14,7 @@ from holterqc.grading.review.candidate import Candidate
 from holterqc.grading.review.pause_evidence import EMPTY, Interval, pause_evidence
 from holterqc.grading.usual_beat import UsualBeat
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES
-from holterqc.runs import nearby_maximum
+from holterqc.stretches import nearby_maximum
 from holterqc.variables import LONGEST_PAUSE_S, TRUSTED, Suspicion
 
 SHORTEST_S = 3

@@ -24,7 +24,7 @@ from holterqc.grading.review.run_evidence import (
     usual_beats_beside,
 )
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE
-from holterqc.runs import Runs, find_runs
+from holterqc.stretches import Stretches, find_stretches
 from holterqc.variables import SLOWEST_RUN, Suspicion
 
 # In frames.
@@ -114,9 +114,9 @@ def _wide_beats_in_a_row(leads: Leads) -> Mask:
 
 def _spans(possible: Mask) -> Iterator[tuple[int, int]]:
     """Long ones are cut between segments, so that each is judged by what lies within a fixed reach."""
-    runs = find_runs(possible)
+    runs = find_stretches(possible)
     apart = runs.first[1:] - runs.stop[:-1] > _FLICKER
-    runs = Runs(runs.first[np.append(True, apart)], runs.stop[np.append(apart, True)]) if len(runs) else runs
+    runs = Stretches(runs.first[np.append(True, apart)], runs.stop[np.append(apart, True)]) if len(runs) else runs
     for first, stop in zip(runs.first.tolist(), runs.stop.tolist(), strict=True):
         if stop - first >= _SHORTEST:
             cuts = range(-(-(first + _UNCUT) // FRAMES) * FRAMES, stop - _UNCUT + 1, FRAMES)

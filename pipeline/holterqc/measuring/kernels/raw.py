@@ -83,11 +83,11 @@ def _find_still(raw: Floats, lows: Floats, highs: Floats, still: Mask) -> float:
         if monotonic >= _STILL_SLICES and _is_straight(raw[(k + 1 - _STILL_SLICES) * raw.size // SLICES : stop]):
             for j in range(_STILL_SLICES):
                 still[k - j] = True
-    flat = run = 0
+    flat = in_a_row = 0
     for k in range(SLICES):
-        run = run + 1 if still[k] else 0
-        if run >= _FLAT_SLICES:
-            flat += run if run == _FLAT_SLICES else 1
+        in_a_row = in_a_row + 1 if still[k] else 0
+        if in_a_row >= _FLAT_SLICES:
+            flat += in_a_row if in_a_row == _FLAT_SLICES else 1
     return flat / SLICES
 
 
@@ -115,15 +115,15 @@ def flat_and_clipped(raw: Floats, fs: float, scratch: Floats, still: Mask) -> tu
 @step
 def _is_approached_gently(raw: Floats, rail: float, tolerance: float, fs: float) -> bool:
     """Whether every stay at `rail` is short, and entered or left by the recorder's smallest steps: a rounded top."""
-    gentle, run = 2.5 * resolution(raw), 0
+    gentle, in_a_row = 2.5 * resolution(raw), 0
     for i in range(1, raw.size):
         at_rail = abs(raw[i] - rail) <= tolerance
-        ends_a_hold = not at_rail and run >= max(round(CLIP_HOLD_S * fs), 2)
-        if run > _ROUNDED_TOP_S * fs or (
-            ends_a_hold and min(abs(raw[i] - rail), abs(raw[max(i - run - 1, 0)] - rail)) > gentle
+        ends_a_hold = not at_rail and in_a_row >= max(round(CLIP_HOLD_S * fs), 2)
+        if in_a_row > _ROUNDED_TOP_S * fs or (
+            ends_a_hold and min(abs(raw[i] - rail), abs(raw[max(i - in_a_row - 1, 0)] - rail)) > gentle
         ):
             return False
-        run = run + 1 if at_rail else 0
+        in_a_row = in_a_row + 1 if at_rail else 0
     return True
 
 
@@ -137,12 +137,12 @@ def _held_at(raw: Floats, reached: Floats, rail: float, tolerance: float, fs: fl
             away += 1
             longest_away = max(longest_away, away)
             continue
-        away = run = 0
+        away = in_a_row = 0
         touches += 1
         for value in raw[k * raw.size // SLICES : (k + 1) * raw.size // SLICES]:
-            run = run + 1 if abs(value - rail) <= tolerance else 0
-            if run >= hold:
-                held += run if run == hold else 1
+            in_a_row = in_a_row + 1 if abs(value - rail) <= tolerance else 0
+            if in_a_row >= hold:
+                held += in_a_row if in_a_row == hold else 1
     # A coarse recorder repeats the top of a rounded wave by chance, but not often or for long.
     if (touches < 4 and held < 8 * hold) or (held and _is_approached_gently(raw, rail, tolerance, fs)):
         held = 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from holterqc.array_types import Floats
-from holterqc.runs import find_runs
+from holterqc.stretches import find_stretches
 from holterqc.summarising.electrodes.median_beats import MedianBeats
 from holterqc.summarising.electrodes.swaps import HOOKUPS, MATRICES, NEUTRAL, limb_sizes
 from holterqc.variables import MINUTE_S
@@ -38,7 +38,7 @@ def find_swaps(minutes: MedianBeats, lines: Floats, duration_s: float) -> list[S
     named = np.zeros(len(minutes), np.int64)
     for first, stop in pairwise([0, *_changes(minutes), len(minutes)]):
         named[first:stop] = _judge(minutes[first:stop], lines)
-    runs, starts_s = find_runs(named), minutes["start_s"].tolist()
+    stretches, starts_s = find_stretches(named), minutes["start_s"].tolist()
     return [
         Swap(
             (*HOOKUPS, NEUTRAL)[named[first]],
@@ -46,7 +46,7 @@ def find_swaps(minutes: MedianBeats, lines: Floats, duration_s: float) -> list[S
             min(starts_s[stop - 1] + MINUTE_S, duration_s),
             _beat(minutes[first:stop][:: 1 + (stop - first) // 100]),
         )
-        for first, stop in zip(runs.first.tolist(), runs.stop.tolist(), strict=True)
+        for first, stop in zip(stretches.first.tolist(), stretches.stop.tolist(), strict=True)
     ]
 
 
@@ -61,11 +61,11 @@ def _judge(minutes: MedianBeats, lines: Floats) -> int:
 def _changes(minutes: MedianBeats) -> list[int]:
     """The first minute after each change of hookup."""
     favoured = np.where(minutes["neutral"], _NEUTRAL, minutes["log_odds"].argmax(axis=1))
-    runs = find_runs(favoured + 1)
-    runs = runs.where(runs.stop - runs.first >= _STEADY)
+    stretches = find_stretches(favoured + 1)
+    stretches = stretches.where(stretches.stop - stretches.first >= _STEADY)
     return [
         first
-        for stop, first in zip(runs.stop[:-1].tolist(), runs.first[1:].tolist(), strict=True)
+        for stop, first in zip(stretches.stop[:-1].tolist(), stretches.first[1:].tolist(), strict=True)
         if (old := favoured[stop - 1]) != (new := favoured[first])
         and _explains(old, new, _beat(minutes[stop - _STEADY : stop]), _beat(minutes[first : first + _STEADY]))
     ]

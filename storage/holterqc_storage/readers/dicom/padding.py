@@ -8,38 +8,38 @@ from holterqc_storage import limits
 from holterqc_storage.readers.groups import Group, StoredChannel
 
 _PIECE_SAMPLES = 2**20
-_LONG_RUN_S = 0.5
-_SHORT_RUN_S = 0.04
-_MOST_RUNS_PER_S = 0.1
+_LONG_STRETCH_S = 0.5
+_SHORT_STRETCH_S = 0.04
+_MOST_STRETCHES_PER_S = 0.1
 
 
 def with_padding(group: Group, value: int, notes: list[str]) -> Group:
     if all(_is_at_rail(channel, value) for channel in group.channels):
         return replace(group, channels=[replace(channel, missing_count=value) for channel in group.channels])
-    runs = _plain_runs(group, value)
+    stretches = _plain_stretches(group, value)
     note = "The padding value can be an ordinary sample too, so only its long, isolated runs count as missing"
-    notes.append(f"{note}: {sum(map(len, runs)) or 'there are none'}.")
-    return replace(group, channels=[replace(c, missing_runs=r) for c, r in zip(group.channels, runs, strict=True)])
+    notes.append(f"{note}: {sum(map(len, stretches)) or 'there are none'}.")
+    return replace(group, channels=[replace(c, missing_runs=r) for c, r in zip(group.channels, stretches, strict=True)])
 
 
 def _is_at_rail(channel: StoredChannel, value: int) -> bool:
     return channel.adc_limits is not None and not channel.adc_limits[0] + 1 < value < channel.adc_limits[1] - 1
 
 
-def _plain_runs(group: Group, value: int) -> list[list[tuple[int, int]]]:
+def _plain_stretches(group: Group, value: int) -> list[list[tuple[int, int]]]:
     """For each channel. One that often rests at the value between beats can rest there through a pause, too."""
     width = len(group.channels)
-    runs: list[list[tuple[int, int]]] = [[] for _ in range(width)]
-    n_runs, began, step = np.zeros(width), np.zeros(width, int), max(_PIECE_SAMPLES // width, 1)
+    stretches: list[list[tuple[int, int]]] = [[] for _ in range(width)]
+    n_stretches, began, step = np.zeros(width), np.zeros(width, int), max(_PIECE_SAMPLES // width, 1)
     for first in range(0, group.n_samples, step):
         stop = min(first + step, group.n_samples)
         for k, counts in enumerate(group.samples.read(first, stop).T):
             others = first + np.flatnonzero(np.append(counts != value, stop == group.n_samples))
             starts = np.append(began[k], others + 1)
             seconds, began[k] = (others - starts[:-1]) / float(group.fs), starts[-1]
-            long = seconds >= _LONG_RUN_S
-            n_runs[k] += np.count_nonzero(seconds >= _SHORT_RUN_S)
-            runs[k] += zip(starts[:-1][long].tolist(), others[long].tolist(), strict=True)
-            del runs[k][limits.MAX_GAPS :]
-    rests = n_runs > max(_MOST_RUNS_PER_S * group.n_samples / float(group.fs), 3)
-    return [[] if rests[k] else runs[k] for k in range(width)]
+            long = seconds >= _LONG_STRETCH_S
+            n_stretches[k] += np.count_nonzero(seconds >= _SHORT_STRETCH_S)
+            stretches[k] += zip(starts[:-1][long].tolist(), others[long].tolist(), strict=True)
+            del stretches[k][limits.MAX_GAPS :]
+    rests = n_stretches > max(_MOST_STRETCHES_PER_S * group.n_samples / float(group.fs), 3)
+    return [[] if rests[k] else stretches[k] for k in range(width)]

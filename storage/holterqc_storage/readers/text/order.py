@@ -22,15 +22,15 @@ _FLAT_PACKETS = range(8, 257)
 
 @dataclass(frozen=True)
 class Order:
-    """Run k is the samples from `starts[k]` up to `starts[k + 1]`, which the file holds from row `rows[k]` on."""
+    """Stretch k is the samples from `starts[k]` up to `starts[k + 1]`, which the file holds from row `rows[k]` on."""
 
     starts: NDArray[np.int64]
     rows: NDArray[np.int64]
 
     def rows_of(self, low: int, high: int) -> NDArray[np.int64]:
         samples = np.arange(low, high)
-        runs = np.searchsorted(self.starts, samples, side="right") - 1
-        return self.rows[runs] + samples - self.starts[runs]
+        stretches = np.searchsorted(self.starts, samples, side="right") - 1
+        return self.rows[stretches] + samples - self.starts[stretches]
 
     def count_before(self, row: int) -> int:
         return int(np.clip(row - self.rows, 0, np.diff(self.starts)).sum())
@@ -45,7 +45,7 @@ class Sorter:
         self._first_row = 0
         self._done = 0
         """Of the held rows. They stay so that their copies can be known."""
-        self._runs: list[NDArray[np.int64]] = []
+        self._stretches: list[NDArray[np.int64]] = []
         self._n_kept = self._n_places = self._n_late = 0
         self._next_row = -1
 
@@ -67,7 +67,7 @@ class Sorter:
             notes.append(f"Packets that came out of order are put in their place: {self._n_late}.")
         if not (n_repeated or self._n_late):
             return None
-        starts, rows = np.concatenate(self._runs, axis=1)
+        starts, rows = np.concatenate(self._stretches, axis=1)
         return Order(np.append(starts, self._n_kept), rows)
 
     def _release(self, held_back: int) -> Stamps:
@@ -93,7 +93,7 @@ class Sorter:
 
     def _remember(self, starts: Rows, rows: Rows, next_row: int, count: int) -> None:
         continues = int(self._first_row + rows[0] == self._next_row)
-        self._runs.append(np.array([self._n_kept + starts, self._first_row + rows], np.int64)[:, continues:])
+        self._stretches.append(np.array([self._n_kept + starts, self._first_row + rows], np.int64)[:, continues:])
         self._n_kept, self._next_row = self._n_kept + count, self._first_row + next_row
         self._n_places += len(starts) - continues
         if self._n_places > MAX_PLACES:
@@ -185,8 +185,8 @@ def _late_packets_in_place(stamps: Stamps) -> Rows:
     lasts = np.flatnonzero(np.maximum.accumulate(order) == rows)
     sizes = np.diff(lasts, prepend=-1)
     firsts = lasts - sizes + 1
-    runs = np.diff(np.flatnonzero(np.diff(order, prepend=-2) != 1), append=len(rows))
-    whole_packets = np.minimum.reduceat(np.repeat(runs, runs), firsts) >= _LEAST_PACKET
+    stretches = np.diff(np.flatnonzero(np.diff(order, prepend=-2) != 1), append=len(rows))
+    whole_packets = np.minimum.reduceat(np.repeat(stretches, stretches), firsts) >= _LEAST_PACKET
     fills_hole = ordered[lasts] - ordered[firsts] <= 2 * sizes * period
     unevenness = np.abs(np.diff(ordered, prepend=ordered[0] - period) - period)
     even = (np.maximum.reduceat(unevenness, firsts) < 0.6 * period) & (np.mean(unevenness > 0.25 * period) < 0.05)

@@ -35,10 +35,10 @@ class Packet:
 def find_packet(columns: Sequence[Column], rows: Sequence[Sequence[str]], dialect: Dialect) -> Packet | None:
     """The last columns are a packet if a time comes before them, their names allow it, and their values run on."""
     times = [at for at, column in enumerate(columns) if column.role is Role.TIME]
-    label, run = _alike_at_the_end(columns[times[-1] + 1 :] if times else [])
-    if len(run) < _LEAST_SAMPLES or len(rows) < 3:
+    label, alike = _alike_at_the_end(columns[times[-1] + 1 :] if times else [])
+    if len(alike) < _LEAST_SAMPLES or len(rows) < 3:
         return None
-    positions = tuple(column.position for column in run)
+    positions = tuple(column.position for column in alike)
     values = np.array([[dialect.number(row[k]) if k < len(row) else None for k in positions] for row in rows], float)
     along, down = _usual(np.diff(values, axis=1)), _usual(np.diff(values, axis=0))
     # Leads change less from row to row than from one to the next.
@@ -46,8 +46,8 @@ def find_packet(columns: Sequence[Column], rows: Sequence[Sequence[str]], dialec
         return None
     # So few columns could be leads that are much alike, unless each row goes on where the last one ended.
     seam = _usual(values[1:, 0] - values[:-1, -1])
-    under_one_name = dialect.list_separator or (run[0].label and not run[1].label)
-    could_be_leads = len(run) <= limits.MAX_LEADS and not under_one_name
+    under_one_name = dialect.list_separator or (alike[0].label and not alike[1].label)
+    could_be_leads = len(alike) <= limits.MAX_LEADS and not under_one_name
     if could_be_leads and not (along < 0.8 * down and seam < (along + down) / 2):
         return None
     return Packet(positions, label, ragged=len({len(row) for row in rows[:-1]}) > 1)

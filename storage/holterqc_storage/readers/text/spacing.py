@@ -135,9 +135,13 @@ def _spacing_of_arrivals(stamps: Stamps, steps: Stamps, given: Given) -> Spacing
     return Spacing(scale, unit, period, False, least_gap, np.quantile(errors, 0.9))
 
 
-def _slope(stamps: Stamps, runs: list[NDArray[np.intp]]) -> float:
-    """By least squares, within runs of rows that have no gap. A run's first row can be late."""
-    pairs = [(run[1:] - run[1:].mean(), stamps[run[1:]] - stamps[run[0]]) for run in runs if len(run) > 2]
+def _slope(stamps: Stamps, stretches: list[NDArray[np.intp]]) -> float:
+    """By least squares, within stretches of rows that have no gap. A stretch's first row can be late."""
+    pairs = [
+        (stretch[1:] - stretch[1:].mean(), stamps[stretch[1:]] - stamps[stretch[0]])
+        for stretch in stretches
+        if len(stretch) > 2
+    ]
     return float(sum(rows @ times for rows, times in pairs) / (sum(rows @ rows for rows, _ in pairs) or 1))
 
 

@@ -10,7 +10,7 @@ from holterqc.array_types import Indices, Mask
 
 
 @dataclass(frozen=True)
-class Runs:
+class Stretches:
     """Stretches of segments, each from `first` up to but not including `stop`, in time order."""
 
     first: Indices
@@ -19,14 +19,14 @@ class Runs:
     def __len__(self) -> int:
         return len(self.first)
 
-    def where(self, keep: Mask | Indices) -> "Runs":
-        return Runs(self.first[keep], self.stop[keep])
+    def where(self, keep: Mask | Indices) -> "Stretches":
+        return Stretches(self.first[keep], self.stop[keep])
 
     def longest_first(self) -> Indices:
         return np.argsort(self.first - self.stop, kind="stable")
 
     def union(self, flags: NDArray[Any]) -> NDArray[Any]:
-        """The flags set anywhere within each run."""
+        """The flags set anywhere within each stretch."""
         edges = np.column_stack([self.first, self.stop]).ravel()
         return np.bitwise_or.reduceat(np.append(flags, flags[:1]), edges)[::2]
 
@@ -40,7 +40,7 @@ def nearby_maximum(values: NDArray[Any], reach: int) -> NDArray[Any]:
     return most
 
 
-def find_runs(values: NDArray[Any]) -> Runs:
+def find_stretches(values: NDArray[Any]) -> Stretches:
     """Stretches of one value other than zero."""
     edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
-    return Runs(edges[:-1], edges[1:]).where(values[edges[:-1]] != 0)
+    return Stretches(edges[:-1], edges[1:]).where(values[edges[:-1]] != 0)

@@ -1,4 +1,4 @@
-"""Runs of faults on one lead, in the recordings of one group in the order of their start.
+"""Streaks of faults on one lead, in the recordings of one group in the order of their start.
 
 A window begins and ends with a fault, and at least half of its subjects have one. Its p is the number of windows as
 unlikely as it that the whole page would have by chance, over all columns, groups, leads and lengths.
@@ -23,7 +23,7 @@ _IS_WINDOW = (_FAULTS >= _LEAST_FAULTS) & (_SUBJECTS >= _FAULTS) & (_SUBJECTS <=
 
 
 @dataclass(frozen=True)
-class FaultRun:
+class FaultStreak:
     column: str
     group: str
     lead: str
@@ -102,8 +102,8 @@ class _Search:
         return max(then / float(self._faulty[self._with_lead].mean()), 1.0) ** faults
 
 
-def find_fault_runs(tables: Mapping[str, pd.DataFrame], alpha: float) -> list[FaultRun]:
-    """Give the runs that stand out. The chance of any false one is at most `alpha`."""
+def find_fault_streaks(tables: Mapping[str, pd.DataFrame], alpha: float) -> list[FaultStreak]:
+    """Give the streaks that stand out. The chance of any false one is at most `alpha`."""
     searches = [search for column, table in tables.items() for search in _searches(_Order(column, table))]
     if not searches:
         return []
@@ -120,11 +120,11 @@ def find_fault_runs(tables: Mapping[str, pd.DataFrame], alpha: float) -> list[Fa
             for k in {first[k]: k for k in candidates}.values():
                 if (own := float(p[k]) * search.bad_time_factor(first[k], last[k], index[1][k])) <= alpha:
                     windows.setdefault((search.order, search.lead), []).append((int(first[k]), int(last[k]), own))
-    return [run for (order, lead), own in windows.items() for run in _join(order, lead, own)]
+    return [streak for (order, lead), own in windows.items() for streak in _join(order, lead, own)]
 
 
 def _searches(order: _Order) -> Iterator[_Search]:
-    """Dead leads are also searched on their own, since they are rarer, and a shorter run of them stands out."""
+    """Dead leads are also searched on their own, since they are rarer, and a shorter streak of them stands out."""
     dead, poor = order.places_by_lead("dead_leads"), order.places_by_lead("poor_leads")
     for lead in sorted({*dead, *poor}):
         only_dead, either = dead.get(lead, []), [*dead.get(lead, ()), *poor.get(lead, ())]
@@ -133,7 +133,7 @@ def _searches(order: _Order) -> Iterator[_Search]:
                 yield _Search(order, lead, order.mask(places), order.with_lead(lead, order.mask(either)))
 
 
-def _join(order: _Order, lead: str, windows: list[tuple[int, int, float]]) -> Iterator[FaultRun]:
+def _join(order: _Order, lead: str, windows: list[tuple[int, int, float]]) -> Iterator[FaultStreak]:
     """Join windows that overlap, together with the faults that lie right beside them."""
     table, joined = order.table, list[tuple[int, int, float]]()
     faulty = [lead in dead or lead in poor for dead, poor in zip(table["dead_leads"], table["poor_leads"], strict=True)]
@@ -148,4 +148,4 @@ def _join(order: _Order, lead: str, windows: list[tuple[int, int, float]]) -> It
         joined.append((first, last, p))
     for first, last, p in joined:
         labels, later = table.index[first : last + 1].tolist(), int(order.end[last]) - last - 1
-        yield FaultRun(order.column, table["group"].iloc[first], lead, labels, later, p)
+        yield FaultStreak(order.column, table["group"].iloc[first], lead, labels, later, p)
