@@ -21,7 +21,8 @@ from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from prefect import State, flow, get_client, task
+from prefect import State as PrefectState
+from prefect import flow, get_client, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.events.worker import EventsWorker
@@ -44,24 +45,24 @@ __all__ = ["analyse_archive", "ingest_archive", "screen_archive"]
 
 CONFIG_VARIABLE = "HOLTERQC_CONFIG"
 _MAX_LISTED = 200
-_LAST_STATE_LIMIT_S = 3
+_STOPPING_LIMIT_S = 3
 _RECORDING_LIMIT_S = 30
 
 
 @flow(name="holterqc-screen", persist_result=False, log_prints=False)
-def screen_archive() -> State[Any]:
+def screen_archive() -> PrefectState[Any]:
     """Ingest and analyse whatever is new or changed, as `holterqc batch` does."""
     return _run_flow(Scope.SCREEN)
 
 
 @flow(name="holterqc-ingest", persist_result=False, log_prints=False)
-def ingest_archive() -> State[Any]:
+def ingest_archive() -> PrefectState[Any]:
     """Store the signals of new and changed recordings, without analysing them."""
     return _run_flow(Scope.INGEST)
 
 
 @flow(name="holterqc-analyse", persist_result=False, log_prints=False)
-def analyse_archive() -> State[Any]:
+def analyse_archive() -> PrefectState[Any]:
     """Bring the results up to date from the stored signals, without the sources."""
     return _run_flow(Scope.ANALYSE)
 
@@ -91,7 +92,7 @@ def continue_in_flow(run: Run, see_recorded: bool, server_fault: Callable[[], st
             pass
     except KeyboardInterrupt:
         run.stop()
-        flow_thread.join(_LAST_STATE_LIMIT_S)
+        flow_thread.join(_STOPPING_LIMIT_S)
         raise
     flow_thread.join(1)
     while flow_thread.is_alive() and not server_fault():
@@ -106,14 +107,14 @@ def continue_in_flow(run: Run, see_recorded: bool, server_fault: Callable[[], st
 def _call_flow(handover: Handover, see_recorded: bool) -> None:
     _handover.set(handover)
     with tolerating("Prefect has failed", Exception):
-        state = screen_archive(return_state=True)
+        flow_state = screen_archive(return_state=True)
         if see_recorded and handover.run:
-            _wait_until_recorded(state, 0 if handover.error else len(handover.run.jobs))
+            _wait_until_recorded(flow_state, 0 if handover.error else len(handover.run.jobs))
         handover.recorded = True
     handover.work_ended.set()
 
 
-def _wait_until_recorded(flow_state: State[Any], tasks: int) -> None:
+def _wait_until_recorded(flow_state: PrefectState[Any], tasks: int) -> None:
     """Prefect sends task states and logs in the background, and its server stores them later still."""
     for worker in (EventsWorker, APILogWorker):
         worker.drain_all(timeout=_RECORDING_LIMIT_S, at_exit=False)
@@ -139,7 +140,7 @@ def _own_run(scope: Scope) -> Iterator[Run]:
             yield run
 
 
-def _run_flow(scope: Scope) -> State[Any]:
+def _run_flow(scope: Scope) -> PrefectState[Any]:
     handover = _handover.get(Handover())
     try:
         with contextlib.nullcontext(handover.run) if handover.run else _own_run(scope) as run:
@@ -180,7 +181,7 @@ def _work_as_tasks(run: Run, scope: Scope) -> RunResult:
         task_run_name="recording-{opaque_id}",
         retries=run.settings.retries,
         retry_delay_seconds=list(RETRY_DELAYS_S),
-        retry_condition_fn=lambda _task, _task_run, state: isinstance(state.data, PassingFaultError),
+        retry_condition_fn=lambda _task, _task_run, ended: isinstance(ended.data, PassingFaultError),
         cache_policy=NO_CACHE,
         persist_result=False,
         log_prints=False,

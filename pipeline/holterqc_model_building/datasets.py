@@ -204,10 +204,10 @@ def read_annotated(path: Path) -> AnnotatedRecord:
     at, symbol = np.minimum(marks.sample, n_samples - 1), np.array(marks.symbol)
     rhythm = np.array([note.strip("\0 ") for note in marks.aux_note])
 
-    def held(changes: Mask, state: Mask) -> Mask:
-        """A mark's state lasts until the next mark of its kind."""
+    def held(changes: Mask, value: Mask) -> Mask:
+        """A mark's value lasts until the next mark of its kind."""
         lengths = np.diff([0, *at[changes], n_samples])
-        return np.repeat(np.append(False, state[changes]), lengths)
+        return np.repeat(np.append(False, value[changes]), lengths)
 
     def in_rhythm(*names: str) -> Mask:
         return held(symbol == "+", np.isin(rhythm, names))

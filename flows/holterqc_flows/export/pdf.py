@@ -110,7 +110,7 @@ def _answer(reviewed: Reviewed, row: Row) -> Iterator[Flowable]:
 
 def _review(reviewed: Reviewed, row: Row) -> Iterator[Flowable]:
     triage = reviewed.triage
-    yield paragraph(f"Review: {wording.STATES[triage.state].lower()}", HEADING)
+    yield paragraph(f"Review: {wording.TRIAGE_STATES[triage.state].lower()}", HEADING)
     if row["triage_by"]:
         done = "Reviewed by" if triage.state in FINISHED else "The review is not finished. It was worked on by"
         yield paragraph(f"{done} {row['triage_by']}, {_utc(row['triage_at'])}.")

@@ -49,6 +49,6 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals.update(asset=asset, version=__version__, counted=wording.counted, served=False, loss="")
     environment.filters.update(duration=wording.duration, percent=wording.percent, cause=wording.cause)
-    environment.filters.update(state=wording.STATES.get)
+    environment.filters.update(triage_state=wording.TRIAGE_STATES.get)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from holterqc.summarising.decisions import ARTEFACT, CALLS, CONFIRMED, UNSURE, AboutSamples, Decision, StateChange
+from holterqc.summarising.decisions import ARTEFACT, CALLS, CONFIRMED, UNSURE, AboutSamples, Decision, TriageChange
 from holterqc.summarising.protocol import by_whole_day
 from holterqc.summarising.triage import Triage, span_of
 from holterqc_flows.pages import wording
@@ -29,7 +29,7 @@ _SECTION = re.compile(rb'(?:<section id="decisions".*?</section>\s*)?(?=<div cla
 
 def triage_glance(triage: Triage) -> dict[str, Any]:
     """Its cells in summary.csv, and the gravest episode that nobody has called artefact."""
-    timeline, last = triage.timeline, triage.latest(StateChange) or triage.latest(Decision)
+    timeline, last = triage.timeline, triage.latest(TriageChange) or triage.latest(Decision)
     counts = Counter(each.call for each in triage.episodes)
     left = [each for each in triage.episodes if each.call != ARTEFACT]
     values = (

@@ -17,7 +17,7 @@ from holterqc.summarising.triage import CalledEpisode
 from holterqc.variables import LONGEST_PAUSE_S, Suspicion
 from holterqc_storage.recording import BUTTON
 
-STATES = {NEW: "New", IN_PROGRESS: "In progress", ACCEPTED: "Accepted", REPEAT: "To be repeated"}
+TRIAGE_STATES = {NEW: "New", IN_PROGRESS: "In progress", ACCEPTED: "Accepted", REPEAT: "To be repeated"}
 
 _CAUSES = {
     "saturation": "Signal out of range",

@@ -98,7 +98,7 @@ def worklist_context(
         "to_review": sum(bool(entry.review) and entry.waiting for entry in entries),
         "to_check": sum(bool(entry.concerns) and entry.waiting for entry in entries),
         "with_events": any(entry.events for entry in entries),
-        "decided": any(entry.state != NEW for entry in entries),
+        "decided": any(entry.triage_state != NEW for entry in entries),
     }
 
 
@@ -118,10 +118,10 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
     name, screened = str(row["recording"]), row["status"] == "ok"
     outcome = row["verdict"] if screened else row["status"]
     wear_s, analysable_s = number(row.get("wear_s")), number(row.get("analysable_s"))
-    state, triage = row.get("triage_state") or NEW, glance.get("standing")
+    triage_state, triage = row.get("triage_state") or NEW, glance.get("standing")
     episodes = triage if triage and row["episodes_open"] is not None else glance
     review = episodes.get("review_episodes", 0)
-    waiting = state not in FINISHED and (outcome != "skipped" or bool(review))
+    waiting = triage_state not in FINISHED and (outcome != "skipped" or bool(review))
     protocol = {"yes": "enough", "no": "too_little"}.get(row.get("protocol_met") or "", "")
     concerns = find_concerns(row, glance) if screened else {}
     model_urgency = _urgency(outcome, bool(concerns))
@@ -136,11 +136,11 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
     return SimpleNamespace(
         name=name,
         row=row,
-        state=state,
+        triage_state=triage_state,
         waiting=waiting,
         tags=[
             outcome,
-            state,
+            triage_state,
             *["waiting"] * waiting,
             *["review"] * bool(review),
             *concerns,

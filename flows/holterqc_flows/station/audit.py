@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from holterqc.summarising.decisions import Call, Decision, Grading, Note, StateChange, Undo, decision_of
+from holterqc.summarising.decisions import Call, Decision, Grading, Note, TriageChange, Undo, decision_of
 from holterqc.variables import Grade
 from holterqc_flows.archive.folder.earlier_formats import convert_entries
 from holterqc_flows.archive.summary.history import owned_keys
@@ -82,7 +82,7 @@ def _in_words(decision: Decision) -> str:
         case Grading():
             where = f"{' '.join(decision.leads)}, {decision.start_s:.1f} to {decision.stop_s:.1f} s"
             return f"{Grade(decision.grade).name.lower()}, {where} ({decision.purpose})"
-        case StateChange():
+        case TriageChange():
             return "accepted the loss of decisions" if decision.after_loss else decision.state
         case Note():
             return f"note: {decision.text}"

@@ -29,7 +29,7 @@ _ELAPSED = re.compile(r"([0-9]{1,5})[:.]([0-5][0-9])(?:[:.]([0-5][0-9]))?")
 
 def recording_page(opened: Opened) -> dict[str, Any]:
     state, timeline = opened.state, opened.timeline
-    data: dict[str, Any] = {"key": state.opaque_id, "version": version_of(state), "states": wording.STATES}
+    data: dict[str, Any] = {"key": state.opaque_id, "version": version_of(state), "states": wording.TRIAGE_STATES}
     data |= {"offsetS": 0, "clockKnown": False}
     clock = timeline and wording.Clock(timeline)
     if timeline and clock:

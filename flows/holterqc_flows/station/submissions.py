@@ -11,7 +11,7 @@ from holterqc.summarising.decisions import (
     Call,
     Decision,
     Grading,
-    StateChange,
+    TriageChange,
     Undo,
     decision_of,
     is_work,
@@ -51,7 +51,7 @@ class _Grade(_Strict):
     purpose: Literal["correction", "teach", "test"] = "correction"
 
 
-class _State(_Strict):
+class _Triage(_Strict):
     kind: Literal["state"]
     state: Literal["new", "in_progress", "accepted", "repeat"]
 
@@ -71,7 +71,7 @@ class Submission(_Strict):
     """Of the result that the page shows."""
     seen: int
     """The last entry that the page knows of."""
-    decision: Annotated[_Call | _Grade | _State | _Note | _Undo, Field(discriminator="kind")]
+    decision: Annotated[_Call | _Grade | _Triage | _Note | _Undo, Field(discriminator="kind")]
 
 
 def save(catalogue: Catalogue, opened: Opened, user: str, submission: Submission) -> None:
@@ -107,7 +107,7 @@ def subject_of(decision: Decision, history: list[Decision]) -> Decision:
 def _completed(catalogue: Catalogue, opened: Opened, decision: Decision) -> Decision:
     """Add what there was to be seen, to tell later what is new."""
     state, timeline = opened.state, opened.timeline
-    if isinstance(decision, StateChange):
+    if isinstance(decision, TriageChange):
         decision = replace(decision, marks=(), duration_s=0, unscreened=state.unscreened or None)
         if not (timeline and state.result):
             return decision
@@ -137,7 +137,7 @@ def _completed(catalogue: Catalogue, opened: Opened, decision: Decision) -> Deci
 
 def _collide(first: Decision, second: Decision) -> bool:
     """Tell whether someone who decides the first must have seen the second."""
-    if isinstance(first, StateChange) and first.state in FINISHED:
+    if isinstance(first, TriageChange) and first.state in FINISHED:
         return is_work(second)
     if isinstance(first, Call) and isinstance(second, Call):
         return any(a[0] < b[1] and b[0] < a[1] for a in first.spans for b in second.spans)

@@ -98,7 +98,7 @@ class Grading(AboutSamples):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StateChange(AboutSamples):
+class TriageChange(AboutSamples):
     """A person has said where the recording stands. The other fields say what there was to see."""
 
     kind = "state"
@@ -125,7 +125,7 @@ class Undo(Decision):
     entry: int
 
 
-_TYPES: dict[str, type[Decision]] = {each.kind: each for each in (Call, Grading, StateChange, Note, Undo)}
+_TYPES: dict[str, type[Decision]] = {each.kind: each for each in (Call, Grading, TriageChange, Note, Undo)}
 _NOT_IN_WHAT = ("id", "who", "at", "owner", "outdated", "saw_all")
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from holterqc.summarising.decisions import AboutSamples, Call, Grading, SeenLead, SeenPart, Span, StateChange
+from holterqc.summarising.decisions import AboutSamples, Call, Grading, SeenLead, SeenPart, Span, TriageChange
 from holterqc.summarising.timeline import Timeline
 from holterqc.variables import MINUTE_S
 
@@ -36,10 +36,10 @@ class Layout:
     def place(self, decision: AboutSamples, is_own: bool) -> AboutSamples | None:
         """Give the decision in today's times, or None if it is about no part of this recording.
 
-        A state that `is_own` always stays, and holds only if no part has left the recording since.
+        A triage change that `is_own` always stays, and holds only if no part has left the recording since.
         """
         pairs = [(then, now) for then in decision.seen if (now := self._find(then, decision.owner, is_own))]
-        if not (pairs or (is_own and isinstance(decision, StateChange))):
+        if not (pairs or (is_own and isinstance(decision, TriageChange))):
             return None
         moves = _Moves(decision.seen, pairs, self.parts, self.timeline.duration_s)
         if isinstance(decision, Grading):
@@ -51,7 +51,7 @@ class Layout:
                 return None
             figures = decision.figures and tuple(decision.figures[position] for position in spans)
             decision = replace(decision, spans=tuple(spans.values()), figures=figures)
-        elif isinstance(decision, StateChange):
+        elif isinstance(decision, TriageChange):
             saw_all = len(self.parts) == len({now.key for _, now in pairs}) and all(map(_is_whole, pairs))
             saw_all &= len(pairs) == len(decision.seen) or not is_own
             decision = replace(decision, marks=(*moves.move_episodes(decision.marks or ()).values(),), saw_all=saw_all)

@@ -20,7 +20,7 @@ from holterqc.summarising.decisions import (
     Grading,
     Note,
     Span,
-    StateChange,
+    TriageChange,
     Undo,
     is_work,
 )
@@ -115,14 +115,14 @@ class Triage:
 
     @property
     def state(self) -> str:
-        if (change := self.latest(StateChange)) and not self.reopened:
+        if (change := self.latest(TriageChange)) and not self.reopened:
             return change.state
         return IN_PROGRESS if self.latest(Decision) else NEW
 
     @cached_property
     def reopened(self) -> bool:
         """Tell whether it was finished, and is no longer what was seen then."""
-        change = self.latest(StateChange)
+        change = self.latest(TriageChange)
         if not (change and self.timeline and change.state in FINISHED):
             return False
         if change.outdated or not change.saw_all or self.unscreened not in ("", change.unscreened):

@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, MutableMapping
 from dataclasses import replace
 from typing import Any
 
-from holterqc.summarising.decisions import IN_PROGRESS, Call, Grading, Note, StateChange
+from holterqc.summarising.decisions import IN_PROGRESS, Call, Grading, Note, TriageChange
 from holterqc.summarising.protocol import Requirement, by_whole_day
 from holterqc.summarising.timeline import Timeline
 from holterqc.summarising.triage import Triage
@@ -148,7 +148,7 @@ class FolderDecisions:
         """Changes `states`, and returns the ids. Each waits for a person again."""
         lost = self.lost(states.values())
         for state in lost:
-            self.logs.append(as_owner(state), StateChange(who=who, state=IN_PROGRESS, after_loss=True).as_entry())
+            self.logs.append(as_owner(state), TriageChange(who=who, state=IN_PROGRESS, after_loss=True).as_entry())
         self.logs.discard_the_copy()
         self.update_reports(folder, states)
         for state in self._lost_without_a_copy(states.values()):  # its report is damaged, and could not be updated
