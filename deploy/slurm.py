@@ -24,10 +24,10 @@ from distributed import Security
 from holterqc_flows.archive.observer import Observer
 from holterqc_flows.archive.run import RunResult
 from holterqc_flows.batch import run_batch
-from holterqc_flows.cli.console import warn
 from holterqc_flows.cli.screen import run_and_report
 from holterqc_flows.notify import Notifier
 from holterqc_flows.settings import Settings, load_settings
+from holterqc_flows.terminal import warn
 from holterqc_storage.errors import HolterQCError
 
 JOB_NAME = f"holterqc-{secrets.token_hex(4)}"

@@ -33,10 +33,10 @@ from holterqc_flows.archive.faults import RETRY_DELAYS_S, Outcome
 from holterqc_flows.archive.planning.jobs import Job
 from holterqc_flows.archive.planning.plan import Scope
 from holterqc_flows.archive.run import Run, RunResult
-from holterqc_flows.cli.console import warn
-from holterqc_flows.cli.run_display import RunDisplay
 from holterqc_flows.notify import Notifier
+from holterqc_flows.run_display import RunDisplay
 from holterqc_flows.settings import load_settings
+from holterqc_flows.terminal import warn
 from holterqc_flows.time_limit import time_limit
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.logs import tolerating

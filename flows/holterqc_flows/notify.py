@@ -11,8 +11,8 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Self
 
-from holterqc_flows.cli.console import warn
 from holterqc_flows.settings import Settings
+from holterqc_flows.terminal import warn
 
 _SENDING_LIMIT_S = 60
 _SENT, _UNKNOWN = "sent", "unknown"

@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 
-from holterqc_flows.cli.console import warn
+from holterqc_flows.terminal import warn
 
 TIME_LIMIT_VARIABLE = "HOLTERQC_TIME_LIMIT_S"
 _GRACE_S = 300

@@ -1,7 +1,7 @@
 from holterqc_flows.archive.run import RunResult
 from holterqc_flows.archive.state import Origin, Result, SourceState, State
 from holterqc_flows.archive.summary.rows import TRIAGE, summary_row
-from holterqc_flows.cli.run_display import print_report
+from holterqc_flows.run_display import print_report
 
 FIGURES = {"verdict": "clean", "wear_s": 3600, "analysable_s": 3600, "best_lead": "II", "review_segments": 119}
 

@@ -20,7 +20,7 @@ from holterqc_flows.cli import (
     trends,
     verify,
 )
-from holterqc_flows.cli.console import say, warn
+from holterqc_flows.terminal import say, warn
 from holterqc_storage.errors import HolterQCError, InputError
 from holterqc_storage.logs import log_to_stderr
 from holterqc_storage.version import __version__

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from holterqc_flows.cli.console import console, plain, progress_bar, say, warn
+from holterqc_flows.terminal import console, plain, progress_bar, say, warn
 from holterqc_storage.errors import StoreError
 
 if TYPE_CHECKING:

@@ -1,8 +1,6 @@
 """holterqc compile"""
 
-from holterqc_flows.cli.console import say, warn
-
-COMPILING = "Compiling the analysis for this processor. That happens once after installing, and takes 10 to 30 s."
+from holterqc_flows.terminal import COMPILING, say, warn
 
 
 def compile() -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from holterqc_flows.cli.console import say, split_names, warn
+from holterqc_flows.cli.options import split_names
 from holterqc_flows.cli.train import (
     Encoding,
     LabelTable,
@@ -17,6 +17,7 @@ from holterqc_flows.cli.train import (
     read_options,
     showing_progress,
 )
+from holterqc_flows.terminal import say, warn
 from holterqc_storage.errors import InputError
 
 Models = Annotated[list[str] | None, typer.Option(metavar="FILE", help="A model of your own; may be repeated.")]

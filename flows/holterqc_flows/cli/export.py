@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from holterqc_flows.cli.console import progress_bar, say, warn
 from holterqc_flows.cli.retention import Folder
 from holterqc_flows.cli.station import user_name
+from holterqc_flows.terminal import progress_bar, say, warn
 from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:

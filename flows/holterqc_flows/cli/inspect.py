@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from holterqc_flows.cli.console import console, plain, progress_bar, say
 from holterqc_flows.cli.train import Encoding, read_options
+from holterqc_flows.terminal import console, plain, progress_bar, say
 from holterqc_storage.errors import InputError, NoEcgError, RecordingError
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.filesize import decimal
 
-from holterqc_flows.cli.console import say, warn
+from holterqc_flows.terminal import say, warn
 from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:

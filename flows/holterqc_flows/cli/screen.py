@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from holterqc_flows.allocator import making_no_garbage, reuse_large_buffers
-from holterqc_flows.cli.console import exit_at_once, split_names, warn
+from holterqc_flows.cli.options import split_names
+from holterqc_flows.terminal import exit_at_once, warn
 
 if TYPE_CHECKING:
     from holterqc_flows.archive.observer import Observer
@@ -148,7 +149,7 @@ def _terminate(*_: object) -> None:
 
 def run_and_report(runner: Runner, settings: "Settings") -> int:
     """Run with progress bars and the closing table. Returns the exit status."""
-    from holterqc_flows.cli.run_display import RunDisplay, print_report
+    from holterqc_flows.run_display import RunDisplay, print_report
 
     # The workers are the parallelism. Set before numpy loads, this also saves starting idle thread pools.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):

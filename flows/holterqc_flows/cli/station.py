@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from holterqc_flows.cli.console import printable, say, warn
 from holterqc_flows.cli.retention import Folder
+from holterqc_flows.terminal import printable, say, warn
 from holterqc_storage.errors import InputError
 
 

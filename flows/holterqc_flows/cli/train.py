@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from rich.table import Table
 
-from holterqc_flows.cli.console import console, plain, printable, progress_bar, say, split_names, warn
+from holterqc_flows.cli.options import split_names
 from holterqc_flows.cli.screen import ENCODING_HELP
+from holterqc_flows.terminal import console, plain, printable, progress_bar, say, warn
 from holterqc_storage.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import typer
 
-from holterqc_flows.cli.console import say, warn
+from holterqc_flows.terminal import say, warn
 from holterqc_storage.errors import InputError, StoreError
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from holterqc_flows.cli.console import progress_bar, say, warn
 from holterqc_flows.cli.retention import Folder
 from holterqc_flows.cli.station import user_name
+from holterqc_flows.terminal import progress_bar, say, warn
 from holterqc_storage.errors import InputError
 
 
