@@ -1,4 +1,4 @@
-"""The public functions."""
+"""The public functions assess an ECG and open its results. Import them from `holterqc`."""
 
 from collections.abc import Iterable, Sequence
 from os import PathLike, fspath
@@ -33,22 +33,48 @@ def assess(
 ) -> xr.Dataset:
     """Grade every 10 s of an ECG, and judge the whole as noisy or clean.
 
-    Args:
-        signal: (lead, sample), or one dimension for one lead. NaN is missing. It is never changed.
-        fs: Samples a second; need not be whole.
-        leads: Names of the leads. Twelve unnamed leads are not assumed to be the standard ones.
-        unit: "mV", "uV", "V", or None for an uncalibrated signal.
-        methods: Published methods to run as well: "eigen", "cascade", "rules16", "features43".
-        segment_model: A file from `holterqc train segments`, to decide what is unusable.
-        verdict_model: A file from `holterqc train verdict`.
-        adc_limits: The recorder's lowest and highest value, in `unit`. Without them, `saturation` and `f1` count
-            the samples that the signal is seen to clip at.
+    Parameters
+    ----------
+    signal : array_like
+        The samples, with the shape (lead, sample), or with one dimension for one lead. NaN marks a missing sample.
+        The array is never changed.
+    fs : float
+        The sampling rate in Hz, which need not be a whole number.
+    leads : sequence of str, optional
+        The names of the leads. Twelve unnamed leads are not assumed to be the standard ones.
+    unit : {"mV", "uV", "V"} or None, default "mV"
+        The unit of the samples. None means that the signal is uncalibrated.
+    methods : iterable of str, optional
+        Published methods to run as well: "eigen", "cascade", "rules16" or "features43".
+    segment_model : str or path, optional
+        A file from `holterqc train segments`, which then decides what is unusable.
+    verdict_model : str or path, optional
+        A file from `holterqc train verdict`, which then judges the recording.
+    adc_limits : tuple of float, optional
+        The recorder's lowest and highest value, in `unit`. Without them, `saturation` and `f1` count the samples at
+        the levels where the signal is seen to clip.
 
-    Returns:
-        The Dataset that `holterqc screen` stores as quality.zarr.
+    Returns
+    -------
+    xarray.Dataset
+        The result, as `holterqc screen` stores it in quality.zarr. The verdict is among its attributes.
 
-    Raises:
-        HolterQCError: An argument cannot be used. It is a ValueError too.
+    Raises
+    ------
+    HolterQCError
+        If an argument cannot be used. The error is a ValueError too.
+
+    Examples
+    --------
+    The signal here is synthetic.
+
+    >>> import holterqc
+    >>> from holterqc_flows.demo.simulate import Simulation
+    >>> signal = Simulation(duration_s=60, fs=250).signal()[0]
+    >>> signal[2500:5000] = float("nan")
+    >>> quality = holterqc.assess(signal, 250, leads=["II"])
+    >>> [holterqc.Grade(grade).name for grade in quality.grade.sel(lead="II").values]
+    ['GOOD', 'ABSENT', 'GOOD', 'GOOD', 'GOOD', 'GOOD']
     """
     source = ArraySource.checked(signal, fs, leads, unit, adc_limits)
     return assess_source(source, load_options(methods, segment_model, verdict_model))
@@ -64,18 +90,49 @@ def assess_file(
     segment_model: str | PathLike[str] | None = None,
     verdict_model: str | PathLike[str] | None = None,
 ) -> xr.Dataset:
-    """`assess` for anything that `holterqc screen` reads, or a signal.zarr. Reads an hour at a time; writes nothing.
+    """Grade every 10 s of the ECG in a file, and judge the whole as noisy or clean.
 
-    Args:
-        path: A path or an fsspec URL. It can lead into a zip archive. An archive or a folder must hold one recording.
-        leads: Channels to read, by name or by position from 1. By default, every ECG channel.
-        fs: The sampling rate, for a file that does not state it.
-        unit: "mV", "uV" or "V", for a file that does not state it.
+    The file is read an hour at a time, and nothing is written.
 
-    The other arguments and the result are those of `assess`. Repairs and doubts are in its `notes`.
+    Parameters
+    ----------
+    path : str or path
+        A path or an fsspec URL of anything that `holterqc screen` reads, or of a signal.zarr. It can lead into a zip
+        archive. An archive or a folder must hold one recording.
+    leads : sequence of str, optional
+        The channels to read, by name or by position from 1. By default, every ECG channel is read.
+    fs : float, optional
+        The sampling rate in Hz, for a file that does not state it.
+    unit : {"mV", "uV", "V"}, optional
+        The unit, for a file that does not state it.
+    methods : iterable of str, optional
+        Published methods to run as well: "eigen", "cascade", "rules16" or "features43".
+    segment_model : str or path, optional
+        A file from `holterqc train segments`, which then decides what is unusable.
+    verdict_model : str or path, optional
+        A file from `holterqc train verdict`, which then judges the recording.
 
-    Raises:
-        HolterQCError: The file or an argument cannot be used.
+    Returns
+    -------
+    xarray.Dataset
+        The same result as `assess` gives. Its attribute `notes` lists what was repaired or is in doubt.
+
+    Raises
+    ------
+    HolterQCError
+        If the file or an argument cannot be used. A signal.zarr accepts none of `leads`, `fs` and `unit`.
+
+    Examples
+    --------
+    The signal here is synthetic.
+
+    >>> import holterqc
+    >>> import numpy as np
+    >>> from holterqc_flows.demo.simulate import Simulation
+    >>> np.savetxt("ecg.csv", Simulation(duration_s=30).signal().T, delimiter=",", header="I,II", comments="")
+    >>> quality = holterqc.assess_file("ecg.csv", fs=250, unit="mV")
+    >>> quality.attrs["verdict"], quality.grade.shape
+    ('clean', (3, 2))
     """
     options, reading = load_options(methods, segment_model, verdict_model), _read_options(leads, fs, unit)
     if not _is_store(path := fspath(path)):
@@ -89,10 +146,44 @@ def assess_file(
 def open_signal(
     path: str | PathLike[str], *, leads: Sequence[str] | None = None, fs: float | None = None, unit: str | None = None
 ) -> xr.DataArray:
-    """The samples of a recording or a signal.zarr: (lead, sample), in mV, NaN in gaps, read only when needed.
+    """Open the samples of a recording, which are read only when they are used.
 
-    The arguments are those of `assess_file`. The rate is the attribute `fs`. Nothing is resampled, so leads that
-    differ in rate are opened apart, with `leads`. A lead whose coordinate `calibrated` is false is in the file's unit.
+    Nothing is resampled, so leads that differ in rate must be opened apart, with `leads`.
+
+    Parameters
+    ----------
+    path : str or path
+        A path or an fsspec URL of anything that `holterqc screen` reads, or of a signal.zarr. It can lead into a zip
+        archive. An archive or a folder must hold one recording.
+    leads : sequence of str, optional
+        The channels to read, by name or by position from 1. By default, every ECG channel is read.
+    fs : float, optional
+        The sampling rate in Hz, for a file that does not state it.
+    unit : {"mV", "uV", "V"}, optional
+        The unit, for a file that does not state it.
+
+    Returns
+    -------
+    xarray.DataArray
+        The samples in mV, with the dimensions (lead, sample) and NaN in gaps. The attribute `fs` is the rate. A lead
+        whose coordinate `calibrated` is false keeps the file's own unit.
+
+    Raises
+    ------
+    HolterQCError
+        If the file or an argument cannot be used. A signal.zarr accepts neither `fs` nor `unit`.
+
+    Examples
+    --------
+    The signal here is synthetic.
+
+    >>> import holterqc
+    >>> import numpy as np
+    >>> from holterqc_flows.demo.simulate import Simulation
+    >>> np.savetxt("ecg.csv", Simulation(duration_s=30).signal().T, delimiter=",", header="I,II", comments="")
+    >>> signal = holterqc.open_signal("ecg.csv", fs=250, unit="mV")
+    >>> signal.sel(lead="II")[:500].to_numpy().shape
+    (500,)
     """
     from holterqc_storage.sources.lazy_signal import lazy_signal
 
@@ -107,9 +198,31 @@ def open_signal(
 
 
 def open_quality(path: str | PathLike[str]) -> xr.Dataset:
-    """Load a quality.zarr, or that of a recording's folder, local or at an fsspec URL.
+    """Load the result that `holterqc screen` stored for one recording.
 
-    Unlike `xarray.open_zarr`, this refuses an unfinished store.
+    Parameters
+    ----------
+    path : str or path
+        A path or an fsspec URL of a quality.zarr, or of the recording's folder that holds it.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result, in the form that `assess` returns.
+
+    Raises
+    ------
+    HolterQCError
+        If the store is missing, damaged or unfinished. `xarray.open_zarr` would open an unfinished one.
+
+    Examples
+    --------
+    Here `holterqc screen` has screened a synthetic recording, `night.edf`, into the output folder `results`.
+
+    >>> import holterqc
+    >>> quality = holterqc.open_quality("results/recordings/night")
+    >>> quality.attrs["verdict"], quality.grade.dims
+    ('clean', ('segment', 'lead'))
     """
     if not _is_store(path := fspath(path)) and files.is_folder(path):
         if not files.is_folder(inside := files.join(path, "quality.zarr")):
@@ -121,13 +234,33 @@ def open_quality(path: str | PathLike[str]) -> xr.Dataset:
 def intervals(quality: xr.Dataset) -> pd.DataFrame:
     """List the intervals between a result's beats, and say which of them are not normal.
 
-    Returns:
+    Parameters
+    ----------
+    quality : xarray.Dataset
+        A whole result of `assess`, `assess_file` or `open_quality`.
+
+    Returns
+    -------
+    pandas.DataFrame
         One row for each two beats that follow each other. `start_s` is the time of the first, and `interval_s` the
         time to the second. `excluded` is empty for a normal interval, and otherwise the first that applies of "gap",
         "episode", "noise", "doubtful", "premature" and "unusual".
 
-    Raises:
-        HolterQCError: The result is of release 0.3.0 or earlier and has no `beat_normal`, or it is not whole.
+    Raises
+    ------
+    HolterQCError
+        If the result is not whole, or is of release 0.3.0 or earlier and so has no `beat_normal`.
+
+    Examples
+    --------
+    The signal here is synthetic.
+
+    >>> import holterqc
+    >>> from holterqc_flows.demo.simulate import Simulation
+    >>> quality = holterqc.assess(Simulation(duration_s=60, fs=250, heart_rate=60).signal(), 250)
+    >>> normal = holterqc.intervals(quality).query("excluded == ''")
+    >>> print(normal.interval_s.mean().round(1))
+    1.0
     """
     from holterqc.analysis.intervals import list_intervals
 
@@ -137,7 +270,25 @@ def intervals(quality: xr.Dataset) -> pd.DataFrame:
 def for_netcdf(quality: xr.Dataset) -> xr.Dataset:
     """Return a copy of a result on which `to_netcdf` works.
 
-    Attributes that netCDF cannot hold, such as lists and dictionaries, become JSON text. Empty variables are left out.
+    Parameters
+    ----------
+    quality : xarray.Dataset
+        A result of `assess`, `assess_file` or `open_quality`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The copy. Attributes that netCDF cannot hold, such as lists and dictionaries, have become JSON text, and empty
+        variables are left out.
+
+    Examples
+    --------
+    The signal here is synthetic.
+
+    >>> import holterqc
+    >>> from holterqc_flows.demo.simulate import Simulation
+    >>> quality = holterqc.assess(Simulation(duration_s=30, fs=250).signal(), 250)
+    >>> holterqc.for_netcdf(quality).to_netcdf("quality.nc")
     """
     return plain_copy(quality)
 

@@ -22,6 +22,28 @@ PER_SWAP = ("swap",)
 
 
 class Grade(IntEnum):
+    """A grade says how well 10 s of one lead can be read. The variable `grade` holds these values.
+
+    Attributes
+    ----------
+    GOOD
+        The whole waveform can be read.
+    FAIR
+        The beats can be found, but noise hides finer detail.
+    UNUSABLE
+        The beats cannot be found reliably.
+    ABSENT
+        There is no signal to grade, as in a gap or a flat line.
+
+    Examples
+    --------
+    >>> from holterqc import Grade
+    >>> Grade(1).name
+    'FAIR'
+    >>> [grade.name for grade in Grade if grade < Grade.UNUSABLE]
+    ['GOOD', 'FAIR']
+    """
+
     GOOD = 0
     FAIR = 1
     UNUSABLE = 2
@@ -29,6 +51,17 @@ class Grade(IntEnum):
 
 
 class Reason(IntFlag):
+    """A reason says what lowered a grade. The variable `reasons` holds any number of them, as bits.
+
+    Examples
+    --------
+    >>> from holterqc import Reason
+    >>> [reason.name for reason in Reason(160)]
+    ['MUSCLE_NOISE', 'MAINS']
+    >>> bool(160 & Reason.MAINS)
+    True
+    """
+
     SATURATION = 1
     FLAT = 2
     GAP = 4

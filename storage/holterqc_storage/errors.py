@@ -2,7 +2,17 @@
 
 
 class HolterQCError(Exception):
-    """Base of every error that holterqc raises on purpose."""
+    """Every error that holterqc raises on purpose derives from this class. Its text is written for the user.
+
+    Examples
+    --------
+    >>> import holterqc
+    >>> try:
+    ...     holterqc.assess([0.0] * 2500, 250, methods=["magic"])
+    ... except holterqc.HolterQCError as error:
+    ...     print(error)
+    unknown method 'magic': choose from eigen, cascade, rules16, features43
+    """
 
 
 class InputError(HolterQCError, ValueError):
@@ -10,7 +20,16 @@ class InputError(HolterQCError, ValueError):
 
 
 class RecordingError(HolterQCError):
-    """A file that cannot be read as a recording; trying again will not help."""
+    """A file cannot be read as a recording, and trying again will not help.
+
+    A reader gives the cause alone, because holterqc adds the file's name.
+
+    Examples
+    --------
+    >>> from holterqc_storage.reader_api import RecordingError
+    >>> print(RecordingError("the header is cut off"))
+    the header is cut off
+    """
 
 
 class NotOneWearError(RecordingError):
@@ -18,7 +37,14 @@ class NotOneWearError(RecordingError):
 
 
 class NoEcgError(RecordingError):
-    """A readable file that holds no ECG channel."""
+    """A file can be read, but holds no ECG channel.
+
+    Examples
+    --------
+    >>> from holterqc_storage.reader_api import NoEcgError, RecordingError
+    >>> isinstance(NoEcgError("the file holds only an accelerometer"), RecordingError)
+    True
+    """
 
 
 class UnknownChannelsError(NoEcgError):

@@ -102,6 +102,26 @@ def is_special(path: str) -> bool:
 
 
 def stat(path: str) -> FileInfo:
+    """Look up a file's size and the time of its last change.
+
+    Parameters
+    ----------
+    path : str
+        A local path or an fsspec URL, which can lead into an archive.
+
+    Returns
+    -------
+    FileInfo
+        A record whose `size` is the file's length in bytes.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from holterqc_storage import reader_api as api
+    >>> _ = Path("ecg.acme").write_bytes(b"ACME1234")
+    >>> api.stat("ecg.acme").size
+    8
+    """
     return locate(path).stat()
 
 
@@ -128,12 +148,57 @@ def sizes_below(folder: str) -> dict[str, int]:
 
 
 def open_binary(path: str, *, read_ahead: bool = False) -> BinaryIO:
-    """Open for reading. Each read is a request to an object store, unless `read_ahead` gathers the small ones."""
+    """Open a file to read its bytes.
+
+    Parameters
+    ----------
+    path : str
+        A local path or an fsspec URL, which can lead into an archive.
+    read_ahead : bool, default False
+        Whether to gather small reads. Otherwise each read from an object store is a request of its own.
+
+    Returns
+    -------
+    BinaryIO
+        The open file, which the caller closes.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from holterqc_storage import reader_api as api
+    >>> _ = Path("ecg.acme").write_bytes(b"ACME1234")
+    >>> with api.open_binary("ecg.acme") as file:
+    ...     file.read(4)
+    b'ACME'
+    """
     return locate(path).open(read_ahead)
 
 
 def read_bytes(path: str, offset: int = 0, size: int | None = None) -> bytes:
-    """The whole file, or up to `size` bytes from `offset`."""
+    """Read a whole file, or a range of its bytes.
+
+    Parameters
+    ----------
+    path : str
+        A local path or an fsspec URL, which can lead into an archive.
+    offset : int, default 0
+        The position of the first byte to read.
+    size : int, optional
+        The most bytes to read. By default, the file is read to its end.
+
+    Returns
+    -------
+    bytes
+        The bytes, which are fewer than `size` if the file ends first.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from holterqc_storage import reader_api as api
+    >>> _ = Path("ecg.acme").write_bytes(b"ACME1234")
+    >>> api.read_bytes("ecg.acme", 4, 2)
+    b'12'
+    """
     return locate(path).read(offset, size)
 
 

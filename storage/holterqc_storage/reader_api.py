@@ -1,4 +1,7 @@
-"""All that a reader in another package may import; docs/guides/adding-a-reader.md shows how. These names stay."""
+"""A reader in another package imports all that it needs from here. These names keep working in later releases.
+
+`Format` has an example, and docs/guides/adding-a-reader.md shows how to install a reader.
+"""
 
 from holterqc_storage.errors import NoEcgError, RecordingError
 from holterqc_storage.files import open_binary, read_bytes, stat

@@ -37,16 +37,38 @@ _SHIMMER = re.compile(r"^shimmer_[^_]+_(.*?)(?:_(?:16|24)bit)?(?:_(?:un)?cal)?$"
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """Read options hold what the user said about how to read a file. A reader passes them on to `open_groups`.
+
+    Parameters
+    ----------
+    leads : tuple of str, optional
+        The channels to read, by name or by position from 1. By default, those whose names say ECG are read.
+    fs : float, optional
+        The sampling rate in Hz, for a file that gives none.
+    unit : str, optional
+        The unit, for a channel that gives none or an unknown one.
+    event_text : bool, default False
+        Whether events keep the words of their annotations, which can hold names.
+    encoding : str, optional
+        The encoding of text that is not plainly Unicode, as `codec_name` spells it.
+
+    Raises
+    ------
+    HolterQCError
+        If the rate is outside the limits, or the unit is not a voltage.
+
+    Examples
+    --------
+    >>> from holterqc_storage.reader_api import ReadOptions
+    >>> ReadOptions(leads=("II",), unit="uV").leads
+    ('II',)
+    """
+
     leads: tuple[str, ...] = ()
-    """Channels to read, by name or by position from 1. By default, those whose names say ECG."""
     fs: float | None = None
-    """Rate in Hz, for a file that gives none."""
     unit: str | None = None
-    """Unit, for a channel that gives none or an unknown one."""
     event_text: bool = False
-    """Whether events keep the words of their annotations, which can hold names."""
     encoding: str | None = None
-    """This is for text that is not plainly Unicode, as `codec_name` spells it."""
 
     def __post_init__(self) -> None:
         if self.fs is not None and not (math.isfinite(self.fs) and limits.MIN_RATE_HZ <= self.fs <= limits.MAX_RATE_HZ):

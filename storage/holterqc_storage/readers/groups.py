@@ -33,7 +33,28 @@ class Samples(Protocol):
 
 @dataclass(frozen=True)
 class Interleaved:
-    """Binary samples in a file: all channels of one instant, then the next."""
+    """Read binary samples from a file that holds all channels of one instant, then those of the next.
+
+    Parameters
+    ----------
+    path : str
+        The file's path or URL.
+    offset : int
+        The number of bytes before the first sample.
+    dtype : data-type
+        The type of one sample with its byte order, such as "<i2".
+    n_channels : int
+        The number of channels in the file, ECG or not.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from holterqc_storage import reader_api as api
+    >>> np.arange(5000, dtype="<i2").tofile("ecg.bin")
+    >>> samples = api.Interleaved("ecg.bin", offset=0, dtype="<i2", n_channels=2)
+    >>> samples.read(1, 3).tolist()
+    [[2, 3], [4, 5]]
+    """
 
     path: str
     offset: int
@@ -58,25 +79,77 @@ class InMemory:
 
 @dataclass(frozen=True)
 class StoredChannel:
-    """value = count * gain + offset, in `unit`."""
+    """A stored channel describes one channel of a file, whose value is count * gain + offset.
+
+    Parameters
+    ----------
+    label : str
+        The channel's name in the file.
+    unit : str, optional
+        The unit of the value, such as "uV".
+    gain : float, default 1.0
+        The value of one count, in `unit`.
+    offset : float, default 0.0
+        The value at a count of 0, in `unit`.
+    is_ecg : bool, default False
+        Whether the format says that the channel is ECG, whatever its label.
+    adc_limits : tuple of float, optional
+        The lowest and the highest count that the recorder can give.
+    missing_count : int, optional
+        The count that stands for a missing sample. NaN always does.
+    missing_runs : sequence of (int, int), optional
+        The first sample and the stop of each range that holds no signal, whatever its counts.
+    stated_band_hz : tuple of (float or None), optional
+        The lower and the upper edge of the recorder's band, where the file states them.
+
+    Examples
+    --------
+    >>> from holterqc_storage.reader_api import StoredChannel
+    >>> channel = StoredChannel("II", "uV", gain=2.5, missing_count=-32768)
+    >>> 400 * channel.gain + channel.offset
+    1000.0
+    """
 
     label: str
     unit: str = ""
     gain: float = 1.0
     offset: float = 0.0
     is_ecg: bool = False
-    """Whether the format says so, whatever the label."""
     adc_limits: tuple[float, float] | None = None
     missing_count: int | None = None
-    """The count that stands for no sample. So does NaN."""
     missing_runs: Sequence[tuple[int, int]] = ()
-    """The first sample and the stop of each stretch that holds no signal, whatever its counts."""
     stated_band_hz: StatedBand = (None, None)
 
 
 @dataclass(frozen=True)
 class Group:
-    """Channels that were sampled together."""
+    """A group holds channels that were sampled together.
+
+    Parameters
+    ----------
+    channels : sequence of StoredChannel
+        The channels, in the order of the columns of `samples`.
+    fs : float or fractions.Fraction
+        The sampling rate in Hz.
+    n_samples : int
+        The number of samples in each channel.
+    samples : object
+        An `Interleaved`, or any object whose `read(first, stop)` returns counts with the shape (sample, channel).
+        It must be picklable, hold no open file, and allow reads from several threads.
+    start_s : float, default 0.0
+        The time of the first sample, in seconds from the `start` that `open_groups` is given.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from holterqc_storage import reader_api as api
+    >>> np.arange(5000, dtype="<i2").tofile("ecg.bin")
+    >>> samples = api.Interleaved("ecg.bin", offset=0, dtype="<i2", n_channels=2)
+    >>> channels = [api.StoredChannel("II", "uV", gain=2.5), api.StoredChannel("Resp")]
+    >>> group = api.Group(channels, fs=250, n_samples=2500, samples=samples)
+    >>> group.n_samples / group.fs
+    10.0
+    """
 
     channels: Sequence[StoredChannel]
     fs: Fraction | float
@@ -139,9 +212,44 @@ def open_groups(
     start: dt.datetime | None = None,
     notes: Sequence[str] = (),
 ) -> Opened:
-    """`name` is the format's, and `start` the time from which the groups count theirs.
+    """Choose the ECG leads among a file's channels, scale them to mV and place them in time.
 
-    Channels of one label in groups that follow each other become one lead, missing in between.
+    Channels of one label in groups that follow each other become one lead, which is missing in between.
+
+    Parameters
+    ----------
+    name : str
+        The name of the format.
+    groups : sequence of Group
+        All of the file's channels.
+    options : ReadOptions
+        The options that `Format.open` was given.
+    start : datetime.datetime, optional
+        The time from which the groups count their `start_s`.
+    notes : sequence of str, optional
+        Sentences for the user about what the reader repaired or assumed.
+
+    Returns
+    -------
+    tuple
+        The description of the recording and the reader of its samples, which `Format.open` returns as they are.
+
+    Raises
+    ------
+    RecordingError
+        If no channel is ECG, or the groups are outside the limits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from holterqc_storage import reader_api as api
+    >>> np.arange(5000, dtype="<i2").tofile("ecg.bin")
+    >>> samples = api.Interleaved("ecg.bin", offset=0, dtype="<i2", n_channels=2)
+    >>> channels = [api.StoredChannel("II", "uV", gain=2.5), api.StoredChannel("Resp")]
+    >>> group = api.Group(channels, fs=250, n_samples=2500, samples=samples)
+    >>> recording, reader = api.open_groups("Acme", [group], api.ReadOptions())
+    >>> [lead.name for lead in recording.leads]
+    ['II']
     """
     notes = list(notes)
     rows = _join_in_time(groups)

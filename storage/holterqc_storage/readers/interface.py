@@ -1,4 +1,4 @@
-"""What a format must say of itself to be detected, discovered and opened."""
+"""A file format implements this interface so that its files are recognised, found in folders and opened."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Set
@@ -14,55 +14,108 @@ Opened = tuple[Recording, SampleReader]
 
 
 class Format(ABC):
-    """Every format is loaded for every search of a folder, so each imports its parser only when it needs it.
+    """Subclass this to add a file format, and define `names`, `recognises` and `open`.
 
+    Every format is loaded for every search of a folder, so each should import its parser only when it needs it.
     Suffixes are in lower case, with their dot.
+
+    Attributes
+    ----------
+    names : tuple of str
+        What the format is called in the message for a file that no format recognises.
+    suffixes : tuple of str
+        A file so named counts as a recording whatever it holds, so that a broken one fails in plain sight.
+    shares_suffixes : bool
+        Whether the side files of another format's record go by `suffixes` too.
+    likely_suffixes : tuple of str
+        A file so named counts as a recording when it is empty, since its content then cannot tell.
+    side_file_marks : mapping of bytes to str
+        How the format's files without a signal begin, and what to call them.
+    header_suffix : str or None
+        The suffix of the file that is opened, if a recording has several files. See `record_files`.
+    index_name : str or None
+        The name of the file that describes a set of recordings, if there is one. See `recordings_in`.
+    length_fields : tuple of slice
+        The bytes at the start of a file that its writer changes as it appends samples.
+
+    Examples
+    --------
+    >>> from holterqc_storage import reader_api as api
+    >>> class Acme(api.Format):
+    ...     names = ("Acme",)
+    ...     suffixes = (".acme",)
+    ...
+    ...     def recognises(self, path, head):
+    ...         return head.startswith(b"ACME")
+    ...
+    ...     def open(self, path, options):
+    ...         samples = api.Interleaved(path, 4, "<i2", 1)
+    ...         group = api.Group([api.StoredChannel("ECG", "uV")], 250, (api.stat(path).size - 4) // 2, samples)
+    ...         return api.open_groups("Acme", [group], options)
+    >>> with open("ecg.acme", "wb") as file:
+    ...     _ = file.write(b"ACME" + bytes(5000))
+    >>> recording, reader = Acme().open("ecg.acme", api.ReadOptions())
+    >>> recording.leads[0].n_samples
+    2500
     """
 
     names: ClassVar[tuple[str, ...]]
-    """What it is called in the message for a file that no format recognises."""
     suffixes: ClassVar[tuple[str, ...]] = ()
-    """A file so named counts as a recording whatever it holds, so that a broken one fails in plain sight."""
     shares_suffixes: ClassVar[bool] = False
-    """Whether the side files of another format's record go by `suffixes` too."""
     likely_suffixes: ClassVar[tuple[str, ...]] = ()
-    """A file so named counts as a recording when it is empty, so that its content cannot tell."""
     side_file_marks: ClassVar[Mapping[bytes, str]] = {}
-    """How its files without a signal begin, and what to call them."""
     header_suffix: ClassVar[str | None] = None
-    """For a recording of several files, the suffix of the one that is opened. See `record_files`."""
     index_name: ClassVar[str | None] = None
-    """For a set of recordings, the name of the file that describes them all. See `recordings_in`."""
     length_fields: ClassVar[tuple[slice, ...]] = ()
-    """The bytes at the start of a file that its writer changes as it appends samples."""
 
     @abstractmethod
     def recognises(self, path: str, head: bytes) -> bool:
-        """Whether a file that begins with `head`, of up to HEAD_BYTES, is in this format."""
+        """Tell whether a file is in this format. `head` holds its first bytes, up to 4,096 of them."""
 
     @abstractmethod
     def open(self, path: str, options: ReadOptions) -> Opened:
-        """Describe the ECG leads, and give a reader of their samples that can be pickled and shared by threads.
+        """Describe a file's ECG leads, and give a reader of their samples.
 
-        Raises RecordingError with the cause alone: the caller adds the file's name and checks the limits.
+        Parameters
+        ----------
+        path : str
+            The path or URL of a file that was recognised.
+        options : ReadOptions
+            What the user said about how to read it.
+
+        Returns
+        -------
+        tuple
+            What `open_groups` returns. The reader in it can be pickled, and shared by threads.
+
+        Raises
+        ------
+        RecordingError
+            If the file cannot be read. Give the cause alone: the caller adds the file's name and checks the limits.
         """
 
     def holds_signal(self, path: str) -> bool:
-        """Whether a recognised file, met in a folder, is a recording. For formats that also hold other things."""
+        """Tell whether a recognised file in a folder is a recording, for a format that also holds other things."""
         return True
 
     def patient_id(self, path: str) -> str:
-        """As the header gives it, if it does. It is only compared between the parts of one wear, and never kept."""
+        """Return the patient's id from the header, or an empty string.
+
+        It is only compared between the parts of one wear, and never kept.
+        """
         return ""
 
     def patient_name_and_birth(self, path: str) -> tuple[str, str]:
-        """Give these as the header has them, if it does. They are used as `patient_id` is."""
+        """Return the patient's name and birth date from the header, or empty strings. Neither is ever kept."""
         return "", ""
 
     def record_files(self, header: str, present: Set[str]) -> tuple[str, ...]:
-        """The file that is opened, then every other existing one that is read. Those in `present` exist."""
+        """List the header, and then every other existing file that is read with it.
+
+        The paths in `present` are known to exist.
+        """
         return (header,)
 
     def recordings_in(self, index: str) -> tuple[str, ...]:
-        """What to open for each recording of a set. The index itself, if it has a fault to report."""
+        """List the path to open for each recording of a set, or the index itself if it has a fault to report."""
         return (index,)
