@@ -1,1 +1,1 @@
-"""Bytes in and out: format readers, the Zarr stores and tables. Internal to holterqc."""
+"""This package reads recordings, and writes the Zarr stores and the tables. It is internal to holterqc."""

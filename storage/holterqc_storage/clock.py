@@ -1,4 +1,4 @@
-"""When a recording began, as far as its recorder says."""
+"""A clock says when a recording began, as far as its recorder knows."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -20,7 +20,10 @@ class ClockKind(Enum):
 
 @dataclass(frozen=True)
 class Clock:
-    """The recorder's clock at the first sample. An anonymised file can have a time and no date, or the reverse."""
+    """A clock holds the recorder's date and time at the first sample.
+
+    An anonymised file can have a time and no date, or the reverse.
+    """
 
     date: dt.date | None = None
     time: dt.time | None = None
@@ -33,7 +36,7 @@ class Clock:
 
     @classmethod
     def from_text(cls, text: str) -> Self:
-        """Read what `text` or `local_text` gave."""
+        """Parse a start in ISO 8601, as `text` or `local_text` writes it."""
         date, _, time = text.rpartition("T") if ":" in text else (text, "", "")
         day = dt.date.fromisoformat(date) if date else None
         if not time:

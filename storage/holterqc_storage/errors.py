@@ -1,4 +1,4 @@
-"""The errors that holterqc raises on purpose. Their text is written for the user."""
+"""holterqc raises these errors on purpose. Their text is written for the user."""
 
 
 class HolterQCError(Exception):
@@ -16,7 +16,7 @@ class HolterQCError(Exception):
 
 
 class InputError(HolterQCError, ValueError):
-    """An argument, setting, table or model that cannot be used."""
+    """An argument, setting, table or model cannot be used."""
 
 
 class RecordingError(HolterQCError):
@@ -33,7 +33,7 @@ class RecordingError(HolterQCError):
 
 
 class NotOneWearError(RecordingError):
-    """Files that are not joined, because they may be of different patients."""
+    """Files are not joined, because they may be of different patients."""
 
 
 class NoEcgError(RecordingError):
@@ -48,7 +48,7 @@ class NoEcgError(RecordingError):
 
 
 class UnknownChannelsError(NoEcgError):
-    """No name says ECG, but those of `candidates` do not say anything else either."""
+    """No channel is named as ECG, but those in `candidates` are not named as anything else either."""
 
     candidates: tuple[str, ...] = ()
 
@@ -62,7 +62,7 @@ class DecoderError(RecordingError):
 
 
 class StoreError(HolterQCError):
-    """A store that is missing, unfinished, damaged or from a later release."""
+    """A store is missing, unfinished, damaged or from a later release."""
 
 
 def is_storage_fault(error: Exception) -> bool:

@@ -1,4 +1,4 @@
-"""File access for local paths and fsspec URLs alike. Local paths never touch fsspec, which is slow per call.
+"""Read and write files at local paths and fsspec URLs alike. Local paths never touch fsspec, which is slow per call.
 
 A path may lead into an archive, as in `week.zip/monday/ecg.edf`. Such a file can be read, and not written.
 """
@@ -27,7 +27,7 @@ Answer = TypeVar("Answer")
 
 PARTIAL_SUFFIX = ".partial"
 NOT_FOR_OTHERS = 0o770
-"""The mode of a folder for patients' data. The umask decides about the group."""
+"""A folder for patients' data gets this mode. The umask decides about the group."""
 _REQUESTS_AT_ONCE = 16
 _REMOTE_PIECE_BYTES = 2**23
 _LOCAL_PIECE_BYTES = 2**18  # it is still in the processor's cache when it is digested
@@ -37,7 +37,7 @@ _CONTENT_TYPES = {".html": "text/html; charset=utf-8", ".csv": "text/csv; charse
 
 
 def for_each(function: Callable[[Item], Answer], items: Iterable[Item], remote: bool) -> list[Answer]:
-    """Small requests to an object store are nearly all waiting, so they are made several at once."""
+    """Apply a function to each item, several at once if `remote`, since small requests are nearly all waiting."""
     if not remote:
         return list(map(function, items))
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
@@ -45,13 +45,13 @@ def for_each(function: Callable[[Item], Answer], items: Iterable[Item], remote: 
 
 
 def absolute(path: str) -> str:
-    """The spelling that means the same in any working directory. A file:// URL becomes a local path."""
+    """Spell a path so that it means the same in any working directory. A file:// URL becomes a local path."""
     path = path.removeprefix("file://")
     return path.rstrip("/") if is_url(path) else os.path.abspath(path)
 
 
 def canonical_path(path: str) -> str:
-    """One spelling for a folder, however it is reached. A link to a file keeps its own name."""
+    """Resolve links, so that a folder has one spelling however it is reached. A link to a file keeps its own name."""
     path = absolute(path)
     if is_url(path):
         return path
@@ -70,7 +70,7 @@ def parent(path: str) -> str:
 
 
 def shared_folder(paths: Iterable[str]) -> str:
-    """The deepest folder that holds them all."""
+    """Return the deepest folder that holds all of these paths."""
     return parent(os.path.commonprefix([*paths]) + "_")  # noqa: RUF071, since `commonpath` would mangle a URL
 
 
@@ -82,7 +82,7 @@ def exists(path: str) -> bool:
 
 
 def is_gone(path: str) -> bool:
-    """Unlike `not exists`, False where the store cannot be asked or does not answer."""
+    """Tell whether a path surely does not exist. Unlike `not exists`, this is False if the store does not answer."""
     try:
         if isinstance(file := locate(path), Member):
             return not file.exists
@@ -97,7 +97,7 @@ def is_folder(path: str) -> bool:
 
 
 def is_special(path: str) -> bool:
-    """True for a pipe, socket or device, where reading could wait for ever."""
+    """Tell whether a path is a pipe, socket or device, where reading could wait for ever."""
     return not is_url(path) and locate(path).is_special()
 
 
@@ -126,13 +126,13 @@ def stat(path: str) -> FileInfo:
 
 
 def list_folder(path: str) -> Listing:
-    """A zip archive is listed as a folder."""
+    """List what lies directly in a folder. A zip archive counts as a folder."""
     inside = locate(join(path, ""))
     return (inside if isinstance(inside, Member) else PlainFile(path)).listing()
 
 
 def sizes_below(folder: str) -> dict[str, int]:
-    """Of every file at any depth, by its path below the folder, with / between names. Empty without the folder."""
+    """Map the path of every file below a folder, with / between names, to its size. A missing folder gives none."""
     if is_url(folder):
         store = filesystem(folder)
         prefix = f"{store._strip_protocol(folder)}/"
@@ -203,7 +203,7 @@ def read_bytes(path: str, offset: int = 0, size: int | None = None) -> bytes:
 
 
 def read_pieces(path: str, size: int) -> Iterator[bytes]:
-    """Up to `size` bytes from the start, a few MB at a time at most."""
+    """Yield up to `size` bytes from the start of a file, in pieces of a few MB at most."""
     at_once = _REMOTE_PIECE_BYTES if is_url(path) else _LOCAL_PIECE_BYTES
     with open_binary(path) as file:
         while size > 0 and (piece := file.read(min(size, at_once))):
@@ -266,14 +266,14 @@ def share(path: str, copy: str) -> None:
 
 
 def _begin_to_flush(descriptor: int) -> None:
-    """Without waiting for the disk."""
+    """Ask the system to start writing a file to disk, without waiting for it."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def force_to_disk(*paths: str) -> None:
-    """The bytes of files, and the names in folders. An object store has done so when it answers."""
+    """Flush the bytes of files, and the names in folders, to disk. An object store has done so when it answers."""
     # Windows cannot open a folder, and flushes only what is open for writing.
     local = [path for path in paths if not (is_url(path) or (os.name == "nt" and os.path.isdir(path)))]
     # Once all are under way, a file system serves them at one go.
@@ -295,7 +295,7 @@ def _flush(descriptor: int) -> None:
 
 
 def make_folder(path: str, mode: int = 0o777) -> None:
-    """Object stores have no folders, so for a URL there is nothing to do."""
+    """Make a folder with its parents. Object stores have no folders, so for a URL this does nothing."""
     if not is_url(path):
         os.makedirs(path, mode, exist_ok=True)
 

@@ -11,7 +11,10 @@ MARK = b"\x1f\x8b"
 
 
 def inner_path(path: str) -> str:
-    """Where the unpacked bytes are read. Any other file keeps its path, even one that a download has unpacked."""
+    """Return the path at which a gzip file's unpacked bytes are read.
+
+    Any other file keeps its path, even one that a download has unpacked.
+    """
     if path.lower().endswith(SUFFIX):
         with contextlib.suppress(OSError, RecordingError):  # whoever opens it meets the same fault
             if not files.is_special(path) and files.read_bytes(path, 0, len(MARK)) == MARK:
@@ -20,7 +23,7 @@ def inner_path(path: str) -> str:
 
 
 def outer_path(path: str) -> str:
-    """The reverse of `inner_path`."""
+    """Return the path by which users know a gzip file, given its inner path. Any other path stays as it is."""
     if SUFFIX not in path.lower():
         return path
     archive = files.parent(path)
@@ -29,7 +32,7 @@ def outer_path(path: str) -> str:
 
 
 def find_file(folder: str, name: str, present: Set[str] = frozenset()) -> str:
-    """The path of a file that a header names, gzipped or not. Those in `present` are known to exist."""
+    """Return the path of a file that a header names, gzipped or not. Those in `present` are known to exist."""
     path = files.join(folder, name)
     if path in present or files.exists(path) or not files.exists(path + SUFFIX):
         return path

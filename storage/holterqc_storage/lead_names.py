@@ -1,4 +1,4 @@
-"""Standard names for ECG leads, from the many ways recorders spell them."""
+"""Give ECG leads their standard names, however recorders spell them."""
 
 import re
 from collections.abc import Iterable
@@ -29,17 +29,17 @@ _PREFIXES = re.compile(r"^(?:(?:ecg|ekg|lead)[\s_:.-]*)+")
 
 
 def known_lead(label: str) -> str | None:
-    """The standard name, if the whole label is one lead's name with or without "ECG" or "Lead" before it."""
+    """Return the standard name if the label is one lead's name, perhaps after "ECG" or "Lead", and otherwise None."""
     return _STANDARD.get(_PREFIXES.sub("", label.strip().lower()))
 
 
 def standard_lead_name(label: str) -> str:
-    """Gives V1 for "ECG V1" or "v1". A label with no standard name stays as it is."""
+    """Return a lead's standard name, such as V1 for "ECG V1" or "v1". A label with no standard name stays as it is."""
     return known_lead(label) or label
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
-    """Number the repeats: ECG, ECG becomes ECG, ECG (2)."""
+    """Make names unique by numbering the repeats, so that a second "ECG" becomes "ECG (2)"."""
     given = list(names)
     unique: list[str] = []
     for name in given:

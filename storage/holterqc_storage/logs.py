@@ -1,4 +1,4 @@
-"""The log, which says why things happened. Whoever writes to it must keep patients' details out.
+"""The log says why things happened. Whoever writes to it must keep patients' details out.
 
 It can reach Prefect and the system's journal. So it names a recording or a source only by its random key, and an
 exception only by its type and the line that raised it: names, paths and messages can identify a patient.
@@ -17,7 +17,7 @@ log.addHandler(logging.NullHandler())
 
 
 class _ToStderr(logging.Handler):
-    """A progress bar replaces `sys.stderr` while it is drawn, so that is looked up for each line."""
+    """Print log lines to whatever `sys.stderr` is at the time, since a progress bar replaces it while it is drawn."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(self.format(record), file=sys.stderr)
@@ -41,7 +41,7 @@ def tolerating(what: str, *kinds: type[Exception], key: str = "") -> Iterator[No
 
 
 def without_text(error: Exception) -> str:
-    """Describe an error for the log."""
+    """Describe an error for the log by its type and place, without its message, which could identify a patient."""
     code = errno.errorcode.get(error.errno or 0, "") if isinstance(error, OSError) else ""
     frames = traceback.extract_tb(error.__traceback__)[-1:]
     places = [f"in {os.path.basename(frame.filename)}, line {frame.lineno}" for frame in frames]

@@ -1,4 +1,4 @@
-"""What every source of samples looks like, be it a recorder's file, a stored signal or an array."""
+"""These types describe every source of samples, be it a recorder's file, a stored signal or an array."""
 
 import datetime as dt
 import math
@@ -13,30 +13,30 @@ from numpy.typing import NDArray
 from holterqc_storage.clock import Clock
 
 BLOCK_S = 3600
-"""Length of one stored chunk. A chunk takes one writer, so this is also the unit of work."""
+"""One stored chunk is this long. A chunk takes one writer, so this is also the unit of work."""
 ACTIVITY_S = 10
-"""The stretch of one value of activity: a segment of the analysis."""
+"""One value of activity covers this long, which is a segment of the analysis."""
 
 BUTTON = "button"
-"""A press, from a marker channel or an annotation that says so."""
+"""This kind of event is a press, from a marker channel or an annotation that says so."""
 SYMPTOM = "symptom"
-"""An annotation that is plainly the patient's."""
+"""This kind of event is an annotation that is plainly the patient's."""
 NOTICE = "notice"
-"""Any other annotation, such as the recorder's own. It never counts as the patient's."""
+"""Any other annotation, such as the recorder's own, is a notice. It never counts as the patient's."""
 
 Activity = NDArray[np.float32]
 StatedBand = tuple[float | None, float | None]
-"""The cut-offs of the high-pass and the low-pass filter in Hz, as a header gives them. None where it does not."""
+"""A band is the high-pass and the low-pass cut-off in Hz, each None where the header does not give it."""
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """From `first_sample` on, value = count * gain + offset: in mV if the lead is calibrated."""
+    """From `first_sample` on, a value is count * gain + offset. It is in mV if the lead is calibrated."""
 
     gain: float
     offset: float = 0.0
     adc_limits: tuple[float, float] | None = None
-    """Lowest and highest count, as the source declares them."""
+    """These are the lowest and the highest count, as the source declares them."""
     adc_zero: float = 0.0
     first_sample: int = 0
 
@@ -44,18 +44,18 @@ class Calibration:
 @dataclass(frozen=True)
 class Lead:
     name: str
-    """Unique within the recording; the standard name (I, aVR, V1, ...) where there is one."""
+    """The name is unique in the recording, and is the standard one (I, aVR, V1, ...) where there is one."""
     fs: Fraction
     n_samples: int
-    """From the start of the recording, gaps included."""
+    """Samples are counted from the start of the recording, gaps included."""
     calibrations: tuple[Calibration, ...]
-    """In time order, the first from sample 0. Only multi-segment WFDB records have several."""
+    """Calibrations are in time order, from sample 0. Multi-segment WFDB records and joined sources can have several."""
     calibrated: bool = True
     stated_band_hz: StatedBand = field(default=(None, None), compare=False)
-    """It is not compared, since a signal that an earlier release stored lacks it and is still the same signal."""
+    """The band is not compared, since a signal that an earlier release stored lacks it and is still the same signal."""
 
     def sample_at(self, seconds: int) -> int:
-        """Index of the first sample at or after this time, held within the recording."""
+        """Return the index of the first sample at or after this time, held within the recording."""
         return min(max(math.ceil(seconds * self.fs), 0), self.n_samples)
 
     def sample_range(self, start_s: int, stop_s: int) -> tuple[int, int]:
@@ -63,7 +63,7 @@ class Lead:
         return first, max(self.sample_at(stop_s), first)
 
     def scaled(self, trace: "Trace", first: int, stop: int) -> NDArray[np.float64]:
-        """These samples of its trace, in mV if calibrated, with NaN in gaps."""
+        """Return a range of a trace's samples as values, in mV if the lead is calibrated, with NaN in gaps."""
         wanted = slice(first - trace.first_sample, stop - trace.first_sample)
         counts = trace.counts[wanted]
         values = np.empty(len(counts))
@@ -83,30 +83,30 @@ def common_band(bands: Iterable[StatedBand]) -> StatedBand:
 
 @dataclass(frozen=True)
 class Guesses:
-    """What neither the file nor the user said, so that the reader had to infer it."""
+    """Guesses are what the reader had to infer, because neither the file nor the user said it."""
 
     rate: bool = False
     leads: tuple[str, ...] = ()
-    """Names of the leads that were taken for ECG though nothing calls them so."""
+    """These leads were taken for ECG though nothing calls them so."""
 
 
 @dataclass(frozen=True)
 class Recording:
-    """Everything about a recording but its samples. Holds nothing that identifies a person or a device."""
+    """A Recording describes all but the samples. It holds nothing that identifies a person or a device."""
 
     format: str
     leads: tuple[Lead, ...]
     start_date: dt.date | None = None
     start_time: dt.time | None = None
-    """`clock` has both, with the offset from UTC."""
+    """`clock` gives the date and the time together with the offset from UTC."""
     notes: tuple[str, ...] = ()
-    """Repairs and doubts, one sentence each."""
+    """Each note is one sentence about a repair or a doubt."""
     guessed: Guesses = Guesses()
     has_activity: bool = False
-    """It has an accelerometer that can be used, and its source is an ActivitySource."""
+    """The recording has a usable accelerometer, and its source is an ActivitySource."""
     utc_offset_s: int | None = None
     in_file_order: bool = field(default=False, compare=False)
-    """Its samples follow one another as its one file has them, so bytes that are appended change none of them."""
+    """The samples lie in one file in time order, so bytes that are appended change none of them."""
 
     @property
     def clock(self) -> Clock:
@@ -122,48 +122,57 @@ class Recording:
 
 @dataclass(frozen=True)
 class Trace:
-    """A stretch of one lead."""
+    """A trace holds consecutive samples of one lead."""
 
     first_sample: int
     counts: NDArray[Any]
-    """One dimension, contiguous: int16, int32, or floats where the source has no integer counts."""
+    """The counts are one contiguous row of int16 or int32, or of floats where the source has no integers."""
     missing: NDArray[np.bool_] | None = None
-    """True where the recorder stored nothing; None if it stored everything."""
+    """The mask is true where the recorder stored nothing, and is None if it stored everything."""
 
 
 @dataclass(frozen=True)
 class Event:
     at_s: float
-    """From the first sample."""
+    """The time counts from the first sample."""
     kind: str
-    """BUTTON, SYMPTOM or NOTICE."""
+    """The kind is BUTTON, SYMPTOM or NOTICE."""
     text: str = ""
-    """It can hold names, so it is empty unless the user asked for it."""
+    """The text can hold names, so it is empty unless the user asked for it."""
 
 
 class Source(Protocol):
-    """Small when pickled, holds no open file between reads, and may be read from several threads."""
+    """A source gives a recording's samples.
+
+    It is small when pickled, holds no open file between reads, and may be read from several threads.
+    """
 
     @property
     def recording(self) -> Recording: ...
 
     def read(self, start_s: int, stop_s: int) -> list[Trace]:
-        """One trace per lead, from `lead.sample_at(start_s)` up to `lead.sample_at(stop_s)`."""
+        """Return one trace per lead, from `lead.sample_at(start_s)` up to `lead.sample_at(stop_s)`."""
         ...
 
 
 class ActivitySource(Protocol):
     def read_activity(self, start_s: int, stop_s: int) -> Activity:
-        """Movement in g for each ACTIVITY_S from a whole minute on, within the recording. NaN where not recorded."""
+        """Return the movement in g for each ACTIVITY_S within the recording, or NaN where it is not recorded.
+
+        `start_s` must be a whole minute.
+        """
         ...
 
 
 def read_activity(source: Source, start_s: int, stop_s: int) -> Activity | None:
-    """None without an accelerometer."""
+    """Read a source's movement, or return None if it has no accelerometer."""
     return cast(ActivitySource, source).read_activity(start_s, stop_s) if source.recording.has_activity else None
 
 
 def read_events(source: Source, start_s: int, stop_s: int) -> list[Event]:
-    """Those with start_s <= at_s < stop_s, in time order. A source that has any has a method of this name."""
+    """Return the events with start_s <= at_s < stop_s, in time order.
+
+    A source that has any has a method of this name.
+    """
     read = getattr(source, "read_events", None)
     return read(start_s, stop_s) if read else []

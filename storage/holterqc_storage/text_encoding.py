@@ -1,4 +1,4 @@
-"""The encoding of a text file, from its byte-order mark, its bytes or the user. Never from the machine's locale.
+"""Find a text file's encoding from its byte-order mark, its bytes or the user, and never from the locale.
 
 charset-normalizer cannot do this job: it takes some short UTF-8 for UTF-16, and one cut or stray byte defeats it.
 """
@@ -55,7 +55,7 @@ def detect_encoding(data: bytes, stated: str | None = None) -> tuple[str, int]:
 
 
 def decode_text(data: bytes, stated: str | None = None) -> tuple[str, str]:
-    """The text of a whole file, and its encoding."""
+    """Decode a whole file, and return its text and its encoding."""
     encoding, skip = detect_encoding(data + b"\n", stated)
     return data[skip:].decode(encoding, errors="replace"), encoding
 
