@@ -1,4 +1,4 @@
-"""Annotation files that ECG viewers open: EDF+ and WFDB."""
+"""Write the annotation files that ECG viewers open, in EDF+ and in WFDB's format."""
 
 import datetime as dt
 import struct
@@ -63,7 +63,7 @@ def edf_start(date: dt.date | None, time: dt.time | None) -> dt.datetime:
 
 
 def _whole_edf_records(content: bytes) -> int:
-    """The number of data records in an EDF file of one signal."""
+    """Count the whole data records in an EDF file of one signal."""
     header_bytes = 512
     if len(content) < header_bytes:
         return 0

@@ -27,7 +27,7 @@ class Scale:
 
 @dataclass
 class Survey:
-    """This is what one lead turned out to hold."""
+    """A survey holds the gaps and the range of values that one lead turned out to have."""
 
     lead: Lead
     gaps: list[tuple[int, int]]
@@ -35,7 +35,7 @@ class Survey:
     least: float = math.inf
     most: float = -math.inf
     is_whole: bool = True
-    """All its counts are whole numbers."""
+    """This is true if all of the lead's counts are whole numbers."""
 
     @property
     def counts(self) -> tuple[int, int] | None:
@@ -76,7 +76,7 @@ class Survey:
 
 
 def survey_leads(source: Source) -> list[Survey]:
-    """Read the whole signal, one block at a time."""
+    """Find each lead's gaps and range of values, reading one block at a time."""
     surveys = [Survey(lead, []) for lead in source.recording.leads]
     for start_s in range(0, math.ceil(source.recording.duration_s), BLOCK_S):
         for survey, trace in zip(surveys, source.read(start_s, start_s + BLOCK_S), strict=True):

@@ -32,7 +32,7 @@ _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 
 
 class EdfSignal:
-    """This lays out a source as EDF+, or as BDF+ where 16 bits would lose counts. Making one reads the source once."""
+    """Lay out a source as EDF+, or as BDF+ where 16 bits would lose counts. Making one reads the source once."""
 
     def __init__(self, source: Source) -> None:
         self._source, self._leads = source, source.recording.leads
@@ -96,7 +96,7 @@ class EdfSignal:
         return f"{self._onset(onset_s)}\x15{_seconds(duration_s)}\x14{words}\x14\0".encode()
 
     def _onset(self, seconds: float) -> str:
-        """Count from the header's start, which has only whole seconds."""
+        """Write an onset as the time from the header's start, which has only whole seconds."""
         return f"+{_seconds(seconds + self._start.microsecond / 1e6)}"
 
     def _header(self, annotation_samples: int, equipment: str) -> bytes:
@@ -152,7 +152,7 @@ def _record_length(leads: tuple[Lead, ...]) -> Fraction:
 
 
 def _labels(leads: tuple[Lead, ...]) -> list[str]:
-    """Number the leads whose names the header cannot hold."""
+    """Give each lead's label, which is a number where the header cannot hold its name."""
     labels = [
         name if name.isascii() and name.isprintable() and len(name) <= _LABEL_WIDTH else f"ECG {number}"
         for number, name in enumerate((lead.name for lead in leads), 1)

@@ -56,7 +56,7 @@ def _require_free(folder: Path, names: Sequence[str], is_ours: Callable[[Path], 
 
 
 def _move_all(staging: Path, folder: Path, names: Sequence[str]) -> None:
-    """Put the earlier export back if a move fails, so that old and new tables are never mixed."""
+    """Move an export into place. If a move fails, the earlier one is put back, so old and new tables never mix."""
     away = [(folder / name, staging / f"earlier-{k}") for k, name in enumerate(names) if (folder / name).exists()]
     done = []
     try:
