@@ -1,1 +1,1 @@
-"""What `files` reads with: plain files, and files inside zip and gzip archives, read where they lie."""
+"""These modules let `files` read plain files, and files inside zip and gzip archives without unpacking them."""

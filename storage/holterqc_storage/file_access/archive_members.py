@@ -1,4 +1,4 @@
-"""The file or folder that a path names inside an archive."""
+"""Find and read the file or folder that a path names inside an archive."""
 
 import errno
 import os
@@ -15,16 +15,16 @@ from holterqc_storage.file_access.plain import File, FileInfo, Listing, PlainFil
 from holterqc_storage.file_access.zip_directory import Names, ZipDirectory, read_directory
 
 _ARCHIVE_END = re.compile(r"\.(?:zip|gz)(?=[/\\])", re.IGNORECASE)
-"""Where a path may enter an archive."""
+"""This matches the places where a path may enter an archive."""
 _TAIL_BYTES = 4096
 
 
 @dataclass(frozen=True)
 class Member(File):
     archive: File
-    """Itself a Member, if it lies in another archive."""
+    """The archive is itself a Member if it lies in another archive."""
     names: Names
-    """Its path within the archive."""
+    """These names form the member's path within the archive."""
 
     @property
     def is_folder(self) -> bool:
@@ -52,7 +52,7 @@ class Member(File):
         return 1 + (self.archive.depth if isinstance(self.archive, Member) else 0)
 
     def _look_at_archive(self) -> tuple[FileInfo, float]:
-        """What it is now, and how much it is packed itself."""
+        """Return the archive's current size, time and checksum, and the ratio by which it is packed itself."""
         if self.depth > limits.MAX_ARCHIVE_DEPTH:
             raise RecordingError(f"archives are nested more than {limits.MAX_ARCHIVE_DEPTH} deep, which is the limit")
         if self.archive.is_special():
@@ -73,7 +73,7 @@ class _InGzip(Member):
         return self.names == (name(self.archive.path)[: -len(".gz")],)
 
     def stat(self) -> FileInfo:
-        """Unpacks all of it, since a gzip file states only the last 32 bits of the size."""
+        """Unpack the whole file to learn its size, since gzip states only the last 32 bits of that."""
         info = self._look_at_archive()[0]
         return FileInfo(self.stream().read_through(), info.modified, info.etag)
 
@@ -115,12 +115,15 @@ class _InZip(Member):
 
 
 def archives_around(path: str) -> list[str]:
-    """By their names alone, the outermost first."""
+    """List the archives that a path seems to lead through, judged by name alone, with the outermost first."""
     return [path[: match.end()] for match in _ARCHIVE_END.finditer(path)]
 
 
 def locate(path: str) -> File:
-    """A Member only if the path leads into an archive: a folder can be called `old.zip` too."""
+    """Return the file at a path.
+
+    It is a Member only inside a real archive, since a folder can be called `old.zip` too.
+    """
     innermost: File | None = None
     for archive in archives_around(path):
         file = _within(innermost, archive)
@@ -130,7 +133,7 @@ def locate(path: str) -> File:
 
 
 def check_packed(path: str) -> None:
-    """Raises RecordingError if the file lies in an archive and fails its checksum."""
+    """Raise RecordingError if the file lies in an archive and fails its checksum."""
     if isinstance(file := locate(path), Member):
         file.stream().read_through()
 

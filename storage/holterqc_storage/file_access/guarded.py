@@ -1,4 +1,4 @@
-"""A file that is safe to hand to a library which believes the lengths that it reads."""
+"""Guard a file so that it is safe to hand to a library which believes the lengths that it reads."""
 
 import contextlib
 import io
@@ -41,7 +41,9 @@ class _Metered(io.RawIOBase):
 
 @contextlib.contextmanager
 def open_guarded(file: File, damaged: str, is_metadata: bool = True, max_reads: float = math.inf) -> Iterator[BinaryIO]:
-    """Whatever the library raises becomes a RecordingError that says `damaged`, since its own text can quote the file.
+    """Open a file for a library, and turn whatever that raises into a RecordingError that says `damaged`.
+
+    The library's own message is dropped, since it can quote the file.
 
     A fault of the disk or the network stays what it is, even if the library swallows it. Of metadata, only
     MAX_METADATA_BYTES can be read. After `max_reads`, the file seems to have ended.

@@ -25,7 +25,7 @@ _DAMAGED = "its packed data is damaged or cut off"
 
 
 class Packing(Enum):
-    """The values are zlib's `wbits`."""
+    """A packing is a method of compression, and its value is zlib's `wbits`."""
 
     STORED = None
     DEFLATE = -15
@@ -35,25 +35,25 @@ class Packing(Enum):
 
 @dataclass(frozen=True)
 class Stream:
-    """`length` packed bytes at `offset` of a file."""
+    """A stream is the `length` packed bytes that lie at `offset` in a file."""
 
     file: File
     version: Hashable
-    """Differs once the file has changed."""
+    """The version differs once the file has changed."""
     offset: int
     length: int
     packing: Packing
     size: int | None = None
     crc: int | None = None
-    """These two are what the archive declares of the unpacked bytes."""
+    """The archive declares this size and checksum for the unpacked bytes."""
     outer_ratio: float = 1.0
-    """How much the file itself is packed, if it lies in another archive."""
+    """The file itself is packed by this ratio, if it lies in another archive."""
 
     def open(self) -> BinaryIO:
         return io.BufferedReader(_Unpacked(self))
 
     def read_through(self) -> int:
-        """The unpacked size, once every byte has passed the checksum. Each process does the work once."""
+        """Check every byte against the checksum, and return the unpacked size. Each process does the work once."""
         checkpoints = _checkpoints(self)
         if checkpoints.size is None:
             for _ in _pieces(self, checkpoints, limits.MAX_UNPACKED_BYTES):
@@ -108,7 +108,10 @@ def _checkpoints(stream: Stream) -> _Checkpoints:
 
 
 def _pieces(stream: Stream, checkpoints: _Checkpoints, wanted: int) -> Generator[tuple[int, bytes]]:
-    """Each piece with its position, from `wanted` or before. The last comes only if the whole is sound."""
+    """Yield each unpacked piece with its position, from `wanted` or before.
+
+    The last comes only if the whole is sound.
+    """
     mark = checkpoints.before(wanted)
     position, consumed, crc, inflater = mark.position, mark.consumed, mark.crc, mark.inflater and mark.inflater.copy()
     with stream.file.open(read_ahead=True) as file:
@@ -137,7 +140,10 @@ def _pieces(stream: Stream, checkpoints: _Checkpoints, wanted: int) -> Generator
 
 
 def _inflate(packed: bytes, inflater: Any, wbits: int) -> tuple[bytes, Any]:
-    """The inflater is None between streams: gzip files can be joined end to end, and padded with zeros."""
+    """Unpack some bytes, and return them with the inflater to go on with.
+
+    That is None between streams, since gzip files can be joined end to end and padded with zeros.
+    """
     parts = []
     while packed := packed if inflater or wbits < 0 else packed.lstrip(b"\0"):
         inflater = inflater or zlib.decompressobj(wbits)

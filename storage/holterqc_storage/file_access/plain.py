@@ -1,4 +1,4 @@
-"""What can be asked of any file, and the answers for one that lies on a disk or in an object store."""
+"""Define the interface of a file, and implement it for files on a disk or in an object store."""
 
 import os
 import stat as modes
@@ -15,13 +15,13 @@ _READ_AHEAD_BYTES = 2**20
 class FileInfo:
     size: int
     modified: float
-    """Seconds since 1970; 0 where the store does not say."""
+    """The time is in seconds since 1970, or 0 where the store does not give one."""
     etag: str = ""
 
 
 @dataclass(frozen=True)
 class Listing:
-    """Names directly inside one folder, sorted."""
+    """A listing holds the sorted names of what lies directly inside one folder."""
 
     folders: list[str]
     files: list[str]
@@ -29,7 +29,10 @@ class Listing:
 
 @dataclass(frozen=True)
 class File(ABC):
-    """Or a folder, or nothing. It holds no open file, and can be pickled."""
+    """A File stands for whatever is at a path: a file, a folder or nothing.
+
+    It holds no open file, and can be pickled.
+    """
 
     path: str
 
@@ -60,7 +63,7 @@ class File(ABC):
 
 
 class PlainFile(File):
-    """In no archive."""
+    """A plain file lies on a disk or in an object store, and not inside an archive."""
 
     @property
     def exists(self) -> bool:
@@ -120,7 +123,7 @@ def name(path: str) -> str:
 
 
 def filesystem(url: str) -> Any:
-    """The fsspec file system of a URL. Its methods take the whole URL as their path."""
+    """Return the fsspec file system of a URL. Its methods take the whole URL as their path."""
     import fsspec
 
     protocol = url.partition("://")[0]

@@ -1,4 +1,4 @@
-"""What a zip archive holds, and where."""
+"""Read a zip archive's directory, which says what it holds and where."""
 
 import contextlib
 import functools
