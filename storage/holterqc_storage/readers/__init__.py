@@ -50,7 +50,7 @@ def patient_fields(path: str) -> dict[str, str]:
 
 
 def _detect(path: str) -> tuple[str, Format]:
-    """The path to read, which for a gzip file leads into it, and the format."""
+    """Return the path to read, which for a gzip file leads into it, and the file's format."""
     if files.is_special(path):
         raise RecordingError("not a regular file")
     path = inner_path(path)

@@ -1,4 +1,4 @@
-"""An accelerometer beside the ECG: its scale checked against gravity, and its samples reduced to `activity`."""
+"""Read an accelerometer beside the ECG, check its scale against gravity, and reduce its samples to `activity`."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -21,25 +21,25 @@ _MINUTE_S = 60
 _SAMPLES_AT_ONCE = 2**19
 _PROBES = 9
 _GRAVITY_G = (0.75, 1.3)
-"""What a sensor that was never calibrated may show of it."""
+"""A sensor that was never calibrated may show gravity anywhere in this range."""
 _MEAN_LENGTH_G = (0.5, 3.0)
-"""Over a segment, no wearer gives less or more."""
+"""The mean acceleration of a worn sensor over a segment always lies in this range."""
 _SWITCHED_OFF_G = 0.01
 
 
 @dataclass(frozen=True)
 class Accelerometer:
-    """Three axes, from the recording's first instant."""
+    """An accelerometer has three axes, whose samples begin at the start of the recording."""
 
     reader: SampleReader
     fs: Fraction
     n_samples: int
     calibrations: Sequence[Calibration]
-    """From counts to `unit`."""
+    """These turn each axis's counts into `unit`."""
     unit: str
 
     def counts(self, start_s: int, stop_s: int) -> tuple[int, Doubles]:
-        """The first sample's index, and (axis, sample) with NaN where one is missing."""
+        """Return the index of the first sample in a span, and the counts as (axis, sample) with NaN where missing."""
         first, stop = (min(math.ceil(seconds * self.fs), self.n_samples) for seconds in (start_s, stop_s))
         counts = np.empty((3, stop - first))
         for row, trace in zip(counts, self.reader.read([(first, stop)] * 3) if stop > first else (), strict=False):
@@ -50,7 +50,7 @@ class Accelerometer:
         return [row * c.gain + c.offset for row, c in zip(counts, self.calibrations, strict=True)]
 
     def lengths(self, counts: Doubles) -> Doubles:
-        """Of the acceleration vector, in `unit`."""
+        """Return the length of the acceleration vector at each sample, in `unit`."""
         with np.errstate(all="ignore"):
             x, y, z = self.values(counts)
             return np.asarray(np.sqrt(x * x + y * y + z * z))
@@ -76,7 +76,7 @@ class _ActivityReader:
                 yield from self._pieces(from_s, to_s, _MINUTE_S) if step_s > _MINUTE_S else lost
 
     def _deviations(self, start_s: int, stop_s: int) -> Doubles:
-        """Mean amplitude deviation of each segment; NaN unless half of its seconds have samples."""
+        """Return each segment's mean amplitude deviation, or NaN unless half of its seconds have samples."""
         first, counts = self.sensor.counts(start_s, stop_s)
         lengths = self.sensor.lengths(counts) * G_PER_UNIT[self.sensor.unit]
         kept = np.flatnonzero(np.isfinite(lengths) & (lengths > _SWITCHED_OFF_G))
@@ -92,7 +92,10 @@ class _ActivityReader:
 
 
 def with_accelerometer(opened: Opened, find: Callable[[], Accelerometer | None]) -> Opened:
-    """Add what `find` gives. Whatever is wrong with it becomes a note: the ECG does not depend on it."""
+    """Add the accelerometer that `find` returns.
+
+    Any fault of it becomes a note, since the ECG does not depend on it.
+    """
     recording, reader = opened
     duration_s, notes = math.ceil(recording.duration_s), list(recording.notes)
     try:
@@ -108,7 +111,10 @@ def with_accelerometer(opened: Opened, find: Callable[[], Accelerometer | None])
 
 
 def _scaled_by_gravity(sensor: Accelerometer, duration_s: int, notes: list[str]) -> Accelerometer:
-    """The first reading of the header by which the sensor feels 1 g, with its unit as G_PER_UNIT spells it."""
+    """Return the sensor with the first unit and zero level under which it shows 1 g.
+
+    The unit is a key of G_PER_UNIT.
+    """
     if not 1 <= sensor.fs <= limits.MAX_RATE_HZ:
         raise RecordingError(f"its rate is not from 1 to {limits.MAX_RATE_HZ} Hz")
     sensor = replace(sensor, fs=sensor.fs.limit_denominator(1_000_000))
@@ -137,7 +143,7 @@ def _scaled_by_gravity(sensor: Accelerometer, duration_s: int, notes: list[str])
 
 
 def _postures(sensor: Accelerometer, duration_s: int) -> Doubles:
-    """(axis, probe): the mean counts in a few stretches. Movement averages out, and gravity stays."""
+    """Return the mean counts in a few stretches, as (axis, probe). Movement averages out, and gravity stays."""
     means = []
     for segment in sorted({duration_s * (2 * k + 1) // (2 * _PROBES * ACTIVITY_S) for k in range(_PROBES)}):
         try:

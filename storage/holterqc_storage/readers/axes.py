@@ -1,4 +1,4 @@
-"""Which channels are an accelerometer's, from their names and units."""
+"""Find an accelerometer's channels by their names and units."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ _AXIS = re.compile(r"(?<![a-z])[xyz](?![a-z])|\d$")
 
 
 def find_axes(channels: Sequence[tuple[str, str]]) -> list[int]:
-    """Among these labels and units, the positions of the first accelerometer's three axes; empty if there is none."""
+    """Return the positions of the first accelerometer's three axes among these labels and units, or an empty list."""
     sensors: dict[str, list[int]] = {}
     for position, (label, unit) in enumerate(channels):
         rest, is_named = _SAYS_ACCELERATION.subn(" ", label[:200].strip().lower())

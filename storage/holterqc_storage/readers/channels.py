@@ -82,13 +82,13 @@ class Channel:
     label: str
     unit: str
     fs: Fraction | None
-    """None while it is not known yet."""
+    """The rate is None while it is not known."""
     is_ecg: bool = False
-    """Set where the format itself says so, whatever the label."""
+    """The format itself says that the channel is ECG, whatever its label."""
     is_other: bool = False
-    """Set where the format itself says that it is something else, whatever the label."""
+    """The format itself says that the channel is not ECG, whatever its label."""
     is_raw: bool = False
-    """Set where the format says that any sensor could be behind it, so that its label tells nothing."""
+    """The format says that any sensor could be behind the channel, so its label tells nothing."""
 
 
 @dataclass(frozen=True)
@@ -96,13 +96,13 @@ class Choice:
     position: int
     name: str
     guessed: bool = False
-    """Taken for ECG though neither the file nor the user says so."""
+    """The channel is taken for ECG though neither the file nor the user says so."""
 
 
 def choose_leads(
     channels: Sequence[Channel], options: ReadOptions, notes: list[str], max_anonymous: int = HOLTER_LEADS
 ) -> list[Choice]:
-    """The channels to read, in the file's order. Adds to `notes` what was guessed, overruled or left out.
+    """Choose the channels to read, in the file's order, and add to `notes` what was guessed, overruled or left out.
 
     If no name says ECG, up to `max_anonymous` channels with names like "chan 1" are taken for it.
     """
@@ -132,7 +132,7 @@ def choose_leads(
 
 
 def rates_agree(one: float | Fraction, other: float | Fraction) -> bool:
-    """A recorder's clock strays from its nominal rate by less than this."""
+    """Tell whether two rates are within 1%, which is more than a recorder's clock strays from its nominal rate."""
     return abs(float(one) / float(other) - 1) <= 0.01
 
 
@@ -162,7 +162,7 @@ def check_duration(seconds: float | Fraction) -> None:
 
 
 def unit_scale(unit: str, options: ReadOptions) -> float | None:
-    """Millivolts per unit, from the file or else from --unit; None if neither says."""
+    """Return the millivolts per unit, from the file or else from --unit, or None if neither says."""
     return millivolts_per(unit) or (millivolts_per(options.unit) if options.unit else None)
 
 
@@ -248,7 +248,7 @@ def _lead_name(label: str, position: int) -> str:
 
 
 def _without_device_id(label: str) -> str:
-    """Labels are the only header text that is kept, so serial numbers and control characters are taken out."""
+    """Take serial numbers and control characters out of a label, which is the only header text that is kept."""
     printable = "".join(character if character.isprintable() else " " for character in label[:200])
     return " ".join(re.sub(r"\d{5,}", "", _SHIMMER.sub(r"\1", printable.strip())).split())
 

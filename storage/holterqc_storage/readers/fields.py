@@ -1,4 +1,4 @@
-"""Numbers and times as DICOM and the XML formats write them. No error quotes a field, which could hold a name."""
+"""Parse numbers and times as DICOM and the XML formats write them. No error quotes a field, which could hold a name."""
 
 import datetime as dt
 import math
@@ -26,7 +26,10 @@ def number(text: str | None, what: str, default: float | None = None) -> float:
 
 
 def clock_time(text: str | None) -> dt.datetime | None:
-    """From ISO 8601 or 20240131093000.25, to the minute at least. With its offset from UTC, if it has one."""
+    """Parse a time in ISO 8601 or like 20240131093000.25, with any offset from UTC.
+
+    It must go to the minute at least.
+    """
     text = (text or "").strip()
     if compact := _COMPACT_TIME.fullmatch(text):
         text = "T".join(compact.groups())
@@ -41,12 +44,12 @@ def start_notes(start: dt.datetime | None) -> list[str]:
 
 
 def utc_notes(clock: Clock) -> list[str]:
-    """Times are shown as the recorder's clock gives them, so the user must hear when that may not be the local one."""
+    """Give a note if the clock is in UTC. Times are shown by the recorder's clock, so the user must hear that."""
     return [START_IN_UTC] if clock.utc_offset_s == 0 else []
 
 
 def rate_of_step(text: str, seconds_per_unit: float) -> float:
-    """From a positive time between samples, as it is written. 0.002778 s is 360 Hz, rounded."""
+    """Work out the rate from the written, positive time between samples. A rounded 0.002778 s gives 360 Hz."""
     fs = 1 / (float(text) * seconds_per_unit)
     doubt = min(0.5 * 10.0 ** int(Decimal(text).as_tuple().exponent) / float(text), 0.0101)
     usual = min(_USUAL_RATES, key=lambda rate: abs(rate - fs))

@@ -1,4 +1,4 @@
-"""From the groups of channels that a file describes to a recording: leads chosen, scaled and placed in time."""
+"""Turn the groups of channels that a file describes into a recording, with leads chosen, scaled and placed in time."""
 
 import datetime as dt
 import math
@@ -24,10 +24,13 @@ from holterqc_storage.recording import Calibration, Lead, Recording, StatedBand,
 
 
 class Samples(Protocol):
-    """Can be pickled, holds no open file, and may be read from several threads."""
+    """A reader of a group's samples can be pickled, holds no open file, and may be used from several threads."""
 
     def read(self, first: int, stop: int) -> NDArray[Any]:
-        """(sample, channel), always of one type. Also called for no samples, to learn that type."""
+        """Return counts as (sample, channel), always of one type.
+
+        It is also asked for no samples, to learn that type.
+        """
         ...
 
 
@@ -69,7 +72,7 @@ class Interleaved:
 
 @dataclass(frozen=True)
 class InMemory:
-    """One channel, of a format that cannot be read from the middle."""
+    """Hold one channel in memory, for a format that cannot be read from the middle."""
 
     counts: NDArray[Any]
 
@@ -160,7 +163,7 @@ class Group:
 
 @dataclass(frozen=True)
 class _Piece:
-    """A channel of a group, as a stretch of a lead."""
+    """A piece is one channel of a group, which supplies part of a lead's time."""
 
     group: Group
     column: int
@@ -287,7 +290,7 @@ def open_groups(
 
 
 def accelerometer_in(group: Group, axes: Sequence[int]) -> Accelerometer:
-    """From these channels of a group that starts with the recording."""
+    """Build an accelerometer from these channels of a group that starts with the recording."""
     pieces = [_Piece(group, column) for column in axes]
     reader = _GroupReader(tuple([piece] for piece in pieces), np.dtype(float))
     calibrations = [_calibration(piece, None) for piece in pieces]
@@ -295,7 +298,7 @@ def accelerometer_in(group: Group, axes: Sequence[int]) -> Accelerometer:
 
 
 def _join_in_time(groups: Sequence[Group]) -> list[list[_Piece]]:
-    """For each channel of the recording, its pieces in order. A namesake that overlaps is another channel."""
+    """List each channel's pieces in time order. A piece of the same name that overlaps is another channel."""
     if len(groups) > limits.MAX_SAMPLE_GROUPS:
         raise RecordingError(f"the file has more than the limit of {limits.MAX_SAMPLE_GROUPS} groups of samples")
     if not all(0 < group.fs < 1e9 for group in groups):

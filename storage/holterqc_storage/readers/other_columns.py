@@ -1,4 +1,4 @@
-"""What a table holds beside its leads, be it text, Parquet or arrays."""
+"""Read what a table holds beside its leads, be it text, Parquet or arrays."""
 
 import contextlib
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Where a file's samples lie in time, when it leaves out the gaps between them."""
+"""Place a file's samples in time, when the file leaves out the gaps between them."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -21,7 +21,7 @@ class Placement:
 
     @classmethod
     def with_gaps(cls, n_stored: int, resumes_at: ArrayLike = (), skipped: ArrayLike = ()) -> Self:
-        """`skipped[k]` samples in all are missing before the file's sample `resumes_at[k]`."""
+        """Build a placement in which `skipped[k]` samples in all are missing before the file's sample `resumes_at[k]`."""
         starts = np.append(0, np.asarray(resumes_at, np.int64))
         return cls(np.append(starts, n_stored), starts + np.append(0, np.rint(skipped).astype(np.int64)))
 
@@ -30,7 +30,7 @@ class Placement:
         return int(self.placed[-1] + self.stored[-1] - self.stored[-2])
 
     def stored_range(self, first: int, stop: int) -> tuple[int, int]:
-        """The file's samples that fall between these two places in time."""
+        """Return the range of the file's samples that fall between these two places in time."""
         return self._stored_before(first), self._stored_before(stop)
 
     def spread(self, counts: NDArray[Any], missing: NDArray[np.bool_] | None, first: int, stop: int) -> Trace:
@@ -59,7 +59,9 @@ class Placement:
 def place_rows(
     n_samples: int, fs: float, jumps_s: dict[int, float], blocks_s: dict[int, float], notes: list[str]
 ) -> Placement:
-    """From the jumps of the time stamps and the stated times of blocks, each by the row that follows.
+    """Place a table's rows in time, from the jumps of its time stamps and the stated times of its blocks.
+
+    Both are keyed by the row that follows.
 
     A block's own time counts where the stamps show no gap.
     """
@@ -78,7 +80,7 @@ def place_rows(
 
 
 def without_outliers(stamps: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The median of three, which overrules one stray stamp and leaves a rising series as it is."""
+    """Take the running median of three, which overrules one stray stamp and leaves a rising series as it is."""
     steady = stamps.copy()
     before, here, after = stamps[:-2], stamps[1:-1], stamps[2:]
     steady[1:-1] = np.maximum(np.minimum(before, here), np.minimum(np.maximum(before, here), after))

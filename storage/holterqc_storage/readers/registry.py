@@ -1,4 +1,4 @@
-"""The formats that can be read, and which of them a file is in."""
+"""List the formats that can be read, and detect which of them a file is in."""
 
 import functools
 from importlib import metadata
@@ -33,7 +33,7 @@ FORMATS: tuple[Format, ...] = (
 
 
 def all_formats() -> tuple[Format, ...]:
-    """With those of other packages, which come before text alone."""
+    """List the built-in formats and those of other packages, which are tried last but for text."""
     return (*FORMATS[:-1], *installed_formats(), FORMATS[-1])
 
 
@@ -54,7 +54,7 @@ def installed_formats() -> tuple[Format, ...]:
 
 
 def detect_format(path: str, head: bytes) -> Format | None:
-    """The first format that recognises the file."""
+    """Return the first format that recognises the file."""
     if is_side_file(head):
         return None
     return next((each for each in all_formats() if each.recognises(path, head)), None)
@@ -65,7 +65,7 @@ def is_side_file(head: bytes) -> bool:
 
 
 def is_header(path: str) -> bool:
-    """Whether the file, by its name, describes others and holds no samples."""
+    """Tell whether the file, by its name, describes others and holds no samples."""
     name = files.name(path).lower()
     return any(
         name == known.index_name or (known.header_suffix and name.endswith(known.header_suffix))

@@ -9,7 +9,9 @@ from holterqc_storage.errors import RecordingError
 
 
 class _WatchedFile:
-    """libsndfile calls these from C, where an exception is lost and the file merely seems to end."""
+    """Wrap a file and remember its first fault. libsndfile reads from C, where an exception is lost and the file merely
+    seems to end.
+    """
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
@@ -34,7 +36,7 @@ class _WatchedFile:
 
 @contextlib.contextmanager
 def open_sound(path: str, damaged: str) -> Iterator[Any]:
-    """Gives a `soundfile.SoundFile`. `damaged` is the error for a file whose bytes arrive and make no sense."""
+    """Open a `soundfile.SoundFile`. `damaged` is the message for a file whose bytes arrive and make no sense."""
     import soundfile
 
     with files.open_binary(path, read_ahead=True) as file:

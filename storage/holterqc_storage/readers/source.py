@@ -1,4 +1,4 @@
-"""What all formats share once a header is read: the limits, the amplitude check and errors that name the file."""
+"""Once a header of any format is read, check the limits and the amplitude, and make errors name the file."""
 
 import contextlib
 import dataclasses
@@ -20,24 +20,24 @@ _TOO_LARGE_MV = 100.0
 _TOO_SMALL_MV = 0.03
 _ADC_RANGE_MV = (1.0, 1000.0)
 _LARGEST_SCALE = 1e18
-"""Beyond it, counts times gain would leave the range of the floats that the analysis uses."""
+"""Beyond this scale, counts times gain would leave the range of the floats that the analysis uses."""
 
 
 class SampleReader(Protocol):
     def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
-        """For each lead, its samples from the first index of its range up to the second."""
+        """Read each lead's samples, from the first index of its range up to the second."""
         ...
 
 
 class EventReader(Protocol):
     def read_events(self, start_s: int, stop_s: int) -> list[Event]:
-        """Those with start_s <= at_s < stop_s."""
+        """Return the events from `start_s` up to, but not including, `stop_s`."""
         ...
 
 
 @dataclass(frozen=True)
 class FullReader:
-    """The leads, with whatever was recorded beside them."""
+    """Read the leads, and whatever was recorded beside them."""
 
     leads: SampleReader
     activity: ActivitySource | None = None

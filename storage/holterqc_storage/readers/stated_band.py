@@ -1,4 +1,4 @@
-"""The filters that a header states. What cannot be read counts as not stated, and is never a fault."""
+"""Parse the filters that a header states. What cannot be read counts as not stated, and is never a fault."""
 
 import re
 
@@ -8,13 +8,13 @@ _NUMBER = r"\d{1,6}(?:[.,]\d*)?|[.,]\d+"
 
 
 def stated_band(low: object, high: object, low_unit_hz: float = 1) -> StatedBand:
-    """Take the two cut-offs, as numbers or as text. Writers put 0 for a filter that is off or unknown."""
+    """Build a band from its two cut-offs, as numbers or as text. Writers put 0 for a filter that is off or unknown."""
     low_hz, high_hz = _cut_off(low, low_unit_hz), _cut_off(high, 1)
     return (None, None) if low_hz and high_hz and low_hz >= high_hz else (low_hz, high_hz)
 
 
 def band_of_prefiltering(text: str) -> StatedBand:
-    """Read a text in the manner of EDF+, such as "HP:0.1Hz LP:75Hz N:50Hz"."""
+    """Parse the band from a text in the manner of EDF+, such as "HP:0.1Hz LP:75Hz N:50Hz"."""
     found = (re.search(rf"\b{kind}F?[ :=]*({_NUMBER}) *(k?)(s?)", text, re.IGNORECASE) for kind in ("HP", "LP"))
     # A figure in seconds is a time constant, which writers define in several ways.
     low, high = (_cut_off(each[1], 1000 if each[2] else 1) if each and not each[3] else None for each in found)

@@ -1,4 +1,4 @@
-"""Kinds of file that turn up in archives and that no format reads."""
+"""Name the kinds of file that turn up in archives and that no format reads."""
 
 import os
 import re
@@ -17,9 +17,9 @@ _NAME_IT = "name the file itself, and choose its array with --leads"
 class Unsupported:
     kind: str
     advice: str = ""
-    """What to do, if it may hold a recording."""
+    """The advice says what to do, if such a file may hold a recording."""
     mark: bytes = b""
-    """A pattern that its first bytes match."""
+    """The first bytes of such a file match this pattern."""
     xml_root: str = ""
     suffixes: tuple[str, ...] = ()
 
@@ -57,7 +57,7 @@ _XML_COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
 
 
 def xml_root(head: bytes) -> str:
-    """The name of the outermost element; empty if this is not XML."""
+    """Return the name of the outermost element, or an empty string if the file is not XML."""
     if b"<" not in head[:64]:
         return ""
     match = _XML_ROOT.match(_XML_COMMENT.sub("", decode_text(head)[0]))
@@ -65,7 +65,10 @@ def xml_root(head: bytes) -> str:
 
 
 def unsupported_kind(head: bytes, path: str = "") -> str | None:
-    """By the first bytes or, given the path, by its suffix too. Never a part of the name, which can be a patient's."""
+    """Name a file's kind by its first bytes or, given the path, by its suffix too.
+
+    The answer never quotes the file's name, which can be a patient's.
+    """
     root, suffix = xml_root(head), os.path.splitext(path)[1].lower()
     for known in _UNSUPPORTED:
         marked = known.mark and re.match(known.mark, head, re.DOTALL)
@@ -75,5 +78,5 @@ def unsupported_kind(head: bytes, path: str = "") -> str | None:
 
 
 def is_plain_text(head: bytes) -> bool:
-    """A PDF, for one, can begin with nothing but text."""
+    """Tell whether a file is text and of no other known kind. A PDF, for one, can begin with nothing but text."""
     return looks_like_text(head) and unsupported_kind(head) is None

@@ -10,7 +10,7 @@ from holterqc_storage.errors import RecordingError
 
 
 class _LimitedBuilder(TreeBuilder):
-    """Leaves out the namespaces, which writers are careless with."""
+    """Build a tree within the limits, and leave out the namespaces, which writers are careless with."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""HL7 annotated ECG (aECG) XML."""
+"""Recognise and open HL7 annotated ECG (aECG) XML."""
 
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import Format, Opened

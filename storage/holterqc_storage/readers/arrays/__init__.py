@@ -1,4 +1,7 @@
-"""Files of bare arrays, as researchers keep them. Each format lists its contents, among which the ECG is chosen."""
+"""Recognise and open files of bare arrays, as researchers keep them.
+
+Each format lists its contents, among which the ECG is chosen.
+"""
 
 import importlib
 import os
@@ -19,7 +22,7 @@ _LONG_ROW = re.compile(rb"(?:\xef\xbb\xbf)?[^\r\n]{0,40}?(?:[-+.\deE]*\d[,;\t ]+
 
 class ArrayFormat(Format):
     _module: ClassVar[str]
-    """Of this package, with a `list_contents(path)`."""
+    """This names the module of this package whose `list_contents(path)` reads the format."""
 
     def open(self, path: str, options: ReadOptions) -> Opened:
         from holterqc_storage.readers.arrays.reader import open_arrays
@@ -75,7 +78,7 @@ class Wav(ArrayFormat):
 
 
 class Row(ArrayFormat):
-    """Text with all its samples in one line."""
+    """This format is text with all its samples in one line."""
 
     names = ("CSV",)
     _module = "row"

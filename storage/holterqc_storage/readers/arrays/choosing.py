@@ -1,4 +1,7 @@
-"""Which arrays are the ECG. Arrays of one length in one group are the columns of a table, and one table is read."""
+"""Choose which arrays are the ECG.
+
+Arrays of one length in one group are the columns of a table, and one table is read.
+"""
 
 import re
 from collections import Counter
@@ -38,7 +41,7 @@ class Channel:
     array: Array
     index: int
     column: Column
-    """Its position is that among all channels of the file."""
+    """The column's position counts among all channels of the file."""
 
     @property
     def table(self) -> tuple[object, ...]:
@@ -74,7 +77,7 @@ def list_channels(contents: Contents, leads: Sequence[str] = ()) -> list[Channel
 
 
 def choose(channels: Sequence[Channel], options: ReadOptions, notes: list[str]) -> tuple[list[Channel], bool]:
-    """The channels to read, and whether they are guessed. --leads can also name a whole array."""
+    """Return the channels to read, and whether they are guessed. --leads can also name a whole array."""
     signals = [channel for channel in channels if channel.column.role is not Role.TIME]
     offered = _told_apart(signals)
     leads = [
@@ -107,7 +110,10 @@ def stated_rate(
 
 
 def read_values(array: Array, first: int, stop: int) -> Values:
-    """Channel by sample, with NaN for what is no finite number. Times are in seconds from the array's origin."""
+    """Read values as (channel, sample), with NaN for what is no finite number.
+
+    Times are in seconds from the array's origin.
+    """
     with np.errstate(all="ignore"):
         values = array.samples.read(first, stop).T
         if array.origin is not None:
@@ -116,7 +122,7 @@ def read_values(array: Array, first: int, stop: int) -> Values:
 
 
 def holds_signal(list_contents: Callable[[], Contents]) -> bool:
-    """Whether a file in a folder is a recording. A damaged one counts, so that it fails in plain sight."""
+    """Tell whether a file in a folder is a recording. A damaged one counts, so that it fails in plain sight."""
     try:
         if is_labchart(contents := list_contents()):
             return True
@@ -133,7 +139,7 @@ def holds_signal(list_contents: Callable[[], Contents]) -> bool:
 
 
 def _looks_like_ecg(contents: Contents, channel: Channel, needs_qrs: bool) -> bool:
-    """A wave at a rate that ECG has, and not labels, weights, random numbers or sound."""
+    """Tell whether a channel is a wave at a rate that ECG has, and not labels, weights, random numbers or sound."""
     fs = stated_rate(contents, channel) or TRIAL_RATE_HZ
     if not limits.MIN_RATE_HZ <= fs < _ONLY_SOUND_FROM_HZ:
         return False
@@ -152,7 +158,10 @@ def _looks_like_ecg(contents: Contents, channel: Channel, needs_qrs: bool) -> bo
 
 
 def _roles(columns: Sequence[Column]) -> dict[int, Role | None]:
-    """Judge each half of the first values, since a lead can drift or settle as steadily as a clock for a while."""
+    """Find each column's role, on which both halves of its first values must agree.
+
+    A lead can drift or settle as steadily as a clock for a while.
+    """
     early = with_roles([replace(c, values=c.values[: len(c.values) // 2 + 1]) for c in columns])
     late = with_roles([replace(c, values=c.values[len(c.values) // 2 :]) for c in columns])
     return {a.position: a.role if a.role is b.role else Role.SIGNAL for a, b in zip(early, late, strict=True)}
@@ -197,7 +206,7 @@ def _names(contents: Contents, array: Array) -> tuple[list[str], bool]:
 
 
 def _described(column: Column, contents: Contents, array: Array, index: int) -> Column:
-    """With its unit, unless a gain is stated too: writers disagree on whether that multiplies or divides."""
+    """Give a column its unit, unless a gain is stated too: writers disagree on whether that multiplies or divides."""
     if isinstance(array.origin, np.datetime64):
         return replace(column, kind=Kind.STAMP, first_cell=str(array.origin))
     if array.origin is not None:
@@ -219,7 +228,7 @@ def _of_channel(fact: Fact, array: Array, index: int) -> float | str:
 
 
 def _told_apart(channels: Sequence[Channel]) -> list[str]:
-    """Their labels, with the names of their groups and arrays where two are the same."""
+    """Return the channels' labels, with the names of their groups and arrays where two are the same."""
     counts = Counter(each.column.label for each in channels)
     return [
         "/".join(dict.fromkeys([*each.array.place, label])) if counts[label := each.column.label] > 1 else label
@@ -232,6 +241,6 @@ def _is_called(place: Place, name: str) -> bool:
 
 
 def _belong_together(channels: Sequence[Channel]) -> bool:
-    """Arrays such as I and V1, or ch1 and ch2, are leads. Raw and filtered are a choice."""
+    """Tell whether arrays are leads of one ECG, as I and V1 or ch1 and ch2 are, and not versions like raw and filtered."""
     names = {"".join(each.array.place[-1:]) for each in channels}
     return len({"" if known_lead(name) else re.sub(r"(?<!\d)\d\d?$", "", name) for name in names}) == 1

@@ -1,4 +1,4 @@
-"""What a file of arrays holds: long arrays that could be signals, and small values that could describe them."""
+"""A file of arrays holds long arrays that could be signals, and small values that could describe them."""
 
 import contextlib
 import json
@@ -18,7 +18,10 @@ from holterqc_storage.readers.groups import Samples
 from holterqc_storage.readers.source import read_exactly
 
 Place = tuple[str, ...]
-"""The names that lead to a value: of groups or structs, then its own. An attribute lies below its owner."""
+"""A place is the names that lead to a value: those of its groups or structs, then its own.
+
+An attribute lies below its owner.
+"""
 Fact = tuple[float | str, ...]
 
 LEAST_SAMPLES = 100
@@ -40,14 +43,14 @@ class Array:
 class Contents:
     arrays: list[Array] = field(default_factory=list)
     facts: dict[Place, Fact] = field(default_factory=dict)
-    """They can identify a person, so only those with known names are used."""
+    """Facts are the small values. They can identify a person, so only those with known names are used."""
     refused: dict[Place, tuple[str, int]] = field(default_factory=dict)
     """These entries are not read. Each has what it is, in words for the user, and its number of values."""
     notes: list[str] = field(default_factory=list)
     n_entries: int = 0
 
     def count(self, place: Place) -> None:
-        """Call it for each entry that is met, whatever it holds."""
+        """Count one more entry of any kind, and raise if the file has too many or nests them too deeply."""
         self.n_entries += 1
         if self.n_entries > limits.MAX_ARRAYS or len(place) > limits.MAX_ARRAY_DEPTH:
             raise NoEcgError(
@@ -56,7 +59,7 @@ class Contents:
             )
 
     def add_numbers(self, place: Place, shape: Sequence[int], samples_of: Callable[[int, int], Samples]) -> None:
-        """An array if it is long and narrow, a fact if it is small. The longer side is time.
+        """Keep numbers as an array if they are long and narrow, and as a fact if they are few. The longer side is time.
 
         `samples_of(rows, columns)` gives a reader, where `shape` without its sides of 1 is rows by columns.
         """
@@ -100,7 +103,7 @@ class Contents:
         self.facts[place] = tuple(value for cell in cells for value in self.facts.pop(cell, ("",))[:1])
 
     def fact(self, array: Array, key: str, size: int | None = None) -> Fact:
-        """The nearest value whose name matches `key`, alone or with the array's name, as fs, ecg_fs or ecg/fs do.
+        """Find the value nearest to an array whose name matches `key`, alone or with the array's, as in fs or ecg_fs.
 
         One that belongs to another array, or to a group of other arrays, does not count; nor do two that disagree.
         Given `size`, only values of that length count.
@@ -125,7 +128,7 @@ class Contents:
 
 @dataclass(frozen=True)
 class StoredMatrix:
-    """Rows of numbers, one after the other, in a file or in a packed stream."""
+    """Read a matrix whose rows lie one after the other, in a file or in a packed stream."""
 
     where: str | Stream
     offset: int

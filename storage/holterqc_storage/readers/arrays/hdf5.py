@@ -1,4 +1,4 @@
-"""The contents of an HDF5 file, which a MAT-file of version 7.3 is too. Nothing in another file is followed."""
+"""List the contents of an HDF5 file, which a MAT-file of version 7.3 is too. Nothing in another file is followed."""
 
 import contextlib
 import math
@@ -48,7 +48,7 @@ def _open(path: str) -> Iterator[Any]:
 
 
 def _checked(data: bytes) -> bytes:
-    """In a damaged heap of strings, the HDF5 library follows an entry of no length for ever."""
+    """Refuse a damaged heap of strings, in which the HDF5 library would follow an entry of no length for ever."""
     at = 16 if data.startswith(b"GCOL\1") else len(data)
     while at + 16 <= len(data):
         index, size = struct.unpack_from("<H6xQ", data, at)

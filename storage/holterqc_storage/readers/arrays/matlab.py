@@ -1,4 +1,4 @@
-"""The contents of a MAT-file of version 4 to 7. Version 7.3 is HDF5.
+"""List the contents of a MAT-file of version 4 to 7. Version 7.3 is HDF5.
 
 SciPy's reader loads whole arrays, and one wrong byte can crash the process in it.
 """
@@ -73,7 +73,7 @@ def list_contents(path: str) -> Contents:
 
 
 def _add(contents: Contents, matrix: _Element, place: Place | None) -> None:
-    """A variable has no `place` yet, and gives its own name."""
+    """Add a MATLAB value to the contents. A top-level variable has no `place` yet, and gives its own name."""
     contents.count(place or ())
     if matrix.kind != _MATRIX or not matrix.size:
         return

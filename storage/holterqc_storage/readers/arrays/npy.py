@@ -1,4 +1,4 @@
-"""The contents of a .npy or .npz file. An array of objects would have to be unpickled, so it is passed over."""
+"""List the contents of a .npy or .npz file. An array of objects would have to be unpickled, so it is passed over."""
 
 import functools
 import io

@@ -65,7 +65,10 @@ def open_arrays(name: str, contents: Contents, options: ReadOptions) -> Opened:
 
 
 def _note_unread(contents: Contents, channels: list[Channel], chosen: list[Channel], are_listed: bool) -> list[str]:
-    """Name what could be a lead or a marker and is not read. The leads `are_listed` by the user or in another note."""
+    """Write a note on what could be a lead or a marker and is not read.
+
+    `are_listed` means that the user or another note has named the leads.
+    """
     unread = ["/".join(place) for place in contents.refused if says_ecg("".join(place[-1:]))]
     for each in channels:
         label, is_beside = each.column.label, each.array.place in {lead.array.place for lead in chosen}
@@ -80,7 +83,7 @@ def _note_unread(contents: Contents, channels: list[Channel], chosen: list[Chann
 
 
 def _scan(scan: TableScan, channels: Sequence[tuple[Array, int]]) -> None:
-    """`channels` are the leads, then the time if there is one."""
+    """Pass all rows to the table's scan. `channels` are the leads, then the time if there is one."""
     n_samples, step = channels[0][0].n_samples, _PIECE_SAMPLES // max(array.n_channels for array, _ in channels)
     for first in range(0, n_samples, step):
         values = _read_rows(channels, first, min(first + step, n_samples))
@@ -97,7 +100,7 @@ def _read_rows(channels: Sequence[tuple[Array, int]], low: int, high: int) -> Va
 
 
 def _start(contents: Contents, array: Array) -> tuple[dt.date | None, dt.time | None]:
-    """A date counts only with a time of day, since it could be a birth date."""
+    """Find the start among the file's facts. A date counts only with a time of day, since it could be a birth date."""
     keys = (r"(?:b|start_?|base_)?date", r"(?:b|start_?|base_)?time|start")
     written = " ".join(value for key in keys for value in contents.fact(array, key)[:1] if isinstance(value, str))
     date, time = start_of(re.sub(r"(?<=:)(\d)(?!\d)", r"0\1", written))

@@ -1,4 +1,4 @@
-"""The contents of a text file that has all its samples in one row."""
+"""List the contents of a text file that has all its samples in one row."""
 
 import re
 
@@ -12,7 +12,7 @@ from holterqc_storage.readers.channels import says_ecg
 from holterqc_storage.readers.groups import InMemory
 
 _LEPU = re.compile(r"F-\d-\d\d,(\d{2,4}),(\w{1,4}),([1-9]\d{0,4}),")
-"""A version, the rate, the lead and the counts in one mV."""
+"""A Lepu row begins with a version, the rate, the lead and the counts in one mV."""
 _LABEL = re.compile(r"(?!nan)([a-z][^,;\t]{0,30})[,;\t]", re.IGNORECASE)
 
 

@@ -1,4 +1,7 @@
-"""The contents of a WAV file: one array, and its rate. The length in its header is checked against the file's."""
+"""List the contents of a WAV file, which are one array and its rate.
+
+The length in its header is checked against the file's.
+"""
 
 import io
 import re
@@ -57,7 +60,7 @@ def list_contents(path: str) -> Contents:
 
 
 def _sample_bytes(frames: _Frames, stated: int) -> int:
-    """What follows the stated bytes is samples too, unless it is a chunk, a tag or padding."""
+    """Count the bytes of samples. What follows the stated length counts too, unless it is a chunk, a tag or padding."""
     held = files.stat(frames.path).size - frames.offset
     if held <= stated:
         return held

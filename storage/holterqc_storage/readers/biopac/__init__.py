@@ -1,4 +1,4 @@
-"""BIOPAC AcqKnowledge files."""
+"""Recognise and open BIOPAC AcqKnowledge files."""
 
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import Format, Opened

@@ -34,14 +34,14 @@ logging.getLogger("bioread").setLevel(logging.CRITICAL)  # it would print its ow
 
 @dataclass(frozen=True)
 class _Frames:
-    """One channel of an uncompressed file, whose frames repeat until a channel runs out of samples."""
+    """Read one channel of an uncompressed file, whose frames repeat until a channel runs out of samples."""
 
     path: str
     offset: int
     owners: NDArray[np.int16]
-    """For each byte of a frame, its channel."""
+    """This gives the channel that each byte of a frame belongs to."""
     lengths: NDArray[np.int64]
-    """In bytes, of each channel."""
+    """This gives each channel's length in bytes."""
     channel: int
     dtype: np.dtype[Any]
 

@@ -1,4 +1,4 @@
-"""DICOM waveforms: resting, general and ambulatory ECG, and the ECG channels of other waveforms."""
+"""Recognise and open DICOM waveforms: resting, general and ambulatory ECG, and the ECG channels of others."""
 
 from holterqc_storage import files
 from holterqc_storage.readers.channels import ReadOptions

@@ -1,4 +1,4 @@
-"""The elements of a DICOM file, by pydicom, with the samples left where they are."""
+"""Read the elements of a DICOM file with pydicom, and leave the samples on disk."""
 
 import struct
 from typing import BinaryIO
@@ -23,11 +23,11 @@ _WANTED = (
 )
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _SAMPLES_FROM_BYTES = 2**16
-"""A longer value in a waveform is not loaded."""
+"""A waveform's value that is longer than this is not loaded."""
 
 
 def read_waveforms(file: BinaryIO) -> tuple[Dataset, list[Dataset]]:
-    """The few top-level elements that are used, and the items of the waveform sequence.
+    """Read the few top-level elements that are used, and the items of the waveform sequence.
 
     `dcmread` would load every sample, since it defers nothing within a sequence.
     """
@@ -75,6 +75,6 @@ def raw(dataset: Dataset, keyword: str) -> RawDataElement | None:
 
 
 def text(dataset: Dataset, keyword: str) -> str:
-    """As it is written. pydicom's own conversion prints a warning that quotes any value it dislikes."""
+    """Return an element's text as written, since pydicom's conversion prints a warning that quotes odd values."""
     element = raw(dataset, keyword)
     return element.value.decode("latin-1").strip("\0 ") if element and element.value else ""

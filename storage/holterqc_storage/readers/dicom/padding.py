@@ -1,4 +1,4 @@
-"""Which samples are padding. Some writers choose a value, such as 0, that the signal has too."""
+"""Find which samples are padding. Some writers choose a value, such as 0, that the signal has too."""
 
 from dataclasses import replace
 
@@ -27,7 +27,10 @@ def _is_at_rail(channel: StoredChannel, value: int) -> bool:
 
 
 def _plain_stretches(group: Group, value: int) -> list[list[tuple[int, int]]]:
-    """For each channel. One that often rests at the value between beats can rest there through a pause, too."""
+    """Find each channel's long stretches of the padding value.
+
+    A channel that often rests at that value between beats gets none, since it can rest there through a pause too.
+    """
     width = len(group.channels)
     stretches: list[list[tuple[int, int]]] = [[] for _ in range(width)]
     n_stretches, began, step = np.zeros(width), np.zeros(width, int), max(_PIECE_SAMPLES // width, 1)

@@ -49,7 +49,7 @@ def read_patient(path: str) -> tuple[str, str, str]:
 
 
 def _is_average_beat(item: Dataset, group: Group) -> bool:
-    """A filtered rhythm is marked as derived too."""
+    """Tell whether a waveform is an average beat. "Derived" alone does not show it, since a filtered rhythm is too."""
     derived = text(item, "WaveformOriginality") == "DERIVED"
     short = group.n_samples <= _LONGEST_BEAT_S * group.fs
     return bool(_AVERAGE_BEAT.search(text(item, "MultiplexGroupLabel"))) or (derived and short)

@@ -1,3 +1,3 @@
-"""How the SOP class of a waveform begins. Detecting a file needs this, and no pydicom."""
+"""The SOP class of every waveform begins with this prefix. It is kept apart so that detection needs no pydicom."""
 
 WAVEFORM_CLASSES = "1.2.840.10008.5.1.4.1.1.9."

@@ -1,4 +1,4 @@
-"""EDF, EDF+, BDF and BDF+."""
+"""Recognise and open EDF, EDF+, BDF and BDF+ files."""
 
 import re
 

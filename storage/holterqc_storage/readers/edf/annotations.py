@@ -1,4 +1,4 @@
-"""The annotations of an EDF+ or BDF+ file."""
+"""Read the annotations of an EDF+ or BDF+ file."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The header of an EDF or BDF file, read as leniently as its meaning allows."""
+"""Read the header of an EDF or BDF file, as leniently as its meaning allows."""
 
 import contextlib
 import datetime as dt
@@ -30,7 +30,7 @@ class EdfSignal:
     digital: tuple[int, int] | None
     samples_per_record: int
     offset: int
-    """Bytes from the start of a record."""
+    """The signal's samples begin this many bytes into a record."""
     prefiltering: str = ""
 
     @property
@@ -41,7 +41,7 @@ class EdfSignal:
 @dataclass(frozen=True)
 class EdfHeader:
     format: str
-    """EDF or BDF, with +C or +D where the file says so."""
+    """The format is EDF or BDF, with +C or +D where the file says so."""
     sample_bytes: int
     data_offset: int
     record_bytes: int

@@ -144,7 +144,10 @@ def _decode(records: NDArray[np.uint8], signal: EdfSignal, sample_bytes: int, un
 
 
 def _is_unsigned(path: str, header: EdfHeader, signal: EdfSignal, n_records: int, name: str, notes: list[str]) -> bool:
-    """Limits such as 0 to 65535 suggest unsigned samples. Read the wrong way, they wrap around and jump."""
+    """Tell whether a signal is unsigned, as limits such as 0 to 65535 suggest.
+
+    Read the wrong way, samples wrap around and jump, so the smoother reading wins.
+    """
     if signal.digital is None or min(signal.digital) < 0 or max(signal.digital) <= 2 ** (8 * header.sample_bytes - 1):
         return False
     first = max(n_records - PIECE_BYTES // header.record_bytes, 0) // 2

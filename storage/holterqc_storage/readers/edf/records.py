@@ -1,4 +1,4 @@
-"""How many data records an EDF or BDF file really holds, and when each one starts."""
+"""Find how many data records an EDF or BDF file really holds, and when each one starts."""
 
 import re
 from collections.abc import Iterator
@@ -26,13 +26,16 @@ _MAX_JITTER_S = 0.1
 class RecordTimes:
     first_onset_s: float = 0.0
     resumes_at: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
-    """The first record after each gap."""
+    """This holds the first record after each gap."""
     skipped_s: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
-    """The length of all gaps before that record."""
+    """This holds the length of all gaps before each record in `resumes_at`."""
 
 
 def read_records(path: str, header: EdfHeader, first: int, stop: int) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-    """Pieces of (first record, bytes as record by byte), so that other channels never fill the memory."""
+    """Yield records in pieces, so that other channels never fill the memory.
+
+    Each piece is the number of its first record, and an array (record, byte).
+    """
     # A request to an object store costs far more than a local read, which is quickest in pieces that fit the cache.
     step = max(PIECE_BYTES * (16 if "://" in path else 1) // header.record_bytes, 1)
     for start in range(first, stop, step):
@@ -65,7 +68,7 @@ def count_records(path: str, header: EdfHeader, file_bytes: int, notes: list[str
 
 
 def time_records(path: str, header: EdfHeader, n_records: int, half_sample_s: float, notes: list[str]) -> RecordTimes:
-    """Trust each record's own time stamp over the header's word that the file is continuous."""
+    """Find the gaps from the records' own time stamps, which outweigh a header that says the file is continuous."""
     if _stamp_columns(header) is None:
         if "+" in header.format:
             _note_no_stamps(header, notes)
@@ -109,7 +112,7 @@ def time_records(path: str, header: EdfHeader, n_records: int, half_sample_s: fl
 def _find_gaps(
     delay: NDArray[np.float64], tolerance: float, max_jitter_s: float
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """Where records start late and stay late, and by how much in all."""
+    """Find the records that start late and stay late, and the total delay at each."""
     steps = np.diff(delay)
     # No gap makes a record early, so small steps back show how far the stamps jitter.
     jitter = -steps[(steps < 0) & (steps > -max_jitter_s)].min(initial=0)
@@ -131,7 +134,10 @@ def _stamp_columns(header: EdfHeader) -> slice | None:
 
 
 def _read_onsets(path: str, header: EdfHeader, first: int, stop: int) -> NDArray[np.float64]:
-    """NaN for a record without a stamp. Only the stamp is parsed: the text after it can be anything."""
+    """Read each record's time stamp, or NaN if it has none.
+
+    The text after the stamp can be anything, and is not parsed.
+    """
     onsets = np.empty(stop - first)
     for start, records in read_records(path, header, first, stop):
         stamps = records[:, _stamp_columns(header)]
@@ -144,7 +150,10 @@ def _read_onsets(path: str, header: EdfHeader, first: int, stop: int) -> NDArray
 
 
 def _end_of_real_records(path: str, header: EdfHeader, declared: int, whole: int) -> int:
-    """Look at the records beyond the declared count: they are real while they carry stamps, or else are not padding."""
+    """Find where real records end.
+
+    Those beyond the declared count are real if they carry stamps or, in a file without stamps, if they are not padding.
+    """
     stamped = _stamp_columns(header) is not None and not np.isnan(_read_onsets(path, header, 0, 1)[0])
     end = declared
     for start, records in read_records(path, header, declared, whole):

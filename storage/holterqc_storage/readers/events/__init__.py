@@ -1,4 +1,4 @@
-"""Events beside the ECG: presses in a marker channel, and annotations."""
+"""Read the events beside the ECG, which are presses in a marker channel and annotations."""
 
 from collections.abc import Sequence
 from dataclasses import replace

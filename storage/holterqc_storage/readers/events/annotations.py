@@ -1,4 +1,7 @@
-"""Annotations as events. Only words that are all known as a machine's make a notice; any others are a person's."""
+"""Turn annotations into events.
+
+One whose words are all known as a machine's is a notice, and any other is a person's.
+"""
 
 import functools
 import re
@@ -13,7 +16,7 @@ from holterqc_storage.readers.events.markers import says_marker
 from holterqc_storage.recording import BUTTON, NOTICE, SYMPTOM, Event
 
 Annotation = tuple[float, str]
-"""Seconds from the first sample, and words."""
+"""An annotation is a time in seconds from the first sample, and its words."""
 
 _SYMPTOM = re.compile(
     r"\b(?:symptom|diary|palpitat|dizz|light.?head|faint|(?:pre.?)?syncop|black.?out|passed out|chest|pain|discomfort"
@@ -40,7 +43,7 @@ _MACHINE_WORD = re.compile(
     r"|warning|alarm|overflow|overrange|voltage|firmware|samples?|onset|offset|photic|prone|upright|pacemaker|e[mo]g"
     r"|symptom.free|aufnahme|aufzeichnung|ende|batterie|elektroden?|[a-z])(?![^\W\d])"
 )
-"""Of recorders, sleep scoring, test protocols and rhythm analysis."""
+"""These words come from recorders, sleep scoring, test protocols and rhythm analysis."""
 _OWN_EXPORT = re.compile(r"(?:REVIEW|CONFIRMED|UNSURE): (?:ventricular|pause)|(?:GAP|UNREADABLE): |BAD_")
 _BEAT_LABEL = re.compile(
     r"[a-z]|s?v[ep][bs]?|p[avj]c|[av]pc|qrs\W*(?:complex|onset|offset|peak|\d*)|[pqrst].?(?:peak|wave)|beat"
@@ -50,7 +53,7 @@ _BEAT_LABEL = re.compile(
 )
 _NO_LETTERS = string.punctuation + string.digits + " "
 _MOST_REPEATS = 1000
-"""Unknown words that come more often are a machine's, and must not crowd out the patient's."""
+"""Unknown words that repeat more often than this are a machine's, and must not crowd out the patient's."""
 _ONE_SCAN_AT_A_TIME = threading.Lock()
 
 
@@ -64,12 +67,15 @@ class ListedEvents:
 
 @dataclass(frozen=True)
 class Annotations:
-    """An annotation can be stored anywhere in its file, so each process scans the file once, when first asked."""
+    """Read a file's annotations as events.
+
+    They can be stored anywhere in it, so each process scans it once, when first asked.
+    """
 
     scan: Callable[[], Iterable[Annotation]]
-    """Can be pickled, and equals any other that gives the same annotations."""
+    """The scan can be pickled, and equals any other that gives the same annotations."""
     version: files.FileInfo
-    """Of the scanned file, so that one that has changed is scanned again."""
+    """The file's size and time are kept so that a file that has changed is scanned again."""
     keeps_text: bool
 
     def read_events(self, start_s: int, stop_s: int) -> list[Event]:

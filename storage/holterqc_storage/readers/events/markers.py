@@ -1,4 +1,4 @@
-"""Button presses in a marker channel: the moments at which it leaves its usual level, or counts up."""
+"""Find button presses in a marker channel, which are the moments at which it leaves its usual level or counts up."""
 
 import math
 import re
@@ -15,7 +15,7 @@ _MARKER = re.compile(
     r"(?:(?:patient|pat\.?|user|event)[ _-]?)*(?:mark(?:er)?|button|event)s?[ _#-]?(?:count(?:er)?|\d{1,3})?"
 )
 _REST_S = 1
-"""Before a press. A contact that bounces gives one."""
+"""The channel must be still for this long before a press, so that a contact that bounces gives only one."""
 _PROBE_S = 60
 _MOST_PRESSES_IN_A_PROBE = 10
 _LEAST_PROBED_SAMPLES = 10
@@ -27,13 +27,13 @@ def says_marker(label: str) -> bool:
 
 @dataclass(frozen=True)
 class MarkerChannel:
-    """One channel, from the recording's first instant."""
+    """Read button presses from one channel, whose samples begin at the start of the recording."""
 
     reader: SampleReader
     fs: Fraction
     n_samples: int
     bits: int | None = None
-    """The bits of a count that buttons set, where the others say something else."""
+    """Buttons set these bits of a count, in a channel whose other bits say something else."""
 
     def read_events(self, start_s: int, stop_s: int) -> list[Event]:
         first, values = self._values(start_s - _PROBE_S - _REST_S - 1, stop_s)
@@ -47,7 +47,10 @@ class MarkerChannel:
         return [Event(float(at / self.fs), BUTTON) for at in presses if at >= start_s * self.fs]
 
     def _rest(self) -> float | None:
-        """Give its usual level at the start, middle and end. A counter gives NaN, and beat flags give None."""
+        """Give the channel's usual level at the start, middle and end.
+
+        A counter gives NaN, and beat flags give None.
+        """
         last_s = max(math.ceil(self.n_samples / self.fs) - _PROBE_S, 0)
         probes = [self._values(start_s, start_s + _PROBE_S)[1] for start_s in sorted({0, last_s // 2, last_s})]
         steps = [np.diff(probe[~np.isnan(probe)]) for probe in probes]

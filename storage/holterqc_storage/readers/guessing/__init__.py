@@ -17,14 +17,17 @@ from holterqc_storage.recording import Lead
 Open = Callable[[ReadOptions], Opened]
 
 TRIAL_RATE_HZ = 360
-"""For a look at a signal without a rate: within a factor of three of all the usual ones."""
+"""A signal without a rate is examined at this one, which is within a factor of three of all the usual rates."""
 _PROBES = 12
 _LEAST_SAMPLES = 200
 _CHOOSE = "if it is ECG, name it with --leads"
 
 
 def open_judged(open_file: Open, options: ReadOptions, holds_any_data: bool) -> Opened:
-    """With `holds_any_data`, a file that gives neither names nor a rate is more likely not ECG than ECG."""
+    """Open a file, and keep only those guessed channels that can be ECG.
+
+    `holds_any_data` marks a format in which a file without names or a rate is more likely not ECG.
+    """
     try:
         return _open_ecg(open_file, options)
     except NoRateError as no_rate:
@@ -60,7 +63,9 @@ def _open_ecg(open_file: Open, options: ReadOptions) -> Opened:
 
 
 def _ecg_among(candidates: tuple[str, ...], open_file: Open, options: ReadOptions) -> list[str]:
-    """A name that is not even neutral takes more: the channel must show QRS complexes."""
+    """Return those channels of unknown name that show QRS complexes, since such a name is even weaker than a neutral
+    one.
+    """
     with contextlib.suppress(RecordingError):
         try:
             return _with_qrs(open_file(replace(options, leads=candidates))) if candidates else []
@@ -93,13 +98,13 @@ def _other_kinds(opened: Opened) -> dict[str, str]:
 
 
 def _is_idle_pin(lead: Lead, probes: list[Values]) -> bool:
-    """A flat channel with a unit or a converter of its own is rather a lead that has come off."""
+    """Tell whether a channel is an unused digital pin. A flat one with a unit or a converter is rather a loose lead."""
     bare = not lead.calibrated and lead.calibrations[0].adc_limits is None
     return bare and bool(probes) and any(all((probe == level).all() for probe in probes) for level in (0, 1))
 
 
 def _probed(opened: Opened) -> list[tuple[Lead, list[Values]]]:
-    """The recorded counts of each lead, in stretches spread over the recording."""
+    """Read the recorded counts of each lead, in stretches spread over the recording."""
     recording, reader = opened
     check_recording(recording)
     stretches = int(recording.duration_s / PROBE_S)

@@ -1,4 +1,4 @@
-"""What a few stretches of a channel show it to be. Knows nothing of files or names.
+"""Judge what a channel is from a few stretches of its samples, without its file or its name.
 
 ECG can look like almost anything in noise, asystole or fibrillation. So `other_kind` asks for the signs of something
 else, throughout, and never for the signs of ECG.
@@ -15,13 +15,13 @@ PROBE_S = 10
 _WANDER_HZ = 0.5
 _HIGHEST_HZ = 40
 _INTERVALS = ((0.3, 2.0), (300, 2000))
-"""A usual time between beats, in s and in ms."""
+"""A usual time between beats lies in these ranges, in s and in ms."""
 _PULSE_HARMONICS = 3.5
 _FASTEST_SURE_PULSE_HZ = 2.1
 
 
 def other_kind(probes: Sequence[Values], fs: float) -> str | None:
-    """What it is, in words for the user; None if it can be ECG."""
+    """Say what a channel is, in words for the user, or return None if it can be ECG."""
     probes = [probe for probe in probes if np.ptp(probe)]
     if not probes:
         return None
@@ -47,7 +47,10 @@ def _is_counter(values: Values) -> bool:
 
 
 def _is_steps(values: Values, fs: float) -> bool:
-    """It jumps now and then. A wave passes through the values on its way, and noise changes all the time."""
+    """Tell whether a signal only jumps now and then.
+
+    A wave passes through the values between, and noise never rests.
+    """
     steps = np.diff(values)
     at = np.flatnonzero(steps)
     goes_on = (np.diff(at) <= 0.05 * fs) & (np.diff(np.sign(steps[at])) == 0)
@@ -55,7 +58,10 @@ def _is_steps(values: Values, fs: float) -> bool:
 
 
 def _is_intervals(values: Values) -> bool:
-    """Each is a new measurement, so they are rough everywhere, and by a fair share of their size."""
+    """Tell whether values are times between beats.
+
+    Each of those is a new measurement, so they are rough everywhere, and by a fair share of their size.
+    """
     low, usual, high = np.quantile(values, [0.01, 0.5, 0.99])
     if not any(least < usual < most for least, most in _INTERVALS) or not usual / 4 < low <= high < 4 * usual:
         return False
@@ -67,7 +73,10 @@ def _is_intervals(values: Values) -> bool:
 
 
 def _is_pulse(probes: Sequence[Values], fs: float) -> bool:
-    """Smooth waves that repeat. Ventricular tachycardia is that too, so fast ones must also be lopsided, and last."""
+    """Tell whether a channel is a pulse wave, which is smooth and repeats.
+
+    So does ventricular tachycardia, so fast waves must also be lopsided, and last.
+    """
     waves = [wave for probe in probes if (wave := _smooth_wave(probe, fs))]
     if len(waves) < max(0.75 * len(probes), 2):
         return False
@@ -76,7 +85,10 @@ def _is_pulse(probes: Sequence[Values], fs: float) -> bool:
 
 
 def _smooth_wave(values: Values, fs: float) -> tuple[float, float] | None:
-    """Its rate, and the skewness of its slope. Measured in its own harmonics, so that a wrong `fs` does not matter."""
+    """Return the rate of a smooth repeating wave and the skewness of its slope, or None for another signal.
+
+    Smoothness is measured in the wave's own harmonics, so that a wrong `fs` does not matter.
+    """
     hertz = np.fft.rfftfreq(len(values), 1 / fs)
     power = np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
     power *= (hertz > _WANDER_HZ) & (hertz < _HIGHEST_HZ)
@@ -93,7 +105,7 @@ def _smooth_wave(values: Values, fs: float) -> tuple[float, float] | None:
 
 
 def _has_qrs(values: Values, fs: float) -> bool:
-    """Brief, steep waves that are alike, and make up a fair share of the signal."""
+    """Tell whether there are brief, steep waves that are alike, and make up a fair share of the signal."""
     level = values - np.linspace(values[0], values[-1], len(values))
     steep = _band(level, fs, 7, 30)
     if steep.var() <= 0.08 * _band(level, fs, 1, _HIGHEST_HZ).var() or _moment(steep, 4) < 4.5:

@@ -1,4 +1,4 @@
-"""ISHNE 1.0 Holter files."""
+"""Recognise and open ISHNE 1.0 Holter files."""
 
 from collections.abc import Mapping
 from typing import ClassVar

@@ -86,7 +86,7 @@ def open_ishne(path: str, options: ReadOptions) -> tuple[Recording, SampleReader
 def _data_offset(
     stated: int, variable_bytes: int, file_bytes: int, declared_samples: int, n_channels: int, notes: list[str]
 ) -> int:
-    """The header says twice where the samples start. A wrong start would swap the leads, so it is never guessed."""
+    """Find where the samples start, which the header says twice. A wrong start would swap leads, so none is guessed."""
     offsets = {stated, _FIXED_BYTES + variable_bytes}
     possible = {offset for offset in offsets if _FIXED_BYTES <= offset <= min(file_bytes, limits.MAX_HEADER_BYTES)}
     if not possible:

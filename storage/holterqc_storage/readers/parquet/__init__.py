@@ -1,4 +1,4 @@
-"""Parquet tables: a sample a row and a lead a column, as in text."""
+"""Recognise and open Parquet tables, which have a row for each sample and a column for each lead."""
 
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import Format, Opened

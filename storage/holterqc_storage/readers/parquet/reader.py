@@ -73,7 +73,7 @@ def open_parquet(path: str, options: ReadOptions) -> Opened:
 
 
 def holds_signal(path: str) -> bool:
-    """A damaged file counts, so that it fails in plain sight."""
+    """Tell whether a table in a folder is a recording. A damaged one counts, so that it fails in plain sight."""
     try:
         with _open_table(path) as table:
             columns = _first_rows(table)
@@ -132,7 +132,10 @@ def _values(batch: Any, names: list[str]) -> Values:
 
 
 def _numbers(cells: Any, origin: int = 0) -> Values:
-    """NaN for nulls. Times are in seconds from `origin`, which is in their own ticks."""
+    """Convert a column to floats, with NaN for nulls.
+
+    Times become seconds from `origin`, which is in their own ticks.
+    """
     if not _is_time(cells.type):
         return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
     ticks = cells.cast(pa.int64()).fill_null(origin).to_numpy() - origin

@@ -1,4 +1,4 @@
-"""What hospitals' ECG systems export: GE MUSE XML, Philips Sierra XML and SCP-ECG."""
+"""Recognise and open what hospitals' ECG systems export: GE MUSE XML, Philips Sierra XML and SCP-ECG."""
 
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import Format, Opened

@@ -1,4 +1,4 @@
-"""The Huffman codes of SCP-ECG."""
+"""Decode the Huffman codes of SCP-ECG."""
 
 import struct
 from typing import NamedTuple
@@ -13,13 +13,13 @@ _MAX_BITS = 32
 class Code(NamedTuple):
     value: int
     extra_bits: int = 0
-    """If there are any, they follow the prefix and are the value."""
+    """Any extra bits follow the prefix, and hold the value."""
     switches_table: bool = False
-    """`value` is the number of the next table, from 1."""
+    """In a code that switches tables, `value` is the number of the next table, from 1."""
 
 
 Table = dict[str, Code]
-"""By prefix, written in 0 and 1."""
+"""A table maps each prefix, written in 0 and 1, to its code."""
 
 _DEFAULT: Table = {
     "0": Code(0),
@@ -47,7 +47,7 @@ def read_tables(section: bytes) -> list[Table]:
 
 
 def decode(data: bytes, tables: list[Table], count: int) -> list[int]:
-    """Fewer than `count` values if the bits run out or make no sense."""
+    """Decode `count` values, or fewer if the bits run out or make no sense."""
     bits = f"{int.from_bytes(data):0{8 * len(data)}b}"
     values: list[int] = []
     table, at = tables[0], 0

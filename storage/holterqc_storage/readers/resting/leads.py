@@ -1,4 +1,4 @@
-"""What the resting formats share: leads in memory, of which the limb leads that follow from I and II may be absent."""
+"""Open the leads of any resting format from memory, and derive absent limb leads from I and II."""
 
 import base64
 import datetime as dt
@@ -21,7 +21,7 @@ from holterqc_storage.readers.xml_tree import read_xml
 from holterqc_storage.recording import StatedBand
 
 _FROM_I_AND_II = {"III": (-1, 1, 1), "aVR": (-1, -1, 2), "aVL": (2, -1, 2), "aVF": (-1, 2, 2)}
-"""The weights of I and II, and a divisor. That goes into the gain, so that the counts stay whole."""
+"""Each derived lead has weights for I and II, and a divisor that goes into the gain so that counts stay whole."""
 
 
 def lead_group(
@@ -34,7 +34,10 @@ def lead_group(
     band: StatedBand,
     start_s: float = 0,
 ) -> Group:
-    """Free text is kept only where it is a lead's name. A lead without samples is missing throughout."""
+    """Build the group of one lead, whose label is kept only if it is a lead's name.
+
+    A lead without samples is missing throughout.
+    """
     if np.abs(counts).max(initial=0) >= 2**28:
         raise RecordingError("the samples of a lead are damaged")
     label = known_lead(name) or (name if name in SCP_LEAD_CODES.values() else f"ECG{position}")
@@ -70,7 +73,7 @@ def from_base64(text: str | None) -> bytes:
 
 
 def undo_differences(stored: NDArray[Any], order: int) -> NDArray[np.int64]:
-    """The first `order` values are samples, and the rest are differences of that order."""
+    """Restore the samples, where the first `order` values are samples and the rest are differences of that order."""
     values = stored.astype(np.int64)
     if order == 2:
         values[1:2] -= 2 * values[:1]

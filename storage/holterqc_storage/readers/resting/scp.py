@@ -71,7 +71,10 @@ def read_patient_id(path: str) -> str:
 
 
 def _read_sections(path: str) -> dict[int, bytes]:
-    """Give them without their headers. A damaged one is empty, so that it fails the file only if it is used."""
+    """Read the file's sections, without their headers.
+
+    A damaged one is empty, so that it fails the file only if it is used.
+    """
     if len(data := files.read_bytes(path, 0, limits.MAX_SCP_BYTES + 1)) > limits.MAX_SCP_BYTES:
         raise RecordingError(f"the SCP-ECG file is over the limit of {limits.MAX_SCP_BYTES >> 20} MB")
     pointers = data[6 + _SECTION_HEADER_BYTES : 6 + int.from_bytes(data[10:14], "little")][:1000]
@@ -131,7 +134,7 @@ def _waveforms(section: bytes, tables: list[huffman.Table], lengths: Sequence[in
 def _with_reference_beats(
     rhythm: _Waveforms, sections: dict[int, bytes], tables: list[huffman.Table], firsts: Sequence[int]
 ) -> _Waveforms:
-    """To pack better, the writer subtracted its reference beat from each beat of that type."""
+    """Add back the reference beat, which the writer subtracted from each beat of that type to pack better."""
     length_ms, fiducial, n_beats = struct.unpack_from("<3H", sections[Section.BEATS])
     reference = _waveforms(sections[Section.REFERENCE_BEAT], tables, [1000 * length_ms // rhythm.step_us] * len(firsts))
     if reference.step_us != rhythm.step_us or not (reference.nanovolts and rhythm.nanovolts):

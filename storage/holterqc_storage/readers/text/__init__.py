@@ -1,4 +1,4 @@
-"""CSV and text exports."""
+"""Recognise and open CSV and text exports."""
 
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.interface import Format, Opened

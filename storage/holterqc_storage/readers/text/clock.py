@@ -1,4 +1,4 @@
-"""The rate and the gaps of a table, from time stamps that may be rounded, repeat, jitter or jump."""
+"""Find the rate and the gaps of a table, from time stamps that may be rounded, repeat, jitter or jump."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -34,12 +34,12 @@ class Timing:
     fs: Fraction
     unit: Unit
     jumps_s: dict[int, float]
-    """By the first row after each. Those forwards are gaps."""
+    """Each jump is keyed by the first row after it. Those forwards are gaps."""
     notes: tuple[str, ...]
 
 
 class RowClock:
-    """Takes the stamps piece by piece, so that memory does not grow with the file."""
+    """Measure the rate and the jumps from time stamps, piece by piece, so that memory does not grow with the file."""
 
     def __init__(self, given: Given) -> None:
         self._given = given
@@ -52,9 +52,9 @@ class RowClock:
         self._jumps: dict[int, float] = {}
         self._shift = 0.0
         self._rounding_s = 0.0
-        """The coarsest rounding that was met. Stamps with a fixed number of digits get coarser as they grow."""
+        """This is the coarsest rounding met so far. Stamps with a fixed number of digits get coarser as they grow."""
         self._checkpoints: list[Stamps] = []
-        """Rows, and their times less the jumps before them."""
+        """Each checkpoint holds some rows, and their times less the jumps before them."""
 
     def add(self, stamps: Stamps) -> None:
         if not self._useless and stamps.size:
@@ -63,7 +63,7 @@ class RowClock:
                 self._check_steps(len(self._stamps) - _BATCH // 2)
 
     def finish(self) -> Timing | None:
-        """None if the stamps do not tell the rate."""
+        """Return the rate and the jumps, or None if the stamps do not tell the rate."""
         self._check_steps(len(self._stamps))
         if (spacing := self._spacing) is None:
             return None
@@ -136,7 +136,10 @@ class RowClock:
     def _find_lasting_jumps(
         self, times: Stamps, odd_steps: NDArray[np.intp], spacing: Spacing, least_gap: float, jumps: dict[int, float]
     ) -> None:
-        """A late packet is followed by a burst that catches up. After a real gap even the earliest rows are late."""
+        """Add to `jumps` the gaps after which even the earliest rows are late.
+
+        A packet that is merely late is followed by a burst that catches up.
+        """
         odd_steps = odd_steps[np.abs(times[odd_steps] - times[odd_steps - 1] - spacing.period) > least_gap]
         if not odd_steps.size:
             return
@@ -153,7 +156,7 @@ class RowClock:
 
 
 def _odd_steps(times: Stamps, spacing: Spacing, start: int, stop: int) -> NDArray[np.intp]:
-    """The rows from `start` to `stop` whose stamps do not follow from those before them."""
+    """Find the rows from `start` to `stop` whose stamps do not follow from those before them."""
     steps = np.diff(times[start - 1 : stop])
     odd = np.flatnonzero((steps > spacing.period + spacing.least_gap) | (steps < spacing.period - spacing.least_gap))
     if spacing.packet:
@@ -174,7 +177,7 @@ def _with_outliers_in_line(times: Stamps, spacing: Spacing) -> Stamps:
 
 
 def _least_late(times: Stamps, period: float) -> NDArray[np.intp]:
-    """A stamp can be late and never early, so in each stretch the least late one tells the time best."""
+    """Find the least late row in each stretch. It tells the time best, since a stamp can be late and never early."""
     lateness = np.arange(len(times), dtype=float)
     lateness *= -period
     lateness += times

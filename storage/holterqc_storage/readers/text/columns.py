@@ -1,4 +1,4 @@
-"""Which columns of a table are what, from their names and their first values. Knows nothing of files."""
+"""Find the role of each column of a table, from its name and its first values. No file is read here."""
 
 import dataclasses
 import datetime as dt
@@ -34,12 +34,12 @@ _CODES = frozenset(range(-1, 13))
 
 class Role(Enum):
     TIME = "time"
-    """Stamps, numbers that tell the time, or a row counter."""
+    """The column holds stamps, numbers that tell the time, or a row counter."""
     SIGNAL = "signal"
-    """Its name decides whether it is ECG."""
+    """The column's name decides whether it is ECG."""
     ECG = "ecg"
     RAW = "raw"
-    """An input that any sensor could be plugged into."""
+    """The column is an input that any sensor could be plugged into."""
     OTHER = "other"
 
 
@@ -48,14 +48,14 @@ class Column:
     label: str
     unit: str = ""
     role: Role | None = None
-    """Known from the start only where a maker's header says it. `with_roles` finds the rest."""
+    """The role is known from the start only where a maker's header says it. `with_roles` finds the rest."""
     calibration: Calibration | None = None
-    """From its numbers to its unit, where they are a converter's counts or a clock's ticks."""
+    """This turns the column's numbers into its unit, where they are a converter's counts or a clock's ticks."""
     position: int = 0
     kind: Kind = Kind.NUMBER
     first_cell: str = ""
     values: tuple[float, ...] = ()
-    """The numbers in its first few hundred rows."""
+    """These are the numbers in the column's first few hundred rows."""
 
     @classmethod
     def of_numbers(cls, position: int, name: str, first_values: ArrayLike) -> Self:
@@ -73,7 +73,10 @@ class Column:
 
     @property
     def holds_codes(self) -> bool:
-        """Grades and classes are a few small whole numbers. One value alone is rather a recording that starts flat."""
+        """Tell whether the values are grades or classes, which are a few small whole numbers.
+
+        One value alone is rather a recording that starts flat.
+        """
         return len(set(self.values)) > 1 and _CODES.issuperset(self.values)
 
     @property
@@ -82,7 +85,7 @@ class Column:
 
     @property
     def seconds_per_unit(self) -> float | None:
-        """Of a time column, where the file says."""
+        """Give the seconds in one unit of a time column, or None if the file does not say."""
         if self.kind is Kind.STAMP:
             return 1.0
         scale = seconds_per(self.unit) or seconds_per(self.label)
@@ -90,7 +93,7 @@ class Column:
 
     @property
     def cycle(self) -> float:
-        """Of a counter that starts again and again, as 0 to 15 does. Otherwise 0."""
+        """Give the period of a counter that starts again and again, as 0 to 15 does, or 0 for any other column."""
         steps = np.diff(self.values)
         if self.seconds_per_unit or not steps.size or np.median(steps) != 1 or min(self.values) not in (0, 1):
             return 0
@@ -102,7 +105,7 @@ def names_time(name: str) -> bool:
 
 
 def label_and_unit(name: str) -> tuple[str, str]:
-    """Gives ECG and uV for "ECG (uV)" or "ECG_uV"."""
+    """Split a heading such as "ECG (uV)" or "ECG_uV" into its label and its unit."""
     for pattern in (_BRACKETED_UNIT, _TRAILING_UNIT, _JOINED_UNIT):
         if parts := pattern.fullmatch(unicodedata.normalize("NFKC", name[:200])):
             label, unit = parts[1].removesuffix(" in"), parts[2].removeprefix("in ")
@@ -117,7 +120,7 @@ def label_and_unit(name: str) -> tuple[str, str]:
 
 
 def with_roles(columns: Sequence[Column]) -> list[Column]:
-    """The columns that tell the time or hold a signal. Names count first, and values only where names do not tell."""
+    """Give a role to each column that tells the time or holds a signal. Values count only where names do not tell."""
     kept = [c for c in columns if c.kind is not Kind.TEXT and (c.label or c.first_cell or c.values)]
     roles = [column.role or _role_by_name(column, kept) for column in kept]
     for at, column in enumerate(kept):
@@ -129,7 +132,7 @@ def with_roles(columns: Sequence[Column]) -> list[Column]:
 
 
 def steadiest(times: Iterable[Column]) -> Column | None:
-    """Of a phone's clock, a sensor's clock and a row counter, the sensor's clock."""
+    """Choose the steadiest time column, such as a sensor's clock over a phone's clock or a row counter."""
 
     def unsteadiness(column: Column) -> tuple[int, float]:
         if column.kind is Kind.STAMP:

@@ -1,4 +1,4 @@
-"""How a text export writes its cells: the separator and the decimal mark."""
+"""Detect the separator and the decimal mark with which a text export writes its cells."""
 
 import csv
 import math
@@ -47,21 +47,21 @@ class Kind(Enum):
 @dataclass(frozen=True)
 class Dialect:
     separator: str | None
-    """None for runs of white space."""
+    """None stands for any amount of white space."""
     decimal: str = "."
-    """EITHER_MARK where some columns have points and others commas."""
+    """The mark is EITHER_MARK where some columns have points and others commas."""
     list_separator: str | None = None
-    """Between the samples, where the last cell of a row holds a list of them."""
+    """This separates the samples, where the last cell of a row holds a list of them."""
 
     def unpacked(self, rows: str) -> str:
-        """With each sample of a list in a cell of its own."""
+        """Rewrite rows so that each sample of a list has a cell of its own."""
         if self.list_separator is None:
             return rows
         bare = rows.replace('"', "").replace("[", "").replace("]", "")
         return bare.replace(self.list_separator, self.separator or " ")
 
     def split(self, line: str) -> list[str]:
-        """The cells of a line, without the empty ones at its end."""
+        """Split a line into cells, without the empty ones at its end."""
         if '"' in line and len(line) < csv.field_size_limit():
             cells = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
         else:
@@ -72,7 +72,7 @@ class Dialect:
         return cells
 
     def number(self, cell: str) -> float | None:
-        """NaN for a cell that marks a missing value; None for one that is no number."""
+        """Parse a cell. One that marks a missing value gives NaN, and one that is no number gives None."""
         if self.decimal == "." and _NUMBER.fullmatch(cell):
             return _within_range(float(cell))
         if self.decimal != EITHER_MARK and _GROUPED[self.decimal].fullmatch(cell):
@@ -91,7 +91,7 @@ class Dialect:
 
 
 def with_plain_signs(text: str) -> str:
-    """Typographic minus signs, spaces and digits as their ASCII twins, and without invisible characters."""
+    """Replace typographic minus signs, spaces and digits with those of ASCII, and drop invisible characters."""
     if text.isascii():
         return text.replace("\0", "").replace("\x1a", "")
     for sign, plain in _PLAIN_SIGNS.items():
@@ -100,7 +100,7 @@ def with_plain_signs(text: str) -> str:
 
 
 def detect_dialect(body: Sequence[str], above: Sequence[str], below: str, one_column: bool) -> Dialect:
-    """From lines that are mostly rows of samples, the lines before them, and some of the text after them."""
+    """Detect the dialect from lines that are mostly rows of samples, the lines before them, and some text after them."""
     unquoted = [re.sub(r'"[^"]*"', "", line) if '"' in line else line for line in body]
 
     def on_most_lines(separator: str) -> bool:
@@ -129,13 +129,13 @@ def detect_dialect(body: Sequence[str], above: Sequence[str], below: str, one_co
 
 
 def proves_decimal_mark(cell: str, mark: str) -> bool:
-    """As 1,234.5 and 1,234,567 do for the point: they cannot be read with the other mark."""
+    """Tell whether a cell can be read only with this decimal mark, as 1,234.5 and 1,234,567 can with the point."""
     other = EITHER_MARK.replace(mark, "")
     return other in cell and (mark in cell or cell.count(other) > 1) and bool(_GROUPED[mark].fullmatch(cell))
 
 
 def usual_width(rows: Sequence[Sequence[str]]) -> int:
-    """The most cells that rows commonly have. Some end early, where their last values are missing."""
+    """Return the most cells that rows commonly have. Some end early, where their last values are missing."""
     counts = Counter(map(len, rows))
     return max((width for width, count in counts.items() if 10 * count >= len(rows)), default=0)
 
@@ -153,7 +153,7 @@ def _has_spaced_cells(body: Sequence[str]) -> bool:
 
 
 def _commas_are_decimal(body: Sequence[str], above: Sequence[str]) -> bool:
-    """Tell 12,5 the number from 12,5 the two cells."""
+    """Tell whether 12,5 in these lines is one number rather than two cells."""
     # Where every line looks like 1.234,5, it is rather a time and a value.
     grouped = [bool(_GROUPED[","].fullmatch(line)) for line in body]
     rows = [
@@ -182,7 +182,7 @@ def _commas_are_decimal(body: Sequence[str], above: Sequence[str]) -> bool:
 
 
 def _decimal_mark(rows: Sequence[Sequence[str]]) -> tuple[str, bool]:
-    """The mark, and whether the numbers prove it."""
+    """Return the decimal mark, and whether the numbers prove it."""
     columns = [
         [cell for cell in column if _NUMBER_LIKE.fullmatch(cell) and not is_stamp(cell)]
         for column in zip_longest(*rows, fillvalue="")
@@ -208,5 +208,5 @@ def _decimal_mark(rows: Sequence[Sequence[str]]) -> tuple[str, bool]:
 
 
 def _all_marked(columns: Sequence[Sequence[str]]) -> bool:
-    """Whether each mark has a column where nearly every number has it."""
+    """Tell whether the point and the comma each have a column in which nearly every number has them."""
     return all(any(sum(mark in cell for cell in c) > 0.8 * len(c) for c in columns) for mark in EITHER_MARK)

@@ -1,4 +1,4 @@
-"""The names and units of a text export's columns."""
+"""Find the names and units of a text export's columns."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ PERSONAL_KEY = re.compile(r"name|patient|subject|birth|serial|device|note|commen
 
 
 class UnreadableSignalError(RecordingError):
-    """The header shows that the file is meant as a recording."""
+    """The file cannot be read, although its header shows that it is meant as a recording."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,10 @@ class Header:
     line: int | None
     names: list[str]
     units: list[str]
-    """From a line of their own, below the names."""
+    """These units come from a line of their own, below the names."""
 
     def describe(self, position: int) -> tuple[str, str]:
-        """A column's label and unit; either can be empty."""
+        """Return a column's label and unit; either can be empty."""
         label, unit = label_and_unit(self.names[position]) if position < len(self.names) else ("", "")
         return label, unit or (self.units[position] if position < len(self.units) else "")
 
@@ -82,14 +82,14 @@ def _is_setting(line: str) -> bool:
 
 
 def _is_personal(cells: Sequence[str]) -> bool:
-    """A line such as "Name,Ann Smith" fits above two columns, and must not become their names."""
+    """Tell whether a line is like "Name,Ann Smith", which fits above two columns and must not become their names."""
     return bool(PERSONAL_KEY.search(cells[0].lower())) and not any(
         says_ecg(c) or is_anonymous(c) or names_time(c) for c in cells[1:] if c
     )
 
 
 def _lone_heading(heading: str) -> str:
-    """Above a single column, several words could as well be a title with a name in it, so they are not kept."""
+    """Return a safe heading for a single column. Several words could be a title with a name in it, and are not kept."""
     label, unit = label_and_unit(heading)
     if len(label.split()) < 2 or known_lead(label) or is_anonymous(re.sub(r"(?i)^e[ck]g", "", label)):
         return heading
@@ -101,7 +101,7 @@ def _names_columns(labels: Sequence[str]) -> bool:
 
 
 def _heads_packets(labels: Sequence[str], width: int) -> bool:
-    """As "time,ecg" does above rows that hold a stamp and many samples."""
+    """Tell whether a short header such as "time,ecg" stands above rows that hold a stamp and many samples."""
     *before, last = labels
     named = any(map(names_time, before)) and (says_ecg(last) or is_anonymous(last))
     return named and width - len(before) >= max(_LEAST_UNNAMED_PACKET, 2 * len(labels) + 1)

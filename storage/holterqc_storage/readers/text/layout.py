@@ -1,4 +1,4 @@
-"""What the first lines of a text export say: where the rows start, and what each column is."""
+"""Learn from the first lines of a text export where the rows start, and what each column is."""
 
 import datetime as dt
 import math
@@ -31,23 +31,23 @@ _HALF_NUMBER = re.compile(r"[^\w\s.,+-] ?\d+,\d+|[+-]?\d+,\d+ ?[^\d\s.,:/-]\D*")
 class Layout:
     encoding: str
     first_byte: int
-    """Where the rows of samples start."""
+    """The rows of samples start at this byte."""
     dialect: Dialect
     width: int
     usual_cells: int
-    """In a row as most are written, with any empty cells at its end."""
+    """Most rows are written with this many cells, counting any empty ones at the end."""
     header_rows: frozenset[tuple[str, ...]]
     block_keys: tuple[str, ...]
     columns: tuple[Column, ...]
-    """Those that tell the time or hold a signal. A packet is one column."""
+    """Only columns that tell the time or hold a signal are listed. A packet is one column."""
     packet: Packet | None
     is_table: bool
-    """It has the columns of a manifest or a table of labels."""
+    """The file has the columns of a manifest or of a table of labels."""
     preamble: Preamble
 
 
 def holds_signal(path: str) -> bool:
-    """Whether a text file met in a folder is a recording, and not a manifest, a table of labels or a note."""
+    """Tell whether a text file met in a folder is a recording, and not a manifest, a table of labels or a note."""
     try:
         layout = read_layout(path)
     except RecordingError as error:
@@ -115,7 +115,7 @@ def read_layout(path: str, stated_encoding: str | None = None) -> Layout:
 
 
 def _first_lines(path: str, stated_encoding: str | None) -> tuple[str, list[int], list[str], str]:
-    """The encoding, the first lines that are not blank, each with its place in the file, and some more text."""
+    """Return the encoding, the offsets and texts of the first lines that are not blank, and some more text."""
     data = files.read_bytes(path, 0, _SAMPLE_BYTES)
     encoding, offset = detect_encoding(data, stated_encoding)
     # These handlers give every byte back, so that encoding a line again tells its length in the file.
@@ -159,7 +159,7 @@ def _column_kind(rows: Sequence[list[str]], position: int, dialect: Dialect) -> 
 
 
 def _fits(row: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) -> bool:
-    """Whether this line looks like the rows of samples."""
+    """Tell whether this line looks like the rows of samples."""
     pairs = [(dialect.kind(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind is not Kind.TEXT]
     return bool(pairs) and all(
         found in (kind, Kind.MISSING) or (kind is Kind.MISSING and found is not Kind.TEXT) for found, kind in pairs
@@ -171,7 +171,7 @@ def _has_data(row: Sequence[str], dialect: Dialect) -> bool:
 
 
 def _is_numbered_header(row: list[str], next_lines: Sequence[str], dialect: Dialect) -> bool:
-    """Columns without names are often headed 0, 1, 2 or 1, 2, 3."""
+    """Tell whether a row is 0, 1, 2 or 1, 2, 3, which often heads columns without names."""
     cells = [cell for cell in row if cell]
     counting = any(cells == [str(k) for k in range(start, start + len(cells))] for start in (0, 1))
     return counting and len(row) > 1 and any(dialect.decimal in line for line in next_lines)
@@ -189,7 +189,7 @@ def _fitted(export: Export, width: int) -> list[Column]:
 
 
 def _filled(heading: Column, position: int, kinds: list[Kind], rows: Sequence[list[str]], dialect: Dialect) -> Column:
-    """The column under this heading."""
+    """Complete a heading with its column's position, kind and first values."""
     kind = kinds[position] if position < len(kinds) else Kind.MISSING
     kind = _column_kind(rows, position, dialect) if kind is Kind.MISSING else kind
     cells = [row[position] for row in rows if position < len(row)]
@@ -226,7 +226,7 @@ def _with_packet(columns: list[Column], packet: Packet, rows: Sequence[list[str]
 
 
 def _with_preamble(columns: Sequence[Column], preamble: Preamble) -> list[Column]:
-    """What the lines above say of the signals, where their own headings do not."""
+    """Give the signal columns the label and unit that the lines above state, where their own headings do not."""
     n_signals = sum(column.role is not Role.TIME for column in columns)
     described = []
     for column in columns:

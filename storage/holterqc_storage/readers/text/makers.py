@@ -1,4 +1,4 @@
-"""Exports that are known by their maker's own header, which says what each column is."""
+"""Recognise exports that are known by their maker's own header, which says what each column is."""
 
 import json
 import re
@@ -29,12 +29,12 @@ _SHIMMER_TICK = Calibration(1 / 32_768)
 class Export:
     columns: Sequence[Column]
     first_line: int
-    """No line before it holds samples."""
+    """No line before this one holds samples."""
     preamble: Preamble
     leading: Column | None = None
-    """What any further columns are. They come before those that the header names."""
+    """This describes any further columns, which come before those that the header names."""
     block_keys: tuple[str, ...] = ()
-    """How those lines of the header begin that must stay the same if it comes again further down."""
+    """Header lines that begin with these keys must stay the same if the header comes again further down."""
     counts_from_start: bool = False
     """The time column counts from the stated start, so that the first row can be later."""
 
@@ -62,7 +62,7 @@ def _opensignals(lines: Sequence[str]) -> Export | None:
 
 
 def _opensignals_columns(device: dict[str, Any]) -> list[Column]:
-    """The analogue inputs come last, after a counter and the digital pins."""
+    """Describe one device's columns. The analogue inputs come last, after a counter and the digital pins."""
     names, sensors = [str(name) for name in device["column"]], [sensor.upper() for sensor in device["sensor"]]
     n_digital = len(names) - len(sensors)
     columns = [Column(name, role=Role.TIME if name == "nSeq" else Role.OTHER) for name in names[: max(n_digital, 0)]]
@@ -87,7 +87,10 @@ def _early_opensignals(lines: Sequence[str]) -> Export | None:
 
 
 def _empatica(lines: Sequence[str]) -> Export | None:
-    """A wristband without ECG. Each column begins with a Unix time and its rate."""
+    """Recognise the export of an Empatica wristband, which has no ECG.
+
+    Each column begins with a Unix time and its rate.
+    """
     if not re.fullmatch(r"(?:1\d{9}\.\d+(?:, ?)?)+\n(?:(?:1|4|32|64)\.0+(?:, ?)?)+", "\n".join(lines[:2])):
         return None
     return Export([Column("a wristband's signal", role=Role.OTHER)] * len(_cells(lines[0])), 2, Preamble())
@@ -183,7 +186,7 @@ def _polar(lines: Sequence[str]) -> Export | None:
 
 
 def _movesense(lines: Sequence[str]) -> Export | None:
-    """Its converter writes two settings into the header, after the names."""
+    """Recognise a Movesense export, whose converter writes two settings into the header after the names."""
     at = _find(r'"?Timestamp_ms\W.*\WRelativeTime\W.*', lines[:3])
     cells = [] if at is None else _cells(lines[at])
     if at is None or "RelativeTime" not in cells:
@@ -193,7 +196,7 @@ def _movesense(lines: Sequence[str]) -> Export | None:
 
 
 def _apple_watch(lines: Sequence[str]) -> Export | None:
-    """The keys are translated, and not alike in every version. The values have the same form in every language."""
+    """Recognise an Apple Watch export by its values, since the keys differ between languages and versions."""
     values = [value for _, value in split_settings(lines[:_TOP_LINES])]
     unit = next((at for at, value in enumerate(values) if millivolts_per(value) == 1e-3), None)
     if unit is None or unit < 3 or not re.fullmatch(r"(?:.*[^A-Za-z])?I(?: \w+|[^\x00-\x7f]+)?", values[unit - 1]):

@@ -1,4 +1,4 @@
-"""Rows in the order of time, where a radio link has repeated packets or delivered them late."""
+"""Put rows in the order of time, where a radio link has repeated packets or delivered them late."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,10 @@ from holterqc_storage.readers.text.spacing import Stamps
 Rows = NDArray[np.intp]
 
 MAX_PLACES = 2_000_000
-"""Where rows are left out or moved. Each is remembered, in 16 bytes."""
+"""Rows may be left out or moved in this many places. Each place takes 16 bytes of memory."""
 _BATCH = 400_000
 _REACH = 50_000
-"""How many rows away a packet can be from its place, or from its copy."""
+"""A packet can be this many rows away from its place, or from its copy."""
 _LEAST_PACKET = 4
 """Fewer rows than this repeat or change places by chance, where stamps jitter."""
 _FLAT_PACKETS = range(8, 257)
@@ -37,20 +37,20 @@ class Order:
 
 
 class Sorter:
-    """Takes rows piece by piece, and hands their stamps on in order. It holds only a few hundred thousand."""
+    """Take rows piece by piece, and hand their stamps on in order. Only a few hundred thousand are held at once."""
 
     def __init__(self) -> None:
         self._stamps: list[Stamps] = [np.empty(0)]
         self._values: list[NDArray[np.float64]] = []
         self._first_row = 0
         self._done = 0
-        """Of the held rows. They stay so that their copies can be known."""
+        """This many of the held rows have been handed on. They stay so that their copies can be recognised."""
         self._stretches: list[NDArray[np.int64]] = []
         self._n_kept = self._n_places = self._n_late = 0
         self._next_row = -1
 
     def add(self, stamps: Stamps, values: NDArray[np.float64]) -> Stamps:
-        """`values` is lead by row. Gives the stamps of the rows whose place is now certain."""
+        """Take more rows, with `values` as (lead, row), and return the stamps of those whose place is now certain."""
         self._stamps.append(stamps)
         self._values.append(values)
         return self._release(_REACH) if sum(map(len, self._stamps)) >= _BATCH + 2 * _REACH else stamps[:0]
@@ -59,7 +59,7 @@ class Sorter:
         return self._release(0)
 
     def finish(self, notes: list[str]) -> Order | None:
-        """None if every row is in its place."""
+        """Return the order in which to read the rows, or None if every row is in its place."""
         n_repeated = self._first_row + self._done - self._n_kept
         if n_repeated:
             notes.append(f"Rows that repeat earlier ones, stamps and values alike, are read once: {n_repeated}.")
@@ -101,7 +101,7 @@ class Sorter:
 
 
 def _up_to_a_clean_cut(rows: Rows, stop: int) -> tuple[Rows, int]:
-    """The first rows, none from `stop` on, such that all the others come later in the file too."""
+    """Take the first rows, none from `stop` on, such that all the others come later in the file too."""
     latest = np.maximum.accumulate(rows)
     clean = np.flatnonzero((latest[:-1] < np.minimum.accumulate(rows[::-1])[::-1][1:]) & (latest[:-1] < stop))
     if clean.size and latest[clean[-1]] >= stop - _REACH:
@@ -110,7 +110,7 @@ def _up_to_a_clean_cut(rows: Rows, stop: int) -> tuple[Rows, int]:
 
 
 def _in_order(stamps: Stamps, values: NDArray[np.float64]) -> Rows:
-    """The rows to read, earliest first."""
+    """Return the rows to read, earliest first."""
     rows = np.arange(len(stamps))
     # One number that stands for all the leads of a row.
     content = sum((np.nan_to_num(lead) * np.pi**k for k, lead in enumerate(values)), np.zeros(len(stamps)))
@@ -124,7 +124,7 @@ def _in_order(stamps: Stamps, values: NDArray[np.float64]) -> Rows:
 
 
 def _copies_of_earlier_rows(stamps: Stamps, content: Stamps) -> NDArray[np.bool_]:
-    """Stretches that go back in time and repeat both stamps and values."""
+    """Flag the stretches of rows that go back in time and repeat both stamps and values."""
     single = stamps * np.e + content
     _, first, which = np.unique(single[:-1] + single[1:] / np.e, return_index=True, return_inverse=True)
     origin, steps = first[which], np.diff(stamps, prepend=-np.inf)[:-1]
@@ -150,7 +150,7 @@ def _copies_of_earlier_rows(stamps: Stamps, content: Stamps) -> NDArray[np.bool_
 
 
 def _second_halves(stamps: Stamps, content: Stamps) -> NDArray[np.bool_]:
-    """Where a packet is stamped once, its copy follows under the same stamp."""
+    """Flag the copy of a packet that is stamped once, which follows it under the same stamp."""
     starts = np.flatnonzero(np.diff(stamps, prepend=-np.inf))
     sizes = np.diff(starts, append=len(stamps))
     n_shared, halves = np.count_nonzero(sizes > 1), sizes // 2
@@ -172,7 +172,10 @@ def _moves(content: Stamps) -> bool:
 
 
 def _late_packets_in_place(stamps: Stamps) -> Rows:
-    """Sort only where rows fill a hole. Stamps that jitter, or a clock that is set back, mix rows that belong apart."""
+    """Return an order that moves rows only where they fill a hole.
+
+    Sorting by stamps that jitter, or by a clock that is set back, would mix rows that belong apart.
+    """
     rows, steps = np.arange(len(stamps)), np.diff(stamps, prepend=stamps[0])
     if not (np.any(steps < 0) and np.any(steps > 0)):
         return rows

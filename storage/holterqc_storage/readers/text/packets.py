@@ -1,4 +1,4 @@
-"""Rows that hold a packet of one lead's samples, and not one sample of many leads."""
+"""Recognise rows that hold a packet of one lead's samples, and not one sample of many leads."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ class Packet:
     """Rows differ in length, so empty cells at their ends are no samples."""
 
     def unrolled(self, cells: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
-        """From place in the packet by row: the lead's samples in a row, and where each packet starts among them."""
+        """Turn cells, as (place in the packet, row), into the lead's samples and the index at which each packet starts."""
         sizes = np.full(cells.shape[1], len(cells))
         if self.ragged:
             sizes -= np.isnan(cells[::-1]).argmin(axis=0)
@@ -33,7 +33,10 @@ class Packet:
 
 
 def find_packet(columns: Sequence[Column], rows: Sequence[Sequence[str]], dialect: Dialect) -> Packet | None:
-    """The last columns are a packet if a time comes before them, their names allow it, and their values run on."""
+    """Find a packet in the last columns.
+
+    A time must come before them, their names must allow it, and their values must run on.
+    """
     times = [at for at, column in enumerate(columns) if column.role is Role.TIME]
     label, alike = _alike_at_the_end(columns[times[-1] + 1 :] if times else [])
     if len(alike) < _LEAST_SAMPLES or len(rows) < 3:
@@ -54,7 +57,7 @@ def find_packet(columns: Sequence[Column], rows: Sequence[Sequence[str]], dialec
 
 
 def _alike_at_the_end(signals: Sequence[Column]) -> tuple[str, Sequence[Column]]:
-    """Columns that are numbered in turn under one name, or that have no name after the first."""
+    """Find the last columns that are numbered in turn under one name, or that have no name after the first."""
     named = [at for at, column in enumerate(signals) if column.label]
     if not named or named[-1] < len(signals) - 1:
         first = named[-1] if named else 0
@@ -70,6 +73,6 @@ def _alike_at_the_end(signals: Sequence[Column]) -> tuple[str, Sequence[Column]]
 
 
 def _usual(steps: NDArray[np.float64]) -> float:
-    """A mean size that a few QRS complexes do not sway."""
+    """Return a mean size of the steps that a few QRS complexes do not sway."""
     sizes = np.abs(steps[~np.isnan(steps)])
     return float(np.sqrt(sizes).mean() ** 2) if sizes.size else 0.0

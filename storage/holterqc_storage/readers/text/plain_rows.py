@@ -1,4 +1,4 @@
-"""Ordinary rows of numbers, through Arrow's CSV parser."""
+"""Parse ordinary rows of numbers with Arrow's CSV parser."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,9 +17,9 @@ _NULLS = sorted({spelling for word in MISSING for spelling in (word, word.upper(
 @dataclass(frozen=True)
 class Cells:
     values: NDArray[np.float64]
-    """Column by row, NaN where a cell is empty or no number."""
+    """The values have the shape (column, row), with NaN where a cell is empty or no number."""
     stamps: NDArray[Any] | None
-    """Numbers, or the bytes of dates and times of day."""
+    """The stamps are numbers, or the bytes of dates and times of day."""
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,16 @@ class PlainParser:
     dialect: Dialect
     width: int
     n_cells: int
-    """In an ordinary row. Those beyond the width are empty."""
+    """An ordinary row has this many cells. Those beyond the width are empty."""
     positions: tuple[int, ...]
-    """The columns to read as samples."""
+    """These columns are read as samples."""
     time_position: int | None
     has_dates: bool
     needs_stamps: bool
-    """A line without a stamp is no row, as where each row is a packet."""
+    """If this is set, a line without a stamp is no row, as where each row is a packet."""
 
     def parse(self, data: bytes) -> Cells | None:
-        """None unless every line is an ordinary row."""
+        """Parse all lines at once, or return None unless every one is an ordinary row."""
         cells = self.parse_known(data)
         if cells is None or cells.values.shape[1] != _count_lines(data):
             return None
@@ -79,7 +79,7 @@ class PlainParser:
         return None if stamps is None else Cells(values, stamps)
 
     def parse_ordinary(self, data: bytes) -> tuple[NDArray[np.bool_], Cells, list[str]]:
-        """Which lines are ordinary rows; cells for every line, filled in for those; and the other lines."""
+        """Return which lines are ordinary rows, cells for every line with those rows filled in, and the other lines."""
         import pyarrow.compute as pc
 
         ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
@@ -121,7 +121,7 @@ def _count_lines(data: bytes) -> int:
 
 
 def _numbers(column: Any) -> NDArray[np.float64]:
-    """Straight from the buffers, because Arrow's own `to_numpy` imports pandas."""
+    """Read a column's numbers straight from its buffers, because Arrow's own `to_numpy` imports pandas."""
     array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if array.null_count == len(array):
         return np.full(len(array), np.nan)
@@ -135,7 +135,7 @@ def _bits(buffer: Any, count: int) -> NDArray[np.bool_]:
 
 
 def _bytes(column: Any) -> NDArray[np.bytes_] | None:
-    """None if a cell is too long to be a stamp."""
+    """Read a column's cells as bytes, or return None if one is too long to be a stamp."""
     array = column.combine_chunks()
     _, offsets, characters = array.buffers()
     lengths = np.diff(np.frombuffer(offsets, np.int32, len(array) + 1))

@@ -1,4 +1,4 @@
-"""The few facts that are taken from the lines above a text export's header. The rest can identify a person."""
+"""Take a few facts from the lines above a text export's header. The rest can identify a person."""
 
 import contextlib
 import datetime as dt
@@ -31,9 +31,9 @@ class Preamble:
     unit: str = ""
     lead: str = ""
     likely_fs: float | None = None
-    """A number in hertz under a name that is not known for the rate."""
+    """This is a number in hertz whose name is not a known one for the rate."""
     other_signal: str = ""
-    """Such as PPG, where the lines speak of that and never of ECG."""
+    """This names another signal, such as PPG, where the lines speak of that and never of ECG."""
 
 
 def read_preamble(lines: Sequence[str]) -> Preamble:
@@ -55,13 +55,13 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
 
 
 def rate_of_interval(text: str) -> float | None:
-    """Gives 250 for "4 msec", and 360 for "0.00277778 s"."""
+    """Turn a sampling interval into a rate, such as "4 msec" into 250 and "0.00277778 s" into 360."""
     parts = re.fullmatch(r"(\d{1,9}(?:\.\d{1,20})?(?:[eE][+-]?\d\d?)?) ?(\w+)", text.replace(",", "."))
     return rate_of_step(parts[1], scale) if parts and float(parts[1]) and (scale := seconds_per(parts[2])) else None
 
 
 def split_settings(lines: Sequence[str]) -> list[tuple[str, str]]:
-    """The key, in lower case, and the value of each line that has both."""
+    """Return the key, in lower case, and the value of each line that has both."""
     pairs = [re.split(r":=|[,;:=\t|]", line, maxsplit=1) for line in lines]
     return [(pair[0].lower(), pair[1].strip(' \t",;|')) for pair in pairs if len(pair) == 2]
 

@@ -37,7 +37,10 @@ class _TextReader:
         return self.arrangement.traces(self._read_samples, *ranges[0])
 
     def of_columns(self, positions: list[int]) -> "_TextReader":
-        """Other columns of the same rows. They are parsed apart, so that their faults cost the ECG nothing."""
+        """Return a reader of other columns of the same rows.
+
+        They are parsed apart, so that their faults cost the ECG nothing.
+        """
         if self.packet:
             raise RecordingError("it is not read from rows that hold packets of samples")
         parser = replace(self.parser, plain=replace(self.parser.plain, positions=tuple(positions)))
@@ -60,7 +63,7 @@ class _TextReader:
 
 @dataclass
 class _Index:
-    """What one pass over the lines finds, besides the samples."""
+    """The index holds what one pass over the lines finds, besides the samples."""
 
     offsets: list[int]
     first_samples: list[int] = field(default_factory=lambda: [0])

@@ -1,4 +1,4 @@
-"""The rows of a text export, parsed in pieces that can be found again by their place in the file.
+"""Parse the rows of a text export, in pieces that can be found again by their place in the file.
 
 Arrow parses a piece at once. If it refuses, the odd lines are picked out, and only they are read cell by cell.
 """
@@ -26,12 +26,12 @@ class Rows:
     is_plain: bool = False
     """Every line is an ordinary row."""
     unreadable: list[int] = field(default_factory=list)
-    """Rows with a cell that is no number."""
+    """These rows have a cell that is no number."""
     passed_over: int = 0
-    """Lines that are no rows: comments, a repeated header, a footer."""
+    """This counts the lines that are no rows, such as comments, a repeated header or a footer."""
     has_blank_lines: bool = False
     starts: Sequence[tuple[int, dt.datetime]] = ()
-    """The rows that begin a block, each with the start that the lines above it state."""
+    """These rows begin a block, and each has the start that the lines above it state."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class RowParser:
     plain: PlainParser
 
     def pieces(self, path: str, offset: int) -> Iterator[bytes]:
-        """The file from `offset` on, cut at line ends."""
+        """Yield the file from `offset` on, in pieces that are cut at line ends."""
         with files.open_binary(path, read_ahead=True) as file:
             file.seek(offset)
             rest = b""
@@ -61,7 +61,10 @@ class RowParser:
         return self._parse_apart(data)
 
     def values(self, piece: bytes, is_plain: bool) -> NDArray[np.float64]:
-        """For a piece that was parsed before. A plain one needs neither its checks nor its stamps again."""
+        """Read the values of a piece that was parsed before.
+
+        A plain one needs neither its checks nor its stamps again.
+        """
         data = self._as_utf8(piece)
         cells = replace(self.plain, time_position=None).parse_known(data) if is_plain else None
         return (cells or self._parse_apart(data).cells).values
@@ -83,7 +86,7 @@ class RowParser:
         raise RecordingError(limits.LONG_LINE)
 
     def _as_utf8(self, data: bytes) -> bytes:
-        """With plain signs and single separators."""
+        """Convert a piece to UTF-8, with plain signs and single separators."""
         if self.dialect.list_separator or not data.isascii() or b"\0" in data or b"\x1a" in data:
             data = self.dialect.unpacked(with_plain_signs(data.decode(self.encoding, "replace"))).encode()
         if self.dialect.separator is None:
@@ -94,7 +97,10 @@ class RowParser:
         return data
 
     def _ends_in_a_row(self, data: bytes) -> bool:
-        """A footer such as "Total,123" fits below stamps, which Arrow takes as any text."""
+        """Tell whether the last line is a row.
+
+        Arrow takes any text as a stamp, so it accepts a footer like "Total,123".
+        """
         last = data[-limits.MAX_LINE_BYTES :].rstrip(b"\r\n").rpartition(b"\n")[2].rpartition(b"\r")[2]
         return not self._is_untimed(self._cells(last.decode(errors="replace")))
 
@@ -123,7 +129,10 @@ class RowParser:
         return Rows(kept, False, row_of_line[unreadable].tolist(), passed_over, 0 < blank < len(is_row), starts)
 
     def _read_row(self, row: list[str], cells: Cells, at: int) -> bool:
-        """Whether it could all be read. A comment may follow the last column, but nothing else."""
+        """Parse one odd row into `cells`, and tell whether all of it could be read.
+
+        Only a comment may follow the last column.
+        """
         plain = self.plain
         too_wide = len(row) > plain.width and not next(filter(None, row[plain.width :])).startswith("#")
         numbers = [None if too_wide else self.dialect.number(row[position]) for position in plain.positions]
@@ -153,7 +162,7 @@ class RowParser:
         return bool(self.block_keys and re.match(r"[A-Za-z]+=", line))
 
     def _is_untimed(self, cells: list[str]) -> bool:
-        """In a file with a time column, a line with words there, or with nothing at all, is not a sample."""
+        """Tell whether a line is no sample, because it has words in the time column or holds nothing at all."""
         if self.plain.time_position is None:
             return False
         kind = self.dialect.kind(cells[self.plain.time_position])

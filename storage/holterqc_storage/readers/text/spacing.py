@@ -1,4 +1,4 @@
-"""What the first time stamps show: how far apart the samples are, in what unit, and how far stamps can be trusted."""
+"""Learn from the first time stamps how far apart the samples are, in what unit, and how far to trust the stamps."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -24,12 +24,12 @@ _LARGEST_PACKET = 1024
 
 @dataclass(frozen=True)
 class Given:
-    """What is known before the stamps are looked at."""
+    """These facts are known before the stamps are looked at."""
 
     scale: float | None
-    """Seconds per unit of the stamps, where the file says."""
+    """One unit of the stamps is this many seconds, where the file says so."""
     fs: float | None
-    """The rate that the file states, or else the user."""
+    """This is the rate that the file states, or else the user."""
     first_stamp: float = 0.0
     is_counter: bool = False
 
@@ -42,10 +42,10 @@ class Unit(Enum):
 
 @dataclass(frozen=True)
 class Spacing:
-    """Lengths of time are in seconds."""
+    """The spacing describes how time stamps follow each other. Its lengths of time are in seconds."""
 
     scale: float
-    """Seconds per unit of the stamps."""
+    """One unit of the stamps is this many seconds."""
     unit: Unit
     period: float
     exact: bool
@@ -53,14 +53,17 @@ class Spacing:
     least_gap: float
     error: float
     packet: float = 0.0
-    """The length of a packet, where each is stamped once and by a steady clock, or of a tick of coarse stamps."""
+    """This is the length of a packet that is stamped once by a steady clock, or of one tick of coarse stamps."""
     jitter: float = 0.0
     shows_loss: bool = False
-    """A tick with few rows has lost some. Not so where rows arrive in packets, of which a tick can have one fewer."""
+    """A tick with few rows has lost some.
+
+    That does not hold for rows in packets, of which a tick can have one fewer.
+    """
 
 
 def measure_spacing(stamps: Stamps, given: Given) -> Spacing | None:
-    """None if the stamps do not tell the rate."""
+    """Measure how the stamps are spaced, or return None if they do not tell the rate."""
     steps = np.diff(stamps)
     if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0) + 1:
         raise RecordingError("the time stamps run backwards; sort the rows with the earliest first")
@@ -83,7 +86,7 @@ def measure_spacing(stamps: Stamps, given: Given) -> Spacing | None:
 
 
 def rounding_steps(steps: Stamps, long: NDArray[np.intp], period: float) -> NDArray[np.intp]:
-    """Those of the `long` steps that only make up for rounding, as every 24th does at 960 Hz in milliseconds.
+    """Find those of the `long` steps that only make up for rounding, as every 24th does at 960 Hz in milliseconds.
 
     They are twice the step before, which is one unit of the last digit, and they come evenly. Lost samples do not.
     """
@@ -136,7 +139,7 @@ def _spacing_of_arrivals(stamps: Stamps, steps: Stamps, given: Given) -> Spacing
 
 
 def _slope(stamps: Stamps, stretches: list[NDArray[np.intp]]) -> float:
-    """By least squares, within stretches of rows that have no gap. A stretch's first row can be late."""
+    """Fit the time per row by least squares, within stretches that have no gap. A stretch's first row can be late."""
     pairs = [
         (stretch[1:] - stretch[1:].mean(), stamps[stretch[1:]] - stamps[stretch[0]])
         for stretch in stretches
@@ -146,7 +149,7 @@ def _slope(stamps: Stamps, stretches: list[NDArray[np.intp]]) -> float:
 
 
 def _count_samples(steps: Stamps, longest_usual: float) -> bool:
-    """Whether the stamps were computed from the rate, and not read off a clock as the samples came in."""
+    """Tell whether the stamps were computed from the rate, and not read off a clock as the samples came in."""
     usual = np.quantile(steps, 0.5, method="lower")
     if usual <= 0 or np.mean(steps <= 0) > 0.005 or longest_usual > 2.01 * usual:
         return False
@@ -160,7 +163,7 @@ def _count_samples(steps: Stamps, longest_usual: float) -> bool:
 
 
 def _unit_of(period: float, may_count: bool, stamps: Stamps, given: Given) -> tuple[float, Unit] | None:
-    """Seconds per unit of the stamps: from the file's unit, or else the stated rate, or else a guess."""
+    """Find the seconds per unit of the stamps, from the file's unit, or else the stated rate, or else a guess."""
     if given.scale is not None:
         return given.scale, Unit.KNOWN
     # The rates that ECG can have span less than a factor of 1000, so one of these units fits at most.

@@ -1,4 +1,4 @@
-"""Dates and times of day in text exports."""
+"""Parse dates and times of day in text exports."""
 
 import datetime as dt
 import math
@@ -28,7 +28,7 @@ def is_stamp(cell: str) -> bool:
 
 
 def start_of(cell: str) -> tuple[dt.date | None, dt.time | None]:
-    """The date, unless it reads two ways as 01/02/2024 does, and the time of day, as the stamp's own clock shows it."""
+    """Return a stamp's date and time of day by its own clock. A date that reads two ways, like 01/02/2024, is None."""
     parts = _STAMP.fullmatch(cell)
     if parts is None:
         return None, None
@@ -53,7 +53,7 @@ def utc_offset_of(cell: str) -> int | None:
 
 @dataclass
 class StampReader:
-    """Turns the stamps of one column, piece after piece, into seconds from a fixed moment."""
+    """Turn the stamps of one column, piece after piece, into seconds from a fixed moment."""
 
     _origin: dt.datetime | None = None
     _iso: bool | None = None
@@ -62,7 +62,10 @@ class StampReader:
     _previous_s: float = 0.0
 
     def seconds(self, cells: NDArray[np.bytes_]) -> NDArray[np.float64]:
-        """NaN for a cell that is no stamp. Of stamps that differ only in their seconds, the first is parsed in full."""
+        """Convert cells to seconds, with NaN for one that is no stamp.
+
+        Of stamps that differ only in their seconds, the first is parsed in full.
+        """
         seconds = np.full(len(cells), np.nan)
         filled = np.flatnonzero(cells.view(np.uint8)[:: cells.itemsize])
         if filled.size:
@@ -112,7 +115,7 @@ class StampReader:
 
 
 def _seconds_fields(cells: NDArray[np.bytes_]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The seconds that each stamp shows, and whether it differs from the one before in anything else."""
+    """Return the seconds that each stamp shows, and whether it differs from the one before in anything else."""
     model = cells[np.strings.str_len(cells[:_MODELS]).argmax()]
     seconds, is_new = np.zeros(len(cells)), np.ones(len(cells), bool)
     field = _SECONDS_FIELD.search(model)

@@ -1,4 +1,4 @@
-"""From a table's columns and one pass over its rows to a recording: the leads, the rate, the gaps and the start."""
+"""Turn a table's columns and one pass over its rows into a recording, with leads, rate, gaps and start."""
 
 import datetime as dt
 from collections.abc import Callable, Sequence
@@ -32,12 +32,12 @@ from holterqc_storage.readers.text.stamps import start_of, utc_offset_of
 from holterqc_storage.recording import Calibration, Guesses, Lead, Recording, Trace
 
 Values = NDArray[np.float64]
-"""Lead by row, with NaN where a sample is missing."""
+"""Values have the shape (lead, row), with NaN where a sample is missing."""
 
 
 @dataclass(frozen=True)
 class Arrangement:
-    """Where a table's rows lie in time."""
+    """An arrangement says where a table's rows lie in time."""
 
     n_leads: int
     placement: Placement
@@ -48,7 +48,10 @@ class Arrangement:
         return replace(self, n_leads=n_columns, whole_numbers=False)
 
     def traces(self, read_rows: Callable[[int, int], Values], first: int, stop: int) -> list[Trace]:
-        """`read_rows(low, high)` gives the leads' values in those rows of the table."""
+        """Read a range of samples as traces.
+
+        `read_rows(low, high)` gives the leads' values in those rows of the table.
+        """
         low, high = self.placement.stored_range(first, stop)
         if low == high:
             values = np.empty((self.n_leads, 0))
@@ -70,7 +73,7 @@ class Arrangement:
 
 
 class TableScan:
-    """Chooses `leads` and `time` among the columns. Then takes their rows piece by piece, in flat memory."""
+    """Choose `leads` and `time` among a table's columns, then take their rows piece by piece, in flat memory."""
 
     def __init__(self, columns: Sequence[Column], options: ReadOptions, preamble: Preamble | None = None) -> None:
         self.notes: list[str] = []
@@ -95,10 +98,13 @@ class TableScan:
         self.block_starts: list[tuple[int, dt.datetime]] = []
         self.n_added = self.n_empty = 0
         self.n_rows = 0
-        """Up to the last row that has a value."""
+        """This counts the rows up to the last one that has a value."""
 
     def add(self, values: Values, stamps: Stamps | None = None) -> None:
-        """`stamps` are the numbers of `time`, or seconds if it holds dates. NaN is a row without a stamp of its own."""
+        """Take more rows.
+
+        `stamps` are the numbers of `time`, or seconds if it holds dates, and NaN where a row has none.
+        """
         if not values.size:
             return
         numbers, absent = values, np.isnan(values)
@@ -143,7 +149,7 @@ class TableScan:
         return recording, Arrangement(len(leads), placement, order, self._whole_numbers)
 
     def _continuous(self, stamps: Stamps) -> Stamps:
-        """Counted from the first, with the last stamp repeated where there is none, and without a counter's cycles."""
+        """Count stamps from the first, repeat the last where one is missing, and unwrap a counter that starts again."""
         known = np.isfinite(stamps)
         if np.isnan(self._origin) and known.any():
             self._origin = stamps[known.argmax()]
@@ -157,7 +163,7 @@ class TableScan:
         return stamps
 
     def _rate(self, timing: Timing | None) -> tuple[Fraction, bool]:
-        """The rate, and whether it is a guess."""
+        """Return the rate, and whether it is a guess."""
         if timing:
             self.notes.extend(timing.notes)
             if (stated := self._preamble.fs) and not rates_agree(timing.fs, stated):

@@ -1,4 +1,7 @@
-"""Unisens sets, as movisens recorders write them. Each ECG entry is a recording, opened by its own file."""
+"""Recognise and open Unisens sets, as movisens recorders write them.
+
+Each ECG entry is a recording, opened by its own file.
+"""
 
 import contextlib
 from collections.abc import Set

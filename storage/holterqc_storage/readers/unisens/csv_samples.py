@@ -1,4 +1,4 @@
-"""The samples of a Unisens entry in CSV: a row for each instant, and nothing else."""
+"""Read the samples of a Unisens entry in CSV, which has a row for each instant and nothing else."""
 
 import bisect
 from dataclasses import dataclass

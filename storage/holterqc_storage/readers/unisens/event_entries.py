@@ -1,4 +1,4 @@
-"""The event entries of a Unisens set: CSV rows of a sample number, a type and a comment."""
+"""Read the event entries of a Unisens set, which are CSV rows of a sample number, a type and a comment."""
 
 import contextlib
 import os
@@ -21,7 +21,7 @@ class _Rows:
     encoding: str | None
     fs: float
     are_presses: bool
-    """Whether a row without a comment is a press, as in a movisens recorder's marker.csv."""
+    """A row without a comment is a press, as in a movisens recorder's marker.csv."""
 
     def __call__(self) -> Iterator[Annotation]:
         text, _ = decode_text(files.read_bytes(self.path, 0, limits.MAX_METADATA_BYTES), self.encoding)

@@ -1,4 +1,4 @@
-"""unisens.xml: the entries of a set, and which of them are ECG."""
+"""Read unisens.xml, which lists the entries of a set and shows which of them are ECG."""
 
 import datetime as dt
 import os
@@ -22,10 +22,10 @@ class Index:
     folder: str
     start: dt.datetime | None
     entries: dict[str, Element]
-    """By file name."""
+    """The entries are keyed by file name."""
 
     def ecg_files(self) -> list[str | None]:
-        """None for one that is not beside the index."""
+        """List the path of each ECG entry's file, or None for one that is not beside the index."""
         return [self.file(name) for name, entry in self.entries.items() if holds_ecg(entry)]
 
     def file(self, name: str) -> str | None:
@@ -45,7 +45,7 @@ def read_index(path: str) -> Index:
 
 
 def read_patient_id(path: str) -> str:
-    """Not the measurementId, which differs between the parts of one wear."""
+    """Read the patient's id from the custom attributes. The measurementId differs between the parts of one wear."""
     attributes = read_xml(path, limits.MAX_HEADER_BYTES).iterfind("customAttributes/customAttribute")
     return next((each.get("value", "") for each in attributes if _PATIENT_KEY.fullmatch(each.get("key", ""))), "")
 

@@ -1,4 +1,4 @@
-"""Where the index of a set lies. Detecting a file needs this, and no XML parser."""
+"""Find the index of a Unisens set. This is kept apart so that detecting a file needs no XML parser."""
 
 from holterqc_storage import files
 from holterqc_storage.gzip_paths import find_file, outer_path

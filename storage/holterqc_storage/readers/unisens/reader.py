@@ -43,7 +43,7 @@ def open_unisens(path: str, options: ReadOptions) -> Opened:
 
 
 def _accelerometer(index: Index) -> Accelerometer | None:
-    """The set's first. All entries count their time from the set's start."""
+    """Return the set's first accelerometer, if it has one. All entries count their time from the set's start."""
     for name, entry in index.entries.items():
         labels = [channel.get("name", "") for channel in entry.iterfind("channel")]
         if len(labels) == 3 and entry.get("contentClass", "").strip().lower() == "acc":
@@ -57,7 +57,7 @@ def _accelerometer(index: Index) -> Accelerometer | None:
 
 
 def signal_group(path: str, entry: Element, notes: list[str]) -> Group:
-    """Of any signal entry, whatever it measures."""
+    """Describe any signal entry as a group, whatever it measures."""
     names = [channel.get("name", "") for channel in entry.iterfind("channel")]
     if not names:
         raise RecordingError(f"{INDEX} gives the entry no channels")

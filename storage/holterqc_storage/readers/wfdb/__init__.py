@@ -1,4 +1,4 @@
-"""WFDB records: ordinary, multi-frequency and multi-segment."""
+"""Recognise and open WFDB records, be they ordinary, multi-frequency or multi-segment."""
 
 from collections.abc import Set
 

@@ -1,4 +1,4 @@
-"""WFDB header files. Parsed here because discovery reads thousands of them, and needs no more than this."""
+"""Parse WFDB headers without the wfdb library, because discovery reads thousands and needs no more than this."""
 
 import datetime as dt
 import re
@@ -36,7 +36,7 @@ class WfdbSignal:
     skew: int
     byte_offset: int
     gain: float
-    """Counts per unit; 0 means uncalibrated."""
+    """The gain is in counts per unit, and 0 means uncalibrated."""
     baseline: int
     unit: str
     bits: int
@@ -53,7 +53,7 @@ class WfdbHeader:
     start_time: dt.time | None
     signals: tuple[WfdbSignal, ...]
     segments: tuple[tuple[str, int], ...]
-    """Name and length in frames; empty for an ordinary record."""
+    """Each segment has a name and a length in frames. An ordinary record has none."""
 
 
 def named_files(path: str) -> tuple[list[str], list[str]]:

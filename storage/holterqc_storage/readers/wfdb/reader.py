@@ -37,7 +37,7 @@ class _Segment:
     n_frames: int
     signals: tuple[WfdbSignal, ...]
     positions: tuple[int | None, ...] = ()
-    """For each lead, its place among `signals`; None if this segment lacks it."""
+    """This gives each lead's place among `signals`, or None if the segment lacks it."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class _WfdbReader:
     folder: str
     segments: tuple[_Segment, ...]
     widths: tuple[int, ...]
-    """Samples per frame of each lead."""
+    """This gives each lead's samples per frame."""
     dtype: str
 
     def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
@@ -79,7 +79,7 @@ class _WfdbReader:
         return traces
 
     def _decode_file(self, segment: _Segment, position: int, first: int, stop: int) -> dict[int, NDArray[Any]]:
-        """All signals that share a file with this one, by their positions."""
+        """Decode all signals that share a file with this one, and key them by their positions."""
         name = segment.signals[position].file
         sharing = {place: signal for place, signal in enumerate(segment.signals) if signal.file == name}
         path = find_file(self.folder, name)
@@ -134,7 +134,7 @@ def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
 
 
 def _read_segments(folder: str, header: WfdbHeader) -> tuple[tuple[WfdbSignal, ...], list[_Segment]]:
-    """The record's signals, and the stretches that have files. An ordinary record is one segment."""
+    """Return the record's signals, and the stretches that have files. An ordinary record is one segment."""
     if not header.segments:
         return header.signals, [_Segment(0, header.n_frames or 0, header.signals)]
     layout: tuple[WfdbSignal, ...] = ()

@@ -1,4 +1,4 @@
-"""The files that make up a WFDB record."""
+"""List the files that make up a WFDB record."""
 
 import contextlib
 from collections.abc import Set

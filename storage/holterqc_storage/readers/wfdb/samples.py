@@ -1,4 +1,4 @@
-"""The samples of one WFDB signal file. We fetch the bytes, and the wfdb library decodes them.
+"""Read the samples of one WFDB signal file. We fetch the bytes, and the wfdb library decodes them.
 
 Its `rdrecord` parses the header again for each block, cannot read part of a record of unstated length, and fails on
 FLAC in an object store. So this module alone uses its internals, and the tests hold the result against `rdrecord`.
@@ -31,7 +31,7 @@ INVALID_COUNT: dict[str, int | None] = codec.INVALID_SAMPLE_VALUE
 
 
 def count_frames(path: str, signals: Sequence[WfdbSignal]) -> int:
-    """`signals` are all those that the file holds."""
+    """Count the frames in a signal file, given all the signals that it holds."""
     first = signals[0]
     if files.is_special(path) or files.is_folder(path):
         raise RecordingError(f"the signal file {first.file} is not a regular file")
@@ -98,7 +98,7 @@ def _decode(
 
 
 def _read_flac(path: str, offset: int, width: int, first: int, stop: int) -> NDArray[np.int32]:
-    """In the order of an uncompressed file: by frame, then signal, then sample."""
+    """Read FLAC samples in the order of an uncompressed file: by frame, then signal, then sample."""
     with open_sound(path, f"the signal file {files.name(path)} is damaged, or does not match the header") as sound:
         samples = np.empty(((stop - first) * width, sound.channels), np.int32)
         sound.seek(offset + first * width)
