@@ -1,1 +1,1 @@
-"""Sources of any format: finding them, knowing them by their bytes, and viewing one as an xarray."""
+"""Find sources of any format, recognise them by their bytes, join them, and view one as an xarray."""

@@ -1,4 +1,4 @@
-"""A recording known by its bytes, whatever its files are called and however they grow."""
+"""Recognise a recording by its bytes, whatever its files are called and however they grow."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,19 +18,25 @@ _TAIL_BYTES = 2**20
 @dataclass(frozen=True)
 class Content:
     sizes: list[int]
-    """Of the files that hold samples."""
+    """These are the sizes of the files that hold samples."""
     opening: str
-    """Digest of their first bytes: a cheap way to the few recordings that a file could be."""
+    """This digest of the first bytes is a cheap way to find the few recordings that a file could be."""
     lasting: str
-    """Digest of all their bytes, less those that a writer changes as it appends."""
+    """This digest covers all bytes of the sample files, less those that a writer changes as it appends."""
     whole: str
-    """Digest of every byte, header files included."""
+    """This digest covers every byte, header files included."""
     written: "Content | None" = None
-    """Where its last file ends in zeros, the content before them. A copy into a preallocated file fills them later."""
+    """If the last file ends in zeros, this is the content before them.
+
+    A copy into a preallocated file fills them later.
+    """
 
 
 def sample_files(found: Found) -> list[str]:
-    """Leaves out header files: they name the others and state the length, so they change with either."""
+    """List the files that hold samples.
+
+    Header files name the others and state the length, so they change with either.
+    """
     return [path for path in found.files if not (registry.is_header(path) or files.is_special(path))]
 
 
@@ -39,7 +45,7 @@ def read_opening(found: Found) -> str:
 
 
 def read_content(found: Found) -> Content | None:
-    """Reads every byte. None if there are no samples to know a recording by."""
+    """Digest every byte of a source, or return None if it has no samples to be recognised by."""
     paths = sample_files(found)
     if not any(sizes := [files.stat(path).size for path in paths]):
         return None
@@ -69,7 +75,10 @@ def _size_before_zeros(path: str, size: int) -> int:
 
 
 def content_if_same(found: Found, earlier: Content) -> Content | None:
-    """The content now, if these files hold all that they held then, and perhaps more after it or in place of zeros."""
+    """Return the current content if the files still hold all the earlier content, and otherwise None.
+
+    They may hold more after it, or in place of zeros.
+    """
     return _content_if_grown(found, earlier) or (earlier.written and _content_if_grown(found, earlier.written))
 
 

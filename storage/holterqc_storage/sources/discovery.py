@@ -21,20 +21,20 @@ _EXAMPLES = 5
 @dataclass(frozen=True)
 class Found:
     path: str
-    """What to open; absolute."""
+    """This is the absolute path to open."""
     files: tuple[str, ...]
-    """Every existing file that the recording is read from, that of `path` first. Gzip files by their inner path."""
+    """These are all existing files that are read, with that of `path` first. A gzip file is given by its inner path."""
 
 
 @dataclass(frozen=True)
 class Search:
     recordings: list[Found]
     unread: dict[str, int]
-    """How many other files there are of each kind, most first. A recording's side files are not among them."""
+    """This counts the other files of each kind, most first. A recording's side files are not among them."""
 
 
 def search(paths: Iterable[str], exclude: Iterable[str] = ()) -> Search:
-    """The recordings in these files and folders, each once, sorted by path. A zip archive is searched as a folder.
+    """Find the recordings in these files and folders, each once, sorted by path. A zip archive is searched as a folder.
 
     A file that is named, has a recording's suffix or cannot be opened is returned whatever it holds, so that it fails
     in plain sight. Other files in a folder count only if their content is a recording. `exclude` holds files and
@@ -70,7 +70,7 @@ def find_recordings(paths: Iterable[str], exclude: Iterable[str] = ()) -> list[F
 
 
 def find_one_recording(path: str) -> str:
-    """What to open for a file, an archive or a folder that holds exactly one recording."""
+    """Return the path to open for a file, an archive or a folder that holds exactly one recording."""
     result = search([path])
     paths = [found.path for found in result.recordings]
     if not paths:
@@ -82,7 +82,7 @@ def find_one_recording(path: str) -> str:
 
 
 def describe_unread(unread: Mapping[str, int]) -> list[str]:
-    """A sentence with the counts, then one for each kind that may hold a recording."""
+    """Describe the unread files in a sentence with the counts, then one for each kind that may hold a recording."""
     if not (total := sum(unread.values())):
         return []
     counts = "; ".join(f"{count:,} {kind}" for kind, count in unread.items())
@@ -91,7 +91,7 @@ def describe_unread(unread: Mapping[str, int]) -> list[str]:
 
 
 def _gather(paths: Iterable[str], excluded: set[str], by_header: Mapping[str, Format]) -> tuple[set[str], set[str]]:
-    """The files that must be opened, and those that were met in a folder."""
+    """Return the files that must be opened, and those that were met in a folder."""
     by_index = {known.index_name: known for known in registry.all_formats()}
     named: set[str] = set()
     met: set[str] = set()
@@ -113,7 +113,7 @@ def _gather(paths: Iterable[str], excluded: set[str], by_header: Mapping[str, Fo
 
 
 def _walk(folder: str, excluded: set[str], visited: set[str]) -> Iterator[tuple[str, bool]]:
-    """Each file below the folder with True, and each folder or zip archive that cannot be listed with False."""
+    """Yield each file below the folder with True, and each folder or zip archive that cannot be listed with False."""
     identity = folder if files.is_url(folder) else os.path.realpath(folder)
     if identity in visited:
         return
@@ -140,7 +140,7 @@ def _walk(folder: str, excluded: set[str], visited: set[str]) -> Iterator[tuple[
 
 
 def _header_of(path: str, by_header: Mapping[str, Format]) -> str | None:
-    """The header of the record, if this is one of its files."""
+    """Return the header of the record that this file belongs to, if there is one."""
     for suffix, known in by_header.items():
         header = find_file(files.parent(_stem(path)), files.name(_stem(path)) + suffix)
         if files.exists(header) and path in known.record_files(header, set()):
@@ -149,7 +149,7 @@ def _header_of(path: str, by_header: Mapping[str, Format]) -> str | None:
 
 
 def _examine(path: str, present: Set[str], named: bool, trust_suffix: bool) -> tuple[str, ...] | str | None:
-    """The files of the recording that this is; or its kind, if it is none; or None for a side file."""
+    """Return a file's recording as its files, or the file's kind if it is no recording, or None for a side file."""
     formats, suffix, alone = registry.all_formats(), _suffix(path), (path,)
     by_suffix = trust_suffix and any(suffix in known.suffixes for known in formats)
     likely = named or by_suffix or (trust_suffix and any(suffix in known.likely_suffixes for known in formats))
@@ -176,7 +176,7 @@ def _examine(path: str, present: Set[str], named: bool, trust_suffix: bool) -> t
 
 
 def _stem(path: str) -> str:
-    """With its folder, in which a gzip file counts as lying."""
+    """Return a path without its suffix. A gzip file counts as lying in its own folder."""
     return files.join(files.parent(outer_path(path)), os.path.splitext(files.name(path))[0])
 
 

@@ -1,4 +1,4 @@
-"""Readable ids that are safe as folder names and unique on any file system."""
+"""Give recordings readable ids that are safe as folder names and unique on any file system."""
 
 import hashlib
 import itertools

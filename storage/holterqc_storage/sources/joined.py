@@ -1,4 +1,4 @@
-"""Several sources laid out in time as one. What none of them covers is a gap."""
+"""Lay out several sources in time as one. What none of them covers is a gap."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -28,25 +28,25 @@ _MINUTE_S = 60
 
 @dataclass(frozen=True)
 class Placed:
-    """A source with the leads and rates of the whole, in any order."""
+    """A placed source has a place in a joined recording, whose leads and rates it shares in any order."""
 
     source: Source
     offset_s: Fraction
-    """Of its first sample."""
+    """The source's first sample lies at this time of the whole."""
     start_s: Fraction
     stop_s: Fraction
-    """The time of the whole that is read from it. It starts late where the source repeats an earlier one."""
+    """This span of the whole is read from the source. It starts late where the source repeats an earlier one."""
 
     @property
     def span_s(self) -> list[float]:
         return [float(self.offset_s), float(self.stop_s)]
 
     def own(self, lead: Lead) -> tuple[int, Lead]:
-        """Its lead of that name, with the position."""
+        """Return the source's own lead of the same name, with its position."""
         return next(pair for pair in enumerate(self.source.recording.leads) if pair[1].name == lead.name)
 
     def sample_range(self, lead: Lead) -> tuple[int, int, int]:
-        """In samples of the whole: the source's first one, and the range that is read from it."""
+        """Return where the source's first sample lies, and the range that is read from it, in samples of the whole."""
         offset, start, stop = (round(seconds * lead.fs) for seconds in (self.offset_s, self.start_s, self.stop_s))
         return offset, max(start, offset), min(stop, offset + self.own(lead)[1].n_samples)
 
@@ -59,7 +59,7 @@ class JoinedSource:
 
     @classmethod
     def of(cls, like: Recording, placed: Sequence[Placed], duration_s: Fraction) -> "JoinedSource":
-        """`like` gives all but the leads' lengths and calibrations. `placed` are in time order."""
+        """Join sources that are placed in time order. `like` gives all but the leads' lengths and calibrations."""
         leads = tuple(_joined_lead(lead, placed, duration_s) for lead in like.leads)
         dtype = np.result_type(*(trace.counts for each in placed for trace in each.source.read(0, 1)))
         has_activity = any(each.source.recording.has_activity for each in placed)
@@ -87,7 +87,7 @@ class JoinedSource:
         ]
 
     def read_activity(self, start_s: int, stop_s: int) -> Activity:
-        """Each value is that of the source's own stretch which holds the middle of ours."""
+        """Read the movement. Each segment takes the value of the source's own segment that holds its middle."""
         stop_s = min(stop_s, math.ceil(self.recording.duration_s))
         middles = np.minimum(np.arange(start_s, stop_s, ACTIVITY_S) + ACTIVITY_S / 2, stop_s - 0.5)
         activity = np.full(len(middles), np.nan, np.float32)

@@ -1,4 +1,4 @@
-"""A source as an xarray that reads its samples only when they are needed."""
+"""View a source as an xarray that reads its samples only when they are needed."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from holterqc_storage.recording import BLOCK_S, Source
 
 @dataclass(frozen=True)
 class _Values:
-    """(lead, sample), for Dask, which passes on even a small slice of a chunk."""
+    """Give Dask the values as (lead, sample). It passes on even a small slice of a chunk, so only that is read."""
 
     source: Source
     positions: list[int]
@@ -39,7 +39,7 @@ class _Values:
 
 
 def lazy_signal(source: Source, positions: list[int]) -> xr.DataArray:
-    """Of the leads at these positions."""
+    """Return the leads at these positions as a DataArray whose samples are read only when they are used."""
     recording = source.recording
     leads = [recording.leads[position] for position in positions]
     if len({lead.fs for lead in leads}) > 1:

@@ -1,4 +1,4 @@
-"""The files of one wear: their order, their places in time, and when they must not be joined.
+"""Put the files of one wear in order and in their places in time, or refuse to join them.
 
 Joining two patients is the danger, so whatever speaks against one wear is refused.
 """
@@ -25,7 +25,7 @@ MAX_PARTS = 5_000
 MAX_DAYS_APART = 3
 
 _DRIFT = Fraction(1, 200)
-"""How far a recorder's sample clock can be off, and with it a rate that is worked out from time stamps."""
+"""A recorder's sample clock can be off by this share, and so can a rate that is worked out from time stamps."""
 _MOST_MISSING_NUMBERS = 10
 _PROBE_S = 10
 _NAMED = 8
@@ -36,13 +36,13 @@ class PartFile:
     name: str
     source: Source | None = None
     fault: RecordingError | None = None
-    """Why there is no source."""
+    """The fault says why there is no source."""
     patient: Mapping[str, str] = field(default_factory=dict)
-    """What its header says of the patient, by field."""
+    """This holds what the file's header says of the patient, by field."""
 
 
 def natural_key(name: str) -> list[str | int]:
-    """So that 2 comes before 10."""
+    """Return a key that sorts names by the value of their numbers, so that 2 comes before 10."""
     return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d{1,30})", name.casefold()))]
 
 
@@ -96,14 +96,18 @@ class _Layout:
         self.notes: list[str] = []
         self.end_s = Fraction(0)
         self.most_late_s = Fraction(0)
-        """How far a part lies behind its own clock, because those before it hold more samples than their time."""
+        """A part lies up to this far behind its own clock, because those before it hold more samples than their time.
+        """
         self._due_s: dict[str, Fraction] = {}
-        """By name, where a part's own clock puts it. Seams are judged by this, so that their errors do not add up."""
+        """This maps each part to where its own clock puts it.
+
+        Seams are judged by that, so their errors do not add up.
+        """
         self._lead = _recording(readable[0]).leads[0]
         self._usual_s = statistics.median_low(_recording(part).duration_s for part in readable)
         self._missing = _missing_numbers([part.name for part in readable])
         self._last: PartFile | None = None
-        """The one that reaches furthest."""
+        """This is the part that reaches furthest."""
         self._unread = 0
         self._by_beginning: dict[bytes, PartFile] = {}
 
@@ -153,7 +157,10 @@ class _Layout:
         return due_s
 
     def _is_copy(self, part: PartFile) -> PartFile | None:
-        """Without clocks, only a whole copy can be known for an overlap. Flat files are all alike, and no copies."""
+        """Return the earlier part of which this is a whole copy, the only overlap that shows without clocks.
+
+        Flat files are all alike, and are no copies.
+        """
         beginning = _values(part, self._lead.name, 0, math.ceil(_PROBE_S * self._lead.fs))
         original = self._by_beginning.setdefault(beginning.tobytes(), part)
         alike = original is not part and _recording(original).duration_s == _recording(part).duration_s
@@ -215,7 +222,7 @@ def _note_differences(whole: Recording, parts: Sequence[PartFile], most_late_s: 
 
 
 def _find_repetition(earlier: PartFile, later: PartFile, since_s: Fraction) -> Fraction | None:
-    """Where the later part starts in the earlier, within a second of what the clocks say, if their samples agree."""
+    """Find where the later part's samples repeat the earlier's, within a second of what the clocks say, if they do."""
     lead = _recording(earlier).leads[0]
     expected, reach = round(since_s * lead.fs), math.ceil(lead.fs)
     first, beginning = max(expected - reach, 0), _values(later, lead.name, 0, reach)
@@ -257,7 +264,7 @@ def _values(part: PartFile, name: str, first: int, stop: int) -> NDArray[np.floa
 
 
 def _missing_numbers(names: Sequence[str]) -> dict[str, int]:
-    """By name, how many numbers are skipped before it, where names count up in ones."""
+    """Count the numbers that are skipped before each name, where the names count up in ones."""
     steps = {}
     for earlier, later in itertools.pairwise(names):
         changed = [pair for pair in itertools.zip_longest(natural_key(earlier), natural_key(later)) if len({*pair}) > 1]

@@ -1,4 +1,4 @@
-"""Whether a source has changed, or is changing."""
+"""Tell whether a source has changed, or is changing."""
 
 import hashlib
 import os
@@ -19,27 +19,27 @@ _COARSEST_TICK_NS = 10**7
 
 @dataclass(frozen=True)
 class SourceSnapshot:
-    """A source as it was at one moment."""
+    """A snapshot describes a source as it was at one moment."""
 
     found: Found
     fingerprint: str
-    """Leaves out the folder, so that a recording is recognised after a move."""
+    """The fingerprint leaves out the folder, so that a recording is recognised after a move."""
     settled_at: float
-    """By `time.monotonic`: when the source, if it has not changed, has been still for long enough."""
+    """At this `time.monotonic`, the source will have been still for long enough, unless it changes."""
     fault: Exception | None
-    """Why one of its files could not be looked at."""
+    """The fault says why one of the files could not be looked at."""
     stamp: str = ""
-    """This changes with any write to its files, and takes no reading. It is empty where that is not certain."""
+    """The stamp changes with any write to the files, and takes no reading. It is empty where that is not certain."""
 
     def has_changed(self) -> bool:
-        """Raise if the source cannot be looked at now."""
+        """Tell whether the source has changed since the snapshot. Raise if it cannot be looked at now."""
         if (now := take_snapshot(self.found)).fault:
             raise now.fault
         return now.fingerprint != self.fingerprint
 
 
 def _sample(path: str, size: int) -> bytes:
-    """A recorder without a clock gives every patient's file the same name, size and time."""
+    """Read a few spread pieces of a file, since a recorder without a clock gives all files one name, size and time."""
     pieces = []
     with files.open_binary(path) as file:
         for quarter in range(5):
@@ -49,7 +49,9 @@ def _sample(path: str, size: int) -> bytes:
 
 
 def _stamp(found: Found) -> tuple[str, float]:
-    """Also give the newest modification time. No program can set the time at which a file's inode last changed.
+    """Return the source's stamp and its newest modification time.
+
+    The stamp rests on the time at which a file's inode last changed, which no program can set.
 
     A card's FAT has no such time and gives a round one, Windows gives the time of creation, and an archive's member or
     an object has none. A second write within one tick of the clock would not show either.
@@ -68,7 +70,7 @@ def _stamp(found: Found) -> tuple[str, float]:
 
 
 def take_snapshot(found: Found, known: Mapping[str, str] | None = None) -> SourceSnapshot:
-    """`known` has the fingerprints of earlier snapshots, by their stamp."""
+    """Fingerprint a source as it is now. `known` maps the stamps of earlier snapshots to their fingerprints."""
     stamp, newest = ("", 0.0) if known is None else _stamp(found)
     if known and stamp in known:
         return SourceSnapshot(found, known[stamp], _settled_at(found, newest), None, stamp)
@@ -91,5 +93,8 @@ def take_snapshot(found: Found, known: Mapping[str, str] | None = None) -> Sourc
 
 
 def _settled_at(found: Found, newest: float) -> float:
-    """An object appears whole or not at all. A file's clock can be ahead of ours."""
+    """Return when a source will have been still for long enough.
+
+    An object appears whole or not at all, and a file's clock can be ahead of ours.
+    """
     return time.monotonic() + (0 if files.is_url(found.files[0]) else min(newest + SETTLE_S - time.time(), SETTLE_S))
