@@ -13,9 +13,8 @@ from typing import Annotated
 import typer
 
 from holterqc_flows.cli.compare import compare
-from holterqc_flows.cli.compile import COMPILING
 from holterqc_flows.cli.trends import trends
-from holterqc_flows.terminal import progress_bar, say, warn
+from holterqc_flows.terminal import COMPILING, progress_bar, say, warn
 from holterqc_storage.errors import InputError
 
 _ARCHIVE = "synthetic-archive"
