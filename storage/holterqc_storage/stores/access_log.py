@@ -1,4 +1,4 @@
-"""access.sqlite: who saw and who downloaded what, and when. It knows a recording only by its opaque id."""
+"""access.sqlite records who saw and who downloaded what, and when. It knows a recording only by its opaque id."""
 
 from typing import NamedTuple
 
@@ -18,11 +18,11 @@ _SCHEMA = (
 
 class Access(NamedTuple):
     at: str
-    """ISO 8601, in UTC."""
+    """The time is in ISO 8601 and in UTC."""
     who: str
     action: str
     key: str
-    """Empty for what is about all recordings."""
+    """The key is empty for an access that concerns all recordings."""
     what: str
 
 
@@ -37,7 +37,7 @@ class AccessLog:
             )
 
     def accesses(self) -> list[Access]:
-        """Oldest first."""
+        """List all accesses, oldest first."""
         with self.database.transaction() as database:
             return [
                 Access(*row) for row in database.execute("SELECT at, who, action, key, what FROM accesses ORDER BY id")

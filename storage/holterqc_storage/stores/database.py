@@ -1,4 +1,4 @@
-"""An SQLite file in the output folder, which threads, processes, accounts and machines can share."""
+"""Keep an SQLite file in the output folder, which threads, processes, accounts and machines can share."""
 
 import contextlib
 import datetime as dt
@@ -22,7 +22,7 @@ def now_in_utc() -> str:
 
 @dataclass(frozen=True)
 class Database:
-    """Holds no connection between calls."""
+    """A Database opens its SQLite file for each transaction, and holds no connection between them."""
 
     path: str
     version: int
@@ -30,7 +30,11 @@ class Database:
 
     @contextlib.contextmanager
     def transaction(self, write: bool = False) -> Iterator[sqlite3.Connection]:
-        """Reading never makes the file. An object store's is worked on in memory, so only a lock's holder may write."""
+        """Open a transaction.
+
+        Reading never makes the file. A file in an object store is worked on in memory, so only the lock's holder may
+        write to it.
+        """
         try:
             with contextlib.ExitStack() as stack:
                 database = self._open(stack, write)
@@ -62,7 +66,10 @@ class Database:
                 raise StoreError(f"{self.path} is damaged")
 
     def share_with_the_group(self) -> None:
-        """Where the group may write to the folder. SQLite makes its files with mode 644, whatever the umask allows."""
+        """Let the group write to the file, if it may write to the folder.
+
+        SQLite makes its files with mode 644, whatever the umask allows.
+        """
         with contextlib.suppress(OSError):  # only the file's owner can
             mode, wanted = os.stat(self.path).st_mode, stat.S_IWUSR | stat.S_IRGRP
             if mode & (wanted | stat.S_IWGRP) == wanted and os.stat(files.parent(self.path)).st_mode & stat.S_IWGRP:
@@ -85,7 +92,11 @@ class Database:
         return database
 
     def _copy_to_memory(self, stack: contextlib.ExitStack) -> sqlite3.Connection:
-        """A journal means that a writer died. SQLite must undo its work, which it cannot do in a read-only folder."""
+        """Copy the database into memory.
+
+        If a writer died and left a journal, SQLite undoes its work in a temporary folder, since it cannot in a
+        read-only one.
+        """
         memory = stack.enter_context(_connect(":memory:"))
         if files.exists(self.path + _JOURNAL):
             with tempfile.TemporaryDirectory() as folder:

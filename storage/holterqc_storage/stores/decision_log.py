@@ -1,4 +1,4 @@
-"""decisions.sqlite: who decided what, and when. Entries are only ever added, until their recording is erased."""
+"""decisions.sqlite records who decided what, and when. Entries are only ever added, until their recording is erased."""
 
 import json
 import sqlite3
@@ -12,7 +12,7 @@ from holterqc_storage.stores.database import Database, now_in_utc
 
 DECISIONS = "decisions.sqlite"
 PUBLISHED = "published.sqlite"
-"""The entries that pages have shown. Not in .holterqc/, which is restored together with the log."""
+"""This file copies the entries that pages have shown. It is not in .holterqc/, which is restored with the log."""
 FORMAT_VERSION = 3
 
 _SCHEMA = (
@@ -33,18 +33,18 @@ class Entry(NamedTuple):
     id: int
     who: str
     at: str
-    """ISO 8601, in UTC."""
+    """The time is in ISO 8601 and in UTC."""
     kind: str
     what: dict[str, Any]
     owner: str = ""
-    """The key of the recording that it was made on, or has passed to."""
+    """This is the key of the recording that the entry was made on, or has passed to."""
 
 
 class Owner(NamedTuple):
-    """A recording as the log knows it."""
+    """An owner is a recording as the log knows it."""
 
     key: str
-    """Its opaque id, which no other recording ever gets."""
+    """The key is an opaque id, which no other recording ever gets."""
     name: str
     digest: str
 
@@ -56,7 +56,7 @@ class DecisionLog:
         self._transaction = self.database.transaction
 
     def entries(self, *keys: str) -> list[Entry]:
-        """Of these owners, oldest first."""
+        """List the entries of these owners, oldest first."""
         with self._transaction() as database:
             rows = database.execute(
                 f"SELECT {_COLUMNS}, owner {_JOINED} WHERE owner IN ({_marks(keys)}) ORDER BY id", keys
@@ -64,7 +64,7 @@ class DecisionLog:
             return [self._checked(*row) for row in rows]
 
     def entries_by_owner(self, *kinds: str) -> dict[str, list[Entry]]:
-        """Of these kinds, or of all."""
+        """Group the entries of these kinds by their owner. Without kinds, all entries are given."""
         found: dict[str, list[Entry]] = {}
         with self._transaction() as database:
             chosen = f"WHERE kind IN ({_marks(kinds)})" if kinds else ""
@@ -73,7 +73,7 @@ class DecisionLog:
         return found
 
     def revisions(self) -> dict[str, list[int]]:
-        """By owner: the number of its entries, and the sum of their checksums."""
+        """Map each owner to the number of its entries and the sum of their checksums."""
         with self._transaction() as database:
             query = f"SELECT owner, count(*), sum(checksum) {_JOINED} GROUP BY owner"
             return {owner: revision for owner, *revision in database.execute(query)}
@@ -96,7 +96,10 @@ class DecisionLog:
         after_id: int = 0,
         at: str = "",
     ) -> None:
-        """On disk when this returns. `check` is called while nobody else can add an entry, and may raise."""
+        """Add an entry, which is on disk when this returns.
+
+        `check` is called while nobody else can add an entry, and may raise.
+        """
         with self._transaction(write=True) as database:
             check()
             row = owner.key, who, at or now_in_utc(), kind, json.dumps(what)
@@ -105,7 +108,7 @@ class DecisionLog:
             database.execute("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", (number, *row, _checksum(*row)))
 
     def lacking_in(self, other: "DecisionLog") -> dict[str, list[Entry]]:
-        """By owner, the entries that the other log does not have."""
+        """Group by owner the entries that the other log does not have."""
         found: dict[str, list[Entry]] = {}
         for owner, _, _, *row in self._rows_lacking_in(other):
             found.setdefault(owner, []).append(self._checked(*row)._replace(owner=owner))
@@ -123,13 +126,13 @@ class DecisionLog:
                     database.execute("INSERT OR IGNORE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", (number, key, *rest))
 
     def pass_on(self, key: str, heir: Owner) -> None:
-        """From now on, the entries of `key` are those of another row of the same recording."""
+        """Hand the entries of `key` over to another row of the same recording."""
         if any(owner.key == key for owner in self.owners()):
             with self._transaction(write=True) as database:
                 database.execute("UPDATE recordings SET owner = ?, name = ?, digest = ? WHERE owner = ?", (*heir, key))
 
     def erase(self, keys: Collection[str]) -> None:
-        """Nothing of their entries stays in the file, not even in its free space."""
+        """Erase these owners' entries, so that nothing of them stays in the file, not even in its free space."""
         if doomed := {(owner.key,) for owner in self.owners() if owner.key in keys}:
             with self._transaction(write=True) as database:
                 database.executemany("DELETE FROM recordings WHERE owner = ?", doomed)
@@ -138,7 +141,7 @@ class DecisionLog:
                 database.execute("VACUUM")
 
     def check(self) -> None:
-        """Read all of it. Raises StoreError if any of it is damaged."""
+        """Read the whole log, and raise StoreError if any of it is damaged."""
         self.database.check()
         with self._transaction() as database:
             for row in database.execute(f"SELECT {_COLUMNS} FROM entries"):
@@ -167,7 +170,7 @@ def _marks(values: Collection[str]) -> str:
 
 
 def _last_id(database: sqlite3.Connection) -> int:
-    """Erased entries count, so that no id is given out twice."""
+    """Return the highest id ever given out. Erased entries count, so that no id is given out twice."""
     return int(database.execute("SELECT coalesce(max(seq), 0) FROM sqlite_sequence").fetchone()[0])
 
 

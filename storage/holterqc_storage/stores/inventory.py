@@ -1,4 +1,4 @@
-"""The size and checksum of every file of a result, to find damage by."""
+"""Record the size and checksum of every file of a result, so that damage can be found."""
 
 import zlib
 from collections.abc import Mapping
@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from holterqc_storage import files
 
 Inventory = dict[str, list[int]]
-"""Size and CRC-32, by path below a folder, with / between names."""
+"""An inventory maps each path below a folder, with / between names, to its size and CRC-32."""
 
 
 def output_of(path: str) -> str:
-    """The file or store, directly in the folder, that a path of an inventory belongs to."""
+    """Name the file or store, directly in the folder, that a path of an inventory belongs to."""
     return path.partition("/")[0]
 
 
@@ -28,7 +28,7 @@ def take_inventory(folder: str, output: str = "", known: Inventory | None = None
 
 
 def find_differences(folder: str, inventory: Inventory, sizes: Mapping[str, int], every_byte: bool) -> dict[str, str]:
-    """For each output that differs from the inventory, the first way in which it does. `sizes` are those found."""
+    """Say how each output first differs from the inventory, if it does. `sizes` are those found on disk."""
     faults: dict[str, str] = {}
     for path, (size, checksum) in inventory.items():
         if path not in sizes:

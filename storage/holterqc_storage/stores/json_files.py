@@ -1,4 +1,4 @@
-"""The JSON files in .holterqc/. Each carries the format's version and a checksum."""
+"""Read and write the JSON files in .holterqc/. Each carries the format's version and a checksum."""
 
 import dataclasses
 import json
@@ -16,13 +16,13 @@ _CHECKSUM = b', "checksum": '
 
 
 def write_json(path: str, values: Mapping[str, Any], durable: bool = True) -> None:
-    """The values can hold dataclasses."""
+    """Write values, which can hold dataclasses, as JSON with the format's version and a checksum."""
     content = json.dumps({"format_version": FORMAT_VERSION, **values}, default=encode).encode()
     files.write_bytes(path, content[:-1], _CHECKSUM, b"%d}" % zlib.crc32(content), durable=durable)
 
 
 def read_json(path: str) -> dict[str, Any]:
-    """Raise StoreError if the file is damaged."""
+    """Read a file that `write_json` wrote, and raise StoreError if it is damaged."""
     content = files.read_bytes(path)
     try:
         values: dict[str, Any] = json.loads(content.decode())
@@ -38,7 +38,7 @@ def read_json(path: str) -> dict[str, Any]:
 
 
 def json_names(folder: str) -> list[str]:
-    """Give the names without their ending."""
+    """List the JSON files in a folder by name, without the ending."""
     try:
         return [name.removesuffix(".json") for name in files.list_folder(folder).files if name.endswith(".json")]
     except FileNotFoundError:

@@ -1,4 +1,4 @@
-"""One run at a time on an output folder, and no lock that a dead run leaves in the way."""
+"""Allow one run at a time on an output folder, with a lock that a dead run does not leave in the way."""
 
 import contextlib
 import json
@@ -27,7 +27,7 @@ class Lock(Protocol):
 
 
 def acquire_lock(folder: str, out: str) -> Lock:
-    """`folder` holds the lock's files; `out` is how messages name what is locked."""
+    """Take the lock whose files are in `folder`, or raise if it is held. `out` is how messages name what is locked."""
     return _Lease(folder, out) if files.is_url(folder) else _FileLock(folder, out)
 
 
@@ -42,7 +42,7 @@ def lock_queue(folder: str) -> contextlib.AbstractContextManager[object]:
 
 
 class _FileLock:
-    """The operating system drops it when the process ends, however it ends."""
+    """Lock a local folder. The operating system drops the lock when the process ends, however it ends."""
 
     def __init__(self, folder: str, out: str) -> None:
         import filelock
@@ -65,7 +65,9 @@ class _FileLock:
 
 
 class _Lease:
-    """Object stores have no locks, so the holder renews a numbered file and a successor creates the next number.
+    """Lock a folder in an object store, which has no locks.
+
+    The holder renews a numbered file, and a successor creates the next number.
 
     The store refuses to create a file that exists, which settles a tie.
     """
@@ -128,7 +130,10 @@ def _is_alive(holder: dict[str, Any]) -> bool:
 
 
 def _machine() -> str:
-    """Within which process ids mean the same; containers can share a host name."""
+    """Identify the space in which process ids mean the same.
+
+    Containers can share a host name, so that is not enough.
+    """
     try:
         with open("/proc/sys/kernel/random/boot_id") as boot:
             return f"{boot.read().strip()} {os.readlink('/proc/self/ns/pid')}"
@@ -137,7 +142,7 @@ def _machine() -> str:
 
 
 def _began(pid: int) -> float | None:
-    """Tells a process from a later one with the same id. None if it has ended."""
+    """Return when a process began, which tells it from a later one with the same id, or None if it has ended."""
     import psutil
 
     try:

@@ -1,4 +1,4 @@
-"""The log of decisions together with a copy of all that was published from it, so that a loss cannot hide itself."""
+"""Keep the log of decisions with a copy of all that was published from it, so that a loss cannot hide itself."""
 
 from collections.abc import Callable, Collection
 
@@ -9,14 +9,14 @@ from holterqc_storage.stores.decision_log import PUBLISHED, DecisionLog, Entry, 
 
 
 class Logs:
-    """Reads give the entries of both. Only the holder of the folder's lock changes the copy."""
+    """Read the log and its published copy as one. Only the holder of the folder's lock changes the copy."""
 
     def __init__(self, folder: str) -> None:
         self.log, self.published = DecisionLog(folder), DecisionLog(folder, PUBLISHED)
         self._lost: tuple[object, dict[str, list[Entry]]] = None, {}
 
     def lost(self) -> dict[str, list[Entry]]:
-        """By owner, the entries that were published and are no longer in the log."""
+        """Group by owner the entries that were published and are no longer in the log."""
         stamps = [files.exists(log.path) and files.stat(log.path) for log in (self.log, self.published)]
         if stamps != self._lost[0]:
             try:
@@ -31,7 +31,10 @@ class Logs:
         return sorted([*self.log.entries(*keys), *lost], key=lambda entry: entry.id)
 
     def revisions(self) -> dict[str, list[int]]:
-        """By owner, numbers that change with its entries. The third is that of the lost ones."""
+        """Map each owner to numbers that change with its entries.
+
+        A third number counts the lost ones, if there are any.
+        """
         revisions = self.log.revisions()
         return revisions | {key: [*revisions.get(key, (0, 0)), len(lost)] for key, lost in self.lost().items()}
 
@@ -39,7 +42,7 @@ class Logs:
         return list(dict.fromkeys([*self.log.owners(), *(self.published.owners() if self.lost() else ())]))
 
     def append(self, owner: Owner, entry: Entry, check: Callable[[], None] = lambda: None) -> None:
-        """Never under the id of a lost entry, which an undo could mean."""
+        """Add an entry, but never under the id of a lost one, which an undo could refer to."""
         lost_ids = (each.id for lost in self.lost().values() for each in lost)
         self.log.append(owner, entry.who, entry.kind, entry.what, check, max(lost_ids, default=0), entry.at)
 
@@ -65,7 +68,7 @@ class Logs:
             log.pass_on(key, heir)
 
     def erase(self, keys: Collection[str]) -> None:
-        """From the copy first, or they would seem lost meanwhile."""
+        """Erase these owners' entries, from the copy first, since they would otherwise seem lost meanwhile."""
         for log in (self.published, self.log):
             log.erase(keys)
 

@@ -1,4 +1,4 @@
-"""quality.zarr: the quality Dataset of one recording, each variable in one chunk."""
+"""quality.zarr holds the quality Dataset of one recording, with each variable in one chunk."""
 
 from collections.abc import Iterable
 
@@ -46,5 +46,5 @@ def open_quality(
 
 
 def check_quality(path: str) -> None:
-    """Read all of the store. Raises StoreError if any of it is damaged."""
+    """Read the whole store, and raise StoreError if any of it is damaged."""
     checking.check_store(path, _KIND)

@@ -1,4 +1,4 @@
-"""Replacing and removing a file or a store, such that what an interruption leaves of it cannot be opened."""
+"""Replace or remove a file or a store, such that what an interruption leaves of it cannot be opened."""
 
 import os
 import uuid
@@ -20,7 +20,7 @@ def remove(path: str) -> None:
 
 
 def remove_partial_files(folder: str) -> None:
-    """What `files.write_bytes` leaves when it is killed: a dot, 32 hex digits and the suffix."""
+    """Remove what `files.write_bytes` leaves when it is killed, which is named by a dot, 32 hex digits and the suffix."""
     with tolerating("a partial file cannot be removed", OSError):
         for name in os.listdir(folder) if os.path.isdir(folder) else ():
             if name.startswith(".") and name[33:] == files.PARTIAL_SUFFIX and not name[1:33].strip("0123456789abcdef"):
@@ -40,7 +40,10 @@ def _replace_by_renaming(new: str, place: str) -> None:
 
 
 def _replace_by_copying(new: str, place: str) -> None:
-    """Object stores cannot rename. A store's mark goes first and comes last, so a half-copied one does not open."""
+    """Copy a staged result into place, since object stores cannot rename.
+
+    A store's mark goes first and comes last, so a half-copied one does not open.
+    """
     store = files.filesystem(new)
     if not store.isdir(new):
         if not store.exists(new):

@@ -1,4 +1,4 @@
-"""signal.zarr: the recorder's own counts, written block by block from any worker."""
+"""signal.zarr holds the recorder's own counts, and is written block by block from any worker."""
 
 import dataclasses
 import math
@@ -32,7 +32,7 @@ from holterqc_storage.stores.zarr_io import checking, reading, writing
 from holterqc_storage.stores.zarr_io.completion import StoreKind
 
 MARGIN_S = 30
-"""How far beyond its block a chunk can reach."""
+"""A chunk can reach this far beyond its block."""
 
 _KIND = StoreKind("signal", version=1)
 _GAP_COLUMNS = ("lead", "start", "stop")
@@ -40,21 +40,21 @@ _GAP_COLUMNS = ("lead", "start", "stop")
 
 @dataclass(frozen=True)
 class BlockReceipt:
-    """What a worker learned while writing one block."""
+    """A receipt holds what a worker learned while writing one block."""
 
     start_s: int
     dtypes: tuple[str, ...]
-    """One for each array of counts."""
+    """There is one type for each array of counts."""
     gaps: NDArray[np.int64]
-    """Rows of lead position, first missing sample, first sample after."""
+    """Each row holds a lead's position, a gap's first sample, and the first sample after it."""
     out_of_range: tuple[int, ...]
-    """For each lead, the samples beyond its declared limits."""
+    """This counts each lead's samples beyond its declared limits."""
     activity: Activity | None = None
 
 
 @dataclass(frozen=True)
 class _LeadGroup:
-    """The leads that share a rate and a length, and so an array."""
+    """The leads of a group share a rate and a length, and so an array."""
 
     suffix: str
     positions: tuple[int, ...]
@@ -90,7 +90,7 @@ class _LeadGroup:
 @dataclass(frozen=True)
 class SignalWriter:
     path: str | None
-    """None stores nothing, but gives the same receipts and notes."""
+    """With None for a path, nothing is stored, but the receipts and notes are the same."""
     recording: Recording
 
     def begin(self) -> None:
@@ -102,7 +102,7 @@ class SignalWriter:
             files.make_folder(files.join(self.path, group.array))
 
     def write_block(self, start_s: int, traces: Sequence[Trace], activity: Activity | None = None) -> BlockReceipt:
-        """Store the block that starts at `start_s`. Safe to repeat.
+        """Store the block that starts at `start_s`. It is safe to do so twice.
 
         If a block is not a whole number of samples, `traces` must reach MARGIN_S beyond it on either side.
         """
@@ -127,7 +127,7 @@ class SignalWriter:
         return BlockReceipt(start_s, tuple(dtypes), np.concatenate(gaps), tuple(out_of_range), activity)
 
     def chunk_names(self, start_s: int) -> list[str]:
-        """The block's files, below the store."""
+        """List the paths of a block's chunks, below the store."""
         groups = _lead_groups(self.recording)
         return [f"{group.array}/c.0.{chunk}" for group in groups for chunk in self._chunks_of(group, start_s)]
 
@@ -136,7 +136,7 @@ class SignalWriter:
         return self.write_block(start_s, traces, read_activity(source, start_s, start_s + BLOCK_S))
 
     def finish(self, receipts: Iterable[BlockReceipt], events: Iterable[Event] = ()) -> Recording:
-        """Check that every block is there and mark the store complete. Returns the recording as stored."""
+        """Check that every block is there, mark the store complete, and return the recording as stored."""
         blocks = {receipt.start_s: receipt for receipt in receipts}
         if sorted(blocks) != list(self.block_starts):
             raise StoreError(
@@ -180,7 +180,7 @@ class SignalWriter:
         return range(block, group.n_chunks if start_s == self.block_starts[-1] else min(block + 1, group.n_chunks))
 
     def _describe(self, group: _LeadGroup) -> dict[str, writing.Whole]:
-        """The small arrays that let plain xarray turn this group's counts into millivolts."""
+        """Build the small arrays that let plain xarray turn this group's counts into millivolts."""
         leads = [self.recording.leads[position] for position in group.positions]
         lead_dim = f"lead{group.suffix}"
         # One figure would be wrong for a lead whose calibration changes; the attributes have them all.
@@ -261,12 +261,12 @@ def open_signal(path: str) -> Source:
 
 
 def scales_of(recording: Recording) -> dict[str, str]:
-    """By lead, what turns its counts into times and voltages."""
+    """Describe each lead's rate and gain, which turn its counts into times and voltages."""
     return {lead.name: f"{lead.fs} {lead.calibrations[0].gain:.6g}" for lead in recording.leads}
 
 
 def check_signal(path: str) -> None:
-    """Read all of the store. Raises StoreError if any of it is damaged."""
+    """Read the whole store, and raise StoreError if any of it is damaged."""
     checking.check_store(path, _KIND)
 
 

@@ -10,7 +10,7 @@ from holterqc_storage.stores.zarr_io.completion import METADATA, StoreKind
 
 
 def check_store(path: str, kind: StoreKind) -> None:
-    """Raises StoreError for the first fault, also in what only other Zarr readers use."""
+    """Raise StoreError for a store's first fault, even in a part that only other Zarr readers use."""
     for name, array in reading.open_group(path, kind).arrays():
         try:
             json.loads(files.read_bytes(files.join(path, name, METADATA)))

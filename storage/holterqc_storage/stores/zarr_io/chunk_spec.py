@@ -1,4 +1,4 @@
-"""What zarr-python's codecs must know of a chunk. Its own function for this has moved between releases."""
+"""Describe a chunk for zarr-python's codecs. Its own function for this has moved between releases."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The mark in a store's own zarr.json: that it is complete, of which kind, and of which version."""
+"""A mark in a store's own zarr.json says that it is complete, and gives its kind and version."""
 
 import json
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class StoreKind:
 
 
 def read_complete_root(path: str, kind: StoreKind) -> bytes:
-    """The zarr.json of a complete store that this release can read.
+    """Read the zarr.json of a complete store that this release can read.
 
     The mark is checked before zarr-python sees the rest, which a later release may have written in ways unknown to it.
     """

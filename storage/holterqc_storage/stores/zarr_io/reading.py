@@ -23,7 +23,7 @@ _CHECKSUM_BYTES = 4
 
 
 def open_group(path: str, kind: StoreKind) -> zarr.Group:
-    """Raises StoreError if the store is missing, unfinished, damaged or from a later release."""
+    """Open a store as a Zarr group. Raise StoreError if it is missing, unfinished, damaged or from a later release."""
     store = _StrictStore(path, read_complete_root(path, kind))
     try:
         return zarr.open_group(store, mode="r", zarr_format=3, use_consolidated=True)
@@ -32,7 +32,7 @@ def open_group(path: str, kind: StoreKind) -> zarr.Group:
 
 
 class CompleteStore:
-    """For a few whole arrays. zarr-python's group would parse the metadata of all, which costs more."""
+    """Read a few whole arrays of a store. zarr-python's group would parse the metadata of all, which costs more."""
 
     def __init__(self, path: str, kind: StoreKind) -> None:
         self._path, self._kind = path, kind
@@ -46,7 +46,7 @@ class CompleteStore:
             raise kind.not_ours(path) from None
 
     def read(self, names: Sequence[str]) -> dict[str, NDArray[Any]]:
-        """Each must be one chunk."""
+        """Read these arrays, each of which must be one chunk."""
         store = _StrictStore(self._path, b"")
         try:
             arrays = [zarr.AsyncArray(self.arrays[name], StorePath(store, name)) for name in names]
@@ -76,7 +76,7 @@ def damaged(path: str, key: str, fault: str) -> StoreError:
 
 @contextlib.contextmanager
 def naming_damage(path: str, array: zarr.Array[Any] | zarr.AsyncArray[Any], index: tuple[int, ...]) -> Iterator[None]:
-    """Around the reading of one chunk. zarr-python's own errors name neither the store nor the chunk."""
+    """Turn a failure to read one chunk into an error that names the store and the chunk, as zarr-python's do not."""
     try:
         yield
     except (ValueError, RuntimeError) as error:
@@ -85,7 +85,10 @@ def naming_damage(path: str, array: zarr.Array[Any] | zarr.AsyncArray[Any], inde
 
 
 class _StrictStore(Store):
-    """Read-only. The root describes every array, so whatever else is asked for is a whole chunk, and must exist."""
+    """Serve a complete store to zarr-python, for reading only.
+
+    The root describes every array, so whatever else is asked for is a whole chunk, and must exist.
+    """
 
     supports_writes = supports_deletes = supports_listing = False
 

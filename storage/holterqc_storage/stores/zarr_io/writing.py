@@ -29,21 +29,21 @@ from holterqc_storage.stores.zarr_io.completion import MARK, METADATA, StoreKind
 
 _BLOSC_BLOCK_BYTES = 2**20
 _LEAST_COMPRESSED_BYTES = 1024
-"""A smaller chunk takes one block of the disk either way."""
+"""A smaller chunk is not compressed, since it takes one block of the disk either way."""
 
 Whole = tuple[Sequence[str], NDArray[Any], Mapping[str, Any]]
-"""An array's dimensions, values and attributes."""
+"""A whole array is given by its dimensions, values and attributes."""
 
 
 class _Description(NamedTuple):
     array: zarr.Array[Any]
-    """In a store in memory that is never written to again."""
+    """The array lies in a store in memory that is never written to again."""
     metadata: bytes
     document: dict[str, Any]
 
 
 class ArrayWriter:
-    """One array of the store at `path`. Making one writes nothing, so each worker can make its own."""
+    """Write one array of the store at `path`. Making one writes nothing, so each worker can make its own."""
 
     def __init__(
         self,
@@ -63,7 +63,7 @@ class ArrayWriter:
         self.array = self._description.array
 
     def write_chunk(self, index: tuple[int, ...], values: NDArray[Any]) -> None:
-        """`values` fill the chunk, or at the array's edge as much of it as the array has."""
+        """Write one chunk. `values` fill it or, at the array's edge, as much of it as the array has."""
         self._write(index, sync(self._encode(values)), atomic=True)
 
     def write_metadata(self) -> None:
@@ -116,7 +116,7 @@ def _describe(
 
 
 def write_arrays(path: str, arrays: Mapping[str, Whole]) -> list[ArrayWriter]:
-    """Write each as one chunk, even if it holds only the fill value. Returns them for `mark_complete`."""
+    """Write each array as one chunk, even if it holds only the fill value. Return the writers for `mark_complete`."""
     writers = [
         ArrayWriter(path, name, dims, v.shape, v.shape, v.dtype, attrs) for name, (dims, v, attrs) in arrays.items()
     ]
@@ -149,5 +149,5 @@ def mark_complete(path: str, kind: StoreKind, arrays: Sequence[ArrayWriter], att
 
 
 def _as_json(values: Mapping[str, Any]) -> str:
-    """Also of NumPy's types, which zarr-python cannot write."""
+    """Encode values as JSON, including NumPy's types, which zarr-python cannot write."""
     return json.dumps(dict(values), default=lambda value: value.tolist())
