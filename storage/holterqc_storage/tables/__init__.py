@@ -1,1 +1,1 @@
-"""Tables that users write, and those that holterqc writes."""
+"""Read the tables that users write, and write those of holterqc."""

@@ -11,7 +11,7 @@ from itertools import takewhile
 from holterqc_storage import files
 
 BY_ID = "id:"
-"""A name that begins so is a recording's id, and nothing else."""
+"""A name with this prefix is a recording's id, and nothing else."""
 
 _ROOTED = re.compile(r"[/\\~]|[A-Za-z]:|\w+://")
 _WFDB_SUFFIXES = (".dat", ".mat")
@@ -20,14 +20,14 @@ _WFDB_SUFFIXES = (".dat", ".mat")
 @dataclass(frozen=True)
 class FileMatches:
     rows: dict[str, list[int]]
-    """For each path that has rows, their positions in the table."""
+    """This maps each path that has rows to their positions in the table."""
     unmatched_files: list[str]
     problems: list[str]
-    """One sentence for each unmatched row, with its line."""
+    """Each unmatched row gets one sentence, with its line."""
 
 
 def match_names(names: Sequence[str], paths: Sequence[str], folder: str, where: Callable[[int], str]) -> FileMatches:
-    """`folder` is the table's own, and `where` describes a row's place in it."""
+    """Match each typed name to one path. `folder` is the table's own, and `where` describes a row's place in it."""
     rows: dict[str, list[int]] = {}
     problems = []
     for row, found in enumerate(fitting_paths(names, paths, folder)):
@@ -77,7 +77,7 @@ def _parts(path: str) -> list[str]:
 
 
 def _aliases(parts: list[str]) -> Iterator[list[str]]:
-    """A recording also goes by its name without .gz, and by that of the zip archive that holds it."""
+    """Yield a path's spellings: its own, that without .gz, and that of the zip archive that holds it."""
     yield parts
     if parts[-1].endswith(".gz"):
         yield [*parts[:-1], parts[-1].removesuffix(".gz")]
@@ -85,7 +85,7 @@ def _aliases(parts: list[str]) -> Iterator[list[str]]:
 
 
 def _score(name: str, parts: list[str], path: str, path_parts: list[str], folder: str) -> tuple[int, ...] | None:
-    """Higher is a closer fit; None if a relative name puts the file in another folder."""
+    """Score how closely a name fits a path, higher being closer. A relative name in another folder gives None."""
     shared = sum(takewhile(bool, map(str.__eq__, parts[-2::-1], path_parts[-2::-1])))
     if shared < len(parts) - 1 and not _ROOTED.match(name):
         return None

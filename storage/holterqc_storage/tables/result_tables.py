@@ -1,4 +1,4 @@
-"""The CSV files that holterqc writes, safe to open in a spreadsheet."""
+"""Write CSV files that are safe to open in a spreadsheet, and read them back."""
 
 import csv
 import functools
@@ -16,12 +16,15 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
 def write_csv(path: str, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    """Atomically."""
+    """Write a table atomically, so that no reader sees a part of it."""
     files.write_bytes(path, as_csv(columns, rows))
 
 
 def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
-    """In UTF-8. None and NaN are empty. Text that a spreadsheet would run gets a leading quote."""
+    """Encode a table as CSV in UTF-8.
+
+    None and NaN are empty. Text that a spreadsheet would run gets a leading quote.
+    """
     lines = [
         ",".join(map(csv_cell, columns)),
         *(",".join(["" if cell is None else csv_cell(cell) for cell in map(row.get, columns)]) for row in rows),
@@ -31,7 +34,7 @@ def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> byte
 
 
 def csv_cell(value: object) -> str:
-    """One cell as `write_csv` writes it."""
+    """Format one cell as `write_csv` writes it."""
     if value is None or value != value:
         return ""
     if type(value) is int or (type(value) is float and value != -math.inf):
@@ -48,7 +51,7 @@ def _text_cell(text: str) -> str:
 
 
 def read_csv(path: str) -> list[dict[str, str]]:
-    """The rows that `write_csv` wrote, as text."""
+    """Read the rows that `write_csv` wrote, as text."""
     try:
         lines = list(csv.reader(io.StringIO(files.read_bytes(path).decode("utf-8-sig"), newline="")))
         columns, *rows = ([cell.removeprefix("'") for cell in line] for line in lines)

@@ -1,4 +1,4 @@
-"""Times of day as people type them. One can mean several moments, and the recording decides among them.
+"""Parse times of day as people type them. One can mean several moments, and the recording decides among them.
 
 A reading of the text counts only if it accounts for every word: a time or a range, and what is left as its day.
 """
@@ -56,7 +56,9 @@ _NOT_UNDERSTOOD = "has words or numbers that cannot be read as a date or a time"
 
 
 def possible_moments(typed: str, days: Sequence[dt.date], dated: bool) -> set[dt.datetime]:
-    """Give all that it can mean on these days, or on the date that it gives, with a time zone only if it names one.
+    """List every moment that a typed time can mean on these days, or on the date that it gives.
+
+    A moment has a time zone only if the text names one.
 
     Unless `dated`, the days stand in for unknown ones, and a typed date says nothing.
     Raises InputError with the cause.
@@ -83,7 +85,7 @@ def possible_moments(typed: str, days: Sequence[dt.date], dated: bool) -> set[dt
 
 
 def may_give_a_date(typed: str) -> bool:
-    """Tell whether it has a month, or any number besides the time of day and a day's number, be it a date or not."""
+    """Tell whether a typed time has a month, or any number besides the time of day and a day's number."""
     text = _respelt(typed)
     rests = [_DAY_NUMBER.sub("", rest) for _, rest in _splits(text)] or [_DAY_NUMBER.sub("", text)]
     return all(any(map(_is_of_a_date, _DATE_FIELD.findall(rest))) for rest in rests)

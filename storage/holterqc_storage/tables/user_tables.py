@@ -1,4 +1,4 @@
-"""Manifests and labels, as users save them."""
+"""Read manifests and tables of labels, as users save them."""
 
 import csv
 import datetime as dt
@@ -33,12 +33,12 @@ _Line = tuple[int, list[str]]
 class Table:
     path: str
     columns: list[str]
-    """As `column_name` spells them."""
+    """The names are spelt as `column_name` gives them."""
     rows: list[dict[str, str]]
     lines: list[int]
-    """For each row, its line in the file or its row in the sheet."""
+    """This gives each row's line in the file, or its row in the sheet."""
     notes: tuple[str, ...] = ()
-    """Doubts to show to the user."""
+    """The notes are doubts to show to the user."""
 
     @property
     def folder(self) -> str:
@@ -48,7 +48,7 @@ class Table:
         return f"{self.path}, line {self.lines[row]}"
 
     def number(self, row: int, column: str) -> float:
-        """The cell as a finite number, with a decimal point or a decimal comma."""
+        """Parse a cell as a finite number, with a decimal point or a decimal comma."""
         typed = self.rows[row][column]
         text = re.sub(r"(?<=\d) (?=\d{3}\b)", "", unicodedata.normalize("NFKC", typed)).replace("\u2212", "-")
         if (grouped := _THOUSANDS.fullmatch(text)) and grouped[1] != self._decimal_mark:
@@ -67,7 +67,7 @@ class Table:
 
 
 def column_name(text: str) -> str:
-    """Column names are kept in lower case, so that it does not matter how they were typed."""
+    """Put a column's name in lower case with single spaces, so that it does not matter how it was typed."""
     return " ".join(_clean(text).lower().split())
 
 
@@ -150,7 +150,7 @@ def _build(path: str, header_line: int, names: list[str], lines: Iterator[_Line]
 
 
 def _splittings(path: str, text: str, required: Sequence[str]) -> Iterator[Iterator[_Line]]:
-    """The text split by each separator, the one that gives the widest header first."""
+    """Yield the text split by each separator, starting with the one that gives the widest header."""
 
     def header_width(separator: str) -> int:
         try:
@@ -179,7 +179,10 @@ def _split(path: str, text: str, separator: str) -> Iterator[_Line]:
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
-    """A cell may hold a line break. One that runs on to the end of the file has lost its closing quote."""
+    """Tell whether a cell has lost its closing quote, and so runs on to the end of the file.
+
+    A line break alone is fine.
+    """
     return cells[-1].endswith(("\n", "\r")) and separator in cells[-1]
 
 
