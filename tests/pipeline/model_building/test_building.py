@@ -1,10 +1,14 @@
-import copy
 import os
+import sys
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
+from holterqc.analysis.options import Options
 from holterqc.measuring.beat_network import BeatNetwork
 from holterqc.measuring.kernels.network_input import without_baseline
 from holterqc.models import SHIPPED
@@ -15,9 +19,11 @@ from holterqc_model_building.evaluation.crossvalidation import assign_folds, wit
 from holterqc_model_building.examples.hearts import found_heart
 from holterqc_model_building.examples.noises import TRAINING_MINUTES
 from holterqc_model_building.examples.waves import RATE
-from holterqc_model_building.model_folder import RECORDS, load_models, save_models
+from holterqc_model_building.model_folder import RECORDS, load_models
+from holterqc_model_building.public_data import PublicData
 from holterqc_model_building.sources import Sources
 from support.ecg import real, simulated
+from support.opened_files import opened_files
 
 TRAINING_SETS = {
     "afpdb",
@@ -34,6 +40,9 @@ TRAINING_SETS = {
     "svdb",
     "vfdb",
 }
+RECORDED_NOISE = {"nstdb/bw", "nstdb/em", "nstdb/ma"}
+"""The other records of nstdb are for testing only."""
+BRIEF = (800, 250, 500, 200, 60, 150, 50, 4)
 
 
 @pytest.fixture(scope="module")
@@ -43,22 +52,77 @@ def torch():
 
 
 @pytest.fixture(scope="module")
-def few(public):
-    subset = copy.copy(public)
-    wanted = ("mitdb/203", "mitdb/208", "mitdb/100", "svdb/800")
-    vars(subset).update(
-        holter=[r for r in public.holter if r.name in wanted],
-        ventricular=public.ventricular[-4:],
-        handheld=public.handheld[:30] + [r for r in public.handheld if r.label == "~"][:4],
-        twelve_lead=public.twelve_lead[::20],
-        alarms=public.alarms[::12],
-        before_alarms=public.before_alarms[::12],
-        fibrillating=public.fibrillating[:4],
-        unmarked_holter=public.unmarked_holter[:1],
-        clean_excerpts=public.clean_excerpts[11:13],
-        resting=list(datasets.unlabelled(public.folder, "ludb"))[:10],
-    )
-    return Sources(subset)
+def few(data, tmp_path_factory):
+    """A folder with a few records of each training set, and the whole of every other set for a build to stray into."""
+    folder = tmp_path_factory.mktemp("few")
+    names = {name: sorted(path.stem for path in (data / name).glob("*.hea")) for name in TRAINING_SETS}
+    handheld = (data / "cinc2017/REFERENCE-v3.csv").read_text().splitlines()
+    tables = {
+        "cinc2017/REFERENCE-v3.csv": handheld[:30] + [line for line in handheld[30:] if line.endswith("~")][:4],
+        **{f"cinc2011/{path.name}": path.read_text().split()[::20] for path in data.glob("cinc2011/RECORDS-*")},
+    }
+    wanted = {
+        "afpdb": names["afpdb"][:1],
+        "aftdb": names["aftdb"][:4],
+        "cinc2011": names["cinc2011"],
+        "cinc2015": names["cinc2015"][::12],
+        "cinc2017": [line.partition(",")[0] for line in tables["cinc2017/REFERENCE-v3.csv"]],
+        "cudb": names["cudb"][-4:],
+        "ludb": names["ludb"][:10],
+        "mitdb": ["100", "203", "208"],
+        "monitored": names["monitored"][::12],
+        "ptbxl100": names["ptbxl100"][:15],
+        "qtdb": names["qtdb"][11:13],
+        "svdb": ["800"],
+        "vfdb": names["vfdb"][:1],
+    }
+    for whole in data.iterdir():
+        if whole.name not in wanted:
+            (folder / whole.name).symlink_to(whole.absolute())
+            continue
+        (folder / whole.name).mkdir()
+        for path in whole.iterdir():
+            if path.stem in wanted[whole.name]:
+                (folder / whole.name / path.name).symlink_to(path.absolute())
+    for name, lines in tables.items():
+        (folder / name).write_text("\n".join(lines))
+    return Sources(PublicData(folder))
+
+
+class Build(NamedTuple):
+    folder: Path
+    options: Options
+    opened: set[Path]
+
+
+@pytest.fixture(scope="module")
+def build(torch, few, tmp_path_factory):
+    """Run the command of `make models`, with less effort for each model."""
+    from holterqc_model_building import __main__ as command
+    from holterqc_model_building.band import fitting as band
+
+    folder, built, build_models = tmp_path_factory.mktemp("models"), [], command.build_models
+    brief_band = band.Settings(steps=10, long_examples=8, short_examples=1, folds=2)
+    with pytest.MonkeyPatch.context() as patch, opened_files() as opened:
+        patch.setattr(sys, "argv", ["build", str(few.data.folder), str(folder), "--cache", str(folder / "stages")])
+        patch.setattr(command, "build_models", lambda *given: built.append(build_models(*given)) or built[0])
+        patch.setattr(command, "Effort", partial(command.Effort, *BRIEF))
+        patch.setattr(command, "Settings", partial(command.Settings, steps=10, variants=1, folds=2))
+        patch.setattr(command, "build_band_model", partial(command.build_band_model, settings=brief_band))
+        patch.setattr(command.normal_beats, "Settings", partial(command.normal_beats.Settings, steps=10))
+        command.main()
+    return Build(folder, *built, opened)
+
+
+def sets_among(opened, *folders):
+    """Name the sets to which the files belong. In nstdb, each record counts as a set."""
+    inside = [
+        path.relative_to(folder)
+        for folder in map(Path.absolute, folders)
+        for path in opened
+        if path.is_relative_to(folder)
+    ]
+    return {f"nstdb/{path.stem}" if path.parts[0] == "nstdb" else path.parts[0] for path in inside}
 
 
 def test_examples_are_seeded(few):
@@ -66,21 +130,41 @@ def test_examples_are_seeded(few):
     np.testing.assert_equal(first, again)
 
 
-def test_a_brief_build_resumes_and_saves_models_that_find_an_unseen_subjects_beats(torch, few, tmp_path):
+def test_a_brief_build_resumes_and_saves_models_that_find_an_unseen_subjects_beats(build, few, data):
     from holterqc_model_building.build import Effort, build_models
 
-    brief, made = Effort(800, 250, 500, 200, 60, 150, 50, 4), []
-    built = build_models(few, brief, tmp_path / "stages")
-    assert build_models(few, brief, tmp_path / "stages", made.append).identity == built.identity
+    brief, made = Effort(*BRIEF), []
+    assert build_models(few, brief, build.folder / "stages", made.append).identity == build.options.identity
     assert made == []
-    build_models(few, replace(brief, run_steps=60), tmp_path / "stages", made.append)
+    build_models(few, replace(brief, run_steps=60), build.folder / "stages", made.append)
     assert made[::2] == ["Making the run classifier.", "Making the verdict model."]
-    save_models(tmp_path, built, few.data)
-    unseen = real(few.data.folder, "mitdb/112")
-    quality = assess_record(unseen, load_models(tmp_path))
+    unseen = real(data, "mitdb/112")
+    quality = assess_record(unseen, load_models(build.folder))
     assert quality.sizes["beat"] == pytest.approx(unseen.beats.size, rel=0.02)
     assert quality["acceptable"].mean() > 0.9
-    assert "mitdb: 100 203 208\n" in (tmp_path / RECORDS).read_text()
+    assert "mitdb: 100 203 208\n" in (build.folder / RECORDS).read_text()
+
+
+def test_the_build_of_every_model_opens_no_test_only_set(build, few, data):
+    shipped = {path.name for path in SHIPPED.iterdir() if not path.name.startswith("__")}
+    assert shipped == {path.name for path in build.folder.iterdir() if path.is_file()}
+    assert sets_among(build.opened, few.data.folder, data) == TRAINING_SETS | RECORDED_NOISE
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("icentia", lambda folder: next(datasets.annotated(folder, "icentia"))),
+        ("zio", lambda folder: next(datasets.zio(folder))),
+        ("ctu", lambda folder: next(datasets.ctu(folder))),
+        ("nstdb/118e00", lambda folder: np.fromfile(folder / "nstdb/118e00.dat", count=1)),
+    ],
+)
+def test_a_build_that_opened_a_test_only_set_would_be_caught(few, data, name, read):
+    for folder in (few.data.folder, data):
+        with opened_files() as opened:
+            read(folder)
+        assert sets_among(opened, few.data.folder, data) - TRAINING_SETS - RECORDED_NOISE == {name}
 
 
 def test_eight_bits_predict_what_floats_do(torch, few):
@@ -105,7 +189,7 @@ def test_beats_found_by_rule_are_the_annotators_beats(public):
     assert np.mean(agreeing) > 0.99
 
 
-def test_no_test_only_set_is_trained_on():
+def test_the_shipped_models_list_no_test_only_set():
     assert {line.partition(":")[0] for line in (SHIPPED / RECORDS).read_text().splitlines()} == TRAINING_SETS
 
 
