@@ -123,7 +123,10 @@ def test_without_an_index_uv_takes_the_linked_wheels(install, index):
     assert "--no-index" in output
 
 
-def test_with_extras_all_modules_are_compiled_now_if_python_may_not_keep_them_later(install, index, tmp_path):
+def test_with_extras_all_modules_are_compiled_now_if_python_may_not_keep_them_later(
+    install, index, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("PYTHONPYCACHEPREFIX", raising=False)  # it would put the compiled modules elsewhere
     output, installed = install(f"index-url = {index}/main", PYTHONDONTWRITEBYTECODE="1")
     assert installed == "needed-1 by uv", output
     assert list(tmp_path.glob("venv/lib/*/site-packages/__pycache__/needed.*.pyc"))
