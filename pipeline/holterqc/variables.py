@@ -27,13 +27,13 @@ class Grade(IntEnum):
     Attributes
     ----------
     GOOD
-        The whole waveform can be read.
+        There is little noise.
     FAIR
-        The beats can be found, but noise hides finer detail.
+        There is noise, but the rhythm can be read.
     UNUSABLE
-        The beats cannot be found reliably.
+        The rhythm cannot be read.
     ABSENT
-        There is no signal to grade, as in a gap or a flat line.
+        There is no ECG, as in a gap, in a flat line or off the body.
 
     Examples
     --------
