@@ -21,7 +21,7 @@ class Placement:
 
     @classmethod
     def with_gaps(cls, n_stored: int, resumes_at: ArrayLike = (), skipped: ArrayLike = ()) -> Self:
-        """Build a placement in which `skipped[k]` samples in all are missing before the file's sample `resumes_at[k]`."""
+        """Build a placement that lacks `skipped[k]` samples in all before the file's sample `resumes_at[k]`."""
         starts = np.append(0, np.asarray(resumes_at, np.int64))
         return cls(np.append(starts, n_stored), starts + np.append(0, np.rint(skipped).astype(np.int64)))
 

@@ -9,8 +9,9 @@ from holterqc_storage.errors import RecordingError
 
 
 class _WatchedFile:
-    """Wrap a file and remember its first fault. libsndfile reads from C, where an exception is lost and the file merely
-    seems to end.
+    """Wrap a file and remember its first fault.
+
+    libsndfile reads from C, where an exception is lost and the file merely seems to end.
     """
 
     def __init__(self, file: BinaryIO) -> None:

@@ -96,8 +96,7 @@ class _Layout:
         self.notes: list[str] = []
         self.end_s = Fraction(0)
         self.most_late_s = Fraction(0)
-        """A part lies up to this far behind its own clock, because those before it hold more samples than their time.
-        """
+        """A part is up to this far behind its own clock, as those before it hold more samples than their time."""
         self._due_s: dict[str, Fraction] = {}
         """This maps each part to where its own clock puts it.
 

@@ -241,6 +241,6 @@ def _is_called(place: Place, name: str) -> bool:
 
 
 def _belong_together(channels: Sequence[Channel]) -> bool:
-    """Tell whether arrays are leads of one ECG, as I and V1 or ch1 and ch2 are, and not versions like raw and filtered."""
+    """Tell whether arrays are leads of one ECG, as I and V1 or ch1 and ch2 are. Raw and filtered are a choice."""
     names = {"".join(each.array.place[-1:]) for each in channels}
     return len({"" if known_lead(name) else re.sub(r"(?<!\d)\d\d?$", "", name) for name in names}) == 1

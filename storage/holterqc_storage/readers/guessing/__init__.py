@@ -63,9 +63,7 @@ def _open_ecg(open_file: Open, options: ReadOptions) -> Opened:
 
 
 def _ecg_among(candidates: tuple[str, ...], open_file: Open, options: ReadOptions) -> list[str]:
-    """Return those channels of unknown name that show QRS complexes, since such a name is even weaker than a neutral
-    one.
-    """
+    """Return the channels of unknown name that show QRS complexes. A neutral name needs no such proof."""
     with contextlib.suppress(RecordingError):
         try:
             return _with_qrs(open_file(replace(options, leads=candidates))) if candidates else []

@@ -100,7 +100,7 @@ def with_plain_signs(text: str) -> str:
 
 
 def detect_dialect(body: Sequence[str], above: Sequence[str], below: str, one_column: bool) -> Dialect:
-    """Detect the dialect from lines that are mostly rows of samples, the lines before them, and some text after them."""
+    """Detect the dialect from lines that are mostly rows of samples, those before them, and some text after."""
     unquoted = [re.sub(r'"[^"]*"', "", line) if '"' in line else line for line in body]
 
     def on_most_lines(separator: str) -> bool:

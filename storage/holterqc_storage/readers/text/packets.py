@@ -25,7 +25,7 @@ class Packet:
     """Rows differ in length, so empty cells at their ends are no samples."""
 
     def unrolled(self, cells: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
-        """Turn cells, as (place in the packet, row), into the lead's samples and the index at which each packet starts."""
+        """Turn cells, as (place in the packet, row), into the lead's samples and the start of each packet."""
         sizes = np.full(cells.shape[1], len(cells))
         if self.ragged:
             sizes -= np.isnan(cells[::-1]).argmin(axis=0)
