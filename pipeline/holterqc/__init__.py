@@ -1,4 +1,4 @@
-"""Signal-quality screening for multi-day Holter and patch ECG. The names in `__all__` are the public API."""
+"""holterqc screens the signal quality of multi-day Holter and patch ECG. The names in `__all__` are the public API."""
 
 from typing import TYPE_CHECKING
 

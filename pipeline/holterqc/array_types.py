@@ -1,4 +1,4 @@
-"""Short names for the kinds of array that every stage uses."""
+"""These are short names for the kinds of array that every stage uses."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Stretches of equal values along time."""
+"""Find stretches of equal values along time."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from holterqc.array_types import Indices, Mask
 
 @dataclass(frozen=True)
 class Stretches:
-    """Stretches of segments, each from `first` up to but not including `stop`, in time order."""
+    """Hold stretches of segments in time order, each from `first` up to but not including `stop`."""
 
     first: Indices
     stop: Indices
@@ -26,13 +26,13 @@ class Stretches:
         return np.argsort(self.first - self.stop, kind="stable")
 
     def union(self, flags: NDArray[Any]) -> NDArray[Any]:
-        """The flags set anywhere within each stretch."""
+        """Return the flags set anywhere within each stretch."""
         edges = np.column_stack([self.first, self.stop]).ravel()
         return np.bitwise_or.reduceat(np.append(flags, flags[:1]), edges)[::2]
 
 
 def nearby_maximum(values: NDArray[Any], reach: int) -> NDArray[Any]:
-    """Over `reach` neighbours on either side, along the first axis."""
+    """Return the maximum over each value and `reach` neighbours on either side, along the first axis."""
     most = values.copy()
     for shift in range(1, reach + 1):
         np.maximum(most[shift:], values[:-shift], out=most[shift:])
@@ -41,6 +41,6 @@ def nearby_maximum(values: NDArray[Any], reach: int) -> NDArray[Any]:
 
 
 def find_stretches(values: NDArray[Any]) -> Stretches:
-    """Stretches of one value other than zero."""
+    """Find the stretches of one value other than zero."""
     edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
     return Stretches(edges[:-1], edges[1:]).where(values[edges[:-1]] != 0)

@@ -1,4 +1,4 @@
-"""Name, dimensions and meaning of everything in a quality Dataset, declared once."""
+"""Declare once the name, dimensions and meaning of everything in a quality Dataset."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ LONGEST_PAUSE_S = 30
 SLOWEST_RUN = 100
 """A ventricular run has more beats a minute than this."""
 TRUSTED = 0.9
-"""The confidence from which a beat is trusted."""
+"""A beat is trusted from this confidence."""
 
 PER_SEGMENT = ("segment",)
 PER_SEGMENT_AND_LEAD = ("segment", "lead")
@@ -91,7 +91,7 @@ class Variable:
     dtype: str = "float32"
     flags: type[IntEnum] | type[IntFlag] | None = None
     coords: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """Labels along any dimension other than segment, minute and lead."""
+    """These are the labels along any dimension other than segment, minute and lead."""
 
     @property
     def attrs(self) -> dict[str, object]:
@@ -115,7 +115,7 @@ DECISIONS = (
 )
 
 ACTIVITY = Variable("activity", PER_SEGMENT, "movement, as mean amplitude deviation; NaN where not recorded", "g")
-"""Only where the source has an accelerometer."""
+"""This variable exists only where the source has an accelerometer."""
 
 EVENTS = (
     Variable("beat_s", ("beat",), "time of a heartbeat, from all leads together", "s", "float64"),
@@ -136,20 +136,20 @@ PATIENT_EVENTS = (
     Variable("event_text", ("event",), "its words, if they are kept", dtype="str"),
     Variable("event_readable", ("event",), "a lead can be read for 80% of the minute around it", dtype="bool"),
 )
-"""All but the first only where there is an event."""
+"""All of these variables but the first exist only where there is an event."""
 
 NOTICES = (
     Variable("notice_s", ("notice",), "time of an annotation that is not the patient's", "s", "float64"),
     Variable("notice_text", ("notice",), "its words, if they are kept", dtype="str"),
 )
-"""Only where there is one."""
+"""These variables exist only where there is a notice."""
 
 UNPLACED = (
     Variable("unplaced_when", ("unplaced",), "time of a diary entry that is not placed, as written", dtype="str"),
     Variable("unplaced_text", ("unplaced",), "its words, unless it may be another patient's", dtype="str"),
     Variable("unplaced_reason", ("unplaced",), "why it is not placed", dtype="str"),
 )
-"""These are only there if an entry is not placed."""
+"""These variables exist only where a diary's entry is not placed."""
 
 SWAPS = (
     Variable("swap_cables", PER_SWAP, "the cables that seem to be swapped", dtype="str"),
@@ -157,7 +157,7 @@ SWAPS = (
     Variable("swap_stop_s", PER_SWAP, "end of the last minute that shows it", "s", "float64"),
     Variable("swap_beat", (*PER_SWAP, "swap_lead", "swap_sample"), "median beat in I, II and V1 to V6, at 128 Hz"),
 )
-"""Only where a swap is found."""
+"""These variables exist only where a swap is found."""
 
 INDICES = (
     Variable("missing_share", PER_SEGMENT_AND_LEAD, "share of samples that were not recorded"),
