@@ -1,1 +1,1 @@
-"""The band of frequencies that a recorder passed, and whether it is too narrow to show the waves."""
+"""Estimate the band of frequencies that a recorder passed, and tell whether it is too narrow to show the waves."""

@@ -16,12 +16,12 @@ from holterqc_storage.recording import Lead, Source
 
 MODEL_FILES = (SHIPPED / FILE,)
 FEWEST_SEGMENTS = 3
-"""Fewer can bear out a header, but give no estimate of their own."""
+"""Fewer segments than this can bear out a header, but give no estimate of their own."""
 
 
 @dataclass(frozen=True)
 class Band:
-    """What the band adds to a quality Dataset."""
+    """A Band holds the variables and attributes that the check adds to a quality Dataset."""
 
     variables: dict[str, tuple[Any, ...]]
     attrs: dict[str, list[str]]

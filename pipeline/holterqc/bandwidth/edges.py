@@ -1,4 +1,4 @@
-"""The two edges of a band: their variables, and when two of them count as the same."""
+"""Declare the variables for a band's two edges, and say when two edges count as the same."""
 
 from holterqc.variables import Variable
 

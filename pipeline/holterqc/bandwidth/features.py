@@ -61,7 +61,7 @@ def describe(segments: Sequence[Segment], *, readable: bool) -> Floats | None:
 
 
 def _cut_beats(waves: Doubles, segments: Sequence[Segment]) -> Doubles:
-    """Give (beat, sample), with the peak of their mean upright at `_BEFORE`."""
+    """Cut out the beats as (beat, sample), with the peak of their mean upright at `_BEFORE`."""
     rows = np.repeat(np.arange(len(segments)), [len(segment.beats_s) for segment in segments])
     at = np.rint(np.concatenate([segment.beats_s for segment in segments]) * RATE).astype(np.int64)
     inside = (at >= _BEFORE + _SHIFT) & (at + _AFTER + _SHIFT <= waves.shape[1])

@@ -1,4 +1,4 @@
-"""The model that estimates the two edges of a lead's band."""
+"""This model estimates the two edges of a lead's band."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -17,14 +17,14 @@ FILE = "band.npz"
 @dataclass(frozen=True)
 class BandModel:
     network: Network
-    """It gives the logarithms of the low and the high edge."""
+    """The network gives the logarithms of the low and the high edge."""
     narrow_from_hz: tuple[float, float]
     """A band is narrow if its low edge reaches the first of these, or its high edge falls to the second."""
     provenance: str = ""
-    """The settings and the records of the fit, as JSON."""
+    """This JSON names the settings and the records of the fit."""
 
     def estimate(self, features: Floats) -> Doubles:
-        """Give (row, edge) in Hz."""
+        """Estimate the low and the high edge in Hz for each row of features."""
         return np.clip(np.exp(self.network.log_odds(features).astype(np.float64)), *MONITOR_HZ)
 
     def is_narrow(self, low_hz: float, high_hz: float) -> bool:

@@ -11,26 +11,26 @@ from holterqc.variables import SEGMENT_S, TRUSTED, Grade, Reason
 from holterqc_storage.recording import Lead, Source, Trace
 
 PLACES = 6
-"""Each costs the unpacking of an hour of a stored signal."""
+"""Only this many places are read, since each costs the unpacking of an hour of a stored signal."""
 SEGMENTS_A_PLACE = 6
 
 
 class Segment(NamedTuple):
-    """Ten seconds of one lead at the rate of the analysis, with the times of the beats from its start."""
+    """A segment holds 10 s of one lead at the rate of the analysis, and the times of the beats from its start."""
 
     wave: Floats
     beats_s: Doubles
 
 
 def find_intact(quality: xr.Dataset) -> Mask:
-    """Mark, as (segment, lead), the whole segments that are nowhere missing, flat or clipped, of any grade."""
+    """Flag, as (segment, lead), the whole segments that are nowhere missing, flat or clipped, of any grade."""
     values = {name: quality.variables[name].values for name in ("reasons", "missing_share", "duration_s")}
     spoilt = values["reasons"] & (Reason.FLAT | Reason.SATURATION | Reason.CALIBRATION) != 0
     return np.asarray(~spoilt & (values["missing_share"] == 0) & (values["duration_s"] == SEGMENT_S)[:, np.newaxis])
 
 
 def find_telling(quality: xr.Dataset) -> Mask:
-    """Mark, as (segment, lead), the whole and readable segments. A ventricular run is left out: it looks filtered."""
+    """Flag, as (segment, lead), the whole and readable segments. A ventricular run is left out: it looks filtered."""
     values = {name: quality.variables[name].values for name in ("grade", "missing_share", "review", "duration_s")}
     ordinary = ~values["review"] & (values["duration_s"] == SEGMENT_S)
     return np.asarray((values["grade"] <= Grade.FAIR) & (values["missing_share"] == 0) & ordinary[:, np.newaxis])
@@ -56,7 +56,7 @@ def choose_places(telling: Mask) -> list[range]:
 
 
 def read_segments(source: Source, telling: Mask, beats_s: Doubles) -> list[list[Segment]]:
-    """Give, for each lead, its telling segments at the chosen places."""
+    """Read, for each lead, the segments that `telling` flags at the chosen places."""
     found: list[list[Segment]] = [[] for _ in source.recording.leads]
     for place in choose_places(telling):
         traces = source.read(place.start * SEGMENT_S, place.stop * SEGMENT_S)
