@@ -1,1 +1,1 @@
-"""Comparison of devices, or of any other groups of recordings, with the subject as the unit."""
+"""Compare devices, or any other groups of recordings, with the subject as the unit."""

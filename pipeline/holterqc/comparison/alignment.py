@@ -1,4 +1,4 @@
-"""One recording's time on another's, from the heartbeats that they share.
+"""Map one recording's time onto another's, from the heartbeats that they share.
 
 From each guess at a common moment, the beats are followed outwards, piece by piece. Any two steady rhythms of one rate
 can be followed so. A track therefore counts only if its intervals fit far better than they do some beats along.
@@ -43,18 +43,21 @@ class Status(StrEnum):
 
 class Fit(NamedTuple):
     start_s: float
-    """The recording's first sample, in seconds from the reference's."""
+    """The recording's first sample lies this many seconds after the reference's."""
     drift_ppm: float
     shared_beats: int
     in_step_share: float
-    """Of the pieces that are readable in both."""
+    """This share of the pieces that are readable in both recordings is in step."""
 
 
 @dataclass(frozen=True)
 class Alignment:
     fit: Fit
     knots_s: Doubles
-    """Rows of the recording's time and the reference's. Over days a clock wanders too far from a straight line."""
+    """The two rows hold matching times of the recording and the reference.
+
+    Over days a clock wanders too far from a straight line.
+    """
 
     def to_reference(self, times_s: Doubles) -> Doubles:
         return np.asarray(np.interp(times_s, *self.knots_s))
@@ -70,10 +73,10 @@ class _Track:
     alignment: Alignment
     own: Indices
     other: Indices
-    """The positions in each of the beats that are in step."""
+    """`own` and `other` give the positions, in each recording, of the beats that are in step."""
 
     def misfit(self, slide: int) -> Doubles:
-        """Of each interval, against the one that is `slide` beats along in the reference."""
+        """Measure how far each interval is from the one that lies `slide` beats along in the reference."""
         theirs = self.reference.intervals_s.take(self.other + slide, mode="wrap")
         return np.clip(np.abs(self.recording.intervals_s[self.own] - theirs), *_MISFIT_S)
 
@@ -85,14 +88,14 @@ class _Track:
         return all(np.nansum(gain) > least * np.sqrt(np.nansum(gain**2)) for gain in gains)
 
     def is_possible(self) -> bool:
-        """It may be one heart: in step for longer than two people are by chance, and with like intervals."""
+        """Tell whether this may be one heart: in step for longer than two people are by chance, with like intervals."""
         fit, beats = self.alignment.fit, min(len(self.recording.beats_s), len(self.reference.beats_s))
         lasting = fit.in_step_share >= _MOSTLY_IN_STEP and fit.shared_beats >= min(beats / 2, 3 * _LEAST_BEATS)
         return lasting and bool(np.mean(self.misfit(0) > _LIKE_INTERVALS_S) < 0.2)
 
 
 def align(recording: Rhythm, reference: Rhythm) -> Alignment | Status:
-    """The alignment, or why there is none."""
+    """Align a recording with its reference, or return the Status that says why that fails."""
     if min(np.isfinite(each.intervals_s).sum() for each in (recording, reference)) < _LEAST_BEATS:
         return Status.TOO_FEW_BEATS
     proven: list[Alignment] = []
@@ -113,7 +116,10 @@ def align(recording: Rhythm, reference: Rhythm) -> Alignment | Status:
 
 
 def _single(proven: list[Alignment]) -> Alignment | Status:
-    """A second fit means that a clock jumps, if the best leaves time unexplained, or else that the signal repeats."""
+    """Return the best alignment, unless a second one puts it in doubt.
+
+    A second fit means that a clock jumps, if the best leaves time unexplained, or else that the signal repeats.
+    """
     best = max(proven, key=lambda each: each.fit.shared_beats)
     if best.fit.in_step_share < _MOSTLY_IN_STEP:
         return Status.NO_SINGLE_FIT
@@ -127,7 +133,10 @@ def _single(proven: list[Alignment]) -> Alignment | Status:
 
 
 def _retrace(track: _Track) -> _Track | None:
-    """From its most distinct stretch. A guess that was a beat out can slip into the right track across a gap."""
+    """Follow a track again from its most distinct stretch.
+
+    A guess that was a beat out can slip into the right track across a gap.
+    """
     gain = np.nan_to_num(np.minimum(track.misfit(1), track.misfit(-1)) - track.misfit(0))
     k = ndimage.uniform_filter1d(gain, _LEAST_BEATS, mode="constant").argmax()
     own_s, other_s = track.recording.beats_s[track.own[k]], track.reference.beats_s[track.other[k]]
@@ -135,7 +144,7 @@ def _retrace(track: _Track) -> _Track | None:
 
 
 def _follow(recording: Rhythm, reference: Rhythm, own_s: float, other_s: float, rate: float = 1.0) -> _Track | None:
-    """Outwards from a moment in each, the nearest piece first."""
+    """Follow the shared beats outwards from a moment in each recording, the nearest piece first."""
     beats = recording.beats_s
     numbers = np.rint((beats - own_s) / _PIECE_S)
     pieces = np.split(np.arange(len(beats)), np.flatnonzero(np.diff(numbers)) + 1)

@@ -1,4 +1,4 @@
-"""The band of each group's recordings. A recorder that passes less also hides noise, so it wins a comparison."""
+"""Sum up the band of each group's recordings. A recorder that passes less also hides noise, so it wins a comparison."""
 
 import math
 import statistics
@@ -13,7 +13,7 @@ BAND_VARIABLES = tuple(variable.name for variable in BAND)
 
 
 class TypicalBand(NamedTuple):
-    """The median edges of some recordings, which are NaN if unknown, and the share that has a narrow lead."""
+    """A typical band holds some recordings' median edges, or NaN if unknown, and the share that has a narrow lead."""
 
     low_hz: float = math.nan
     high_hz: float = math.nan
@@ -31,7 +31,7 @@ class TypicalBand(NamedTuple):
 
 
 def band_of(quality: xr.Dataset) -> TypicalBand:
-    """Give the median over a recording's leads. A result of an earlier release has no band."""
+    """Give a recording's band as the median over its leads. A result of an earlier release has no band."""
     low_hz, high_hz = (_median(quality[name].values.tolist() if name in quality else ()) for name in BAND_VARIABLES)
     return TypicalBand(low_hz, high_hz, float(bool(quality.attrs.get("narrow_band"))))
 

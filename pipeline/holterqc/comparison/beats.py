@@ -1,4 +1,4 @@
-"""Which beats of two recordings are the same beat."""
+"""Find which beats of two recordings are the same beat."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ MATCH_S = 0.15
 
 
 def nearest(times: Doubles, among: Doubles) -> Indices:
-    """For each time, the position of the closest in `among`, which is sorted and not empty."""
+    """Return for each time the position of the closest in `among`, which is sorted and not empty."""
     after = np.minimum(among.searchsorted(times), len(among) - 1)
     before = np.maximum(after - 1, 0)
     return np.where(times - among[before] <= among[after] - times, before, after)
 
 
 def match_beats(first: Doubles, second: Doubles) -> tuple[Indices, Indices]:
-    """The positions in each of the beats that lie within MATCH_S: one to one, and the closest first."""
+    """Pair the beats that lie within MATCH_S, one to one and the closest first, and return their positions in each."""
     partner = np.full(len(first), -1)
     free_first, free_second = np.arange(len(first)), np.arange(len(second))
     while len(free_first) and len(free_second):

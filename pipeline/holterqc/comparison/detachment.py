@@ -1,4 +1,4 @@
-"""The time until a device comes off, as Kaplan-Meier curves and tests between them."""
+"""Describe the time until a device comes off by Kaplan-Meier curves, and test them against each other."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _SHUFFLED_UP_TO, _SHUFFLES = 200, 9999
 
 
 class WearEnd(NamedTuple):
-    """A wear that did not come off is censored at these hours."""
+    """A wear ended after these hours. If the device did not come off, the wear is censored there."""
 
     hours: float
     came_off: bool
@@ -26,7 +26,7 @@ class CurveStep(NamedTuple):
     hours: float
     still_on: float
     at_risk: int
-    """So many subjects still wore it just before."""
+    """This many subjects still wore the device just before."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,10 @@ class DetachmentTest:
 
 
 def wear_end(wear_end_s: float, duration_s: float, planned_h: float | None) -> WearEnd:
-    """Tell whether it came off, by the worklist's rule. Taking it off when the planned hours are over is not that."""
+    """Find when a wear ended, and whether the device came off by the worklist's rule.
+
+    Taking it off when the planned hours are over does not count.
+    """
     due_s = min(duration_s, planned_h * HOUR_S if planned_h else math.inf)
     came_off = wear_end_s > 0 and due_s - wear_end_s >= min(_OFF_S, max(_OFF_SHARE * due_s, _LEAST_OFF_S))
     return WearEnd(min(wear_end_s, due_s) / HOUR_S, came_off)

@@ -1,4 +1,4 @@
-"""From recordings to subjects, from subjects to groups, and the differences between groups."""
+"""Pool recordings into subjects and subjects into groups, and test the differences between groups."""
 
 import math
 from collections import Counter
@@ -16,7 +16,7 @@ from holterqc.comparison.statistics import Estimate, Values
 
 PLANNED, ANALYSABLE = "planned_share", "analysable_share"
 MEASURES = (PLANNED, ANALYSABLE, "good_share", "wear_h", "noisy_share")
-"""The first that is known is the primary measure."""
+"""The first of these that is known is the primary measure."""
 PROTOCOL = "protocol_met_share"
 COURSE_MEASURES = (ANALYSABLE, "good_share")
 ALPHA = 0.05
@@ -27,7 +27,7 @@ Quartiles = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Step:
-    """One day or hour, over the subjects who wore the recorder in it."""
+    """A step sums up one day or hour, over the subjects who wore the recorder in it."""
 
     number: int
     n_subjects: int
@@ -41,13 +41,13 @@ class Group:
     total_wear_h: float
     subjects: tuple[str, ...]
     values: dict[str, Values]
-    """By measure, one value per subject: the mean over their recordings."""
+    """Each measure has one value per subject, which is the mean over their recordings."""
     courses: dict[str, list[Step]]
     causes: dict[tuple[str, str], float]
-    """Means over the subjects."""
+    """Each cause's share of the wear time is the mean over the subjects."""
     band: TypicalBand = TypicalBand()  # noqa: RUF009
     wear_ends: dict[str, WearEnd] = field(default_factory=dict)
-    """By subject, this is the end of their first wear. A second can be on account of the first."""
+    """This maps each subject to the end of their first wear, since a second can be on account of the first."""
 
     @property
     def n_came_off(self) -> int:
@@ -65,13 +65,13 @@ class Group:
 
     @property
     def protocol(self) -> Estimate | None:
-        """The share that meets the site's requirement, if there is one. It is described, and not tested."""
+        """Give the share that meets the site's requirement, if there is one. It is described, and not tested."""
         return statistics.share_interval(self.values[PROTOCOL]) if PROTOCOL in self.values else None
 
 
 @dataclass(frozen=True)
 class Difference:
-    """`first` minus `second`."""
+    """A difference is the group `first` minus the group `second`, in one measure."""
 
     measure: str
     first: str
@@ -106,12 +106,12 @@ class Comparison:
 
     @property
     def measures(self) -> list[str]:
-        """Those of MEASURES that are known."""
+        """List those of MEASURES that are known."""
         return [measure for measure in MEASURES if measure in self.groups[0].values]
 
     @property
     def has_details(self) -> bool:
-        """False where only rows were kept, which give no good share, no courses and no causes."""
+        """Tell whether the good share, courses and causes are known. They are not where only rows were kept."""
         return "good_share" in self.measures
 
     @property
@@ -190,7 +190,7 @@ def _steps(subjects: Sequence[Sequence[Profile]], course: str) -> list[Step]:
 
 
 def shared_subjects(first: Group, second: Group) -> tuple[list[int], list[int]]:
-    """Where the subjects of both groups stand in each."""
+    """Return the positions, in each of two groups, of the subjects that are in both."""
     position = {subject: k for k, subject in enumerate(second.subjects)}
     in_first = [k for k, subject in enumerate(first.subjects) if subject in position]
     return in_first, [position[first.subjects[k]] for k in in_first]

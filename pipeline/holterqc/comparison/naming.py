@@ -1,4 +1,4 @@
-"""Lists of names in warnings."""
+"""Shorten the lists of names in warnings."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Tests that a group is no worse than another by more than a margin."""
+"""Test that a group is no worse than another by more than a margin."""
 
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -20,7 +20,7 @@ class NonInferiority:
     p: float
     p_adjusted: float
     mean_difference: float | None = None
-    """This is given where the means were tested too."""
+    """The difference of the means is given only where the means were tested too."""
 
     @property
     def shown(self) -> bool:

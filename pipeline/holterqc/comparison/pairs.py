@@ -1,4 +1,4 @@
-"""A recording against its reference, over the time that both were worn."""
+"""Compare a recording with its reference, over the time that both were worn."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +19,7 @@ ALL = "all"
 MOVEMENTS = {each.name.lower(): each for each in Movement if each != Movement.UNKNOWN}
 
 Tally = dict[str, float]
-"""Seconds and counts, which can be added up."""
+"""A tally holds seconds and counts, which can be added up."""
 
 _EPISODE_SLACK_S = 1
 _RATE_MARGIN_S = 2
@@ -27,7 +27,7 @@ _RATE_MARGIN_S = 2
 
 @dataclass(frozen=True)
 class PairMember:
-    """What a pair needs of one recording."""
+    """A member holds what a pair needs of one recording."""
 
     recording: str
     timeline: Timeline
@@ -50,19 +50,19 @@ class PairMember:
 
 
 class Side(NamedTuple):
-    """One of the two recordings. Times are the reference's."""
+    """A side is one of a pair's two recordings, in the reference's time."""
 
     grade: Indices
-    """For each piece."""
+    """There is one grade for each piece of the overlap."""
     beats_s: Doubles
     matched: Mask
     episodes: list[ReviewEpisode]
-    """Those in the time that both were worn."""
+    """Only the episodes in the time that both were worn are listed."""
     seen_by_other: list[bool]
 
 
 class Pair:
-    """The overlap, on the reference's time, cut into pieces wherever a segment of either recording begins."""
+    """Cut the overlap of two recordings, in the reference's time, into pieces wherever a segment of either begins."""
 
     def __init__(self, device: PairMember, reference: PairMember, alignment: Alignment) -> None:
         self.device, self.reference, self.alignment = device, reference, alignment
@@ -87,11 +87,11 @@ class Pair:
         self.other = self._side(grade, reference.beats_s, other, theirs, moved)
 
     def count(self, times_s: Doubles) -> Indices:
-        """How many of these sorted times lie in each piece."""
+        """Count how many of these sorted times lie in each piece."""
         return np.diff(times_s.searchsorted(self.edges_s))
 
     def tallies(self) -> dict[str, Tally]:
-        """Over ALL the shared time, and in each of MOVEMENTS."""
+        """Add up the seconds, beats and episodes over ALL the shared time, and in each of MOVEMENTS."""
         own, other, seconds = self.own, self.other, np.diff(self.edges_s)
         readable, other_readable = own.grade <= Grade.FAIR, other.grade <= Grade.FAIR
         amounts = {
@@ -117,7 +117,10 @@ class Pair:
         }
 
     def heart_rates(self) -> Doubles:
-        """Rows of the device's and the reference's, in each of its segments that is readable in both, edges and all."""
+        """Return the device's and the reference's heart rates as two rows.
+
+        There is a column for each segment of the reference that is readable in both, edges and all.
+        """
         starts = np.arange(0.0, self.edges_s[-1], SEGMENT_S)
         lost = np.maximum(self.own.grade, self.other.grade) > Grade.FAIR
         readable_s = np.append(0, np.cumsum(np.diff(self.edges_s) * ~lost))

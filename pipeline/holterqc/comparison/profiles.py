@@ -1,4 +1,4 @@
-"""The few figures of one recording that a comparison needs."""
+"""A profile holds the few figures of one recording that a comparison needs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,11 +15,14 @@ from holterqc.summarising.wear import find_wear_end
 from holterqc.variables import Grade
 
 COURSES = ("day_of_wear", "hour_of_wear", "hour_of_day")
-"""Wear counts from the first ECG. `hour_of_wear` covers the first day only."""
+"""Quality is followed along these three kinds of time.
+
+Wear counts from the first ECG, and `hour_of_wear` covers the first day only.
+"""
 
 
 class MadeBy(NamedTuple):
-    """The release and the models that made a result. A name that is unknown is empty."""
+    """Name the release and the models that made a result. A name that is unknown is empty."""
 
     version: str = ""
     segment_model: str = ""
@@ -33,15 +36,18 @@ class MadeBy(NamedTuple):
 @dataclass(frozen=True)
 class Profile:
     measures: dict[str, float]
-    """analysable_share, good_share, wear_h and noisy_share. Without any wear time both shares are 0."""
+    """The measures are analysable_share, good_share, wear_h and noisy_share.
+
+    Without any wear time both shares are 0.
+    """
     courses: dict[str, Values]
-    """For each of COURSES, seconds as (worn, analysable, good) by step."""
+    """Each of COURSES has three rows, with the worn, analysable and good seconds of each step."""
     causes: dict[tuple[str, str], float]
-    """Share of wear time by ("lost" or "fair", cause)."""
+    """This maps ("lost" or "fair", cause) to a share of the wear time."""
     made_by: MadeBy
     band: TypicalBand = TypicalBand()  # noqa: RUF009
     wear_end_s: float | None = None
-    """A row of release 0.3.0 or earlier does not give it."""
+    """A row of release 0.3.0 or earlier does not give the end of wear."""
     duration_s: float = 0
     planned_h: float | None = None
     start: str = ""
@@ -78,7 +84,7 @@ def profile_recording(quality: xr.Dataset) -> Profile:
 
 
 def profile_row(row: Mapping[str, str], made_by: MadeBy) -> Profile:
-    """Give what a row of summary.csv holds, which is no good share, no courses and no causes."""
+    """Build a profile from a row of summary.csv, which holds no good share, no courses and no causes."""
     wear_s, analysable_s = float(row["wear_s"] or 0), float(row["analysable_s"] or 0)
     measures = {
         "analysable_share": analysable_s / wear_s if wear_s else 0.0,
@@ -91,7 +97,7 @@ def profile_row(row: Mapping[str, str], made_by: MadeBy) -> Profile:
 
 
 def without_details(profile: Profile) -> Profile:
-    """As if from a row, to stand beside those that are."""
+    """Reduce a profile to what a row of summary.csv would give, so that it can be compared with those that are."""
     measures = {name: value for name, value in profile.measures.items() if name != "good_share"}
     band = TypicalBand(narrow_share=profile.band.narrow_share)
     return replace(profile, measures=measures, courses=dict.fromkeys(COURSES, np.zeros((3, 0))), causes={}, band=band)

@@ -1,4 +1,4 @@
-"""The work for one recording, as a task: its profile and, if it has a reference, its pair. It returns little."""
+"""Build one recording's profile and, if it has a reference, its pair. This runs as a task, and returns little."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,13 +25,13 @@ class PairFigures:
     fit: Fit
     offset_s: float
     clocks: str
-    """What `offset_s` compares: date_and_time, time_of_day, or elapsed where a start is unknown."""
+    """This says what `offset_s` compares: date_and_time, time_of_day, or elapsed where a start is unknown."""
     tallies: dict[str, Tally]
     rate_differences: Moments
     rate_sample: Doubles
-    """A few of the heart rates, to plot."""
+    """A few of the heart rates are kept for the plot."""
     other_references: int
-    """How many more it shares beats with. They are not used."""
+    """The recording shares beats with this many more references, which are not used."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class PairWork:
 
 
 def profile_and_pair(out: str, recording: str, work: PairWork | None) -> tuple[Profile | str, Pairing | None]:
-    """In place of the profile, why there is none."""
+    """Return a recording's profile, or the reason why it has none, and its pairing if `work` asks for one."""
     try:
         variables = (*TIMELINE_VARIABLES, *BAND_VARIABLES, *(_PAIR_VARIABLES if work else ()))
         quality = open_quality(_store(out, recording), variables, TIMELINE_COORDINATES)
@@ -64,7 +64,7 @@ def _store(out: str, recording: str) -> str:
 
 
 def _pair_up(out: str, device: PairMember, work: PairWork) -> Pairing:
-    """With the reference that shares the most beats."""
+    """Pair a recording with the reference that shares the most beats with it."""
     best: Pair | None = None
     failures = []
     for name in work.references:

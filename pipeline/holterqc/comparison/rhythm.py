@@ -1,4 +1,4 @@
-"""The beats that an alignment may rest on, and the search for matching rhythm in two recordings."""
+"""Choose the beats that an alignment may rest on, and search two recordings for matching rhythm."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,9 +22,9 @@ _TYPICAL_DEVIATION_S = 0.03
 @dataclass(frozen=True)
 class Rhythm:
     beats_s: Doubles
-    """Those in readable segments: the others are guesses."""
+    """Only the beats in readable segments are kept, since the others are guesses."""
     readable: Mask
-    """For each segment."""
+    """This says whether each segment can be read."""
 
     @classmethod
     def where_readable(cls, beats_s: Doubles, readable: Mask) -> Self:
@@ -35,12 +35,12 @@ class Rhythm:
 
     @cached_property
     def intervals_s(self) -> Doubles:
-        """From each beat to the next; NaN across what cannot be read, and after the last."""
+        """Give the time from each beat to the next, with NaN across what cannot be read and after the last."""
         intervals = np.diff(self.beats_s, append=np.inf)
         return np.where(intervals <= _LONGEST_INTERVAL_S, intervals, np.nan)
 
     def rr_deviation(self) -> Floats:
-        """How each interval departs from those around it, from -1 to 1, on a grid of time.
+        """Measure how each interval departs from those around it, from -1 to 1, on a grid of time.
 
         Along time, a missed beat spoils one moment; along the count of beats it would shift all that follow.
         """
@@ -58,7 +58,7 @@ def _at(segments: Mask, times_s: Doubles) -> Mask:
 
 
 def matching_moments(recording: Rhythm, reference: Rhythm) -> Iterator[tuple[float, float]]:
-    """Guesses at a moment in the recording and the same in the reference, one for each probe of the shorter."""
+    """Guess times at which the recording and the reference show one moment, once for each probe of the shorter."""
     own, other = recording.rr_deviation(), reference.rr_deviation()
     if len(own) <= len(other):
         yield from _best_fits(own, other)

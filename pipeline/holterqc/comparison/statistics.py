@@ -1,4 +1,4 @@
-"""Effect sizes with their intervals, rank tests, and the correction for making several."""
+"""Compute effect sizes with their intervals, rank tests, and the correction for making several tests."""
 
 import math
 from collections.abc import Sequence
@@ -26,11 +26,11 @@ class Estimate:
     low: float
     high: float
     confidence: float = CONFIDENCE_LEVEL
-    """Less than CONFIDENCE_LEVEL where there are too few subjects for any interval to reach it."""
+    """The confidence is under CONFIDENCE_LEVEL where there are too few subjects for any interval to reach that."""
 
 
 class Moments(NamedTuple):
-    """All that limits of agreement need of many differences."""
+    """These sums over many differences are all that limits of agreement need."""
 
     n: int
     total: float
@@ -56,13 +56,13 @@ class Moments(NamedTuple):
 class Limits(NamedTuple):
     n_subjects: int
     bias: Estimate
-    """Its interval is NaN for one subject."""
+    """The interval of the bias is NaN for one subject."""
     low: float
     high: float
 
 
 def share_interval(values: Values) -> Estimate:
-    """The mean of values from 0 to 1 with Wilson's interval, which errs on the wide side for values in between."""
+    """Give the mean of values from 0 to 1, with Wilson's interval. That errs on the wide side for values in between."""
     n, mean = len(values), float(values.mean())
     centre = (mean + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
     half = _Z * math.sqrt(mean * (1 - mean) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
@@ -70,7 +70,7 @@ def share_interval(values: Values) -> Estimate:
 
 
 def share_difference(first: Values, second: Values, paired: bool) -> Estimate:
-    """First minus second, with Newcombe's interval from the two Wilson intervals."""
+    """Give the first share minus the second, with Newcombe's interval from the two Wilson intervals."""
     a, b = share_interval(first), share_interval(second)
     varied = np.ptp(first) > 0 and np.ptp(second) > 0
     correlation = 0.0
@@ -90,7 +90,7 @@ def share_difference(first: Values, second: Values, paired: bool) -> Estimate:
 
 
 def median_shift(first: Values, second: Values, paired: bool) -> Estimate:
-    """First minus second: the Hodges-Lehmann estimate, with the interval that goes with the rank test."""
+    """Give the Hodges-Lehmann estimate of first minus second, with the interval that goes with the rank test."""
     if paired:  # the averages of every two differences, each with itself too
         rows = columns = np.sort(first - second) / 2
         skipped = np.arange(len(rows))
@@ -126,7 +126,7 @@ def higher_mean_test(first: Values, second: Values, paired: bool) -> float:
 
 
 def signed_rank_test(differences: Values, one_sided: bool = False) -> float:
-    """Wilcoxon's p. One-sided, a small p says that the differences lie above 0."""
+    """Give the p of Wilcoxon's signed-rank test. One-sided, a small p says that the differences lie above 0."""
     differences = np.round(differences, _DIGITS)
     differences = differences[differences != 0]
     if len(differences) > _ENUMERATED_UP_TO:
@@ -139,7 +139,9 @@ def signed_rank_test(differences: Values, one_sided: bool = False) -> float:
 
 
 def limits_of_agreement(subjects: Sequence[Moments]) -> Limits | None:
-    """Bland and Altman's, for many differences from each subject. Every subject weighs the same.
+    """Give Bland and Altman's limits of agreement, for many differences from each subject.
+
+    Every subject weighs the same.
 
     The variance of one difference is that of the subjects' means, plus the part of the variance within a subject that
     those means do not already hold.
@@ -155,7 +157,7 @@ def limits_of_agreement(subjects: Sequence[Moments]) -> Limits | None:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's adjustment, which holds the chance of any false finding among these at the chosen level."""
+    """Adjust p-values by Holm's method, which holds the chance of any false finding among them at the chosen level."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
@@ -163,7 +165,9 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def _ranked_sums(rows: Values, columns: Values, skipped: NDArray[np.int64], ranks: NDArray[np.int64]) -> Values:
-    """Order statistics of `rows[i] + columns[j]` over j >= `skipped[i]`, with `columns` sorted.
+    """Find the sums of these ranks among `rows[i] + columns[j]`, over j >= `skipped[i]` and with `columns` sorted.
+
+    This uses bisection, since thousands of subjects make too many sums to hold.
 
     By bisection, since thousands of subjects make too many sums to hold.
     """
@@ -178,7 +182,7 @@ def _ranked_sums(rows: Values, columns: Values, skipped: NDArray[np.int64], rank
 
 @cache
 def _critical_rank(n: int, m: int | None) -> tuple[int, float]:
-    """How many sums lie outside the interval at each end, and its confidence. `m` is None for n pairs."""
+    """Return how many sums lie outside the interval at each end, and its confidence. `m` is None for n pairs."""
     tail = (1 - CONFIDENCE_LEVEL) / 2
     if max(n, m or 0) <= _EXACT_UP_TO or (m is not None and min(n, m) <= 3):
         cumulative = np.cumsum(_null_distribution(n, m))
@@ -192,7 +196,7 @@ def _critical_rank(n: int, m: int | None) -> tuple[int, float]:
 
 
 def _null_distribution(n: int, m: int | None) -> Values:
-    """Chances of each value of the signed-rank or Mann-Whitney statistic, from its generating polynomial."""
+    """Give the chance of each value of the signed-rank or Mann-Whitney statistic, from its generating polynomial."""
     ways = np.zeros(n * (n + 1) // 2 + 1 if m is None else n * m + 1, object)  # exact integers
     ways[0] = 1
     if m is None:

@@ -1,4 +1,4 @@
-"""A comparison of the results that are stored in an output folder."""
+"""Compare the results that are stored in an output folder."""
 
 import operator
 from collections import Counter
@@ -32,28 +32,31 @@ _RATES_PLOTTED = 3000
 _MANY_SUBJECTS = 40
 
 RunTasks = Callable[[Sequence[Callable[[], Any]]], Iterable[Any]]
-"""Gives the results in the order of the tasks."""
+"""Such a function runs tasks, and gives the results in the order of the tasks."""
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The group that the others are held against. If they are paired, they were worn together with it."""
+    """The reference is the group that the others are held against.
+
+    If they are paired, they were worn together with it.
+    """
 
     group: str
     on_pair: Callable[[Pair], None] = lambda pair: None
-    """Called by the task that holds the pair, which may be on another machine."""
+    """This is called by the task that holds the pair, which may be on another machine."""
 
 
 @dataclass(frozen=True)
 class Study:
     by: str
     subject: str | None
-    """The column that names the unit of analysis; None if each recording is its own."""
+    """This column names the unit of analysis. It is None if each recording is its own."""
     comparison: Comparison
     warnings: list[str]
-    """Those of the comparison too."""
+    """The warnings include those of the comparison."""
     unreadable: int
-    """Recordings that were left out because their stored result could not be read."""
+    """This many recordings were left out because their stored result could not be read."""
     together: Together | None
     non_inferiority: list[NonInferiority]
     """These tests are of whole recordings."""
@@ -172,7 +175,7 @@ def _warn_of_plans(rows: Sequence[Row], by: str) -> list[str]:
 
 
 def _plan_pairs(members: Sequence[tuple[str, str, str]], reference: Reference) -> dict[str, PairWork]:
-    """For each (recording, group, subject) that is not a reference."""
+    """Plan the pairing of each (recording, group, subject) that is not a reference."""
     references: dict[str, list[str]] = {}
     for name, group, subject in members:
         if group == reference.group:

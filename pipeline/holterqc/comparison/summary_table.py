@@ -1,4 +1,4 @@
-"""The rows of an output folder's summary.csv, and the columns and values that a user names in it."""
+"""Read the rows of an output folder's summary.csv, and find the columns and values that a user names."""
 
 import difflib
 from collections import Counter

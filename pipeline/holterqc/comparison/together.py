@@ -1,4 +1,4 @@
-"""From pairs to subjects, and from subjects to what is found of each device against the reference."""
+"""Pool pairs into subjects, and test each device against the reference that was worn with it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ SHARES = {
         "beats_invented_both_readable",
     ),
 }
-"""Each is the first amount over the sum of the others."""
+"""Each share is its first amount over the sum of the others."""
 TESTED = (ANALYSABLE, "good_share")
 WHY_NOT = {
     Status.NO_SHARED_BEATS: "no heartbeats are shared with the reference, so check the subject in the manifest",
@@ -47,7 +47,7 @@ _LEAST_SHARED_S = 60
 
 @dataclass(frozen=True)
 class DeviceRecording:
-    """A recording that is not a reference."""
+    """A device recording is any recording that is not a reference."""
 
     recording: str
     group: str
@@ -59,7 +59,7 @@ class DeviceRecording:
 class Subject:
     name: str
     figures: dict[str, Tally]
-    """By movement, where there is a minute of it: the sums over the subject's pairs, and the SHARES that they give."""
+    """Each movement with a minute of time has the sums over the subject's pairs, and the SHARES that they give."""
     rate_differences: Moments
 
 
@@ -71,7 +71,7 @@ class Device:
     rate_sample: Values
 
     def values(self, measure: str, movement: str = ALL) -> Values:
-        """One for each subject that has it."""
+        """Give a measure's value for each subject that has it."""
         found = (subject.figures.get(movement, {}).get(measure) for subject in self.subjects)
         return np.array([value for value in found if value is not None])
 
@@ -85,15 +85,18 @@ class Together:
     reference: str
     device_recordings: list[DeviceRecording]
     devices: list[Device]
-    """Those with an aligned recording."""
+    """Only the devices with an aligned recording are listed."""
     differences: dict[tuple[str, str, str], Difference]
-    """Device minus reference, by device, measure and movement."""
+    """Each difference is the device minus the reference, keyed by device, measure and movement."""
     non_inferiority: list[NonInferiority]
     warnings: list[str]
 
 
 def compare_together(reference: str, device_recordings: list[DeviceRecording], margin: float | None) -> Together:
-    """`margin` is a share. The tests of the primary measure over all shared time are one family, the rest another."""
+    """Test each device against the reference, and for non-inferiority if a `margin` is given as a share.
+
+    The tests of the primary measure over all shared time are corrected as one family, and the rest as another.
+    """
     nested: dict[str, dict[str, list[PairFigures]]] = {}
     for each in device_recordings:
         if each.pairing.figures:
