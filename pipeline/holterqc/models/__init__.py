@@ -1,4 +1,4 @@
-"""The files of the shipped models."""
+"""This folder holds the files of the shipped models."""
 
 from pathlib import Path
 
