@@ -1,4 +1,4 @@
-"""What local threads and a remote cluster have in common: the interface, and the limit on waiting tasks."""
+"""Local threads and a remote cluster share this interface, and its limit on waiting tasks."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -10,7 +10,7 @@ from holterqc_storage.errors import HolterQCError
 Part = TypeVar("Part")
 Whole = TypeVar("Whole")
 MakeCheck = Callable[[], Callable[[], None]]
-"""Gives a task that raises on a worker that is unfit."""
+"""Such a function gives a task that raises on a worker that is unfit."""
 
 _BACKLOG_PER_SLOT = 4
 
@@ -24,11 +24,11 @@ class WorkerError(OSError):
 
 
 class Cluster(ABC):
-    """Shared by the threads that each drive one recording."""
+    """A cluster runs tasks, and is shared by the threads that each drive one recording."""
 
     def __init__(self, slots: int) -> None:
         self.slots = slots
-        """How many tasks run at once."""
+        """This many tasks run at once."""
         self._backlog = 0
         self._changed = threading.Condition()
         self._lost: str | None = None
@@ -41,7 +41,7 @@ class Cluster(ABC):
     ) -> Whole:
         """Run the tasks, then `join` as a task on their results, in order. `join` may empty the list.
 
-        Waits its turn while earlier calls have plenty left to do, so long recordings overlap only at their ends.
+        A call waits while earlier calls have plenty left to do, so long recordings overlap only at their ends.
         """
         left = len(tasks)
         with self._changed:
@@ -71,7 +71,7 @@ class Cluster(ABC):
         """Raise if a worker in another process is unfit. One that joins later gets no tasks, and a remark."""
 
     def expect_many_small_tasks(self, prepare: Callable[[], object]) -> None:  # noqa: B027
-        """They can be pickled. `prepare` loads what they need in any process that is started for them."""
+        """Get ready for many small tasks that can be pickled. `prepare` loads what they need in any new process."""
 
     @abstractmethod
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""Reaching a Dask scheduler, with or without TLS."""
+"""Connect to a Dask scheduler, with or without TLS."""
 
 import warnings
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from distributed import Client, Security
 
 Tls = tuple[str, str, str]
-"""The paths of the CA file, the certificate and the key."""
+"""TLS needs the paths of the CA file, the certificate and the key."""
 
 CONNECT_TIMEOUT_S = 10
 
@@ -28,7 +28,7 @@ def connect(address: str, tls: Tls | None) -> "Client":
 
 
 def _security_for(address: str, tls: Tls | None) -> "Security":
-    """Refuses a bad address or key now: a Client that fails on one takes 20 s to give up."""
+    """Load the TLS settings, and refuse a bad address or key now. A Client that fails on one takes 20 s to give up."""
     from distributed import Security
     from distributed.comm.addressing import get_address_host_port, parse_address
 

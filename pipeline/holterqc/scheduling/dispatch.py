@@ -1,4 +1,4 @@
-"""Keeping enough recordings in flight to feed the workers, and no more."""
+"""Keep enough recordings in flight to feed the workers, and no more."""
 
 import contextvars
 import threading
@@ -15,7 +15,7 @@ def dispatch(
 ) -> None:
     """Give each call a thread, a bounded number at a time. The threads mostly wait for the workers.
 
-    Returns when all have ended, or without waiting for them once `until` is set. Raises what the first to fail raised.
+    Return when all have ended, or without waiting for them once `until` is set. Raise what the first to fail raised.
     """
     calls = iter(calls)
     running: set[threading.Thread] = set()

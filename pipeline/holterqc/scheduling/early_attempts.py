@@ -1,4 +1,4 @@
-"""First attempts made in the background, while whatever is to run the jobs is still starting."""
+"""Make first attempts in the background, while whatever is to run the jobs is still starting."""
 
 import threading
 from collections.abc import Callable, Iterable
@@ -33,7 +33,7 @@ class EarlyAttempts(Generic[Job, Outcome]):
             self._thread.join()
 
     def take_outcome(self, job: Job) -> Outcome | None:
-        """Waits for the job's early attempt. None if it had none, or its outcome was taken before."""
+        """Wait for a job's early attempt and return its outcome, or None if it had none or that was taken before."""
         outcome = self._outcomes.pop(id(job), None)
         return outcome.result() if outcome else None
 

@@ -1,4 +1,4 @@
-"""Tasks on this machine."""
+"""Run tasks on this machine."""
 
 import contextlib
 import functools
@@ -14,7 +14,7 @@ from holterqc.scheduling.local_processes import processes_that_fit, start_proces
 
 
 class LocalThreads(Cluster):
-    """Dask's local scheduler over one pool of threads. The kernels release the GIL.
+    """Run tasks with Dask's local scheduler over one pool of threads. The kernels release the GIL.
 
     For many small tasks it starts processes, and goes over to them when they are ready.
     """

@@ -1,4 +1,4 @@
-"""Tasks on an existing `distributed` cluster."""
+"""Run tasks on an existing `distributed` cluster."""
 
 import itertools
 import threading
@@ -19,10 +19,16 @@ if TYPE_CHECKING:
 
 
 class RemoteCluster(Cluster):
-    """A `distributed` cluster that someone else runs. Workers may come and go; Dask repeats a lost worker's tasks."""
+    """Use a `distributed` cluster that someone else runs.
+
+    Workers may come and go; Dask repeats a lost worker's tasks.
+    """
 
     def __init__(self, address: str, patience_s: float, tls: Tls | None = None) -> None:
-        """`patience_s` is how long the cluster may have no worker. Tasks wait until `check_workers` is called."""
+        """Connect to the scheduler, which may have no worker for up to `patience_s`.
+
+        Tasks wait until `check_workers` is called.
+        """
         super().__init__(1)
         self._name = f"The Dask scheduler at {address}"
         self._patience_s = patience_s
@@ -84,7 +90,10 @@ class RemoteCluster(Cluster):
         )
 
     def _wait(self, submit: Callable[[list[str]], list["Future[Any]"]]) -> Any:
-        """The result of the last future. `submit` is given the workers that its tasks may run on."""
+        """Submit tasks, and wait for the result of the last.
+
+        `submit` is given the workers that its tasks may run on.
+        """
         from distributed import KilledWorker
 
         futures: list[Future[Any]] = []
@@ -133,7 +142,7 @@ class RemoteCluster(Cluster):
             self.slots = slots
 
     def _find_fit_workers(self) -> int:
-        """Returns how many threads they have."""
+        """Check any new workers, and return how many threads the fit ones have."""
         threads: dict[str, int] = self._client.nthreads()
         if checks := self._checks:
             if faults := checks.update(threads):

@@ -1,4 +1,4 @@
-"""What happens around a task on a remote worker."""
+"""Check the release before a task runs on a remote worker, and make its errors safe to send back."""
 
 import functools
 import traceback
@@ -13,13 +13,13 @@ from holterqc_storage import version
 
 
 class RemoteTask:
-    """A task as it travels to a worker."""
+    """Wrap a task for its way to a worker."""
 
     def __init__(self, task: Callable[..., Any]) -> None:
         self._task, self._version, self._token = task, version.__version__, uuid.uuid4().hex
 
     def __dask_tokenize__(self) -> str:
-        """Spares Dask from hashing every task's recording and models, which was most of a run's own CPU time."""
+        """Give a random token, since hashing every task's recording and models was most of a run's own CPU time."""
         return self._token
 
     def run(self, *parts: Any) -> Any:

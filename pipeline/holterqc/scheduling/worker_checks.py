@@ -1,4 +1,4 @@
-"""Which workers of a remote cluster may be given tasks. Each is checked once, whenever it joins."""
+"""Decide which workers of a remote cluster may be given tasks. Each is checked once, whenever it joins."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
@@ -20,10 +20,10 @@ class WorkerChecks:
     def __init__(self, client: "Client", make_check: MakeCheck) -> None:
         self._client, self._make_check = client, make_check
         self.faults: dict[str, str] = {}
-        """By address, for each worker that is there; empty for a fit one."""
+        """This maps the address of each present worker to its fault, which is empty for a fit one."""
 
     def update(self, workers: Collection[str]) -> str:
-        """Check those that are new. Returns a sentence for each fault found in them."""
+        """Check the workers that are new, and return a sentence for each fault found in them."""
         found = {}
         if new := [worker for worker in workers if worker not in self.faults]:
             with ThreadPoolExecutor(_CHECKS_AT_ONCE) as pool:
