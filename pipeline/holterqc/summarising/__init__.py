@@ -1,1 +1,1 @@
-"""Third stage: what needs the whole recording. Wear time, the verdict, and the grades read along time."""
+"""The third stage finds what needs the whole recording, such as wear time, the verdict, and grades along time."""

@@ -1,4 +1,4 @@
-"""The verdict and the other figures of a recording, with one sentence that says why."""
+"""Give the verdict and the other figures of a recording, with one sentence that says why."""
 
 from collections.abc import Collection
 
@@ -46,7 +46,9 @@ _SIGNS |= dict(zip(DEFAULT_FEATURES, _SIGNS.values(), strict=False))
 def summarise(
     quality: xr.Dataset, model: VerdictModel, doubt: str = "", flat_by_swap: Collection[str] = ()
 ) -> dict[str, object]:
-    """`doubt` says why the file may have been misread. Nothing is called clean then.
+    """Return the verdict and the other figures as attributes of a quality Dataset.
+
+    `doubt` says why the file may have been misread. Nothing is called clean then.
 
     Leads that are `flat_by_swap` are not named as dead, but count in the verdict as their grades say.
     """

@@ -1,4 +1,4 @@
-"""What people decide, as types. The log keeps each as its kind and a JSON object."""
+"""These types hold what people decide. The log keeps each as its kind and a JSON object."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -16,17 +16,17 @@ Span = tuple[float, float, int]
 
 
 class SeenLead(NamedTuple):
-    """These tell one lead's samples from others. A field is None where an earlier release did not keep it."""
+    """These fields tell one lead's samples from others. Each is None where an earlier release did not keep it."""
 
     scale: str | None = None
     opening: int | None = None
-    """This is a checksum of its first seconds."""
+    """This checksum covers the lead's first seconds."""
     minutes: int | None = None
-    """This is a checksum of its peak counts, in the part's `minutes`."""
+    """This checksum covers the lead's peak counts, in the part's `minutes`."""
 
 
 class SeenPart(NamedTuple):
-    """This describes a source as it lay in the recording when a person looked at it."""
+    """A seen part describes a source as it lay in the recording when a person looked at it."""
 
     key: str
     """This is the source's key. It is empty for a file on its own, which has the key of the decision's owner."""
@@ -45,11 +45,11 @@ class Decision:
     who: str = ""
     at: str = ""
     owner: str = ""
-    """This is the key of the recording that it was made on, or has passed to."""
+    """This is the key of the recording that the decision was made on, or has passed to."""
 
     @property
     def what(self) -> dict[str, Any]:
-        """Give all that the log keeps in its column of this name."""
+        """Give the fields that the log keeps in its column `what`."""
         return {name: value for name, value in asdict(self).items() if name not in _NOT_IN_WHAT and value is not None}
 
     def as_entry(self) -> Entry:
@@ -90,7 +90,7 @@ class Grading(AboutSamples):
     grade: int
     purpose: str = CORRECTION
     noise: float | None = None
-    """For a label, this is what the model gave."""
+    """A label keeps the noise score that the model gave."""
 
     @property
     def extent_s(self) -> tuple[float, float]:
@@ -140,7 +140,7 @@ def decision_of(entry: Entry) -> Decision:
 
 
 def is_work(decision: Decision) -> bool:
-    """Tell whether it is work on its recording, which labelling a segment is not."""
+    """Tell whether a decision counts as work on its recording, which labelling a segment does not."""
     return not isinstance(decision, Grading) or decision.purpose == CORRECTION
 
 

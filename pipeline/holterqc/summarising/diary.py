@@ -1,4 +1,4 @@
-"""A diary's entries, placed in a recording. One that could be at two moments is reported, and never guessed."""
+"""Place a diary's entries in a recording. One that could be at two moments is reported, and never guessed."""
 
 import contextlib
 import datetime as dt
@@ -16,7 +16,7 @@ from holterqc_storage.tables.file_matching import BY_ID
 from holterqc_storage.tables.typed_times import may_give_a_date, possible_moments
 
 DIARY = "diary"
-"""The kind of event."""
+"""A diary's entry is an event of this kind."""
 RECORDERS_CLOCK = "Times are by the recorder's clock."
 NO_CLOCK = "The time of day is unknown, so times count from the start, as hours:minutes:seconds."
 
@@ -28,7 +28,7 @@ _WITHHELD = (
 )
 _WHOLE_DATE = re.compile(r"\d+([./-])\d+\1\d+")
 _ANY_DATE = dt.date(2000, 1, 1)
-"""Its year has a 29 February."""
+"""This date stands in for an unknown one. It is in a leap year, so that 29 February can be read."""
 _WEEKS_BEYOND_ANY_RECORDING = dt.timedelta(weeks=18)
 
 
@@ -43,13 +43,13 @@ class PlacedDiary(NamedTuple):
     events: list[Event]
     unplaced: list[UnplacedEntry]
     notes: list[str]
-    """These reach tables and logs, so they never hold an entry's words."""
+    """The notes reach tables and logs, so they never hold an entry's words."""
 
 
 def place_rows(
     recording: Recording, rows: Sequence[Sequence[str]], time_zone: str, late: Sequence[Sequence[str]] = ()
 ) -> PlacedDiary:
-    """Place rows that have their file, time and text as typed. The `late` ones came after it was first screened."""
+    """Place a diary's rows of file, time and text. The `late` ones came after the recording was first screened."""
     clock, duration_s, diary = recording.clock, float(recording.duration_s), PlacedDiary([], [], [])
     for name, typed, text in rows:
         try:
@@ -135,7 +135,10 @@ def _place(clock: Clock, duration_s: float, typed: str, time_zone: str) -> float
 
 
 def _may_be_of_another_wear(clock: Clock, duration_s: float, typed: str, time_zone: str) -> bool:
-    """Tell whether it has a date that is not shown to lie in the recording. The next patient can have the same name."""
+    """Tell whether an entry has a date that is not shown to lie in the recording.
+
+    The next patient can have the same name.
+    """
     with contextlib.suppress(InputError):
         if _moments(clock, duration_s, typed, time_zone):
             return False
@@ -145,7 +148,7 @@ def _may_be_of_another_wear(clock: Clock, duration_s: float, typed: str, time_zo
 
 
 def _is_dated_soon_after(clock: Clock, duration_s: float, typed: str, time_zone: str) -> bool:
-    """Tell whether its date is one of the next weeks, in which the next patient may wear the recorder."""
+    """Tell whether an entry is dated in the next weeks, in which the next patient may wear the recorder."""
     if not (clock.date and clock.time is not None and clock.date.year < dt.MAXYEAR):
         return False
     after = dt.datetime.combine(clock.date, clock.time) + dt.timedelta(seconds=duration_s + DAY_S)
@@ -156,7 +159,10 @@ def _is_dated_soon_after(clock: Clock, duration_s: float, typed: str, time_zone:
 
 
 def _elapsed(start: dt.datetime, moment: dt.datetime, zone: dt.tzinfo | None) -> Iterator[float]:
-    """Two in the hour that a change of clocks repeats or skips."""
+    """Yield the seconds from the start to a moment.
+
+    They differ in the hour that a change of clocks repeats or skips.
+    """
     if zone:
         for fold in (0, 1):
             yield moment.replace(tzinfo=moment.tzinfo or zone, fold=fold).timestamp() - start.timestamp()

@@ -24,12 +24,12 @@ from holterqc_storage.recording import Source, Trace
 
 _Excerpt = tuple[Fraction, Doubles]
 Analyse = Callable[[Doubles, Fraction], dict[str, NDArray[Any]]]
-"""Gives `grade`, `beat_s` and `beat_confidence` for one uncalibrated lead at a rate."""
+"""Such a function gives `grade`, `beat_s` and `beat_confidence` for one uncalibrated lead at a rate."""
 
 
 @dataclass(frozen=True)
 class _Ordinary:
-    """The bounds of a `Beat`, in seconds."""
+    """The timing of an ordinary `Beat` lies within these bounds, in seconds."""
 
     interval_s: tuple[float, float]
     qrs_s: tuple[float, float]
@@ -69,11 +69,11 @@ _SAME_BEAT_S = 0.09
 class Doubts:
     notes: tuple[str, ...] = ()
     reason: str = ""
-    """Why the recording cannot be called clean, if it cannot."""
+    """This says why the recording cannot be called clean, if it cannot."""
 
 
 def find_doubts(source: Source, quality: xr.Dataset, analyse: Analyse) -> Doubts:
-    """Changes no grade and no episode."""
+    """Find the doubts about a file's rate and its choice of channels. No grade and no episode is changed."""
     found = []
     if not _has_usual_rate(quality) and (note := _doubt_rate(source, quality, analyse)):
         found.append(Doubts((note,), "The sampling rate is in doubt, and with it every grade and time"))
@@ -127,7 +127,7 @@ def _leads_beat_apart(source: Source, quality: xr.Dataset, analyse: Analyse) -> 
 
 
 def _has_usual_rate(quality: xr.Dataset) -> bool:
-    """Spares nearly every recording the second look."""
+    """Tell whether the recording is mostly readable at a usual heart rate, which spares nearly all a second look."""
     best, beat_s = quality.variables["grade"].values.min(axis=1), quality.variables["beat_s"].values
     if len(beat_s) < 2 or np.sum(best <= Grade.FAIR) < _MOSTLY * np.sum(best < Grade.ABSENT):
         return False
@@ -152,7 +152,7 @@ def _doubt_rate(source: Source, quality: xr.Dataset, analyse: Analyse) -> str | 
 
 
 def _places(source: Source, quality: xr.Dataset) -> Iterator[list[_Excerpt]]:
-    """The least noisy leads, at places spread over the time that has a signal."""
+    """Yield excerpts of the least noisy leads, at places spread over the time that has a signal."""
     live = np.flatnonzero(np.isfinite(quality.variables["kurtosis"].values).any(axis=1))
     places = min(max(len(live) * SEGMENT_S // (2 * _PROBE_S), 1), _PLACES, len(live))
     positions = np.argsort(quality.variables["noise"].values.mean(axis=0), kind="stable")[:_LEADS]
@@ -169,7 +169,7 @@ def _filled(trace: Trace) -> Doubles:
 
 
 def _ordinary_at(leads: list[_Excerpt], analyse: Analyse) -> tuple[Fraction, Fraction, Beat] | None:
-    """The nearest factor that makes a lead ordinary, with that lead's stated rate and its beat."""
+    """Find the nearest factor on the rate that makes a lead ordinary, with that lead's stated rate and its beat."""
     for factor, ordinary in _ORDINARY.items():
         beats = [(fs, beat) for fs, values in leads if (beat := _beat_at(values, fs * factor, analyse))]
         # One lead can mislead: a pacemaker's spike passes for a narrow QRS, and a slurred one for a wide QRS.
@@ -181,7 +181,7 @@ def _ordinary_at(leads: list[_Excerpt], analyse: Analyse) -> tuple[Fraction, Fra
 
 
 def _beat_at(values: Doubles, fs: Fraction, analyse: Analyse) -> Beat | None:
-    """None unless, at this rate, the excerpt is readable and its beats are alike."""
+    """Return an excerpt's typical beat at this rate, or None unless it is readable and its beats are alike."""
     values = values[: int(_PROBE_S * fs)]
     if not MIN_RATE_HZ <= fs <= MAX_RATE_HZ or len(values) < fs * SEGMENT_S / 2:
         return None
@@ -191,7 +191,9 @@ def _beat_at(values: Doubles, fs: Fraction, analyse: Analyse) -> Beat | None:
 
 
 def _shows_qrs(quality: xr.Dataset, lead: int) -> bool:
-    """Blood pressure and pulse waves beat too, and can be graded readable, but have nothing as steep.
+    """Tell whether a lead shows QRS complexes.
+
+    Blood pressure and pulse waves beat too, and can be graded readable, but have nothing as steep.
 
     Chest vibration is steep, and passes for a ventricular rhythm. So beside episodes, ordinary beats must show.
     """

@@ -1,4 +1,4 @@
-"""The review episodes of a recording: the parts that its blocks marked, joined and ranked."""
+"""Join the parts that a recording's blocks marked into its review episodes, and rank them."""
 
 import math
 from collections.abc import Iterator
@@ -69,7 +69,10 @@ def _joined(parts: Parts) -> tuple[float, float, int, float, int, float, float]:
 
 
 def _gravity(episode: np.void) -> float:
-    """Up to 1. Longer is graver, up to the 30 s from which VT is called sustained, and so is faster."""
+    """Rate how grave an episode is, up to 1.
+
+    Longer is graver, up to the 30 s from which VT is called sustained, and so is faster.
+    """
     log_seconds = math.log(episode["stop_s"] - episode["start_s"])
     if episode["reason"] == Suspicion.PAUSE:
         return float(np.interp(log_seconds, np.log([3, 12]), [0.35, 1]))

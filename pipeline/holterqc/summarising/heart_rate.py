@@ -1,4 +1,4 @@
-"""The lowest, mean and highest heart rate, from trusted beats."""
+"""Find the lowest, mean and highest heart rate, from trusted beats."""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ _LEAST_SHARE_OF_A_MINUTE = 0.8
 _PLAINLY_FASTER, _NO_FASTER = 1.1, 1.03
 """The seconds outside the counted minutes can lift the mean a little over the highest of them."""
 _FIBRILLATION_RATE = 300
-"""Stands in for the rate of a run that has none."""
+"""This rate stands in for that of a run that has none."""
 
 
 def heart_rate_figures(timeline: Timeline, repeating_rate: Floats | None = None) -> dict[str, float]:
@@ -66,7 +66,10 @@ def note_uncounted(figures: Mapping[str, float]) -> list[str]:
 
 
 def _seeming_rates(timeline: Timeline, repeating_rate: Floats | None) -> Doubles:
-    """Estimate the minute from each segment on, by all beats and by the marked runs. It is 0 unless all is readable."""
+    """Estimate the rate in the minute from each segment on, by all beats and by the marked runs.
+
+    It is 0 unless all of the minute is readable.
+    """
     assert timeline.beats_s is not None
     rates = np.diff(timeline.beats_s.searchsorted(timeline.edges_s)) * MINUTE_S / SEGMENT_S
     for run in (each for each in timeline.review_episodes if each.reason == Suspicion.VENTRICULAR):
@@ -79,7 +82,7 @@ def _seeming_rates(timeline: Timeline, repeating_rate: Floats | None) -> Doubles
 
 
 def _counted_intervals(timeline: Timeline) -> Mask:
-    """Those between two trusted beats, in readable time."""
+    """Flag the intervals that lie between two trusted beats, in readable time."""
     assert timeline.beats_s is not None
     beats, trusted = timeline.beats_s, ~timeline.doubtful_beats
     lost_s = np.append(0, np.cumsum(timeline.lengths_s * (timeline.combined > Grade.FAIR)))

@@ -1,4 +1,4 @@
-"""Rest, light and vigorous movement, from `activity`. docs/reference/movement.md says what the limits rest on.
+"""Class `activity` as rest, light or vigorous movement. docs/reference/movement.md says what the limits rest on.
 
 `activity` is the mean amplitude deviation (MAD) of a segment: how far the length of the acceleration vector lies from
 its own mean, on average, in g. Gravity is in that mean, and so drops out.
@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 LIGHT_FROM_G = 0.04773
-"""Between sedentary and walking, for an ECG patch on the chest: Luckhurst, Hughes and Shelley, 2024."""
+"""Walking begins here, for an ECG patch on the chest (Luckhurst, Hughes and Shelley, 2024)."""
 VIGOROUS_FROM_G = 0.414
-"""6 MET in walking and running, at the hip: Vähä-Ypyä et al., 2015."""
+"""This is 6 MET in walking and running, measured at the hip (Vähä-Ypyä et al., 2015)."""
 
 
 class Movement(IntEnum):
@@ -23,7 +23,7 @@ class Movement(IntEnum):
 
 
 def classify_movement(activity: ArrayLike) -> NDArray[np.int8]:
-    """The Movement of each value; UNKNOWN for NaN."""
+    """Return the Movement of each value, which is UNKNOWN for NaN."""
     values = np.asarray(activity, np.float32)
     classes = np.digitize(values, np.array([LIGHT_FROM_G, VIGOROUS_FROM_G], np.float32))
     return np.where(np.isnan(values), Movement.UNKNOWN, classes).astype(np.int8)

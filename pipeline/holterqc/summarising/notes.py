@@ -1,4 +1,4 @@
-"""The notes on a result. Their words are for people, and programs go by their codes."""
+"""The notes on a result have words for people, and codes for programs."""
 
 from collections.abc import Iterable, Mapping
 from enum import StrEnum

@@ -1,4 +1,4 @@
-"""The patient's button presses and symptoms, and whether the ECG around them can be read."""
+"""List the patient's button presses and symptoms, and whether the ECG around them can be read."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -22,7 +22,10 @@ class PatientEvent(NamedTuple):
 
 
 class UnplacedEntry(NamedTuple):
-    """A diary's entry has no moment in the recording. Its words are withheld if it may be another patient's."""
+    """An unplaced entry of a diary has no moment in the recording.
+
+    Its words are withheld if it may be another patient's.
+    """
 
     when: str
     text: str
@@ -30,7 +33,7 @@ class UnplacedEntry(NamedTuple):
 
 
 def event_variables(events: Iterable[Event], edges_s: Doubles, analysable_s: Doubles) -> dict[str, tuple[object, ...]]:
-    """`event_s` always, and the others only where they have something to say."""
+    """Build the Dataset's variables for events: `event_s` always, and the others only if they hold something."""
     events = sorted(events, key=lambda event: event.at_s)
     own, notices = ([each for each in events if (each.kind == NOTICE) == wanted] for wanted in (False, True))
     at_s = np.array([event.at_s for event in own], np.float64)

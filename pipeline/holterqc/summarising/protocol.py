@@ -1,4 +1,4 @@
-"""What a site needs of a recording, and whether a recording that is still worn is getting worse."""
+"""Judge whether a recording gives what a site needs, and whether one that is still worn is getting worse."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ _REMOVAL_S = HOUR_S  # a recorder runs on while it is taken off, and that must n
 
 
 class Period(NamedTuple):
-    """The time over which one recording is judged."""
+    """A period is the time over which one recording is judged."""
 
     duration_s: float = 0
     planned_h: float | None = None
@@ -27,7 +27,10 @@ class Period(NamedTuple):
 
     @property
     def due_s(self) -> float:
-        """Give the time that it should have covered by now. Without planned hours, that is at least a day."""
+        """Give the time that the recording should have covered by now.
+
+        Without planned hours, that is at least a day.
+        """
         if not self.planned_h:
             return max(self.duration_s, DAY_S)
         return min(self.planned_h * HOUR_S, self.duration_s if self.is_still_worn else math.inf)
@@ -41,13 +44,16 @@ class _Need(NamedTuple):
 
 @dataclass(frozen=True)
 class Requirement:
-    """The analysable time that a site needs: in all, on each 24 hours from the start, and of the planned hours."""
+    """A requirement is the analysable time that a site needs: in all, in each 24 hours, and of the planned hours.
+
+    Days count from the start of the recording.
+    """
 
     min_analysable_h: float | None = None
     min_daily_h: float | None = None
     min_share: float | None = None
     planned_h: float | None = None
-    """This is for the recordings that have no planned hours of their own."""
+    """These hours apply to the recordings that have no planned hours of their own."""
 
     def period(self, duration_s: float, n_leads: int, own_planned_h: float | None) -> Period:
         """Give the period of a recording that has ended. A short one is a resting ECG, unless hours were ordered."""
@@ -103,14 +109,14 @@ def _in_hours(has_s: float, needed_s: float, when: str = "") -> _Need:
 
 
 def by_whole_day(edges_s: Doubles, seconds: Doubles) -> list[float]:
-    """`seconds` are what counts between each two edges."""
+    """Add up `seconds`, which count between each two edges, for each whole day."""
     days = np.arange(int(edges_s[-1] // DAY_S) + 1) * DAY_S
     totals: list[float] = np.diff(np.interp(days, edges_s, np.append(0, np.cumsum(seconds)))).round(3).tolist()
     return totals
 
 
 def recent_share(edges_s: Doubles, analysable_s: Doubles) -> float:
-    """Of the last hours, worn or not: a patch that has come off must show."""
+    """Return the analysable share of the last hours, worn or not, since a patch that has come off must show."""
     since_s, total = max(edges_s[-1] - RECENT_S, 0), np.append(0, np.cumsum(analysable_s))
     return round(float((total[-1] - np.interp(since_s, edges_s, total)) / (edges_s[-1] - since_s)), 6)
 
@@ -121,7 +127,7 @@ def is_getting_worse(recent: float, analysable_s: float, duration_s: float) -> b
 
 
 def hours_rounded_down(seconds: float) -> str:
-    """Rounded down, so that too little never reads as the hours that are needed."""
+    """Write seconds as hours, rounded down so that too little never reads as the hours that are needed."""
     places = 10 if seconds >= HOUR_S else 100
     return f"{math.floor(places * seconds / HOUR_S + 1e-9) / places:g}"
 

@@ -1,4 +1,4 @@
-"""The episodes of a quality Dataset that are marked for review."""
+"""Read the episodes of a quality Dataset that are marked for review."""
 
 import math
 from collections.abc import Iterable
@@ -22,13 +22,13 @@ class ReviewEpisode(NamedTuple):
     start_s: float
     duration_s: float
     reason: int
-    """Suspicion bits."""
+    """The reason holds Suspicion bits."""
     beats: int | None = None
     rate: float | None = None
     priority: float | None = None
     movement: Movement = Movement.UNKNOWN
     covered_s: float = 0.0
-    """Of a pause: the time in which noise could hide a beat."""
+    """For this long, noise could hide a beat in a pause."""
 
     @property
     def stop_s(self) -> float:
@@ -36,7 +36,7 @@ class ReviewEpisode(NamedTuple):
 
     @property
     def exact(self) -> bool:
-        """False for a stretch of marked segments, which is all that release 0.1.0 stored."""
+        """Tell whether the episode has its own times. Release 0.1.0 stored only stretches of marked segments."""
         return self.priority is not None
 
 
@@ -65,7 +65,7 @@ def read_episodes(quality: xr.Dataset, suspicion: NDArray[np.uint8], edges_s: Do
 
 
 def _movement_during(episode: ReviewEpisode, activity: Floats, edges_s: Doubles) -> Movement:
-    """The class of the mean activity over its time, of which half must be known."""
+    """Class the mean activity during an episode, for half of which it must be known."""
     first, stop = int(episode.start_s // SEGMENT_S), math.ceil(episode.stop_s / SEGMENT_S)
     values, seconds = activity[first:stop], np.diff(edges_s[first : stop + 1].clip(episode.start_s, episode.stop_s))
     known = np.isfinite(values)
@@ -75,5 +75,5 @@ def _movement_during(episode: ReviewEpisode, activity: Floats, edges_s: Doubles)
 
 
 def gravest_first(episodes: Iterable[ReviewEpisode]) -> list[ReviewEpisode]:
-    """By priority; then the longer, then the earlier."""
+    """Sort episodes by priority, then the longer first, then the earlier."""
     return sorted(episodes, key=lambda episode: (-(episode.priority or 0), -episode.duration_s, episode.start_s))

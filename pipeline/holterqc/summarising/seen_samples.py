@@ -15,19 +15,19 @@ from holterqc.variables import MINUTE_S
 _SLACK_S = 0.01
 
 _Pair = tuple[SeenPart, SeenPart]
-"""A part as it was seen, and as it is now."""
+"""A pair holds a part as it was seen, and as it is now."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """This says where each source lies in today's result."""
+    """A layout says where each source lies in today's result."""
 
     timeline: Timeline
     parts: Sequence[SeenPart]
     aliases: Mapping[str, str]
     """For each key that a source has had, this gives the key of its part."""
     _checksums: dict[tuple[object, ...], int] = field(default_factory=dict, init=False)
-    """Most decisions were made on the same minutes."""
+    """Checksums are remembered, since most decisions were made on the same minutes."""
 
     def describe(self, start_s: float, stop_s: float) -> tuple[SeenPart, ...]:
         """Describe what a person sees who decides on this time."""
@@ -66,12 +66,18 @@ class Layout:
         return parts | {alias: parts[key] for alias, key in self.aliases.items() if key in parts}
 
     def _find(self, then: SeenPart, owner: str, is_own: bool) -> SeenPart | None:
-        """A recording whose state was lost has new keys, so its own decisions also go by content."""
+        """Find today's part for one that was seen.
+
+        A recording whose state was lost has new keys, so its own decisions also go by content.
+        """
         alike = (now for now in self.parts if is_own and then.content and now.content == then.content)
         return self._by_key.get(then.key or owner) or next(alike, None)
 
     def _with_minutes(self, part: SeenPart) -> SeenPart:
-        """The minutes at its ends are left out, because they change as it grows or gains a neighbour."""
+        """Add the checksums of a part's minutes.
+
+        Those at its ends are left out, because they change as it grows or gains a neighbour.
+        """
         first = math.ceil(part.start_s / MINUTE_S) + bool(part.start_s)
         minutes = first, max(int(part.stop_s // MINUTE_S) - 1, first)
         leads = {name: lead._replace(minutes=self._checksum(name, minutes)) for name, lead in part.leads.items()}
@@ -103,7 +109,7 @@ class Layout:
 
 
 class _Moves:
-    """This takes times from the recording that was seen to today's."""
+    """Move times from the recording that was seen to today's."""
 
     def __init__(self, seen: Sequence[SeenPart], pairs: Sequence[_Pair], parts: Sequence[SeenPart], end_s: float):
         self.meets_unseen_samples = False
@@ -123,7 +129,7 @@ class _Moves:
         return (round(start_s, 3), round(stop_s, 3)) if start_s < stop_s else None
 
     def move_episodes(self, spans: Iterable[Span]) -> dict[int, Span]:
-        """Give those that are still in the recording, by their position."""
+        """Move the episodes that are still in the recording, and key them by their position."""
         return {k: (*moved, span[2]) for k, span in enumerate(spans) if (moved := self.move(*span[:2]))}
 
 

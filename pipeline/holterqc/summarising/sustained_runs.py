@@ -16,11 +16,11 @@ _MARKED_S = 8
 """A segment with this much of it marked shows the run's beats, and few others."""
 _LONGEST_LULL_S = 5
 _FOUND = 0.7
-"""The share of a segment that its beats must fill at their median interval, for that to be its rhythm."""
+"""A segment's beats must fill this share of it at their median interval, for that to be its rhythm."""
 _STEADY = 0.6
-"""The length of a mean shape from which the beats behind it are alike."""
+"""From this length of a mean shape, the beats behind it are alike."""
 _ALIKE, _UNCHANGED = 0.8, 0.9
-"""Correlations of two shapes. From the first a run goes on, and from the second it is the patient's own beat."""
+"""From the first correlation of two shapes a run goes on, and from the second a beat is the patient's own."""
 _SAME_RATE, _NEAR_RATE = 1.08, 1.25
 _ADAPTING = 0.2
 _OFTEN_MARKED = 1 / 3
@@ -30,7 +30,7 @@ _LONGEST_UNSEEN = 5 * SEGMENTS_PER_MINUTE
 
 @dataclass(frozen=True)
 class Rhythm:
-    """A recording's beats, with the `beat_shape` of each segment and lead, and whether that can be read."""
+    """A rhythm holds a recording's beats, with the shape of each segment and lead and whether that can be read."""
 
     beat_s: Doubles
     confidence: Floats
@@ -39,7 +39,7 @@ class Rhythm:
 
     @cached_property
     def interval_s(self) -> Doubles:
-        """The median of each segment, or infinity where too many of its beats are missing."""
+        """Give each segment's median interval, or infinity where too many of its beats are missing."""
         segment, intervals = (self.beat_s[1:] / SEGMENT_S).astype(np.int64), np.diff(self.beat_s)
         counts = np.bincount(segment, minlength=len(self.shapes))
         # Only a segment's first interval can be longer than it. One key sorts ten times faster than two.
@@ -53,7 +53,7 @@ class Rhythm:
         return np.asarray(self.readable.any(axis=1) & np.isfinite(self.interval_s))
 
     def shape(self, segment: int) -> Doubles:
-        """Return it as (lead, sample), with zeros for a lead whose beats are not alike."""
+        """Return a segment's mean beat as (lead, sample), with zeros for a lead whose beats are not alike."""
         shape = self.shapes[segment] / 127
         return np.asarray(shape * (np.linalg.norm(shape, axis=1, keepdims=True) >= _STEADY))
 
@@ -119,7 +119,7 @@ def _follow_beats(parts: Parts, rhythm: Rhythm) -> Parts:
 
 
 def _begins_at_once(rhythm: Rhythm, seed: int, end: int, step: int) -> bool:
-    """Whether the marked segment is at this end of the run, and the rhythm beyond it is plainly slower."""
+    """Tell whether the marked segment is at this end of the run, and the rhythm beyond it is plainly slower."""
     beyond = rhythm.interval_s[np.clip(end + step * np.array([1, 2]), 0, len(rhythm.shapes) - 1)]
     return bool(abs(end - seed) <= 2 and (np.isfinite(beyond) & (beyond > _NEAR_RATE * rhythm.interval_s[end])).any())
 

@@ -1,4 +1,4 @@
-"""A quality Dataset read along time: stretches of one grade, stretches to skip or review, and time by cause."""
+"""Read a quality Dataset along time, for stretches of one grade, stretches to skip or review, and time by cause."""
 
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -31,7 +31,7 @@ DAY_S = 24 * HOUR_S
 TIMELINE_VARIABLES = ("grade", "noise", "reasons", "review", "review_reasons", "worn")
 TIMELINE_COORDINATES = ("lead", "duration_s")
 UNNAMED_SUSPICION = 128
-"""Stands in for `review_reasons` where a segment is marked for review and no rhythm is named."""
+"""This stands in for `review_reasons` where a segment is marked for review and no rhythm is named."""
 
 _OPTIONAL = ("activity", "beat_confidence", "peak_count")
 _MAX_BRIDGE_SEGMENTS = 6
@@ -51,7 +51,7 @@ def suspicion_names(flags: int) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The decisions of a quality Dataset as plain arrays, segment first."""
+    """A timeline holds the grades, beats and episodes of a quality Dataset as plain arrays, segment first."""
 
     leads: tuple[str, ...]
     edges_s: Seconds
@@ -60,26 +60,26 @@ class Timeline:
     noise: NDArray[np.float32]
     reasons: NDArray[np.uint16]
     suspicion: NDArray[np.uint8]
-    """Zero unless the segment is marked for review."""
+    """The suspicion is zero unless the segment is marked for review."""
     worn: Mask
     clock: Clock
     review_episodes: list[ReviewEpisode]
     beats_s: Seconds | None
-    """None in a result of release 0.1.0."""
+    """The beats are None in a result of release 0.1.0."""
     lead_heart_rate: Floats | None
-    """None there too: its rates were often wrong even on a good lead."""
+    """The rates are None in a result of release 0.1.0, where they were often wrong even on a good lead."""
     activity: Floats | None = None
-    """In g; None without an accelerometer."""
+    """Movement is in g, and is None without an accelerometer."""
     beat_confidence: Floats | None = None
-    """None in a result of release 0.2.0 or earlier."""
+    """The confidence is None in a result of release 0.2.0 or earlier."""
     peak_count: Floats | None = None
-    """Per minute and lead. Its formula is published, so it changes with the samples and with nothing else."""
+    """The count is per minute and lead. Its formula is published, so it changes with the samples and nothing else."""
     scales: dict[str, str] | None = None
-    """Each lead's rate and gain. Only in the stored results of releases after 0.2.0."""
+    """This gives each lead's rate and gain, but only in the stored results of releases after 0.2.0."""
     events: list[PatientEvent] = field(default_factory=list)
     notices: list[Event] = field(default_factory=list)
     clock_note: str = ""
-    """Whose clock the times are. Empty in a result of release 0.2.0 or earlier."""
+    """This says whose clock the times are. It is empty in a result of release 0.2.0 or earlier."""
     unplaced: tuple[UnplacedEntry, ...] = ()
     """These are the diary's entries without a moment. A result of release 0.3.0 or earlier has only notes on them."""
 
@@ -120,12 +120,12 @@ class Timeline:
 
     @property
     def clock_s(self) -> float | None:
-        """Seconds from midnight to the first sample."""
+        """Give the seconds from midnight to the first sample, or None if the time of day is unknown."""
         return None if (seconds := self.clock.time_of_day_s) is None else float(seconds)
 
     @cached_property
     def doubtful_beats(self) -> Mask:
-        """For each of `beats_s`. A result without their confidence doubts none."""
+        """Flag each of `beats_s` that is not trusted. A result without their confidence doubts none."""
         if self.beat_confidence is None:
             return np.zeros(0 if self.beats_s is None else len(self.beats_s), bool)
         return self.beat_confidence < TRUSTED
@@ -136,7 +136,7 @@ class Timeline:
 
     @cached_property
     def combined(self) -> NDArray[np.int8]:
-        """The grade of the best lead at each moment; absent outside wear time."""
+        """Give the grade of the best lead in each segment, which is absent outside wear time."""
         return np.where(self.worn, self.grade.min(axis=1), Grade.ABSENT).astype(np.int8)
 
     @cached_property
@@ -146,14 +146,14 @@ class Timeline:
 
     @cached_property
     def combined_reasons(self) -> NDArray[np.uint16]:
-        """The reasons of the best lead at each moment. Outside wear time the one reason is GAP or NOT_WORN."""
+        """Give the reasons of the best lead in each segment. Outside wear time the one reason is GAP or NOT_WORN."""
         best = np.argmin(self.noise + 2 * self.grade, axis=1)
         reasons = self.reasons[np.arange(len(best)), best]
         return np.select([self.worn, self.gaps], [reasons, np.uint16(_GAP)], np.uint16(_NOT_WORN)).astype(np.uint16)
 
     @cached_property
     def heart_rate(self) -> Floats:
-        """Per minute, from the best readable lead that gives one; NaN where none does."""
+        """Give each segment's beats a minute, from the best readable lead that has a rate, or NaN where none does."""
         if self.lead_heart_rate is None:
             return np.full(len(self.worn), np.nan, np.float32)
         readable = (self.grade <= Grade.FAIR) & self.worn[:, None] & np.isfinite(self.lead_heart_rate)
@@ -173,16 +173,19 @@ class Timeline:
         return self.edges_s[stretches.stop] - self.edges_s[stretches.first]
 
     def hour_of_day(self) -> Indices | None:
-        """The clock hour in which each segment starts; None if the start time is unknown."""
+        """Give the clock hour in which each segment starts, or None if the start time is unknown."""
         clock_s = self.clock_s
         return None if clock_s is None else ((self.edges_s[:-1] + clock_s) // HOUR_S).astype(np.int64) % 24
 
     def lead_stretches(self, lead: int) -> Stretches:
-        """Stretches of one grade and one review mark, less those that are good and unmarked."""
+        """Find a lead's stretches of one grade and one review mark, less those that are good and unmarked."""
         return find_stretches(self.grade[:, lead] + len(Grade) * self.suspicion.astype(np.int16))
 
     def stretches_to_skip(self, shortest_s: float) -> Stretches:
-        """Stretches with little or nothing to read on any lead. None holds a segment that is marked for review."""
+        """Find the stretches with little or nothing to read on any lead.
+
+        None holds a segment that is marked for review.
+        """
         lost = find_stretches((self.combined >= Grade.UNUSABLE) & (self.suspicion == 0))
         if not len(lost):
             return lost
@@ -205,13 +208,13 @@ def _find_gaps(reasons: NDArray[np.uint16]) -> Mask:
 
 
 def open_timeline(path: str) -> Timeline:
-    """From a quality store, of which it loads no more than it needs."""
+    """Load a timeline from a quality store, reading no more of it than is needed."""
     wanted = (*TIMELINE_VARIABLES, *EPISODE_VARIABLES, *EVENT_VARIABLES, "beat_s", "heart_rate", *_OPTIONAL)
     return Timeline.from_quality(open_quality(path, wanted, TIMELINE_COORDINATES))
 
 
 def seconds_by_cause(reasons: NDArray[np.uint16], lengths_s: Seconds) -> dict[str, float]:
-    """Time per reason, most first. A segment with several reasons is shared equally, so the times add up.
+    """Add up the time per reason, most first. A segment with several reasons is shared equally, so the times add up.
 
     Not being worn explains whatever else is wrong with a segment, and any noise explains why no ECG is found in it.
     """

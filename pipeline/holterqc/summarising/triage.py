@@ -1,4 +1,7 @@
-"""Where a recording stands once people's decisions are set beside its result. They go by time, so any model fits."""
+"""Work out where a recording stands once people's decisions are set beside its result.
+
+Decisions go by time, so they fit the result of any model.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,10 +33,10 @@ from holterqc.summarising.timeline import Timeline
 from holterqc.variables import Grade
 
 FIGURES = ("beats", "rate", "priority", "covered_s")
-"""What a call keeps of each episode besides its span."""
+"""A call keeps these figures of each episode, besides its span."""
 
 _SLACK_S = 2.0
-"""Another model draws the same episode a little differently."""
+"""An episode may differ by this much and be the same, since another model draws it a little differently."""
 
 Kind = TypeVar("Kind", bound=Decision)
 
@@ -42,9 +45,9 @@ class CalledEpisode(NamedTuple):
     episode: ReviewEpisode
     decision: Call | None
     marked: bool = True
-    """False if only an earlier result marked it so."""
+    """This is false if only an earlier result marked the episode so."""
     priority: float = 0.0
-    """Its own, or that of the gravest mark within it."""
+    """The priority is the episode's own, or that of the gravest mark within it."""
 
     @property
     def call(self) -> str:
@@ -52,7 +55,7 @@ class CalledEpisode(NamedTuple):
 
 
 class Grades(NamedTuple):
-    """These are the grades with people's in place of the model's. Each array has a row between each two edges."""
+    """These grades have people's in place of the model's. Each array has a row between each two edges."""
 
     edges_s: Doubles
     grade: NDArray[np.int8]
@@ -87,13 +90,13 @@ def in_force(history: Sequence[Decision]) -> list[Decision]:
 class Triage:
     history: Sequence[Decision]
     timeline: Timeline | None
-    """None for a recording without a result."""
+    """The timeline is None for a recording without a result."""
     unscreened: str = ""
-    """Not empty if the source has changed or failed since the result was made."""
+    """This is not empty if the source has changed or failed since the result was made."""
     diary: Collection[str] = ()
     """These are digests of the diary's entries in the result."""
     own_keys: Collection[str] = ()
-    """Decisions with another owner were made on its parts."""
+    """These are the recording's own keys. Decisions with another owner were made on its parts."""
 
     @cached_property
     def decisions(self) -> list[Decision]:
@@ -107,7 +110,10 @@ class Triage:
 
     @property
     def note(self) -> str:
-        """Give its own latest note, followed by any that its parts were given later. One never replaces another."""
+        """Give the recording's latest note, followed by any that its parts were given later.
+
+        One never replaces another.
+        """
         notes: dict[str, str] = {}
         for note in self.of_kind(Note):
             notes = {"": note.text} if note.owner in self.own_keys else notes | {note.owner: note.text}
@@ -121,7 +127,7 @@ class Triage:
 
     @cached_property
     def reopened(self) -> bool:
-        """Tell whether it was finished, and is no longer what was seen then."""
+        """Tell whether the recording was finished, and is no longer what was seen then."""
         change = self.latest(TriageChange)
         if not (change and self.timeline and change.state in FINISHED):
             return False
@@ -134,7 +140,10 @@ class Triage:
 
     @cached_property
     def episodes(self) -> list[CalledEpisode]:
-        """Gravest first. What a person confirmed or doubted stays as it was, whatever a later model makes of it."""
+        """List the episodes with their calls, gravest first.
+
+        What a person confirmed or doubted stays as it was, whatever a later model makes of it.
+        """
         calls = self._latest_calls()
         exactly = {span_of(episode): k for k, episode in enumerate(self._marked)}
         over: dict[int, Span] = {}
@@ -160,7 +169,10 @@ class Triage:
         return sorted(episodes, key=lambda each: (-each.priority, -each.episode.duration_s, each.episode.start_s))
 
     def corrections(self) -> Iterator[Correction]:
-        """Lead by lead, in time order. Where grades overlap, the later one holds."""
+        """Yield the grades that people gave, lead by lead and in time order.
+
+        Where grades overlap, the later one holds.
+        """
         gradings = self.of_kind(Grading)
         edges = np.unique([end for each in gradings for end in (each.start_s, each.stop_s)])
         for lead in self.timeline.leads if self.timeline and gradings else ():
@@ -174,7 +186,7 @@ class Triage:
 
     @cached_property
     def grades(self) -> Grades:
-        """Cut the segments wherever a person's grade begins or ends."""
+        """Give the grades with people's corrections, cutting the segments wherever one begins or ends."""
         assert self.timeline
         timeline, corrections = self.timeline, list(self.corrections())
         ends = np.minimum([end for each in corrections for end in each[:2]], timeline.duration_s)
@@ -190,17 +202,17 @@ class Triage:
 
     @cached_property
     def analysable_s(self) -> float | None:
-        """With the corrections."""
+        """Give the analysable time, counting people's corrections."""
         return round(float(self._analysable[1].sum()), 3) if self.timeline else None
 
     @property
     def daily_s(self) -> list[float]:
-        """The same for each whole day."""
+        """Give the analysable time of each whole day, counting people's corrections."""
         return by_whole_day(*self._analysable) if self.timeline else []
 
     @cached_property
     def _analysable(self) -> tuple[Doubles, Doubles]:
-        """Edges in time, and the analysable seconds between them."""
+        """Give edges in time, and the analysable seconds between them."""
         assert self.timeline
         if not any(self.corrections()):
             return self.timeline.edges_s, self.timeline.analysable_s
@@ -229,7 +241,7 @@ def _episode_at(span: Span) -> ReviewEpisode:
 
 
 def _covers(called: Span | Doubles, other: Span | Doubles) -> Mask:
-    """Whether someone who called one span has called the other: not a longer one, nor one of another rhythm.
+    """Tell whether a call on one span covers another, which must be neither longer nor of another rhythm.
 
     Either can be many spans, as three rows.
     """

@@ -1,4 +1,4 @@
-"""The timing of a lead's typical heartbeat."""
+"""Measure the timing of a lead's typical heartbeat."""
 
 from typing import NamedTuple
 
@@ -19,15 +19,15 @@ _FEWEST_BEATS = 5
 class Beat(NamedTuple):
     interval_s: float
     qrs_s: float
-    """From the first to the last steep part of the QRS: about two thirds of its width on paper."""
+    """This runs from the first to the last steep part of the QRS, which is about two thirds of its width on paper."""
     t_peak_s: float
-    """From the peak of the QRS to that of the T wave."""
+    """This runs from the peak of the QRS to that of the T wave."""
     correlation: float
-    """The median correlation of the QRS complexes with the typical one."""
+    """This is the median correlation of the QRS complexes with the typical one."""
 
 
 def typical_beat(values: Doubles, fs: float, beat_s: Doubles) -> Beat | None:
-    """None without enough beats. `values` has no NaN."""
+    """Measure the median beat of values that hold no NaN, or return None without enough beats."""
     times, smooth = np.arange(len(values)) / fs, _smoothed(values, _SMOOTHING_S * fs)
     whole = beat_s[(beat_s > -_TIMES[0]) & (beat_s < times[-1] - _TIMES[-1])]
     if len(whole) < _FEWEST_BEATS:

@@ -1,4 +1,7 @@
-"""The noisy/clean verdict: a Gaussian Bayes classifier with a diagonal covariance per class and equal priors."""
+"""A Gaussian Bayes classifier calls a recording noisy or clean.
+
+It has a diagonal covariance per class, and equal priors.
+"""
 
 import hashlib
 import json
@@ -45,9 +48,12 @@ class VerdictModel:
     name: str
     features: StoredFeatureSet
     thresholds: dict[str, float]
-    """Per-minute variable to the value above which a minute counts."""
+    """This maps each per-minute variable to the value above which a minute counts."""
     means: list[list[float]]
-    """(class, feature), clean first. The default features are shares, and enter by their square roots."""
+    """The means are (class, feature), with the clean class first.
+
+    The default features are shares, and enter by their square roots.
+    """
     deviations: list[list[float]]
 
     @property
@@ -55,7 +61,7 @@ class VerdictModel:
         return f"{self.name}@{hashlib.sha256(self._json().encode()).hexdigest()[:12]}"
 
     def evidence(self, values: dict[str, float]) -> dict[str, float]:
-        """Each feature's log-likelihood ratio of noisy to clean. It never falls as the feature grows."""
+        """Give each feature's log-likelihood ratio of noisy to clean. It never falls as the feature grows."""
         x = _vector(values, self.features)
         (clean, noisy), (clean_variance, noisy_variance) = np.array(self.means), np.array(self.deviations) ** 2
         curvature = 1 / clean_variance - 1 / noisy_variance
@@ -135,7 +141,11 @@ def fit_verdict(
     thresholds: Literal["published", "roc"] = "published",
     name: str = "site",
 ) -> VerdictModel:
-    """Without "roc", the published features keep the paper's thresholds and the default ones those that ship."""
+    """Fit a verdict model to recordings that are labelled clean or noisy.
+
+    Unless `thresholds` is "roc", the published features keep the paper's thresholds, and the default ones those that
+    ship.
+    """
     labels = np.asarray(noisy, dtype=bool)
     limits = dict(MINUTE_THRESHOLDS)
     if thresholds == "roc":
@@ -157,7 +167,7 @@ def fit_verdict(
 
 
 def _threshold_by_roc(datasets: Sequence[xr.Dataset], noisy: NDArray[np.bool_], feature: str) -> float:
-    """The per-minute threshold that gives the feature its largest area under the ROC curve."""
+    """Find the per-minute threshold that gives the feature its largest area under the ROC curve."""
     variable = THRESHOLDED[feature]
     minutes = np.concatenate([quality[variable].values.ravel() for quality in datasets])
     if not np.isfinite(minutes).any() or noisy.all() or not noisy.any():

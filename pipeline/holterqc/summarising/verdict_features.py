@@ -1,4 +1,4 @@
-"""Figures of a whole recording, over its wear time."""
+"""Compute the figures of a whole recording, over its wear time."""
 
 import math
 from collections.abc import Mapping
@@ -12,14 +12,14 @@ from holterqc.variables import SEGMENTS_PER_MINUTE, Grade
 PUBLISHED_FEATURES = ("f1", "f2", "f3")
 DEFAULT_FEATURES = ("clipping_share", "amplitude_share", "peak_share", "noise_burden")
 FORMAT_1_FEATURES = (*DEFAULT_FEATURES[:3], "degraded_share")
-"""What "default" means in a model file of format 1."""
+"""In a model file of format 1, "default" means these features."""
 THRESHOLDED = {
     "f2": "scaled_amplitude",
     "f3": "peak_count",
     "amplitude_share": "relative_amplitude",
     "peak_share": "significant_peaks",
 }
-"""Features that are the share of minutes in which a variable exceeds its threshold."""
+"""Each of these features is the share of minutes in which a variable exceeds its threshold."""
 MINUTE_THRESHOLDS = {
     "saturation": 0.0,
     "scaled_amplitude": 0.2,
@@ -28,7 +28,7 @@ MINUTE_THRESHOLDS = {
     "relative_amplitude": 0.2,
     "significant_peaks": 500.0,
 }
-"""The paper's, and starting points for their device-independent forms."""
+"""These are the paper's thresholds, and starting points for their device-independent forms."""
 
 _DEAD_SHARE = 0.9
 _UNREADABLE_WEIGHT = 5
@@ -44,19 +44,19 @@ def worn_minutes(quality: xr.Dataset) -> Mask:
 
 
 def time_share(mask: Mask, seconds: Doubles) -> Doubles:
-    """Per lead, from a (segment, lead) mask."""
+    """Return each lead's share of the time, from a mask of the shape (segment, lead)."""
     total = float(seconds.sum()) or math.nan
     return np.array([seconds[column].sum() / total for column in mask.T])
 
 
 def dead_leads(quality: xr.Dataset) -> Mask:
-    """Absent for nearly all of the time in which another lead has a signal."""
+    """Flag the leads that are absent for nearly all of the time in which another lead has a signal."""
     absent = quality.variables["grade"].values == Grade.ABSENT
     return time_share(absent, wear_seconds(quality) * ~absent.all(axis=1)) >= _DEAD_SHARE
 
 
 def noise_burden(quality: xr.Dataset) -> Doubles:
-    """Per lead: the share of wear time that is fair, plus five times the share that cannot be read."""
+    """Return each lead's share of wear time that is fair, plus five times the share that cannot be read."""
     grade, seconds = quality.variables["grade"].values, wear_seconds(quality)
     return time_share(grade == Grade.FAIR, seconds) + _UNREADABLE_WEIGHT * time_share(grade >= Grade.UNUSABLE, seconds)
 
@@ -66,14 +66,20 @@ def _live(dead: Mask) -> Indices:
 
 
 def deciding_lead(shares: Doubles, dead: Mask) -> int:
-    """The worst lead that is not dead; of twelve the third worst, or more leads would mean a noisier verdict."""
+    """Choose the worst lead that is not dead.
+
+    Of twelve it is the third worst, or more leads would mean a noisier verdict.
+    """
     live = _live(dead)
     rank = math.ceil(live.size / 4)
     return int(live[np.argsort(-shares[live], kind="stable")[rank - 1]])
 
 
 def recording_features(quality: xr.Dataset, thresholds: Mapping[str, float]) -> dict[str, float]:
-    """Every feature set, with wear time and analysable time. Features of minutes are NaN without a whole worn one."""
+    """Compute every feature set, with wear time and analysable time.
+
+    Features of minutes are NaN without a whole worn one.
+    """
     variables, seconds, dead = quality.variables, wear_seconds(quality), dead_leads(quality)
     grade, worn = variables["grade"].values, worn_minutes(quality)
     per_minute = {"f1": variables["saturation"].values, "clipping_share": variables["clipping"].values}

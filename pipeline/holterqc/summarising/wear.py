@@ -1,4 +1,4 @@
-"""When the recorder was on the body."""
+"""Find when the recorder was on the body."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def _nearby_sum(values: Floats | Mask) -> Floats:
 
 
 def _could_hide_the_ecg(grade: Grades, height: Floats) -> Mask:
-    """Per segment: every lead that ever showed the patient's QRS, and has a signal now, has far larger peaks."""
+    """Flag the segments in which every lead that ever showed the QRS, and has a signal now, has far larger peaks."""
     shown = (grade <= Grade.FAIR) & (height > 0)
     usual = np.array([np.median(lead[at]) if at.any() else 0 for lead, at in zip(height.T, shown.T, strict=True)])
     counts = (grade < Grade.ABSENT) & (usual > 0)
@@ -35,7 +35,7 @@ def _could_hide_the_ecg(grade: Grades, height: Floats) -> Mask:
 
 
 def find_wear(grade: Grades, heartbeat: Floats, height: Floats) -> tuple[Mask, Mask]:
-    """Per segment: whether it is wear time, and whether the recorder was off for long enough to call it absent.
+    """Flag the segments that are wear time, and those in which the recorder was off for long enough to call it absent.
 
     `heartbeat` is the probability of an ECG under the noise. It keeps a noisy last day in the wear time, where it
     counts against the recording, and leaves out the noise of a patch that lies in a drawer. So does artefact that is

@@ -1,4 +1,4 @@
-"""Channels that hold the same samples, as when an export has written one lead twice."""
+"""Find channels that hold the same samples, as when an export has written one lead twice."""
 
 from collections import defaultdict
 
@@ -8,11 +8,11 @@ from holterqc.array_types import Indices, Mask
 from holterqc_storage.recording import Trace
 
 _GLIMPSE = 64
-"""Samples that are compared first. They nearly always settle it."""
+"""This many samples are compared first, which nearly always settles it."""
 
 
 def find_originals(traces: list[Trace]) -> Indices:
-    """For each lead, the first lead with the same samples, which is usually itself."""
+    """Find for each lead the first lead with the same samples, which is usually itself."""
     glimpses = [trace.counts[:: trace.counts.size // _GLIMPSE + 1].tobytes() for trace in traces]
 
     def same(a: int, b: int) -> bool:
@@ -22,7 +22,10 @@ def find_originals(traces: list[Trace]) -> Indices:
 
 
 def note_copies(leads: list[str], originals: list[Indices], has_signal: Mask) -> list[str]:
-    """`originals` are those of every block. Leads without a signal are alike too, but are no copies."""
+    """Write a note on the leads that are copies in every block.
+
+    Leads without a signal are alike too, but are no copies.
+    """
     groups = defaultdict(list)
     for lead in np.flatnonzero(has_signal):
         groups[tuple(of_block[lead] for of_block in originals)].append(leads[lead])

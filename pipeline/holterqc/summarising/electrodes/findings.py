@@ -1,4 +1,4 @@
-"""What the check of the cables adds to a quality Dataset."""
+"""The findings hold what the check of the cables adds to a quality Dataset."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -18,12 +18,12 @@ class Findings:
     swaps: list[Swap] = field(default_factory=list)
     checked_s: float = 0.0
     flat_leads: tuple[str, ...] = ()
-    """Those that a swap with the neutral electrode flattens for most of the wear time."""
+    """A swap with the neutral electrode flattens these leads for most of the wear time."""
     notes: tuple[str, ...] = ()
 
     @property
     def attrs(self) -> dict[str, object]:
-        """Of several swaps, the one that lasts longest is named."""
+        """Give the Dataset's attributes. Of several swaps, the one that lasts longest is named."""
         seconds: dict[str, float] = defaultdict(float)
         for swap in self.swaps:
             seconds[swap.cables] += swap.stop_s - swap.start_s
@@ -31,7 +31,7 @@ class Findings:
 
     @property
     def variables(self) -> dict[str, Any]:
-        """None without a swap, since each costs files in a store."""
+        """Give the Dataset's variables. There are none without a swap, since each costs files in a store."""
         columns = zip(SWAPS, zip(*self.swaps, strict=True), strict=False)
         return {v.name: (v.dims, np.array(values, v.dtype), v.attrs) for v, values in columns}
 

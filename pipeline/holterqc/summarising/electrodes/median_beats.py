@@ -1,4 +1,4 @@
-"""The median beat of each readable minute of a block, with what it says of the cables."""
+"""Find the median beat of each readable minute of a block, with what it says of the cables."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,15 +26,18 @@ _FEWEST_BEATS, _MOST_BEATS = 4, 15
 _CLEAR = 5
 """An unreadable lead's median beat must be this many times its beats' usual distance from it. Noise reaches 3."""
 _FLAT = 0.08
-"""Of the largest limb lead. The smallest in the resting ECGs of the training data is 0.1."""
+"""A limb lead is flat under this share of the largest. The smallest in the training data's resting ECGs is 0.1."""
 _MIRRORED = 0.2
-"""What may be left of I + III - II, likewise."""
+"""The other limb leads mirror each other if I + III - II is under this share of the largest."""
 
 
 def find_median_beats(
     wave: Floats, graded: GradedBlock, positions: list[int], block: Block, origin_s: int, model: SwapModel
 ) -> MedianBeats:
-    """`wave` and `graded` begin at `origin_s`, and `positions` are from `lead_positions`."""
+    """Find the median beat of each readable minute.
+
+    `wave` and `graded` begin at `origin_s`, and `positions` are from `lead_positions`.
+    """
     readable = graded.by_segment["grade"][:, positions[: len(LEADS)]] <= Grade.FAIR
     # One lead may be unreadable: it may be flat from a swap, or clear in the median.
     leads, samples = along_time(wave), _trusted_beats(graded, (~readable).sum(axis=1) <= 1)
@@ -61,7 +64,7 @@ def find_median_beats(
 
 
 def _trusted_beats(graded: GradedBlock, segments: Mask) -> Indices:
-    """The samples of those in `segments`, outside marked episodes."""
+    """Return the samples of the trusted beats in `segments`, outside marked episodes."""
     samples, frames = graded.beats.samples, graded.beats.frame
     kept = (graded.beats.confidence >= TRUSTED) & segments.take(samples // WAVE, mode="clip")
     kept &= (samples + BEAT_SAMPLES[0] >= 0) & (samples + BEAT_SAMPLES[-1] < len(segments) * WAVE)
@@ -71,7 +74,10 @@ def _trusted_beats(graded: GradedBlock, segments: Mask) -> Indices:
 
 
 def _is_neutral(median: Floats) -> bool:
-    """With an arm's cable on the right leg, one limb lead lies between the legs, and the others mirror each other."""
+    """Tell whether an arm's cable is on the right leg.
+
+    One limb lead then lies between the legs, and the others mirror each other.
+    """
     if limb_sizes(median).min() >= _FLAT:
         return False
     heights = np.ptp(median[:2], axis=1)

@@ -1,4 +1,4 @@
-"""The model that names swaps, and the file that it ships in.
+"""Load, save and run the model that names swaps.
 
 A network scores how much a median beat looks like a rightly recorded one. Each swap is undone in turn, and its
 log-odds are what the score gains by that.
@@ -18,26 +18,26 @@ from holterqc.models import SHIPPED
 from holterqc.summarising.electrodes.swaps import HOOKUPS, MATRICES, with_third_lead
 
 BEAT_SAMPLES = np.arange(-36, 60)
-"""At 128 Hz, counted from the QRS."""
+"""A median beat has these samples at 128 Hz, counted from the QRS."""
 
 _FILE = "electrodes.npz"
 _TINY = np.float32(1e-6)
 _RIDGE = 3e-4
-"""Of a beat's power. Differences between leads that are smaller than this are noise."""
+"""Differences between leads under this share of a beat's power are noise."""
 _NEIGHBOURS = np.vstack([np.diff(np.eye(6, dtype=np.float32), order, axis=0) for order in (1, 2)])
-"""First and second differences along the chest."""
+"""These rows take the first and second differences along the chest."""
 
 
 @dataclass(frozen=True)
 class SwapModel:
     network: Network
     lines: Floats
-    """For each hookup, the log-odds above which it is named."""
+    """Each hookup is named above its own log-odds."""
     made_from: str = ""
-    """The training records and settings, as JSON."""
+    """This JSON names the training records and settings."""
 
     def log_odds(self, beats: Floats) -> Floats:
-        """(beat, hookup), against the right hookup."""
+        """Return the log-odds of each hookup against the right one, as (beat, hookup)."""
         features = describe(beats)
         scores = self.network.log_odds(features.reshape(-1, features.shape[-1])).reshape(-1, len(HOOKUPS))
         return np.asarray(scores - scores[:, :1])
@@ -65,7 +65,7 @@ def shipped_swap_model() -> SwapModel:
 
 
 def describe(beats: Floats) -> Floats:
-    """(beat, hookup, feature): each beat with that hookup undone."""
+    """Describe each beat with each hookup undone, as (beat, hookup, feature)."""
     undone = MATRICES @ beats[:, np.newaxis]
     leads = with_third_lead(undone)
     p, t, before_qrs = _part(leads, -32, -10), _part(leads, 14, 52), _level(leads, -11)
@@ -81,7 +81,7 @@ def describe(beats: Floats) -> Floats:
 
 
 def _describe_wave(wave: Floats) -> list[Floats]:
-    """How alike the leads are, their sizes, and how smoothly they change along the chest."""
+    """Describe how alike the leads are, their sizes, and how smoothly they change along the chest."""
     sizes = _norm(wave)
     usual = _usual(sizes)
     return [
@@ -92,7 +92,7 @@ def _describe_wave(wave: Floats) -> list[Floats]:
 
 
 def _describe_dependence(beats: Floats) -> list[Floats]:
-    """Partial correlations: given all other leads, a chest lead depends on its true neighbours."""
+    """Return the leads' partial correlations. Given all other leads, a chest lead depends on its true neighbours."""
     centred = beats - beats.mean(axis=-1, keepdims=True)
     products = centred @ centred.swapaxes(-1, -2)
     power = np.trace(products, axis1=-2, axis2=-1)[..., np.newaxis, np.newaxis]
@@ -114,7 +114,7 @@ def _norm(waves: Floats) -> Floats:
 
 
 def _usual(sizes: Floats) -> Floats:
-    """For each lead, the root mean square of the limb leads' sizes or of the chest leads'."""
+    """Give each lead the root mean square of the sizes of its kind, be that the limb leads or the chest leads."""
     usual = np.stack([_norm(sizes[..., :3]) / 3**0.5, _norm(sizes[..., 3:]) / 6**0.5], axis=-1)
     return usual.repeat((3, 6), axis=-1)
 

@@ -1,4 +1,4 @@
-"""Which cables were swapped and when, from the median beats of a whole recording.
+"""Find which cables were swapped and when, from the median beats of a whole recording.
 
 Posture and rhythm change the beats all day, and among thousands of minutes some would resemble a swap. So the recording
 is cut only where the patient's own beat changes as a swap would change it, and each part is judged once.
@@ -17,11 +17,11 @@ from holterqc.variables import MINUTE_S
 
 _NEUTRAL = len(HOOKUPS)
 _STEADY = 3
-"""Minutes in a row that must favour one hookup, on each side of a change."""
+"""This many minutes in a row must favour one hookup, on each side of a change."""
 _UNEXPLAINED = 0.5
-"""The share of a change's power that may be left once the swap is allowed for."""
+"""This share of a change's power may be left once the swap is allowed for."""
 _NOT_FLAT = 0.25
-"""Of the largest limb lead."""
+"""A limb lead is plainly not flat above this share of the largest."""
 
 
 class Swap(NamedTuple):
@@ -32,7 +32,7 @@ class Swap(NamedTuple):
 
 
 def find_swaps(minutes: MedianBeats, lines: Floats, duration_s: float) -> list[Swap]:
-    """In time order. `lines` are those of the model."""
+    """List the swaps in time order. `lines` are the model's log-odds above which each hookup is named."""
     if not len(minutes):
         return []
     named = np.zeros(len(minutes), np.int64)
@@ -59,7 +59,7 @@ def _judge(minutes: MedianBeats, lines: Floats) -> int:
 
 
 def _changes(minutes: MedianBeats) -> list[int]:
-    """The first minute after each change of hookup."""
+    """Find the first minute after each change of hookup."""
     favoured = np.where(minutes["neutral"], _NEUTRAL, minutes["log_odds"].argmax(axis=1))
     stretches = find_stretches(favoured + 1)
     stretches = stretches.where(stretches.stop - stretches.first >= _STEADY)
@@ -72,7 +72,7 @@ def _changes(minutes: MedianBeats) -> list[int]:
 
 
 def _explains(old: int, new: int, before: Floats, after: Floats) -> bool:
-    """Whether going from the old hookup to the new one turns the beat before into the beat after."""
+    """Tell whether going from the old hookup to the new one turns the beat before into the beat after."""
     if _NEUTRAL in (old, new):
         flat, other = (before, after) if old == _NEUTRAL else (after, before)
         return bool(limb_sizes(other)[limb_sizes(flat).argmin()] > _NOT_FLAT)

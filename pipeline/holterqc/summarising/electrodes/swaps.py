@@ -1,4 +1,7 @@
-"""The swaps that are looked for, and what each does to a beat. A beat is (lead, sample), in the order of LEADS."""
+"""Define the swaps that are looked for, and what each does to a beat.
+
+A beat is (lead, sample), in the order of LEADS.
+"""
 
 from collections.abc import Sequence
 
@@ -7,14 +10,14 @@ import numpy as np
 from holterqc.array_types import Floats
 
 LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
-"""The other four of the twelve follow from I and II."""
+"""The other four of the twelve leads follow from I and II."""
 LIMB_LEADS = ("I", "II", "III")
 
 LIMB_SWAPS = {"LA-RA": ((-1, 0), (-1, 1)), "RA-LL": ((1, -1), (0, -1)), "LA-LL": ((0, 1), (1, 0))}
-"""The recorded I and II from the true ones, given I = LA - RA and II = LL - RA."""
+"""Each matrix gives the recorded I and II from the true ones, given I = LA - RA and II = LL - RA."""
 CHEST_SWAPS = ("V1-V2", "V2-V3", "V3-V4", "V4-V5", "V5-V6", "V1-V3")
 HOOKUPS = ("", *LIMB_SWAPS, *CHEST_SWAPS)
-"""The right one, and the swaps that lose no signal."""
+"""The right hookup comes first, then the swaps that lose no signal."""
 NEUTRAL = "neutral"
 
 
@@ -29,21 +32,21 @@ def _matrix(hookup: str) -> Floats:
 
 
 MATRICES = np.stack([_matrix(hookup) for hookup in HOOKUPS])
-"""One for each hookup. It makes the swap, and also undoes it."""
+"""Each hookup has a matrix that makes its swap, and also undoes it."""
 
 
 def lead_positions(names: Sequence[str]) -> list[int]:
-    """Of LEADS, and then of III if it was recorded. Empty unless all of LEADS are there."""
+    """Return the positions of LEADS, and then of III if it was recorded, or none unless all of LEADS are there."""
     return [names.index(name) for name in (*LEADS, "III") if name in names] if set(LEADS) <= set(names) else []
 
 
 def with_third_lead(beats: Floats) -> Floats:
-    """I, II, III and the chest leads."""
+    """Insert lead III, so that a beat has I, II, III and the chest leads."""
     return np.concatenate([beats[..., :2, :], beats[..., 1:2, :] - beats[..., :1, :], beats[..., 2:, :]], axis=-2)
 
 
 def limb_sizes(beat: Floats) -> Floats:
-    """Of LIMB_LEADS, as shares of the largest."""
+    """Return the sizes of LIMB_LEADS, as shares of the largest."""
     sizes = np.ptp(with_third_lead(beat)[:3], axis=1)
     return np.asarray(sizes / (sizes.max() + np.float32(1e-30)))
 
