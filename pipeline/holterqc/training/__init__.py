@@ -1,1 +1,1 @@
-"""Models from a site's own labels, and the comparison of methods against them."""
+"""Train models from a site's own labels, and compare methods against those labels."""

@@ -1,4 +1,4 @@
-"""The 19 classifiers of Albaba et al. (2021), with both classes given the same weight."""
+"""Fit the 19 classifiers of Albaba et al. (2021), with both classes given the same weight."""
 
 import math
 import warnings

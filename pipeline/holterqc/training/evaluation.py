@@ -1,4 +1,4 @@
-"""The default grades, published methods and a site's models, side by side against the same labels."""
+"""Score the default grades, published methods and a site's models against the same labels."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -30,7 +30,10 @@ class Evaluation:
 def evaluate_segments(
     labels: Labels, methods: Sequence[str], models: Sequence[SegmentModel], progress: Progress = no_progress
 ) -> Evaluation:
-    """A label with a lead is compared with the prediction for that lead, any other with that for the whole segment."""
+    """Score each method and model against labelled segments.
+
+    A label with a lead is compared with the prediction for that lead, and any other with that for the whole segment.
+    """
     for name in methods:
         if f"{name}_acceptable" not in [variable.name for variable in load_method(name).variables]:
             raise InputError(
@@ -81,7 +84,7 @@ def evaluate_verdicts(
     verdict_models: Sequence[VerdictModel],
     progress: Progress = no_progress,
 ) -> Evaluation:
-    """Each verdict model, on the default grades and on those of each segment model."""
+    """Score each verdict model, on the default grades and on those of each segment model."""
     noisy = labels.noisy()
     classifiers = {DEFAULT: Options().verdict_classifier} | {model.identity: model for model in verdict_models}
     graders = {"": None} | {f" on {model.identity}": model for model in segment_models}

@@ -1,4 +1,4 @@
-"""The features of labelled segments, read from the recordings block by block."""
+"""Compute the features of labelled segments, reading the recordings block by block."""
 
 from collections.abc import Callable, Sequence
 
@@ -29,7 +29,7 @@ def collect_examples(
     progress: Progress = no_progress,
     check: Callable[[Mask, Indices], None] = check_enough,
 ) -> tuple[Examples, int]:
-    """A random sample of at most `most` labelled segments of single leads, and how many there were in all."""
+    """Return a random sample of at most `most` labelled segments of single leads, and how many there were in all."""
     truths = [
         np.stack([each.truths(None, lead) for lead in range(len(each.source.recording.leads))], axis=1)
         for each in recordings
@@ -55,7 +55,7 @@ def collect_examples(
 
 
 def unselected_log_odds(sources: Sequence[Source], seed: int) -> Doubles:
-    """The default model's, in a random sample of blocks, less the segments that a rule rejects."""
+    """Return the default model's log-odds in a random sample of blocks, less the segments that a rule rejects."""
     blocks = [(source, block) for source in sources for block in plan_blocks(source.recording, _BLOCK_S)]
     drawn = (blocks[k] for k in np.random.default_rng(seed).permutation(len(blocks))[:_UNSELECTED_BLOCKS])
     parts = (default_log_odds(source.recording, block, _read(source, block)).ravel() for source, block in drawn)
@@ -68,7 +68,7 @@ def _read(source: Source, block: Block) -> list[Trace]:
 
 
 def _block_features(source: Source, block: Block, feature_set: str, wanted: Mask) -> Floats:
-    """One row for each (segment, lead) that is wanted, exactly as screening computes it."""
+    """Compute one row for each (segment, lead) that is wanted, exactly as screening computes it."""
     traces = _read(source, block)
     if feature_set == DEFAULT_LOG_ODDS:
         return default_log_odds(source.recording, block, traces)[wanted][:, np.newaxis]

@@ -1,4 +1,4 @@
-"""Splits that keep each subject on one side: segments of one person are too alike to test each other."""
+"""Split examples with each subject on one side, since one person's segments are too alike to test each other."""
 
 import warnings
 
@@ -11,7 +11,7 @@ from holterqc_storage.errors import InputError
 FOLDS = 5
 
 Fold = tuple[Indices, Indices]
-"""Rows to train on, and rows to test."""
+"""A fold holds the rows to train on, and the rows to test."""
 
 
 def has_both(bad: Mask) -> bool:
@@ -19,7 +19,7 @@ def has_both(bad: Mask) -> bool:
 
 
 def subject_folds(bad: Mask, subjects: Indices, seed: int) -> list[Fold]:
-    """Five folds with similar shares of each class; fewer if there are fewer subjects or rows."""
+    """Make five folds with similar shares of each class, or fewer if there are fewer subjects or rows."""
     names = np.unique(subjects)
     if len(names) <= FOLDS:
         return [(np.flatnonzero(subjects != name), np.flatnonzero(subjects == name)) for name in names]
@@ -37,7 +37,7 @@ def trainable_folds(bad: Mask, subjects: Indices, seed: int) -> list[Fold]:
 
 
 def hold_out(bad: Mask, subjects: Indices, seed: int) -> Fold:
-    """About a fifth of the rows, with both classes on both sides."""
+    """Set aside about a fifth of the rows for a test, with both classes on both sides."""
     folds = [fold for fold in subject_folds(bad, subjects, seed) if all(has_both(bad[rows]) for rows in fold)]
     if not folds:
         raise InputError("No group of subjects has both classes for a test. Label both classes in more subjects.")
@@ -45,7 +45,10 @@ def hold_out(bad: Mask, subjects: Indices, seed: int) -> Fold:
 
 
 def tuning_folds(bad: Mask, subjects: Indices, seed: int) -> list[Fold]:
-    """For choices inside one training set. With too few subjects to split again, they rest on the training fit."""
+    """Make folds for choices inside one training set.
+
+    With too few subjects to split again, choices rest on the training fit.
+    """
     folds = [fold for fold in subject_folds(bad, subjects, seed) if has_both(bad[fold[0]])]
     if folds and has_both(np.concatenate([bad[test] for _, test in folds])):
         return folds

@@ -1,4 +1,4 @@
-"""The hybrid feature selection of Albaba et al. (2021): a rank test, then CFS, then backward elimination."""
+"""Select features as Albaba et al. (2021) do in their hybrid method: a rank test, CFS, then backward elimination."""
 
 import numpy as np
 from scipy.stats import mannwhitneyu
@@ -12,14 +12,17 @@ SIGNIFICANCE = 0.01
 
 
 def select_hybrid(x: Doubles, unusable: Mask, subjects: Indices, seed: int) -> Indices:
-    """Columns of `x`, none of which may be constant."""
+    """Return the chosen columns of `x`, none of whose columns may be constant."""
     columns = differing_features(x, unusable)
     columns = columns[correlation_subset(x[:, columns], unusable)]
     return np.sort(columns[eliminate_backward(x[:, columns], unusable, tuning_folds(unusable, subjects, seed))])
 
 
 def differing_features(x: Doubles, unusable: Mask) -> Indices:
-    """The rank-sum test stands for the paper's signed-rank test, since the classes are not paired."""
+    """Find the features that differ between the classes.
+
+    The rank-sum test stands for the paper's signed-rank test, since the classes are not paired.
+    """
     p = mannwhitneyu(x[unusable], x[~unusable], method="asymptotic").pvalue
     return np.flatnonzero((p < SIGNIFICANCE) | (p == p.min()))
 

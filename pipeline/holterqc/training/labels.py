@@ -1,4 +1,4 @@
-"""A table of labels, paired with the recordings that it names."""
+"""Read a table of labels, and pair it with the recordings that it names."""
 
 import math
 import re
@@ -27,7 +27,7 @@ VERDICT_WORDS = ("clean", "noisy")
 UNUSABLE_SHARE = 0.3
 """A segment is unusable if this much of it is labelled so."""
 USABLE_SHARE = 0.9
-"""It is usable if this much is labelled so, and none unusable. Anything else is left out."""
+"""A segment is usable if this much is labelled so, and none unusable. Anything else is left out."""
 LEFT_OUT, USABLE, UNUSABLE = -1, 0, 1
 
 _COLUMNS = ("file", "label", "start_s", "stop_s", "lead", "subject")
@@ -45,7 +45,7 @@ class Interval:
     stop_s: float
     bad: bool
     lead: int | None
-    """None for all leads together."""
+    """The lead is None for a label of all leads together."""
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,11 @@ class LabelledRecording:
     path: str
     source: Source
     subject: int
-    """A number that stands for the subject, so that no name travels further."""
+    """A number stands for the subject, so that no name travels further."""
     intervals: list[Interval]
 
     def truths(self, *leads: int | None) -> Truths:
-        """Per segment, from the intervals that belong to any of `leads`. Where they overlap, unusable wins."""
+        """Label each segment from the intervals that belong to any of `leads`. Where they overlap, unusable wins."""
         duration_s = float(self.source.recording.duration_s)
         count = math.ceil(self.source.recording.duration_s / SEGMENT_S)
         edges = np.minimum(np.arange(count + 1.0) * SEGMENT_S, duration_s)
@@ -83,7 +83,7 @@ class Labels:
     notes: list[str]
 
     def noisy(self) -> NDArray[np.bool_]:
-        """The verdict on each recording."""
+        """Return whether each recording is labelled noisy, and raise if the labels are no verdicts."""
         if not self.are_verdicts:
             raise InputError(f"{self.path}: label each recording clean or noisy, without start_s, stop_s or lead.")
         for recording in self.recordings:
@@ -93,7 +93,10 @@ class Labels:
 
 
 def read_labels(path: str, places: Sequence[str], options: ReadOptions) -> Labels:
-    """`places` are the files and folders that hold the recordings. Every row is checked before any work starts."""
+    """Read labels for the recordings in the files and folders of `places`.
+
+    Every row is checked before any work starts.
+    """
     table = read_table(path, ["file", "label"], options.encoding)
     if not table.rows:
         raise InputError(f"{path} has a header but no labels.")
@@ -137,7 +140,7 @@ def read_labels(path: str, places: Sequence[str], options: ReadOptions) -> Label
 
 
 def _stores(table: Table, places: Sequence[str]) -> set[str]:
-    """The stored signals that the table names, as `holterqc labels` does. Their folder may be among `places`."""
+    """Find the stored signals that the table names, as `holterqc labels` does. Their folder may be among `places`."""
     stores = set()
     for name in {row["file"] for row in table.rows}:
         if (tail := re.split(r"[/\\]", name)[-3:])[-1] == _STORED_SIGNAL:
@@ -154,7 +157,7 @@ def _subject(table: Table, rows: list[int]) -> str:
 
 
 def _interval(table: Table, row: int, source: Source, some_leads: bool) -> Interval | None:
-    """None for a lead that was not asked for."""
+    """Read and check one row's interval, or return None if its lead was not asked for."""
     cells, where = table.rows[row], table.where(row)
     word = cells["label"].lower()
     if word not in GOOD_WORDS + BAD_WORDS:
@@ -185,7 +188,7 @@ def _interval(table: Table, row: int, source: Source, some_leads: bool) -> Inter
 
 
 def _covered_s(intervals: list[Interval], edges: Doubles) -> Doubles:
-    """How much of the time between each two edges lies in at least one interval."""
+    """Measure how much of the time between each two edges lies in at least one interval."""
     if not intervals:
         return np.zeros(len(edges) - 1)
     starts, stops = np.array(sorted((interval.start_s, interval.stop_s) for interval in intervals)).T

@@ -1,4 +1,4 @@
-"""How predictions compare with labels. As in the papers, the positive class is the good one: usable, or clean."""
+"""Compare predictions with labels. As in the papers, the positive class is the good one: usable, or clean."""
 
 import math
 from dataclasses import dataclass
@@ -55,5 +55,5 @@ class Confusion:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """NaN where a class is empty."""
+        """Give every metric by name, with NaN where a class is empty."""
         return {name: getattr(self, name) for name in METRICS}

@@ -1,9 +1,9 @@
-"""How long jobs tell a progress bar where they are."""
+"""Long jobs tell a progress bar where they are through a callback."""
 
 from collections.abc import Callable
 
 Progress = Callable[[str, int, int], None]
-"""Called with what is being done, the steps finished, and their total."""
+"""The callback gets what is being done, the steps finished, and their total."""
 
 
 def no_progress(doing: str, done: int, total: int) -> None:

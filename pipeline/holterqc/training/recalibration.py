@@ -19,14 +19,14 @@ from holterqc_storage.errors import InputError
 from holterqc_storage.version import __version__
 
 FEWEST_SEGMENTS = 3
-"""Of each class."""
+"""Each class needs this many segments."""
 
 
 @dataclass(frozen=True)
 class Recalibrated:
     model: Recalibration
     results: dict[str, Confusion]
-    """The default and, if there are subjects enough, lines that were drawn without the subjects that they judge."""
+    """These score the default and, with subjects enough, lines that were drawn without the subjects that they judge."""
 
     @property
     def sentence(self) -> str:

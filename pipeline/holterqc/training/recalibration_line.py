@@ -1,4 +1,4 @@
-"""The one number that a recalibration fits."""
+"""Fit the line between fair and unusable, which is the one number in a recalibration."""
 
 import math
 
@@ -8,11 +8,11 @@ from holterqc.array_types import Doubles, Mask
 from holterqc.grading.perceptron import probability
 
 FURTHEST = 8.0
-"""In log-odds. No labels move the line further."""
+"""No labels move the line further than these log-odds."""
 _PRIOR_SD = 4.0
-"""The standard deviation of the line before any label is seen."""
+"""The line has this standard deviation before any label is seen."""
 _MISLABELLED = 0.02
-"""The share of labels that are taken to be slips of the hand, so that one cannot drag the line far."""
+"""This share of labels is taken to be slips of the hand, so that one cannot drag the line far."""
 _RAREST = 0.1
 """Rarer noise counts as this common, or a clean archive would lose much readable ECG for each unusable segment."""
 _CERTAIN = 0.95
@@ -20,7 +20,9 @@ _LINES = np.linspace(-FURTHEST, FURTHEST, 161)
 
 
 def fit_line(log_odds: Doubles, unusable: Mask, unselected: Doubles) -> float:
-    """`unselected` are the log-odds of segments drawn at random, since the labelled ones may have been picked as hard.
+    """Fit the line to labelled segments.
+
+    `unselected` are the log-odds of segments drawn at random, since the labelled ones may have been picked as hard.
 
     Where unusable segments are rare, a line at even odds misses many of them. Both classes weigh the same at the odds
     of the classes themselves. Labels that plainly ask for leniency never end in a line stricter than the default.
@@ -32,7 +34,7 @@ def fit_line(log_odds: Doubles, unusable: Mask, unselected: Doubles) -> float:
 
 
 def _posterior_of_even_odds(log_odds: Doubles, unusable: Mask) -> Doubles:
-    """For each of _LINES: that a person would be in two minds there, under a logistic likelihood."""
+    """Give the chance that each of _LINES is where a person would be in two minds, under a logistic likelihood."""
     margins = np.where(unusable, 1, -1) * (log_odds - _LINES[:, np.newaxis])
     log_posterior = (
         np.log(_MISLABELLED + (1 - 2 * _MISLABELLED) * probability(margins)).sum(axis=1) - (_LINES / _PRIOR_SD) ** 2 / 2

@@ -19,7 +19,7 @@ from holterqc_storage.errors import InputError
 from holterqc_storage.version import __version__
 
 FEWEST_SEGMENTS, FEWEST_SUBJECTS = 10, 3
-"""Of each class."""
+"""Each class needs this many segments and subjects."""
 
 SELECTORS: dict[str, Callable[[Doubles, Mask, Indices, int], Indices]] = {
     "hybrid": select_hybrid,
@@ -30,7 +30,7 @@ SELECTORS: dict[str, Callable[[Doubles, Mask, Indices, int], Indices]] = {
 
 @dataclass(frozen=True)
 class Examples:
-    """One row per labelled segment and lead."""
+    """Examples have one row for each labelled segment and lead."""
 
     feature_set: str
     features: Doubles
@@ -47,21 +47,21 @@ class Examples:
 
 @dataclass(frozen=True)
 class Entry:
-    """One classifier's predictions on the folds that it was not fitted to."""
+    """An entry scores one classifier's predictions on the folds that it was not fitted to."""
 
     classifier: str
     pooled: Confusion
     by_fold: tuple[float, ...]
-    """Balanced accuracy; NaN for a fold with one class."""
+    """Each fold has its balanced accuracy, or NaN if it holds one class."""
 
 
 @dataclass(frozen=True)
 class Outcome:
     model: SegmentModel
     leaderboard: list[Entry]
-    """Best first."""
+    """The best classifier comes first."""
     times_selected: dict[str, int]
-    """In how many folds each feature was chosen."""
+    """This counts the folds in which each feature was chosen."""
     training: Examples
     test: Examples
     test_scores: Doubles
@@ -72,7 +72,7 @@ class Outcome:
 
     @property
     def roc(self) -> tuple[Doubles, Doubles, float]:
-        """1 - specificity, sensitivity, and the area under them."""
+        """Give the ROC curve as 1 - specificity and sensitivity, and the area under it."""
         bad_kept, good_kept, _ = roc_curve(~self.test.unusable, -self.test_scores)
         return bad_kept, good_kept, float(auc(bad_kept, good_kept))
 
@@ -101,7 +101,10 @@ def train_segments(
     split: Fold | None = None,
     progress: Progress = no_progress,
 ) -> Outcome:
-    """The model is the one that was tested: it is not fitted again with the test subjects."""
+    """Choose a classifier by cross-validation, and test it on subjects that were set aside.
+
+    The model returned is the one that was tested, and is not fitted again with those subjects.
+    """
     check_enough(examples.unusable, examples.subjects)
     training, test = map(examples.take, split or hold_out(examples.unusable, examples.subjects, seed))
     folds = trainable_folds(training.unusable, training.subjects, seed)
@@ -139,7 +142,7 @@ def train_segments(
 
 
 def _prepare(examples: Examples, selection: str, seed: int) -> tuple[Indices, Scaling, Doubles, Mask]:
-    """Fit the scaling and the selection. Returns the chosen columns, their scaling, and what to fit to."""
+    """Fit the scaling and the selection, and return the chosen columns, their scaling, and what to fit to."""
     measured = examples.take(np.flatnonzero(np.isfinite(examples.features).any(axis=1)))
     if not has_both(measured.unusable):
         raise InputError("Nearly all segments of one class are flat or missing. Label some that hold a signal.")

@@ -25,28 +25,28 @@ _KEPT = ("grade", "worn", *(variable.name for variable in MINUTE_FEATURES))
 @dataclass(frozen=True)
 class VerdictOutcome:
     model: VerdictModel
-    """Fitted to all recordings."""
+    """This model is fitted to all recordings."""
     folds: list[tuple[Confusion, Confusion]]
-    """Of each fold's model, on its training and on its test recordings."""
+    """Each fold's model is scored on its training and on its test recordings."""
     n_clean: int
     n_noisy: int
     columns: ClassVar = tuple(f"{part} {metric}" for part in ("training", "test") for metric in _METRICS)
 
     @property
     def balanced_accuracy(self) -> float:
-        """Over the test recordings of all folds."""
+        """Give the balanced accuracy over the test recordings of all folds."""
         return Confusion(*np.sum([astuple(test) for _, test in self.folds], axis=0)).balanced_accuracy
 
     @property
     def table(self) -> list[tuple[str, list[float]]]:
-        """The paper's table: sensitivity, specificity and accuracy in training and in test, by fold and averaged."""
+        """Give the paper's table: sensitivity, specificity and accuracy in training and test, by fold and averaged."""
         rows = np.array([[part.metrics[name] for part in fold for name in _METRICS] for fold in self.folds])
         named = [(f"Fold {k + 1}", row.tolist()) for k, row in enumerate(rows)]
         return [*named, ("Average", np.nanmean(rows, axis=0).tolist())]
 
 
 def assess_recordings(labels: Labels, options: Options, progress: Progress = no_progress) -> list[xr.Dataset]:
-    """What a verdict is made from, and no more: an archive's indices would not fit in memory."""
+    """Assess each recording, and keep only what a verdict needs. An archive's indices would not fit in memory."""
     _check_enough(labels)
     datasets = []
     for done, each in enumerate(labels.recordings):
@@ -77,7 +77,10 @@ def train_verdict(
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> VerdictOutcome:
-    """Thresholds by ROC are chosen again inside each fold."""
+    """Cross-validate a verdict model, then fit it to all recordings.
+
+    Thresholds by ROC are chosen again inside each fold.
+    """
 
     def fit(rows: Indices) -> VerdictModel:
         chosen = [datasets[row] for row in rows]
