@@ -1,1 +1,4 @@
-"""A lab's figures by month, and the recorders, cables or people that stand out. They rest on summary.csv alone."""
+"""Follow a lab's figures by month, and find the recorders, cables or people that stand out.
+
+Only summary.csv is read.
+"""

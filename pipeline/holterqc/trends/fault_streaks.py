@@ -1,4 +1,4 @@
-"""Streaks of faults on one lead, in the recordings of one group in the order of their start.
+"""Find streaks of faults on one lead, in the recordings of one group in the order of their start.
 
 A window begins and ends with a fault, and at least half of its subjects have one. Its p is the number of windows as
 unlikely as it that the whole page would have by chance, over all columns, groups, leads and lengths.
@@ -28,14 +28,14 @@ class FaultStreak:
     group: str
     lead: str
     recordings: list[int]
-    """These label the lines of the table from its first fault to its last, with or without a fault."""
+    """These label the table's lines from the streak's first fault to its last, with or without a fault."""
     later: int
-    """The group has this many recordings after it."""
+    """The group has this many recordings after the streak."""
     p: float
 
 
 class _Order:
-    """The dated recordings of a column, by group and then by start."""
+    """Sort the dated recordings of a column by group, and then by start."""
 
     def __init__(self, column: str, table: pd.DataFrame) -> None:
         self.column = column
@@ -64,7 +64,7 @@ class _Order:
 
 
 class _Search:
-    """The windows of one kind of fault on one lead.
+    """Search the windows of one kind of fault on one lead.
 
     Its arrays are by (reaches the group's latest recording, faults, subjects). There are few places for a window that
     goes on to this day, so it stands out sooner.
@@ -124,7 +124,10 @@ def find_fault_streaks(tables: Mapping[str, pd.DataFrame], alpha: float) -> list
 
 
 def _searches(order: _Order) -> Iterator[_Search]:
-    """Dead leads are also searched on their own, since they are rarer, and a shorter streak of them stands out."""
+    """Yield a search for each lead with faults.
+
+    Dead leads are also searched on their own, since they are rarer, and a shorter streak of them stands out.
+    """
     dead, poor = order.places_by_lead("dead_leads"), order.places_by_lead("poor_leads")
     for lead in sorted({*dead, *poor}):
         only_dead, either = dead.get(lead, []), [*dead.get(lead, ()), *poor.get(lead, ())]

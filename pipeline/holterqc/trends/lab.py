@@ -1,4 +1,4 @@
-"""The trends of the recordings in an output folder, by the columns that a user names."""
+"""Find the trends of the recordings in an output folder, by the columns that a user names."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Trends:
     streaks: list[FaultStreak]
     high_rates: list[HighRate]
     rates: Rates
-    """These are of all months together."""
+    """These rates are of all months together."""
     warnings: list[str]
 
 

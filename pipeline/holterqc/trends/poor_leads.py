@@ -1,4 +1,4 @@
-"""The leads of a recording that have a signal, but a poor one."""
+"""Name the leads of a recording that have a signal, but a poor one."""
 
 import re
 from collections.abc import Mapping

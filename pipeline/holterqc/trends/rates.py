@@ -1,4 +1,4 @@
-"""Groups that have a fault more often than chance explains for their number of subjects."""
+"""Find groups that have a fault more often than chance explains for their number of subjects."""
 
 import math
 from collections.abc import Mapping
@@ -27,13 +27,13 @@ class HighRate:
 
 @dataclass(frozen=True)
 class Funnel:
-    """The rate of one fault in each group of a column, over all months."""
+    """A funnel holds the rate of one fault in each group of a column, over all months."""
 
     fault: str
     groups: list[str]
     subjects: Doubles
     rates: Doubles
-    """Each is scaled to what it would be with everyone's numbers of leads."""
+    """Each rate is scaled to what it would be with everyone's numbers of leads."""
     overall: float
     level: float
     """A group stands out if its p is at most this."""
@@ -46,7 +46,7 @@ class Funnel:
 
 
 class Rates:
-    """Counts of subjects and of their faults, by column, fault, month, group and number of leads.
+    """Count subjects and their faults, by column, fault, month, group and number of leads.
 
     A group is held only against recordings with as many leads, since more leads have more that can go wrong.
     """
@@ -85,7 +85,7 @@ class Rates:
         return found
 
     def funnels(self, column: str) -> list[Funnel]:
-        """Give one for each fault that any recording of the column has."""
+        """Give a funnel for each fault that any recording of the column has."""
         counts, funnels = self._counts.reset_index(), []
         for fault in FAULTS:
             own = counts[(counts["column"] == column) & (counts["fault"] == fault)]

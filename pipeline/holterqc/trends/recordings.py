@@ -1,4 +1,4 @@
-"""The faults of each recording, as its row of summary.csv gives them."""
+"""Read the faults of each recording from its row of summary.csv."""
 
 import math
 import re

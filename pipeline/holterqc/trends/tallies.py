@@ -1,4 +1,4 @@
-"""The figures of each group, month by month."""
+"""Add up the figures of each group, month by month."""
 
 from collections import Counter
 from typing import Any
@@ -14,7 +14,7 @@ FIGURES = (
 )
 
 Tally = dict[str, Any]
-"""It has FIGURES. Those that are neither counts nor shares give names with their counts."""
+"""A tally holds FIGURES. Those that are neither counts nor shares give names with their counts."""
 
 
 def tally(table: pd.DataFrame) -> dict[str, dict[str, Tally]]:
