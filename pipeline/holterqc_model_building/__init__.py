@@ -1,1 +1,1 @@
-"""How the shipped models are built from public data, and how they are measured."""
+"""Build the shipped models from public data, and measure their accuracy."""

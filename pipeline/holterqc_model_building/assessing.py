@@ -1,4 +1,4 @@
-"""A public record through the product, with any models."""
+"""Assess a public record as the product would, with any models."""
 
 import xarray as xr
 

@@ -1,4 +1,4 @@
-"""What the beat network learns from: ECG and noise, mixed anew for every step."""
+"""Make the beat network's examples from ECG and noise, mixed anew for every step."""
 
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ _SOURCES = {
 }
 _NOISES = {"poor_contact": 48, "muscle": 22, "footsteps": 12, "periodic": 16, "wander": 8}
 _OWN_NOISE = 0.015
-"""Of an ECG that nobody marked as noisy, in QRS spans."""
+"""An ECG that nobody marked as noisy is taken to have this much noise, in QRS spans."""
 _NO_ECG_NOISE = 2.5
 _UNDER_ARTEFACT = 0.08
 _FRAME_CENTRES = ((np.arange(FRAMES) + 0.5) * RATE / FRAME_RATE).astype(int)
@@ -41,7 +41,7 @@ _OVER_A_RUN = 0.2
 
 
 class Batch(NamedTuple):
-    """Example first. NaN is unknown."""
+    """A batch holds inputs and targets, with the example first and NaN for what is unknown."""
 
     inputs: Floats
     beat: Floats
@@ -61,7 +61,7 @@ def _power(x: Doubles) -> Doubles:
 
 
 def _targets(ecg: Ecg) -> tuple[Doubles, Doubles]:
-    """Each beat shared between its two nearest ticks, and its kind on the frames around it."""
+    """Return the targets: each beat shared between its two nearest ticks, and its kind on the frames around it."""
     nearness = (1 - np.abs(np.arange(TICKS) + 0.5 - ecg.beat_s[:, np.newaxis] * TICK_RATE)).clip(min=0)
     ventricular = np.full(FRAMES, np.nan)
     beats, frames = np.nonzero(np.abs((np.arange(FRAMES) + 0.5) / FRAME_RATE - ecg.beat_s[:, np.newaxis]) < 0.1)

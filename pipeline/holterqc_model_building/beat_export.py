@@ -1,4 +1,4 @@
-"""Write the fitted beat network as ONNX, in eight bits: a third of the cost."""
+"""Write the fitted beat network as ONNX in eight bits, which runs at a third of the cost."""
 
 import logging
 import tempfile
@@ -53,7 +53,7 @@ def make_beat_network(sources: Sources, count: int, steps: int, seed: int) -> It
 
 
 def in_eight_bits(parameters: Parameters, examples: Floats) -> BeatNetwork:
-    """`examples` are (example, step, channel), and set the range of each layer."""
+    """Quantise the network to eight bits. `examples` are (example, step, channel), and set the range of each layer."""
     runtime()
     from onnxruntime import quantization
 

@@ -31,16 +31,22 @@ LAYERS = (
     *(Layer(48, 3, dilation=dilation, is_residual=True) for dilation in (1, 2, 5, 11, 3)),
     Layer(8, 1),
 )
-"""From 16 steps a second to 8 frames, each of which sees 3 s either way. All but the last are rectified."""
+"""The layers turn 16 steps a second into 8 frames, each of which sees 3 s either way.
+
+All but the last are rectified.
+"""
 Parameters = list[tuple[Floats, Floats]]
-"""Per layer, weights as (output, input, 1, width) and biases."""
+"""Each layer has weights of the shape (output, input, 1, width), and biases."""
 
 _BATCH = 64
 _SHORTEST_RUN_FRAMES = 10
 
 
 def _kernel(layer: Layer, weights: Tensor) -> Tensor:
-    """As (output, input, 1, width). A residual layer's input is passed on by its middle tap, which costs nothing."""
+    """Return a layer's weights as (output, input, 1, width).
+
+    A residual layer's input is passed on by its middle tap, which costs nothing.
+    """
     taps = weights.view(layer.channels, 1, layer.width, -1)
     if layer.is_residual:
         taps = taps + functional.pad(torch.eye(layer.channels)[:, None, None], (0, 0, 1, 1))
@@ -48,7 +54,7 @@ def _kernel(layer: Layer, weights: Tensor) -> Tensor:
 
 
 def _forward(parameters: list[tuple[Tensor, Tensor]], inputs: Tensor) -> Tensor:
-    """From (example, step, channel) to log-odds as (output, example, frame)."""
+    """Turn inputs of the shape (example, step, channel) into log-odds as (output, example, frame)."""
     x = inputs[:, None].permute(0, 3, 1, 2)
     for layer, (weights, biases) in zip(LAYERS, parameters, strict=True):
         kernel = _kernel(layer, weights)
@@ -58,7 +64,7 @@ def _forward(parameters: list[tuple[Tensor, Tensor]], inputs: Tensor) -> Tensor:
 
 
 def _known_loss(log_odds: Tensor, truth: Floats) -> Tensor:
-    """Summed over the frames whose truth is known, per example."""
+    """Return the loss per example, summed over the frames whose truth is known."""
     target = torch.from_numpy(truth)
     weight = target.isfinite().float()
     return functional.binary_cross_entropy_with_logits(log_odds, target.nan_to_num(), weight, reduction="sum") / len(

@@ -38,7 +38,7 @@ class Effort:
 
 
 class _Result(NamedTuple):
-    """A stage's result by its digest. It is made or read only when a later stage needs its value."""
+    """A stage's result is known by its digest, and is made or read only when a later stage needs its value."""
 
     digest: str
     value: Callable[[], Any]
@@ -47,7 +47,7 @@ class _Result(NamedTuple):
 def build_models(
     sources: Sources, effort: Effort, cache_folder: Path, report: Callable[[str], None] = lambda line: None
 ) -> Options:
-    """Every parameter and threshold comes from `sources`. A stage that is in `cache_folder` is not made again."""
+    """Fit every parameter and threshold to `sources`. A stage that is in `cache_folder` is not made again."""
     stages, given = StageCache(cache_folder, report), _Result(sources.digest, lambda: sources)
 
     def stage(name: str, make: Callable[..., Iterable[Row]], *inputs: _Result | int) -> _Result:

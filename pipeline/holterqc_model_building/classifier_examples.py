@@ -1,4 +1,4 @@
-"""What the classifiers of beats, pauses and runs learn from: every candidate in the measured examples, true or not."""
+"""Fit the classifiers of beats, pauses and runs to every candidate in the measured examples, true or not."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import product
@@ -21,7 +21,7 @@ from holterqc_model_building.perceptron_fitting import Shape, fit_classifier
 from holterqc_model_building.stages import Row
 
 _BEATS = Shape(members=2, hidden=(48, 16), input_noise=0.05, batch=1024)
-"""Hardly any noise on its inputs, which would spoil the calibration."""
+"""The beat classifier gets hardly any noise on its inputs, which would spoil the calibration."""
 _RUNS = Shape(members=6, hidden=(32,), input_noise=0.25)
 _PAUSES = Shape(members=6, hidden=(48,), input_noise=0.15)
 
@@ -47,7 +47,10 @@ _BEAT_SHARES = {"real": 35, "scene": 37, "noisy": 36}
 """In the scenes pauses are far commoner than in life. Hearts that go on under noise make up for that."""
 
 _HEART_GOES_ON = 1.7
-"""The weight of real beats outside those scenes. Without it, unseen patients' beats are doubted more than is right."""
+"""Real beats outside those scenes have this weight.
+
+Without it, unseen patients' beats are doubted more than is right.
+"""
 
 _SAME_BEAT_S = 0.15
 _ASYSTOLE_FRAMES = 14 * FRAME_RATE
@@ -138,7 +141,10 @@ def fit_beats(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
 
 
 def fit_pauses(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
-    """A true pause is left out if it is mostly lost or covered, or it would teach that such time is a pause."""
+    """Fit the pause classifier.
+
+    A true pause is left out if it is mostly lost or covered, or it would teach that such time is a pause.
+    """
 
     def is_seen(evidence: PauseEvidence) -> bool:
         return evidence.lost_share < 0.5 and evidence.empty_share > 0.4
@@ -150,9 +156,10 @@ def fit_pauses(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
 
 
 def fit_runs(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
-    """The networks have been fitted to these very runs, and are less sure of a new patient's.
+    """Fit the run classifier.
 
-    So each true run comes several times, with their beliefs lowered by a random amount.
+    The networks have been fitted to these very runs, and are less sure of a new patient's. So each true run comes
+    several times, with their beliefs lowered by a random amount.
     """
     rows = _set_apart(rows, "onset", lambda evidence: RunEvidence._make(evidence).changed > 0)
     evidence, true, odds = (np.concatenate([each] * _VERSIONS) for each in _table(rows, _RUN_SHARES))

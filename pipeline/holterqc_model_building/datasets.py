@@ -1,4 +1,4 @@
-"""The public annotated sets, with what their annotators said about each 10 s segment."""
+"""Read the public annotated sets, with what their annotators said about each 10 s segment."""
 
 import csv
 from collections import defaultdict
@@ -24,7 +24,7 @@ _SAME_SUBJECT = {"mitdb/202": "mitdb/201", "qtdb/sele0122": "qtdb/sele0121"}
 _HOLTER_SETS = ("mitdb", "svdb")
 _UNCALIBRATED_SETS = ("zio", "sport", "cpsc2019")
 _REMARKED_NOISY = ("mitdb/105", "mitdb/108", "mitdb/200", "mitdb/203")
-"""The notes of the database's analysts speak of considerable noise."""
+"""The notes of the database's analysts speak of considerable noise in these records."""
 _READINGS = 7
 _CTU_RATE = 500
 _CTU_GRADES_PER_SEGMENT = 5
@@ -35,7 +35,7 @@ class Record:
     name: str
     subject: str
     signal: Doubles
-    """(lead, sample), NaN where nothing was stored."""
+    """The signal is (lead, sample), with NaN where nothing was stored."""
     fs: float
     leads: list[str]
     unit: str | None
@@ -45,7 +45,7 @@ class Record:
         return int(self.signal.shape[1] / self.fs // SEGMENT_S)
 
     def share(self, mask: Mask) -> Doubles:
-        """How much of each whole segment a mask over samples covers, segment first."""
+        """Return how much of each whole segment a mask over samples covers, segment first."""
         size = round(self.fs * SEGMENT_S)
         pieces = mask[..., : self.whole_segments * size].reshape((*mask.shape[:-1], self.whole_segments, size))
         return np.asarray(pieces.mean(axis=-1).T)
@@ -53,31 +53,31 @@ class Record:
 
 @dataclass(frozen=True)
 class LabelledRecord(Record):
-    """One label for the whole record."""
+    """A labelled record has one label for the whole."""
 
     label: str
 
 
 @dataclass(frozen=True)
 class AnnotatedRecord(Record):
-    """Masks run over samples; `share` turns them into segments."""
+    """An annotated record has beats, and masks over its samples. `share` turns the masks into segments."""
 
     beats: Indices
     beat_symbols: NDArray[np.str_]
     noisy: Mask
-    """(lead, sample): marked noisy or unreadable, or not stored."""
+    """This flags, as (lead, sample), what is marked noisy or unreadable, or was not stored."""
     unreadable: Mask
     ventricular: Mask
-    """Ventricular tachycardia, flutter or fibrillation."""
+    """This flags ventricular tachycardia, flutter or fibrillation."""
     ventricular_runs: Mask
-    """Three or more ventricular beats in a row, which svdb does not mark as a rhythm."""
+    """This flags three or more ventricular beats in a row, which svdb does not mark as a rhythm."""
     asystole: Mask
     arrhythmia: Mask
-    """Any marked arrhythmia, ventricular or paced beat, or more than 2 s between beats."""
+    """This flags any marked arrhythmia, ventricular or paced beat, or more than 2 s between beats."""
 
     @property
     def is_holter(self) -> bool:
-        """Only there is noise marked lead by lead, and however mild."""
+        """Tell whether the record is of a Holter set. Only there is noise marked lead by lead, and however mild."""
         return self.name.startswith(_HOLTER_SETS)
 
     @property
@@ -86,7 +86,10 @@ class AnnotatedRecord(Record):
 
     @property
     def is_noisy(self) -> bool | None:
-        """Noisy with 20% of a lead marked so, or by the analysts' remark; clean up to 5%; None between."""
+        """Tell whether the annotations make the record noisy.
+
+        It is noisy with 20% of a lead marked so, or by the analysts' remark. It is clean up to 5%, and None between.
+        """
         share = self.share(self.noisy).mean(axis=0).max()
         return True if share >= 0.2 or self.name in _REMARKED_NOISY else False if share <= 0.05 else None
 
@@ -94,10 +97,10 @@ class AnnotatedRecord(Record):
 @dataclass(frozen=True)
 class PatchStrip(Record):
     readings: list[tuple[int, str, slice]]
-    """Reader, rhythm and samples. Reader 0 is a committee, the others are single cardiologists."""
+    """Each reading has its reader, rhythm and samples. Reader 0 is a committee, the others are single cardiologists."""
 
     def seconds(self, rhythm: str) -> Doubles:
-        """(reader, segment)"""
+        """Return the seconds that were read as this rhythm, as (reader, segment)."""
         marked = np.zeros((_READINGS, self.signal.shape[1]), bool)
         for reader, read_as, samples in self.readings:
             marked[reader, samples] |= read_as == rhythm
@@ -106,7 +109,7 @@ class PatchStrip(Record):
 
 @dataclass(frozen=True)
 class AlarmRecord(Record):
-    """It ends at a bedside alarm, whose cause began within about its last 10 s."""
+    """An alarm record ends at a bedside alarm, whose cause began within about its last 10 s."""
 
     kind: str
     true: bool
@@ -122,7 +125,7 @@ class WearableRecord(Record):
     electrode: str
     activity: str
     grades: Indices
-    """(segment, 5), one per 2 s: 1 clean, 2 mild noise, 3 only the rhythm readable, 4 unreadable."""
+    """Each segment has five grades of 2 s: 1 is clean, 2 mild noise, 3 only the rhythm readable, and 4 unreadable."""
 
 
 def _folder(data: Path, name: str) -> Path:
@@ -150,7 +153,7 @@ def _fields(path: Path) -> dict[str, Any]:
 
 
 def cinc2011(data: Path) -> Iterator[LabelledRecord]:
-    """12 leads, 10 s; labelled "acceptable" or "unacceptable"."""
+    """Read the records of 12 leads and 10 s, which are labelled "acceptable" or "unacceptable"."""
     folder = _folder(data, "cinc2011")
     for label in ("acceptable", "unacceptable"):
         for name in (folder / f"RECORDS-{label}").read_text().split():
@@ -158,7 +161,7 @@ def cinc2011(data: Path) -> Iterator[LabelledRecord]:
 
 
 def cinc2017(data: Path) -> Iterator[LabelledRecord]:
-    """One hand-held lead; labelled N (normal), A (atrial fibrillation), O (other) or ~ (too noisy)."""
+    """Read the hand-held records, labelled N (normal), A (atrial fibrillation), O (other) or ~ (too noisy)."""
     folder = _folder(data, "cinc2017")
     for name, label in csv.reader((folder / "REFERENCE-v3.csv").read_text().splitlines()):
         yield LabelledRecord(**_fields(folder / name), label=label)
@@ -186,13 +189,13 @@ def zio(data: Path) -> Iterator[PatchStrip]:
 
 
 def annotated(data: Path, database: str) -> Iterator[AnnotatedRecord]:
-    """The records of a set that have a file of reference annotations."""
+    """Read the records of a set that have a file of reference annotations."""
     for path in sorted(_folder(data, database).glob("*.atr")):
         yield read_annotated(path.with_suffix(""))
 
 
 def qtdb(data: Path) -> Iterator[Record]:
-    """Excerpts that were chosen for being clean. Most have reference beats."""
+    """Read the QT database, whose excerpts were chosen for being clean. Most have reference beats."""
     for path in _paths(data, "qtdb"):
         yield read_annotated(path) if path.with_suffix(".atr").exists() else Record(**_fields(path))
 
@@ -205,7 +208,7 @@ def read_annotated(path: Path) -> AnnotatedRecord:
     rhythm = np.array([note.strip("\0 ") for note in marks.aux_note])
 
     def held(changes: Mask, value: Mask) -> Mask:
-        """A mark's value lasts until the next mark of its kind."""
+        """Make a mask in which each mark's value lasts until the next mark of its kind."""
         lengths = np.diff([0, *at[changes], n_samples])
         return np.repeat(np.append(False, value[changes]), lengths)
 
@@ -236,18 +239,18 @@ def read_annotated(path: Path) -> AnnotatedRecord:
 
 
 def stress_noise_on(record: Record) -> Mask:
-    """Per segment of an nstdb record: noise is on for two minutes in every four, after the first five."""
+    """Flag the noisy segments of an nstdb record. Noise is on for two minutes in every four, after the first five."""
     seconds = np.arange(record.whole_segments) * SEGMENT_S - 300
     return np.asarray((seconds >= 0) & (seconds % 240 < 120))
 
 
 def noise_record(data: Path, name: str) -> Record:
-    """Noise alone, from nstdb: "bw" (baseline wander), "em" (electrode motion) or "ma" (muscle)."""
+    """Read nstdb's noise alone: "bw" (baseline wander), "em" (electrode motion) or "ma" (muscle)."""
     return Record(**_fields(_folder(data, "nstdb") / name))
 
 
 def ctu(data: Path) -> Iterator[WearableRecord]:
-    """A wearable's raw counts, cut to whole labelled segments. For testing only."""
+    """Read a wearable's raw counts, cut to whole labelled segments. They are for testing only."""
     for path in sorted(_folder(data, "ctu").glob("*/*.csv")):
         subject, electrode, activity = path.stem.split("_")
         counts = np.loadtxt(path, delimiter=";", usecols=1)

@@ -25,12 +25,12 @@ from holterqc_model_building.perceptron_fitting import Shape, fit_network
 from holterqc_model_building.public_data import PublicData
 
 Beats = dict[str, Floats]
-"""Median beats by the record's name."""
+"""This maps each record's name to its median beat."""
 
 _BY_VOLUNTEERS = "cinc2011"
-"""It holds too many real swaps to count false calls on."""
+"""This set holds too many real swaps to count false calls on."""
 _LINES = np.arange(3, 40, 0.25, dtype=np.float32)
-"""From odds of 20 to 1."""
+"""The lines that are tried begin at odds of 20 to 1."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Settings:
         (("LA-LL",), 0.74),
         (CHEST_SWAPS, 0.865),
     )
-    """The share of each group of swaps that is to be named, with as few false calls as that allows."""
+    """This share of each group of swaps is to be named, with as few false calls as that allows."""
 
 
 def collect_beats(data: PublicData, grader: Grader) -> Beats:
@@ -63,7 +63,7 @@ def collect_beats(data: PublicData, grader: Grader) -> Beats:
 
 
 def fit_swap_model(beats: Beats, settings: Settings) -> SwapModel:
-    """The lines come from networks that did not see the records that they judge."""
+    """Fit the model, and draw its lines from networks that did not see the records that they judge."""
     with threadpool_limits(1):
         torch.set_num_threads(1)
         rng, right = np.random.default_rng(settings.seed), np.stack([*beats.values()])
@@ -80,25 +80,31 @@ def fit_swap_model(beats: Beats, settings: Settings) -> SwapModel:
 
 
 def deal_folds(records: int, folds: int) -> Indices:
-    """Twenty at a time, since the sets name no patients, and one patient's records may follow each other."""
+    """Deal records into folds twenty at a time.
+
+    The sets name no patients, and one patient's records may follow each other.
+    """
     return np.arange(records) // 20 % folds
 
 
 def _undecided() -> SwapModel:
-    """A stand-in that names nothing."""
+    """Return a stand-in model that names no swap."""
     size, hookups = describe(np.eye(8, len(BEAT_SAMPLES), 36, np.float32)[np.newaxis]).shape[-1], len(HOOKUPS)
     centre, weights, biases = (np.zeros(shape, np.float32) for shape in (size, (1, size, 1), (1, 1)))
     return SwapModel(Network(centre, centre + 1, (weights,), (biases,)), np.zeros(hookups, np.float32))
 
 
 def _in_millivolts(record: Record, folder: Path) -> Record:
-    """LUDB's headers scale each lead to a range of 1, which breaks the sums of the limb leads. Its counts are µV."""
+    """Scale a record to mV from its counts of 1 µV.
+
+    LUDB's headers scale each lead to a range of 1, which breaks the sums of the limb leads.
+    """
     gains = np.array(wfdb.rdheader(str(folder / record.name)).adc_gain)
     return replace(record, signal=record.signal * gains[:, np.newaxis] / 1000)
 
 
 def _varied(beats: Floats, spread: float, rng: Random) -> Floats:
-    """With other gains, limb axes, speeds and alignments."""
+    """Vary the beats' gains, limb axes, speeds and alignments at random."""
     count = len(beats)
     limbs = (np.eye(2) + rng.normal(0, spread, (count, 2, 2))) @ beats[:, :2]
     varied = np.concatenate([limbs, beats[:, 2:] * rng.lognormal(0, spread, (count, 6, 1))], axis=1)
@@ -108,7 +114,7 @@ def _varied(beats: Floats, spread: float, rng: Random) -> Floats:
 
 
 def _fit(features: Floats, settings: Settings, rng: Random) -> Network:
-    """Among the hookups of one beat, the right one is to score highest."""
+    """Fit a network under which, among the hookups of one beat, the right one scores highest."""
     rows, shape, hookups = features.reshape(-1, features.shape[-1]), settings.shape, len(HOOKUPS)
 
     def draw() -> Indices:
@@ -123,7 +129,10 @@ def _fit(features: Floats, settings: Settings, rng: Random) -> Network:
 
 
 def _choose_lines(log_odds: Floats, settings: Settings) -> Floats:
-    """From (true hookup, beat, hookup). Step by step, the line rises that spares most false calls for a miss."""
+    """Choose each swap's line from log-odds of the shape (true hookup, beat, hookup).
+
+    Step by step, the line rises that spares most false calls for a miss.
+    """
     own = np.where(log_odds == log_odds.max(axis=2, keepdims=True), log_odds, -np.inf)
     true, false = np.diagonal(own, axis1=0, axis2=2), own[0]
     named = (true[..., np.newaxis] > _LINES).mean(axis=0)

@@ -1,4 +1,4 @@
-"""Real records and long scenes as the beat network measures them, each with what is known of its beats and episodes."""
+"""Measure real records and long scenes with the beat network, and keep what is known of their beats and episodes."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,7 +25,7 @@ _SUSPECTED = 0.35
 
 
 class Truth(NamedTuple):
-    """All but the beats are per frame, and NaN is unknown."""
+    """The truth of an example is per frame, but for its beats. NaN is unknown."""
 
     beat_s: Doubles
     beats_known: Mask
@@ -39,7 +39,7 @@ class MeasuredExample(NamedTuple):
     source: str
     record: int
     alarm: str = ""
-    """The kind of true alarm that it ends in. Its cause lies somewhere in the last seconds."""
+    """The example ends in a true alarm of this kind, whose cause lies somewhere in the last seconds."""
 
     def to_row(self) -> Row:
         named = {"source": np.array(self.source), "record": np.array(self.record), "alarm": np.array(self.alarm)}
@@ -61,7 +61,7 @@ def _pause_frames(beat_s: Doubles, frames: int) -> Floats:
 
 
 def _real_hearts(sources: Sources) -> Iterator[tuple[Heart, Floats, Floats, str]]:
-    """Give each with its pauses, its runs and its true alarm. Before a false alarm there was no pause."""
+    """Give each real heart with its pauses, its runs and its true alarm. Before a false alarm there was no pause."""
     ecgs, alarms = sources.ecgs, {record.subject: record for record in sources.data.alarms}
     for heart in ecgs.holter:
         yield heart, np.where(heart.run == 1, 0, _pause_frames(heart.beats / RATE, heart.run.size)), heart.run, ""

@@ -1,4 +1,4 @@
-"""A folder of default models, such as the one that ships."""
+"""Save and load a folder of default models, such as the one that ships."""
 
 from itertools import groupby
 from operator import itemgetter
@@ -13,7 +13,7 @@ _VERDICT, RECORDS = "verdict.json", "records.txt"
 
 
 def save_models(folder: Path, options: Options, trained_on: PublicData) -> None:
-    """The list of records is written last."""
+    """Write the grader and the verdict model, and last the list of the records that they were trained on."""
     folder.mkdir(parents=True, exist_ok=True)
     options.grading_model.save(folder)
     options.verdict_classifier.save(str(folder / _VERDICT))

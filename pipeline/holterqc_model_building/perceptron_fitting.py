@@ -31,7 +31,10 @@ def fit_network(
     loss: Callable[[Tensor, Indices], Tensor],
     seed: int,
 ) -> Network:
-    """`draw` gives a step's rows as (member, row), and `loss` takes them with their (member, row, output) log-odds."""
+    """Fit an ensemble to any loss.
+
+    `draw` gives a step's rows as (member, row), and `loss` takes them with their (member, row, output) log-odds.
+    """
     centre, spread = features.mean(axis=0), features.std(axis=0) + np.float32(1e-6)
     inputs, generator = torch.from_numpy(standardise(features, centre, spread)), torch.Generator().manual_seed(seed)
     sizes = list(pairwise((features.shape[1], *shape.hidden, outputs)))
@@ -63,7 +66,7 @@ def fit_network(
 
 
 def fit_classifier(shape: Shape, evidence: Floats, true: Floats, odds: Floats, steps: int, rng: Random) -> Network:
-    """`odds` say how often each example is drawn."""
+    """Fit an ensemble to true and false examples. `odds` say how often each example is drawn."""
     limits = np.cumsum(odds, dtype=float)
 
     def draw() -> Indices:

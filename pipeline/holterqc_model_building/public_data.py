@@ -1,4 +1,4 @@
-"""The public sets by the use that is made of them."""
+"""Group the public sets by the use that is made of them."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 @dataclass(frozen=True)
 class PublicData:
-    """Only the subjects that `admits` lets in."""
+    """Load the public sets, with only the subjects that `admits` lets in."""
 
     folder: Path
     admits: Callable[[str], bool] = lambda subject: True
@@ -78,7 +78,7 @@ class PublicData:
 
     @property
     def training_sets(self) -> list[list[Any]]:
-        """All others are for testing only."""
+        """List the sets that may be trained on. All others are for testing only."""
         return [
             self.holter,
             self.ventricular,
@@ -94,7 +94,7 @@ class PublicData:
 
     @cached_property
     def noise_stress(self) -> list[AnnotatedRecord]:
-        """At 0 and -6 dB."""
+        """Give the noise stress records at 0 and -6 dB."""
         return self._admitted(r for r in annotated(self.folder, "nstdb") if r.name.endswith(("e00", "e_6")))
 
     @cached_property

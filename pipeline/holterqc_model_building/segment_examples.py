@@ -1,4 +1,4 @@
-"""What the segment model learns from: annotated and witnessed segments as they are, and synthetic mixtures."""
+"""Collect the segment model's examples: annotated and witnessed segments as they are, and synthetic mixtures."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -42,7 +42,7 @@ _LOST_S = (1.5, 3.0)
 """A segment turns unusable between these times without its beats."""
 _SAME_BEAT_S = 0.15
 _WRONG_SHARE = (0.12, 0.25)
-"""And between these shares of its beats that the network misses or invents."""
+"""A segment turns unusable between these shares of its beats that the network misses or invents."""
 _OVERDRIVEN = {"ventricular": 0.22, "clean": 0.04, "no ecg": 0.08}
 _HANDHELD_VERSIONS = {False: 2, True: 24}
 _NO_ECG = {"degraded": 1.0, "unusable": 1.0, "ventricular": 0.0, "heartbeat": 0.0}
@@ -53,7 +53,7 @@ class Example(NamedTuple):
     source: str
     labels: Labels
     record: int = -1
-    """For the segments of a hand-held record, which share its one label."""
+    """This numbers a hand-held record, whose segments share its one label."""
 
 
 class Corpus(NamedTuple):
@@ -61,7 +61,7 @@ class Corpus(NamedTuple):
     source: NDArray[np.str_]
     record: Indices
     labels: Floats
-    """(example, output), NaN where unknown."""
+    """The labels are (example, output), with NaN where unknown."""
 
     @classmethod
     def of(cls, examples: Iterable[Example]) -> "Corpus":
@@ -71,7 +71,7 @@ class Corpus(NamedTuple):
 
 
 def measure_leads(signal: Doubles | Floats, fs: float, network: BeatNetwork) -> Measurements:
-    """(segment, lead), whole segments only."""
+    """Measure the whole segments of every lead, as (segment, lead)."""
     size = round(fs * SEGMENT_S)
     bounds = np.arange(signal.shape[1] // size + 1) * size
     return Measurements.of_leads([measure(x.astype(np.float32), bounds, float(fs), network) for x in signal])
@@ -84,7 +84,7 @@ def _source(labels: Labels, is_holter: bool) -> str:
 
 
 def _plainly_readable(features: Floats) -> Mask:
-    """For a set whose labels do not say which lead is the clean one."""
+    """Flag the plainly readable segments, for a set whose labels do not say which lead is the clean one."""
     return np.asarray((features[..., COLUMNS["repeated_share"]] >= 0.7) & (features[..., COLUMNS["confidence"]] > 0.8))
 
 
@@ -115,7 +115,10 @@ def _loss_labels(artefact: Artefact) -> Labels:
 
 
 def _witnessed_examples(ecgs: EcgLibrary, network: BeatNetwork) -> Iterator[Example]:
-    """A segment is unusable if artefact swamps it, its beats vanish, or the network cannot follow them."""
+    """Label the witnessed segments.
+
+    One is unusable if artefact swamps it, its beats vanish, or the network cannot follow them.
+    """
     for _, of_lead in groupby(
         sorted(ecgs.witnessed, key=lambda each: each.lead), lambda each: (id(each.heart), each.lead)
     ):
@@ -141,7 +144,7 @@ def _witnessed_examples(ecgs: EcgLibrary, network: BeatNetwork) -> Iterator[Exam
 
 
 def _handheld_examples(data: PublicData, network: BeatNetwork, rng: Random) -> Iterator[Example]:
-    """Each record as it is, then cut at other places and played at other speeds: the noisy ones are few."""
+    """Yield each hand-held record as it is, then cut at other places and speeds, since the noisy ones are few."""
     for number, record in enumerate(data.handheld):
         is_noisy, versions = record.label == "~", [record.signal[0]]
         labels = {"degraded": 1.0, "unusable": 1.0, "ventricular": 0.0} if is_noisy else READABLE

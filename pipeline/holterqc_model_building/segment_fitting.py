@@ -30,16 +30,19 @@ _PER_BATCH = {
     "witnessed": 50,
     "artefact": 40,
 }
-"""Examples of each source in one step. Their proportions set where the even odds of each output fall."""
+"""One step has this many examples of each source. Their proportions set where the even odds of each output fall."""
 _BAGS_PER_BATCH = {0.0: 72, 1.0: 3}
 _BAG_WEIGHTS = (0.25, 0.5, 0.25)  # by rank: a hand-held record is noisy when most of it is
 _HANDHELD_WEIGHT = 4.0
 _OUTPUT_WEIGHTS = SegmentLogOdds(*np.array([1, 1, 1.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5], np.float32))
 _UNUSABLE = SegmentLogOdds._fields.index("unusable")
 _COST_OF_PASSING = 2.0
-"""Of an unreadable segment, against rejecting a readable one. The review keeps runs and pauses whatever the line."""
+"""Passing an unreadable segment costs this many times as much as rejecting a readable one.
+
+The review keeps runs and pauses whatever the line.
+"""
 _COST_OF_HIDING = 4.0
-"""Of rejecting a readable arrhythmia, against rejecting any other readable segment."""
+"""Rejecting a readable arrhythmia costs this many times as much as rejecting any other readable segment."""
 _RARE, _RARE_WEIGHT = SegmentLogOdds._fields.index("lead_off"), 6
 """A lead that is off is rare among the examples, and is named only where the segment is unusable anyway."""
 _LINES = np.arange(-2, 2, 0.05, dtype=np.float32)
@@ -58,20 +61,26 @@ def make_segment_model(rows: list[Row], steps: int, seed: int) -> Iterator[Row]:
 
 
 def cheapest_line(log_odds: Floats, unusable: Floats) -> float:
-    """The line is blurred a little while it is chosen, so that no single segment draws it."""
+    """Find the line at which errors cost least.
+
+    It is blurred a little meanwhile, so that no single segment draws it.
+    """
     rejected = probability((log_odds - _LINES[:, np.newaxis]) / 0.25)
     return float(_LINES[(rejected @ (1 - unusable) + _COST_OF_PASSING * (1 - rejected) @ unusable).argmin()])
 
 
 def _is_plain_arrhythmia(features: Floats) -> Mask:
-    """Whether the beats are beyond doubt, and fast, slow or broad."""
+    """Tell whether the beats are beyond doubt, and fast, slow or broad."""
     per_minute = 6 * np.expm1(features[:, COLUMNS["likely_beats"]])
     is_odd = (per_minute > 125) | (per_minute < 45) | (features[:, COLUMNS["ventricular_share"]] > 0.3)
     return np.asarray(is_odd & (features[:, COLUMNS["confidence"]] > 0.85))
 
 
 def _fit(corpus: Corpus, steps: int, rng: Random) -> Network:
-    """Most examples have labels for only some outputs, and a hand-held record has one label for all its segments."""
+    """Fit the segment network.
+
+    Most examples have labels for only some outputs, and a hand-held record has one label for all its segments.
+    """
     shape, unusable = Shape(members=4, hidden=(96, 48), input_noise=0.2), _UNUSABLE
     pools = {source: rows for source in _PER_BATCH if (rows := np.flatnonzero(corpus.source == source)).size}
     bags, bag, singles = {}, len(_BAG_WEIGHTS), sum(_PER_BATCH[source] for source in pools)

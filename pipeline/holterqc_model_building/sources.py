@@ -1,4 +1,4 @@
-"""The records, hearts and noise that one build learns from."""
+"""Hold the records, hearts and noise that one build learns from."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ from holterqc_model_building.public_data import PublicData
 
 @dataclass(frozen=True)
 class Sources:
-    """Each library takes a while to make, so it is made only if a stage needs it."""
+    """Make each library of examples only if a stage needs it, since that takes a while."""
 
     data: PublicData
 
@@ -29,7 +29,7 @@ class Sources:
 
     @cached_property
     def digest(self) -> str:
-        """It changes with any sample or annotation that is trained on."""
+        """Give a digest that changes with any sample or annotation that is trained on."""
         noises = [noise_record(self.data.folder, name) for name in ("bw", "em", "ma")]
         digest = blake3()
         for record in chain(noises, *self.data.training_sets):

@@ -1,4 +1,4 @@
-"""The models that judge whole records: the acceptance of 12 leads, and the verdict."""
+"""Fit the models that judge whole records, which are the acceptance of 12 leads and the verdict."""
 
 import json
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ from holterqc_model_building.stages import Row
 
 _SEGMENTS = 60
 _MILD, _HEAVY = (0.05, 0.075), (0.3, 1.0)
-"""Root mean square over the span of the QRS: noise that leaves the rhythm readable, and noise that does not."""
+"""Mild noise leaves the rhythm readable, and heavy noise does not. Both are a root mean square over the QRS's span."""
 _UNDECIDED = VerdictModel(
     "undecided", "default", MINUTE_THRESHOLDS, [[0.0] * len(DEFAULT_FEATURES)] * 2, [[1.0] * len(DEFAULT_FEATURES)] * 2
 )
@@ -60,7 +60,10 @@ def verdict_from_row(row: Row) -> VerdictModel:
 
 
 def _shares(rng: Random, noisy: bool) -> tuple[float, float]:
-    """Of mild and of heavy noise. Anyone who moves has some of the first; a little of the second leaves doubt."""
+    """Draw the shares of mild and of heavy noise.
+
+    Anyone who moves has some of the first, and a little of the second leaves doubt.
+    """
     if not noisy:
         return rng.uniform(0, 0.3), rng.uniform(0, 0.015)
     return (
