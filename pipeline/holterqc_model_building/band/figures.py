@@ -27,7 +27,7 @@ Row = dict[str, object]
 
 
 def cross_validate(data: PublicData, examples: Examples, settings: Settings) -> Iterator[Row]:
-    """Each fold's network and lines come from the other folds alone."""
+    """Judge each fold's records by a network and lines that come from the other folds alone."""
     holters = [*data.holter, *data.unmarked_holter, *data.clean_excerpts]
     others: dict[str, Sequence[Record]] = {"ventricular": data.ventricular, "AF, Holter": data.fibrillating}
     others["noise, hand-held"] = [record for record in data.handheld if record.label == "~"]
@@ -49,7 +49,7 @@ def cross_validate(data: PublicData, examples: Examples, settings: Settings) -> 
 
 
 def judge_other_devices(data: PublicData) -> Iterator[Row]:
-    """The shipped model was fitted to none of these."""
+    """Judge the records of devices that the shipped model was not fitted to."""
     sets: dict[str, Sequence[Record]] = {
         "Zio": data.patch_strips,
         "CardioSTAT": data.patch,
@@ -74,7 +74,10 @@ def _in_fold(records: Sequence[Record], fold: int) -> list[Record]:
 
 
 def _filtered(signal: Doubles, fs: float, band_hz: tuple[float, float] | None, turn: int) -> Doubles:
-    """Butterworth filters of order 2 and 4, run once or both ways, take turns. The result has steps of 5 µV."""
+    """Filter a signal to a band, in steps of 5 µV.
+
+    Butterworth filters of order 2 and 4, run once or both ways, take turns.
+    """
     if band_hz is None:
         return signal
     sos = dsp.butter(2 if turn % 2 else 4, band_hz, "bandpass", fs=fs, output="sos")

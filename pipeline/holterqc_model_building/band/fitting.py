@@ -55,16 +55,16 @@ class Settings:
     long_examples: int = 140
     """This many readable examples come from each Holter record, and up to three quarters as many unreadable ones."""
     short_examples: int = 6
-    """This is the same number for a record of two minutes or less."""
+    """This many readable examples come from each record of two minutes or less."""
     folds: int = 4
     false_calls: float = 0.01
-    """The share of faithful examples that each of the two lines may call narrow."""
+    """Each of the two lines may call this share of the faithful examples narrow."""
 
 
 class Examples(NamedTuple):
     features: Floats
     edges_hz: Doubles
-    """(example, edge): where the applied filters are 3 dB down, held within what is learnt."""
+    """The applied filters are 3 dB down at these two edges of each example, held within what is learnt."""
     subjects: list[str]
     is_long: Mask
 
@@ -75,7 +75,10 @@ def build_band_model(data: PublicData, grader: Grader, settings: Settings = Sett
 
 
 def collect_examples(data: PublicData, grader: Grader, settings: Settings) -> Examples:
-    """Bedside monitors are left out, since nothing says which of their filters were on."""
+    """Make filtered examples from the training sets.
+
+    Bedside monitors are left out, since nothing says which of their filters were on.
+    """
     rng = np.random.default_rng(settings.seed)
     long = [*data.holter, *data.unmarked_holter, *data.clean_excerpts, *data.ventricular]
     short = [*data.fibrillating, *data.resting, *(each for each in data.twelve_lead if each.label == "acceptable")]
@@ -92,7 +95,7 @@ def collect_examples(data: PublicData, grader: Grader, settings: Settings) -> Ex
 
 
 def fit_band_model(examples: Examples, settings: Settings) -> BandModel:
-    """The lines come from networks that did not see the subjects that they judge."""
+    """Fit the model, and draw its lines from networks that did not see the subjects that they judge."""
     with threadpool_limits(1):
         torch.set_num_threads(1)
         rng, folds = np.random.default_rng(settings.seed), deal_folds(examples.subjects, settings.folds)
@@ -111,7 +114,7 @@ def deal_folds(subjects: list[str], folds: int) -> Indices:
 
 
 def _examples_of(record: Record, options: Options, count: int, rng: Random) -> Iterator[tuple[Floats, Doubles]]:
-    """The record is graded once, as recorded, and each example is filtered anew."""
+    """Yield a record's examples. It is graded once, as recorded, and each example is filtered anew."""
     quality = assess_source(ArraySource.checked(record.signal, record.fs, unit=record.unit), options)
     telling, beats_s = find_telling(quality), trusted_beats(quality)
     # A filter may make any segment unreadable, so readable ones are also shown without their beats.
