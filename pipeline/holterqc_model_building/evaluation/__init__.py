@@ -1,1 +1,1 @@
-"""The accuracy of the default models, against public annotations."""
+"""Measure the accuracy of the default models against public annotations."""

@@ -15,7 +15,10 @@ FOLDS = 3
 
 
 def assign_folds(data: PublicData) -> dict[str, int]:
-    """Subject to fold, dealt out evenly within each training set. A subject of two sets keeps its first fold."""
+    """Map each subject to a fold, dealt out evenly within each training set.
+
+    A subject of two sets keeps its first fold.
+    """
     rng = np.random.default_rng(0)
     folds: dict[str, int] = {}
     for records in data.training_sets:
@@ -29,7 +32,10 @@ def without_fold(folder: Path, folds: dict[str, int], held_out: int) -> PublicDa
 
 
 def judge_by(models: Mapping[int, Options] | None = None, folds: dict[str, int] | None = None) -> Judge:
-    """A subject without a fold was never trained on, and is judged by the shipped models."""
+    """Return a judge that uses each subject's own fold.
+
+    A subject without one was never trained on, and is judged by the shipped models.
+    """
     outcomes: dict[str, Outcome] = {}
 
     def judge(record: Record) -> Outcome:

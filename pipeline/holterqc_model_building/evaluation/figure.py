@@ -1,4 +1,4 @@
-"""One accuracy figure, with its interval from resampling the subjects, and what a method must say to be given one."""
+"""Compute an accuracy figure from what a method says, with its interval from resampling the subjects."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,14 +18,14 @@ _RESAMPLES = 400
 
 
 class Outcome(NamedTuple):
-    """What a method says about a record's whole segments."""
+    """An outcome holds what a method says about a record's whole segments."""
 
     rejected: Mask
     noise: Floats
-    """Both (segment, lead)."""
+    """`rejected` and `noise` are both (segment, lead)."""
     acceptable: Mask
     quality: xr.Dataset | None = None
-    """holterqc's whole result."""
+    """Only holterqc itself gives its whole result."""
 
     def values(self, name: str) -> Column:
         assert self.quality is not None
@@ -52,7 +52,7 @@ class Figure:
     name: str
     statistic: Callable[..., float]
     rows: Sequence[tuple[Any, ...]]
-    """Per record: its subject, then one array or value for each argument of the statistic."""
+    """Each record has a row with its subject, then one array or value for each argument of the statistic."""
 
     def _columns(self) -> list[Column]:
         return [np.concatenate([np.ravel(part) for part in parts]) for parts in list(zip(*self.rows, strict=True))[1:]]
@@ -66,7 +66,7 @@ class Figure:
         return len(self._columns()[0])
 
     def interval(self) -> tuple[float, float] | None:
-        """95%; None with a single subject."""
+        """Give the 95% interval, or None with a single subject."""
         subjects, owner = np.unique(
             np.concatenate([[row[0]] * np.size(row[1]) for row in self.rows]), return_inverse=True
         )

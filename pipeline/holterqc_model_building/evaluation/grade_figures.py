@@ -1,4 +1,4 @@
-"""How well the grades and the verdict agree with the public annotations."""
+"""Measure how well the grades and the verdict agree with the public annotations."""
 
 from collections.abc import Iterator
 
@@ -24,7 +24,7 @@ def twelve_lead(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def handheld(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """A record is rejected when most of its segments are."""
+    """Yield the figures on hand-held records. A record is rejected when most of its segments are."""
     judged = [(r, judge(r)) for r in data.handheld if r.whole_segments]
     yield Figure(
         "CinC 2017 noisy AUROC", roc_auc_score, [(r.subject, r.label == "~", o.noise.mean()) for r, o in judged]
@@ -37,7 +37,10 @@ def handheld(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def wearable(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """Unreadable is 4 s or more marked so; segments with just 2 s are left out."""
+    """Yield the figures on the wearable.
+
+    A segment is unreadable with 4 s or more marked so, and is left out with just 2 s.
+    """
     scores, graded = [], []
     for record in data.wearable:
         outcome, pieces = judge(record), (record.grades == 4).sum(axis=1)
@@ -49,7 +52,7 @@ def wearable(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def holter(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """Noisy is half of a segment or more marked so, clean is none of it."""
+    """Yield the figures on Holter records. A segment is noisy with half or more marked so, and clean with none."""
     scores, clean, hidden, good, verdicts = [], [], [], [], []
     for record in data.holter:
         outcome, share, subject = judge(record), record.share(record.noisy), record.subject
@@ -69,7 +72,7 @@ def holter(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def _noiseless(record: AnnotatedRecord) -> Mask:
-    """(segment, lead): a regular rhythm in which every cycle lies within 3% of the median cycle."""
+    """Flag, as (segment, lead), a regular rhythm in which every cycle lies within 3% of the median cycle."""
     wave = dsp.sosfiltfilt(dsp.butter(2, 0.5, "highpass", fs=record.fs, output="sos"), np.nan_to_num(record.signal))
     noiseless = np.zeros((record.whole_segments, len(wave)), bool)
     firsts = np.searchsorted(record.beats, np.arange(record.whole_segments) * SEGMENT_S * record.fs)
@@ -96,7 +99,7 @@ def clean_hearts(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def patch_noise(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """Noise is 3 s or more by most of the seven readings."""
+    """Yield the figure on patch strips. A segment is noise if most of the seven readings mark 3 s or more of it."""
     rows = [(r.subject, (r.seconds("NOISE") >= 3).sum(axis=0) >= 4, judge(r).rejected[:, 0]) for r in data.patch_strips]
     yield Figure("Patch noise F1", f1_score, rows)
 

@@ -1,4 +1,4 @@
-"""How well the review marks, the beats and the heart rate agree with the public annotations."""
+"""Measure how well the review marks, the beats and the heart rate agree with the public annotations."""
 
 from collections.abc import Iterator, Sequence
 
@@ -28,7 +28,10 @@ def _hidden(outcome: Outcome) -> Mask:
 
 
 def patch_strips(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """VT is 1 s or more by the committee. Strips in which only some readers saw a ventricular rhythm are left out."""
+    """Yield the figures on VT in patch strips, which is 1 s or more by the committee.
+
+    Strips in which only some readers saw a ventricular rhythm are left out.
+    """
     hidden, found, false = [], [], []
     for strip in data.patch_strips:
         outcome, seconds = judge(strip), strip.seconds("VT")
@@ -44,7 +47,7 @@ def patch_strips(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def alarms(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """An alarm counts as marked if its last 20 s are."""
+    """Yield the figures on bedside alarms. An alarm counts as marked if any of its last 20 s is."""
     judged = [(record, judge(record)) for record in data.alarms]
     yield Figure("True alarms hidden", np.mean, [(r.subject, _hidden(o)[-1]) for r, o in judged if r.true])
     for name, kinds, true, reasons in (
@@ -69,7 +72,7 @@ def long_episodes(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def _annotated(record: Record, reason: Suspicion) -> Mask:
-    """Per segment: there is a run of three ventricular beats or a pause of 2.5 s, here or next door."""
+    """Flag the segments in or beside which there is a run of three ventricular beats, or a pause of 2.5 s."""
     truth = np.zeros(record.signal.shape[1], bool)
     if isinstance(record, AnnotatedRecord):
         if reason == Suspicion.VENTRICULAR:
@@ -81,7 +84,7 @@ def _annotated(record: Record, reason: Suspicion) -> Mask:
 
 
 def _false_episodes(record: Record, outcome: Outcome) -> Doubles:
-    """Per segment: how many stretches of marked segments without an annotation begin there."""
+    """Count for each segment the stretches of marked segments that begin there and have no annotation."""
     begun = np.zeros(outcome.values("review").size)
     for reason in Suspicion:
         stretches = find_stretches(_marked(outcome, reason))
@@ -91,7 +94,10 @@ def _false_episodes(record: Record, outcome: Outcome) -> Doubles:
 
 
 def false_marks(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """The last two sets have no annotations, so every mark in them is taken for false."""
+    """Yield the false episodes a day.
+
+    The last two sets have no annotations, so every mark in them is taken for false.
+    """
     sets: dict[str, Sequence[Record]] = {
         "Holter": data.holter,
         "patch": data.patch,
@@ -108,7 +114,7 @@ def _f1(matched: Column, total: Column) -> float:
 
 
 def _matches(record: AnnotatedRecord, outcome: Outcome, within_s: float) -> tuple[str, int, int]:
-    """The beats that match, and those of both sides together."""
+    """Return the subject, the number of beats that match, and the number of both sides together."""
     end_s = record.signal.shape[1] / record.fs - _EDGE_S
     true, found = record.beats / record.fs, outcome.values("beat_s")
     true, found = (np.round(1000 * s[(s > _EDGE_S) & (s < end_s)]).astype(np.int64) for s in (true, found))
@@ -140,7 +146,7 @@ def beats(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def _are_real(record: AnnotatedRecord, outcome: Outcome) -> tuple[Column, Mask]:
-    """For each beat found: its confidence, and whether an annotated one lies within 150 ms."""
+    """Return each found beat's confidence, and whether an annotated one lies within 150 ms."""
     true, found = record.beats / record.fs, outcome.values("beat_s")
     nearest = true[np.searchsorted((true[1:] + true[:-1]) / 2, found)]
     annotated = (found > true[0]) & (found < true[-1])

@@ -1,4 +1,4 @@
-"""The figures as a patch would have them: each lead screened alone, with the artefact that it really picked up."""
+"""Measure the figures as a patch would have them, on each lead alone with the artefact that it really picked up."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -75,7 +75,10 @@ def _refuted_episodes(heart: Heart, outcome: Outcome) -> Doubles:
 
 
 def by_witness(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """The truth is model-labelled: a rule finds the beats on the other lead, where that is plainly clean."""
+    """Yield the figures by a witness.
+
+    The truth is model-labelled: a rule finds the beats on the other lead, where that is plainly clean.
+    """
     false, spoilt, readable = [], [], []
     for record in (each for each in (*data.before_alarms, *data.unmarked_holter) if len(each.leads) == 2):
         heart, outcomes = found_heart(record), [judge(lead_alone(record, lead)) for lead in range(2)]

@@ -1,4 +1,4 @@
-"""Figures on scenes stitched from real ECG and noise, whose truth is known by construction.
+"""Measure figures on scenes stitched from real ECG and noise, whose truth is known by construction.
 
 The recipe is that of the training scenes. The random numbers and the minutes of recorded noise are others.
 """
@@ -29,11 +29,11 @@ _NOISES = {
     "tense muscles": "in muscle noise",
 }
 _CAUSES = {"muscle_noise": ("ma", 0.15), "motion": ("em", 0.3), "baseline_wander": ("bw", 2.0)}
-"""The noise record, and its root mean square in spans of the QRS."""
+"""Each cause has its noise record, and a root mean square in spans of the QRS."""
 
 
 def _pause(scene: LongScene) -> tuple[float, float] | None:
-    """The longest interval that lies within the scene, if it is a pause that can be timed."""
+    """Return the longest interval that lies within the scene, if it is a pause that can be timed."""
     beat_s = scene.beat_s[(scene.beat_s > 0) & (scene.beat_s < scene.signal.shape[1] / scene.fs)]
     if beat_s.size < 2:
         return None
@@ -115,7 +115,7 @@ def long_runs(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def clipped_runs(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """The first lead of each true alarm for VT or VF, cut off at three quarters of its usual peaks."""
+    """Judge the first lead of each true alarm for VT or VF, cut off at three quarters of its usual peaks."""
     marked, hidden = [], []
     for alarm in (each for each in data.alarms if each.true and each.is_ventricular):
         x = in_bands(to_rate(np.nan_to_num(alarm.signal[0]), alarm.fs), (0.5, 100))
@@ -129,7 +129,7 @@ def clipped_runs(data: PublicData, judge: Judge) -> Iterator[Figure]:
 
 
 def causes(data: PublicData, judge: Judge) -> Iterator[Figure]:
-    """Two minutes of each Holter's first lead with one kind of noise, where that lowers a third of the grades."""
+    """Check the main cause, where one kind of noise added to 2 min of a Holter lead lowers a third of the grades."""
     library, rng = NoiseLibrary(data.folder, minutes=TEST_MINUTES), np.random.default_rng(_SEED)
     clean = [
         replace(record, signal=to_rate(record.signal[:1, : round(120 * record.fs)], record.fs), fs=RATE, leads=["ECG"])
