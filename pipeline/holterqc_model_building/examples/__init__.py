@@ -1,1 +1,1 @@
-"""Ten seconds of one lead with known truth: cut from real records or stitched together, with known noise."""
+"""Make examples with known truth, cut from real records or stitched together, and add known noise."""

@@ -1,4 +1,4 @@
-"""One example before noise is added, with all that is known about it."""
+"""An `Ecg` is one example before noise is added, with all that is known about it."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from holterqc.array_types import Doubles, Floats, Mask
 from holterqc_model_building.examples.witness import Artefact
 
 Labels = dict[str, float]
-"""By the names in SegmentLogOdds; what is left out is unknown."""
+"""Labels go by the names in SegmentLogOdds. What is left out is unknown."""
 
 READABLE = {"unusable": 0.0, "ventricular": 0.0, "heartbeat": 1.0}
 _SUSTAINED_SHARE = 0.45  # an episode of 10 s fills at least half of some segment
@@ -16,11 +16,11 @@ _SUSTAINED_SHARE = 0.45  # an episode of 10 s fills at least half of some segmen
 
 @dataclass(frozen=True)
 class Ecg:
-    """The arrays are those of a Heart, for one lead and 10 s."""
+    """An Ecg holds the arrays of a Heart, for one lead and 10 s."""
 
     signal: Doubles
     size: float
-    """The span of the QRS."""
+    """The size is the span of the QRS."""
     beat_s: Doubles
     ventricular: Floats
     beats_known: Mask
@@ -28,9 +28,9 @@ class Ecg:
     noisy: Floats
     mild_noise_known: bool
     holds_a_run: bool = False
-    """Somewhere, though `run` does not say where."""
+    """There is a run somewhere, though `run` does not say where."""
     artefact: Artefact | None = None
-    """What spoils `signal` already, where that is known."""
+    """This artefact spoils `signal` already, where that is known."""
 
     def under(self, artefact: Artefact) -> "Ecg":
         """Return this heart as a lead with that artefact would record it."""
@@ -47,7 +47,7 @@ class Ecg:
 
 
 def segment_labels(run: Floats, noisy: Floats, mild_noise_known: bool) -> Labels:
-    """From the frames of one segment. A share is NaN, and so fails every test, if any frame is unknown."""
+    """Derive one segment's labels from its frames. A share is NaN, and so fails every test, if any frame is unknown."""
     labels, noisy_share, sustained = {}, noisy.mean(), (run == 1).mean() >= _SUSTAINED_SHARE
     if sustained or run.mean() == 0:
         labels["ventricular"] = float(sustained)

@@ -1,4 +1,4 @@
-"""Real ECG, cut at a random place, speed and angle between the leads."""
+"""Cut real ECG at a random place, speed and angle between the leads."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ _CYCLES = {"holter": 13, "ectopy": 25, "resting": 28, "handheld": 10, "monitored
 
 
 class Places:
-    """Frames to cut around. Records are drawn by the square root of their number, so that none takes over."""
+    """Hold the frames to cut around. Records are drawn by the square root of their number, so that none takes over."""
 
     def __init__(self, hearts: Sequence[Heart], chosen: Callable[[Heart], Mask]) -> None:
         self._places = [(heart, frames) for heart in hearts if (frames := np.flatnonzero(chosen(heart))).size]
@@ -119,7 +119,7 @@ class EcgLibrary:
         )
 
     def alarm(self, rng: Random, true: bool) -> Ecg:
-        """The last seconds before a bedside alarm: a true ventricular one, or a false one of any kind."""
+        """Cut the last seconds before a bedside alarm, which is a true ventricular one or a false one of any kind."""
         hearts = self._true_alarms if true else self._false_alarms
         heart, length = hearts[rng.integers(len(hearts))], round(LENGTH * log_uniform(rng, 0.95, 1.25))
         ecg = _cut(rng, heart, int(rng.integers(len(heart.signal))), heart.signal.shape[1] - length, length)
@@ -131,7 +131,7 @@ class EcgLibrary:
         return replace(ecg, signal=signal, holds_a_run=True)
 
     def usual_cycles(self, rng: Random) -> tuple[list[Doubles], list[Doubles]]:
-        """Some successive ordinary cycles of one lead, and that lead's ventricular ones if it has any."""
+        """Return some successive ordinary cycles of one lead, and that lead's ventricular ones if it has any."""
         while True:
             heart, frame = self.places[choose(rng, _CYCLES)].draw(rng)
             lead = int(rng.integers(len(heart.signal)))

@@ -1,4 +1,4 @@
-"""Every training record in one form, with its beats: as its annotators marked them, or found by rule where plain."""
+"""Bring every training record into one form, with its beats as annotated or, where they are plain, found by rule."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,31 +13,34 @@ from holterqc_model_building.datasets import AlarmRecord, AnnotatedRecord, Recor
 from holterqc_model_building.examples.waves import LENGTH, RATE, to_rate
 
 SLOWEST_RUN = 95
-"""Beats a minute. A little under what is marked for review, so that the network need not judge the limit."""
+"""A run has more beats a minute than this.
+
+It is a little under what is marked for review, so that the network need not judge the limit.
+"""
 _QRS_BAND = dsp.butter(2, (8, 25), "bandpass", fs=RATE, output="sos")
 _SHAPE = np.arange(-round(0.12 * RATE), round(0.12 * RATE))
 
 
 @dataclass(frozen=True)
 class Heart:
-    """In the arrays of floats, NaN is unknown."""
+    """A heart is a training record with its beats. In the arrays of floats, NaN is unknown."""
 
     subject: str
     signal: Floats
-    """(lead, sample) at RATE."""
+    """The signal is (lead, sample) at RATE."""
     beats: Indices
     ventricular: Floats
-    """Per beat."""
+    """This says of each beat whether it is ventricular."""
     beats_known: Mask
-    """Per frame, like the rest."""
+    """This has a value for each frame, as the arrays below do."""
     run: Floats
     noisy: Floats
-    """(lead, frame). Only the Holter annotators marked noise however mild."""
+    """This flags noise as (lead, frame). Only the Holter annotators marked noise however mild."""
     is_holter: bool = False
 
     @cached_property
     def whole_cycles(self) -> Mask:
-        """Per beat: far enough from its neighbours and the record's ends to be cut out."""
+        """Flag the beats that are far enough from their neighbours and the record's ends to be cut out."""
         before, after = np.diff(self.beats, prepend=0), np.diff(self.beats, append=self.signal.shape[1])
         inside = (self.beats > RATE) & (self.beats < self.signal.shape[1] - 2 * RATE)
         return np.asarray(inside & (before > 0.33 * RATE) & (after > 0.56 * RATE))
@@ -81,7 +84,7 @@ def annotated_heart(record: AnnotatedRecord) -> Heart:
 
 
 def run_frames(seconds: Doubles, ventricular: Doubles, frames: int) -> Mask:
-    """Wherever three ventricular beats follow each other fast enough."""
+    """Flag the frames in which three ventricular beats follow each other fast enough."""
     run, wide = np.zeros(frames, bool), ventricular == 1
     for k in np.flatnonzero(wide[:-2] & wide[1:-1] & wide[2:] & (seconds[2:] - seconds[:-2] < 120 / SLOWEST_RUN)):
         first, stop = (max(round(time * FRAME_RATE), 0) for time in (seconds[k] - 0.12, seconds[k + 2] + 0.2))
@@ -90,7 +93,10 @@ def run_frames(seconds: Doubles, ventricular: Doubles, frames: int) -> Mask:
 
 
 def plain_beats(band: Doubles) -> tuple[Indices, Mask] | None:
-    """The beats of (lead, sample) and which have the usual shape, if every peak is plainly a beat or plainly none."""
+    """Find the beats in (lead, sample), and which have the usual shape.
+
+    Return None unless every peak is plainly a beat or plainly none.
+    """
     envelope = np.sqrt(np.abs(ndimage.uniform_filter1d((band**2).sum(axis=0), round(0.09 * RATE))))
     typical = np.median(envelope.reshape(5, -1).max(axis=1))
     peaks = dsp.find_peaks(envelope, height=0.27 * typical, distance=0.22 * RATE)[0]
@@ -108,7 +114,7 @@ def plain_beats(band: Doubles) -> tuple[Indices, Mask] | None:
 
 
 def found_heart(record: Record, runs_elsewhere: float = 0.0) -> Heart:
-    """Beats by rule, in each 10 s where a lead, or all twelve together, leave no doubt.
+    """Find a record's beats by rule, in each 10 s where a lead, or all twelve together, leave no doubt.
 
     They then hold for the other leads too, however noisy. `runs_elsewhere` is the truth where no lead is plain.
     """
@@ -138,7 +144,10 @@ def found_heart(record: Record, runs_elsewhere: float = 0.0) -> Heart:
 
 
 def heart_before_alarm(record: Record, is_ventricular: bool) -> Heart:
-    """The rhythm of a true ventricular alarm can come earlier too, and look ordinary on one lead."""
+    """Find the beats of the minutes before an alarm.
+
+    The rhythm of a true ventricular alarm can come earlier too, and look ordinary on one lead.
+    """
     heart = found_heart(record, runs_elsewhere=np.nan)
     if is_ventricular:
         in_doubt = (heart.noisy != 0).any(axis=0)
@@ -147,7 +156,7 @@ def heart_before_alarm(record: Record, is_ventricular: bool) -> Heart:
 
 
 def alarm_heart(record: AlarmRecord) -> Heart:
-    """The experts judged only the last seconds."""
+    """Find the beats of an alarm record, of which the experts judged only the last seconds."""
     heart = found_heart(record, runs_elsewhere=np.nan)
     if record.is_ventricular and record.true:
         heart.run[:], heart.beats_known[:], heart.noisy[:], heart.ventricular[:] = np.nan, False, np.nan, np.nan

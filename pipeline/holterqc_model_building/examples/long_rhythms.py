@@ -1,4 +1,4 @@
-"""A minute of one patient's rhythm on two leads, real or stitched from beats, with a pause, a run or neither."""
+"""Make a minute of one patient's rhythm on two leads, real or stitched from beats, with a pause, a run or neither."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -25,13 +25,13 @@ _QRS = np.abs(CYCLE_TIME) < 0.09
 
 class Rhythm(NamedTuple):
     signal: Doubles
-    """(lead, sample)"""
+    """The signal is (lead, sample)."""
     size: Doubles
-    """(lead, 1): the span of the QRS."""
+    """The size is the span of the QRS, as (lead, 1)."""
     beat_s: Doubles
     beats_known: Mask
     run: Floats
-    """These two are per frame, and NaN is unknown."""
+    """`beats_known` and `run` are per frame, and NaN is unknown."""
 
 
 def _all_known(signal: Doubles, size: Doubles, beats: list[tuple[float, Doubles]], usual: Doubles) -> Rhythm:
@@ -50,10 +50,10 @@ def clean_ventricular_beats(heart: Heart) -> Indices:
 
 
 class Patient:
-    """A clean stretch of a record, at a random speed."""
+    """Make rhythms from a clean stretch of a record, played at a random speed."""
 
     def __init__(self, rng: Random, heart: Heart, start: int, length: int, other: Heart | None = None) -> None:
-        """The `other` patient lends ventricular beats."""
+        """Take the beats of this stretch, and borrow ventricular ones from the `other` patient."""
         frames = slice(start * FRAME_RATE // RATE, (start + length) * FRAME_RATE // RATE)
         clean = (heart.noisy[:, frames] == 0).mean(axis=1)
         self._rng, leads = rng, rng.permutation(np.flatnonzero(clean >= 0.7 * clean.max()))[:2]
@@ -78,7 +78,7 @@ class Patient:
         self._size = np.ptp(self._usual[:, _QRS], axis=1, keepdims=True) + 1e-6
 
     def real(self, start_s: float, pause_s: float) -> Rhythm:
-        """With `pause_s` of baseline put in before the next beat's P wave."""
+        """Return the real rhythm, with `pause_s` of baseline put in before the next beat's P wave."""
         rng, signal, beat_s, known = self._rng, self._signal, self._beat_s, self._known
         if not pause_s:
             return Rhythm(signal, self._size, beat_s, known, self._run)
@@ -123,7 +123,7 @@ class Patient:
         return _all_known(signal, self._size, beats, self._usual)
 
     def blocked(self, start_s: float, pause_s: float) -> Rhythm:
-        """Complete heart block, from the start or from some moment on."""
+        """Make complete heart block, from the start or from some moment on."""
         rng = self._rng
         escape = self._broad_cycle(0.6) if rng.random() < 0.75 else self._usual
         size = np.ptp(escape[:, _QRS], axis=1, keepdims=True) + 1e-6
@@ -238,7 +238,7 @@ class Patient:
         )
 
     def _atrial_waves(self, kind: str, interval: float, size: Doubles) -> Doubles:
-        """What goes on while the ventricles rest."""
+        """Draw the atrial waves that go on while the ventricles rest."""
         rng = self._rng
         if kind == "fibrillation or flutter" and rng.random() < 0.4:
             return np.asarray(rhythms.flutter_waves(rng, TIME) * size * rng.uniform(0.05, 0.4, size.shape))

@@ -1,4 +1,4 @@
-"""Scenes of a minute in which a heart stops or races, or only seems to, under real and generated noise."""
+"""Make scenes of a minute in which a heart stops or races, or only seems to, under real and generated noise."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -38,7 +38,7 @@ class LongScene(NamedTuple):
     beat_s: Doubles
     beats_known: Mask
     run: Floats
-    """These two are per frame, and NaN is unknown."""
+    """`beats_known` and `run` are per frame, and NaN is unknown."""
 
 
 def _running(rng: Random) -> Doubles:
@@ -57,7 +57,7 @@ def _running(rng: Random) -> Doubles:
 
 
 def _clean_enough(heart: Heart) -> Mask:
-    """Per frame: a scene can begin here."""
+    """Flag the frames at which a scene can begin."""
     frames = round(_SLOWEST * SECONDS * FRAME_RATE) + 2
     spoilt = ~heart.beats_known | ~(heart.noisy == 0).any(axis=0) | (heart.run == 1)
     share = ndimage.uniform_filter1d(spoilt * 1.0, frames, origin=-(frames // 2), mode="constant", cval=frames)
@@ -100,7 +100,7 @@ class LongScenes:
                 return heart.signal[:, frame * RATE // FRAME_RATE :][:, : int(seconds * RATE)].astype(np.float64)
 
     def draw(self, rhythm: str = "", event: str = "", noise: str = "") -> LongScene:
-        """What is not named is chosen at random."""
+        """Draw a scene. Its rhythm, event and noise are chosen at random unless they are named."""
         rng = self._rng
         rhythm = rhythm or choose(rng, _RHYTHMS if event else _RHYTHMS | _RUNS)
         event = event or ("none" if rhythm in _RUNS else choose(rng, _EVENTS))
@@ -143,7 +143,7 @@ class LongScenes:
         return np.asarray((np.minimum(TIME - start, stop - TIME) / edge + 1).clip(0, 1))
 
     def _changed(self, signal: Doubles, event: str, start: float, seconds: float) -> Doubles:
-        """The heart goes on, but the patient turns over."""
+        """Shrink or reshape the beats for a while, as when the patient turns over and the heart goes on."""
         rng = self._rng
         if event not in ("shrinking", "new shape"):
             return signal
@@ -169,7 +169,7 @@ class LongScenes:
         )
 
     def _noise(self, kind: str, leads: int, start: float, seconds: float) -> Doubles:
-        """In spans of the QRS. It is the same with a pause as without, and so says nothing by itself."""
+        """Draw noise, in spans of the QRS. It is the same with a pause as without, and so says nothing by itself."""
         rng, gate = self._rng, np.zeros(SAMPLES)
         total = self._some("muscle", leads) * log_uniform(rng, 0.002, 0.03)
         total += self._some("wander", leads) * log_uniform(rng, 0.01, 0.3)

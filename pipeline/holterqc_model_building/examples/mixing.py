@@ -26,7 +26,7 @@ _DROWNED = 5.0
 _DISTURBED = 0.045
 """Waves cannot be measured when the noise's root mean square reaches this share of the QRS."""
 _WANDERING = 2.0
-"""Or when the baseline ranges over this many times the QRS."""
+"""Waves cannot be measured either when the baseline ranges over this many times the QRS."""
 _LOST = 0.15
 """A second cannot be read when noise holds the amplifier at its rails for this share of it."""
 _RATES = (100, 125, 128, 200, 250, 250, 256, 360, 500)
@@ -51,7 +51,7 @@ def coverage(rng: Random) -> Doubles:
 
 
 def _saturate(rng: Random, ecg: Doubles, noise: Doubles) -> tuple[Doubles, Doubles]:
-    """The sum through an amplifier with little headroom, and the share of each second that this costs."""
+    """Return the sum through an amplifier with little headroom, and the share of each second that this costs."""
     span, ecg = qrs_span(ecg), ecg - np.median(ecg)
     low, high = -span * log_uniform(rng, 0.5, 2.5), span * log_uniform(rng, 0.5, 2.5)
     lost = (np.clip(ecg + noise, low, high) != ecg + noise) & (np.clip(ecg, low, high) == ecg)
@@ -99,13 +99,13 @@ def clip(rng: Random, x: Doubles) -> Doubles:
 
 
 def overdrive(rng: Random, x: Doubles, size: float) -> Doubles:
-    """Through an amplifier that a usual QRS of this span only just fits, or does not."""
+    """Pass a signal through an amplifier that a usual QRS of this span only just fits, or does not."""
     x = in_bands(x, (0.5, 100))[0]
     return np.asarray(np.clip(x, *(size * log_uniform(rng, 0.1, 1) * np.exp(rng.normal(0, 0.15, 2)) * (-1, 1))))
 
 
 def bandwidth(rng: Random, x: Doubles) -> Doubles:
-    """Through a random recorder's filters."""
+    """Pass a signal through a random recorder's filters."""
     x = x - x[0]
     if rng.random() < 0.4:
         leak = np.exp(-2 * np.pi * log_uniform(rng, 0.1, 2.5) / RATE)
@@ -116,7 +116,7 @@ def bandwidth(rng: Random, x: Doubles) -> Doubles:
 
 
 def through_recorder(rng: Random, x: Doubles) -> tuple[Floats, float]:
-    """The samples and their rate, after a random bandwidth, hum, rate and resolution."""
+    """Return the samples and their rate, after a random bandwidth, hum, rate and resolution."""
     x, span = bandwidth(rng, x), qrs_span(x)
     fs = float(rng.choice(_RATES))
     if fs < RATE:

@@ -1,4 +1,4 @@
-"""Noise to mix into examples: found by a witness, recorded by the authors of nstdb, or synthetic."""
+"""Draw noise to mix into examples. It is found by a witness, recorded by the authors of nstdb, or synthetic."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,11 +28,14 @@ TRAINING_MINUTES = ((0, 5), *((start, start + 2) for start in range(7, 28, 4)))
 TEST_MINUTES = tuple((start, start + 2) for start in range(5, 28, 4))
 
 STRONGEST_PERIODIC = 0.7
-"""Its root mean square in spans of the QRS. More would bury the ECG, and teach that ventricular flutter is noise."""
+"""Periodic noise has at most this root mean square, in spans of the QRS.
+
+More would bury the ECG, and teach that ventricular flutter is noise.
+"""
 _STEADY = 0.07
-"""In spans of the QRS. Artefact that is mostly weaker would be scaled up until the heart's remains show."""
+"""Artefact that is mostly under this many spans of the QRS would be scaled up until the heart's remains show."""
 _LARGEST_SWING = 20
-"""In spans of the QRS. A lead that never showed a QRS gives no true scale."""
+"""Artefact is held within this many spans of the QRS, since a lead that never showed a QRS gives no true scale."""
 
 
 def _kind(found: Witnessed) -> str:
@@ -140,7 +143,7 @@ class NoiseLibrary:
         return _footsteps(rng)
 
     def periodic(self, rng: Random) -> Doubles:
-        """What passes for VT: a steady swing or tap from running, tremor or brushing teeth."""
+        """Draw noise that passes for VT: a steady swing or tap from running, tremor or brushing teeth."""
         hertz = log_uniform(rng, 1.3, 3.3) if rng.random() < 0.65 else rng.uniform(3.3, 9)
         turns = (
             np.cumsum(hertz * (1 + log_uniform(rng, 0.003, 0.08) * stretch(rng.normal(size=25)))) / RATE + rng.random()
@@ -212,7 +215,7 @@ def _swell(rng: Random) -> Doubles:
 
 
 def _varied(rng: Random, artefact: Artefact) -> Artefact:
-    """Return it at another speed, size and polarity."""
+    """Return an artefact at another speed, size and polarity."""
     length = round(LENGTH * log_uniform(rng, 0.7, 1))
     start, gain = rng.integers(LENGTH - length + 1), log_uniform(rng, 0.6, 1.6) * rng.choice([-1, 1])
     wave, shown = (stretch(part[start : start + length]).astype(np.float32) for part in artefact)
@@ -230,13 +233,13 @@ def _pops(rng: Random) -> Doubles:
 
 
 def _glitches(rng: Random) -> Doubles:
-    """Samples that a faulty link has thrown far off, in clusters."""
+    """Draw samples that a faulty link has thrown far off, in clusters."""
     hit = rng.random(LENGTH) < log_uniform(rng, 0.004, 0.03) * _swell(rng) ** 2
     return np.convolve(hit * rng.normal(1, rng.random(), LENGTH), np.ones(rng.integers(1, 4)), "same")
 
 
 def _stimulator(rng: Random) -> Doubles:
-    """The steady pulses of a nerve or muscle stimulator, faster than any heart."""
+    """Draw the steady pulses of a nerve or muscle stimulator, faster than any heart."""
     hertz = log_uniform(rng, 6, 45)
     distance = ((hertz * TIME + rng.random()) % 1 - 0.5) / hertz / log_uniform(rng, 0.003, 0.012)
     return np.asarray(np.exp(-0.5 * np.minimum(distance**2, 40)) * (distance if rng.random() < 0.6 else 1))

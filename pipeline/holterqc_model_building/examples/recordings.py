@@ -1,4 +1,4 @@
-"""Minutes of real ECG with noise added for a known share of the time."""
+"""Cut minutes of real ECG, and add noise for a known share of the time."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def cut_minutes(rng: Random, heart: Heart, segments: int) -> Doubles:
 
 
 def with_noise(rng: Random, x: Doubles, levels: Doubles, kind: str, library: NoiseLibrary) -> Doubles:
-    """`levels` are, for each segment, the noise's root mean square over the span of the QRS."""
+    """Add noise to a lead. `levels` give its root mean square over the span of the QRS, for each segment."""
     segments = x.reshape(-1, LENGTH).copy()
     span = np.median([qrs_span(part) for part in segments[:: len(segments) // 5 + 1]])
     fade = np.minimum(np.arange(LENGTH), np.arange(LENGTH)[::-1]).clip(max=RATE // 10) / (RATE // 10)

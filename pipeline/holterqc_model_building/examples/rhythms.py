@@ -1,4 +1,4 @@
-"""Rhythms that the public sets have too few of, stitched together from beats, and waves to lay over a rhythm."""
+"""Stitch rhythms that the public sets have too few of from beats, and draw waves to lay over a rhythm."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from holterqc_model_building.examples.waves import LENGTH, RATE, TIME, Random, l
 
 _OFFSETS = np.arange(round(-0.28 * RATE), round(0.52 * RATE) + 1)
 CYCLE_TIME = _OFFSETS / RATE
-"""Seconds from the QRS, for each sample of a cycle."""
+"""This gives the seconds from the QRS, for each sample of a cycle."""
 _QRS_END = 0.08
 _WITH_P_WAVE, _WITHOUT_P_WAVE = -0.28, -0.13
 
@@ -22,7 +22,7 @@ class Beat(NamedTuple):
     ventricular: float = 0.0
     p_wave: bool = True
     conducted: bool = True
-    """If not, there is the P wave and nothing else."""
+    """A beat that is not conducted has the P wave and nothing else."""
 
 
 def cut_cycle(lead: Floats, at: int, widened: float = 1.0) -> Doubles:
@@ -35,7 +35,7 @@ def _bump(centre: float, rise: float, fall: float | None = None) -> Doubles:
 
 
 def drawn_cycle(rng: Random) -> Doubles:
-    """Wholly synthetic: a bell for each of P, Q, R, S and T."""
+    """Draw a wholly synthetic cycle, with a bell for each of P, Q, R, S and T."""
     width, t_width = rng.uniform(0.007, 0.018), rng.uniform(0.03, 0.07)
     x = _bump(0, width) - log_uniform(rng, 0.03, 0.3) * _bump(-2.4 * width, width)
     x -= log_uniform(rng, 0.05, 1.2) * _bump(2.4 * width, width * rng.uniform(0.8, 1.5))
@@ -54,7 +54,7 @@ def bench_cycle(rng: Random) -> Doubles:
 
 
 def drawn_ventricular_cycle(rng: Random) -> Doubles:
-    """Wholly synthetic: a broad, perhaps notched complex, and a T wave that points the other way."""
+    """Draw a wholly synthetic cycle with a broad, perhaps notched complex, and a T wave that points the other way."""
     x = _bump(0, rng.uniform(0.018, 0.05), rng.uniform(0.018, 0.045))
     for _ in range(rng.integers(3)):
         x += rng.uniform(-0.7, 0.5) * _bump(rng.uniform(-0.07, 0.07), rng.uniform(0.01, 0.03))
@@ -62,7 +62,7 @@ def drawn_ventricular_cycle(rng: Random) -> Doubles:
 
 
 def drawn_p_wave(rng: Random) -> Doubles:
-    """Wholly synthetic, as a cycle: peaked, notched or biphasic."""
+    """Draw a wholly synthetic P wave as a cycle. It is peaked, notched or biphasic."""
     width = log_uniform(rng, 0.012, 0.03)
     second = rng.uniform(-1, 0.8) * (rng.random() < 0.5) * _bump(-0.19 + rng.uniform(1.5, 2.5) * width, width)
     return np.asarray((_bump(-0.19, width) + second) * rng.choice([-1, 1, 1]))
@@ -86,7 +86,7 @@ def stitch(rng: Random, beats: Sequence[Beat], length: int = LENGTH, unevenness:
 
 
 def repeated_wave(rng: Random, times: Doubles, centre_s: Doubles | float, width_s: float) -> Doubles:
-    """A bell of height 1 at a fixed delay from each beat: a taller T or P wave."""
+    """Draw a bell of height 1 at a fixed delay from each beat, which makes a taller T or P wave."""
     distance = (TIME - (times + centre_s)[:, np.newaxis]) / width_s
     distance *= np.where(distance > 0, rng.uniform(1, 1.6), 1)
     return np.asarray(np.exp(-0.5 * np.minimum(distance**2, 40)).sum(axis=0))
@@ -109,7 +109,10 @@ def atrial_waves(rng: Random) -> Doubles:
 
 
 def pacing_spikes(rng: Random, times: Doubles) -> Doubles:
-    """Of height about 1, as recorders blur them: a few milliseconds wide, some with an overshoot or a slow tail."""
+    """Draw pacing spikes of height about 1, as recorders blur them.
+
+    They are a few milliseconds wide, and some have an overshoot or a slow tail.
+    """
     x, at = np.zeros(LENGTH), np.round(times * RATE).astype(int)
     at = at[(at >= 0) & (at < LENGTH)]
     x[at] = rng.uniform(rng.uniform(0.4, 1), 1, at.size)
@@ -138,7 +141,7 @@ def ventricular_flutter(rng: Random, time: Doubles = TIME) -> Doubles:
 
 
 def fibrillation(rng: Random, hertz: float) -> Doubles:
-    """Wholly synthetic: one wave with a few harmonics, whose rate, size and shape keep drifting."""
+    """Draw wholly synthetic fibrillation: one wave with a few harmonics, whose rate, size and shape keep drifting."""
     disorder, turns = rng.uniform(0.3, 1), round(hertz * rng.uniform(2, 8))
     drifts = iter(CubicSpline(np.linspace(0, 10, turns + 1), rng.normal(size=(turns + 1, 9)))(TIME).T)
     phase = 2 * np.pi * np.cumsum(hertz * np.exp(0.22 * disorder * next(drifts))) / RATE

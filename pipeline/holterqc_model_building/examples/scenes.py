@@ -1,4 +1,4 @@
-"""What the heart does in an example: a real stretch, altered or not, or a rhythm stitched from real beats."""
+"""Choose what the heart does in an example: a real stretch, altered or not, or a rhythm stitched from real beats."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -36,7 +36,7 @@ class Scenes:
         self._ecgs, self._rng = ecgs, rng
 
     def ordinary(self) -> Ecg:
-        """Any rhythm but a ventricular run, though a real stretch may hold one."""
+        """Make any rhythm but a ventricular run, though a real stretch may hold one."""
         rng, choice = self._rng, self._rng.random()
         if choice < 0.13:
             return self._blocked()
@@ -82,7 +82,7 @@ class Scenes:
         return replace(ecg, signal=x)
 
     def _spliced(self, ecg: Ecg, seconds: float, drawn: bool = False) -> Ecg:
-        """A stretch of another patient's VT or VF, or of a drawn one, in place of the rhythm."""
+        """Put a stretch of another patient's VT or VF, or of a drawn one, in place of the rhythm."""
         rng = self._rng
         start = rng.uniform(-1, 9) if seconds < 10 else rng.uniform(10 - seconds, 2)
         start = min(start, 11 - seconds) if seconds < 10 else start
@@ -140,7 +140,7 @@ class Scenes:
         return Ecg(x, float(np.ptp(shape)), beat_s, np.zeros(beat_s.size, np.float32), none == 0, none, none, True)
 
     def _blocked(self) -> Ecg:
-        """Slow, mostly broad beats that take no notice of the atria, and may stop."""
+        """Make slow, mostly broad beats that take no notice of the atria, and may stop."""
         rng = self._rng
         usual, own = ([rhythms.drawn_cycle(rng)], []) if rng.random() < 0.08 else self._ecgs.usual_cycles(rng)
         is_broad = rng.random() < 0.72
@@ -221,7 +221,7 @@ def _event(
     wide: list[Doubles],
     sustained: bool,
 ) -> Iterator[Beat]:
-    """The beats that interrupt the ordinary rhythm after its beat at `time`."""
+    """Yield the beats that interrupt the ordinary rhythm after its beat at `time`."""
     if event == "pause":
         blocked = rng.random() < 0.5  # the P waves go on
         for k in range(1, round(rng.uniform(*((9, 16) if sustained else (1.5, 7.5))) / interval) + 1):

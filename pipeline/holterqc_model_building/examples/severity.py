@@ -1,4 +1,4 @@
-"""How much harm known noise does to an ECG, by rule."""
+"""Judge how much harm known noise does to an ECG, by rule."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ QRS_BAND, _SLOW_BAND, ECG_BAND = (5, 25), (1, 5), (1, 40)
 SWAMPED = 0.6
 """A second cannot be read when the noise reaches this share of the QRS, in the QRS band or below it."""
 _SECONDS = 2.7
-"""How many such seconds decide a segment."""
+"""This many such seconds decide a segment."""
 
 
 def severity(ecg_bands: Doubles, noise: Doubles) -> tuple[Doubles, Doubles]:

@@ -1,4 +1,4 @@
-"""A 12-lead record as it would be with two cables exchanged, worked out from the electrodes' potentials."""
+"""Work out a 12-lead record as it would be with two cables exchanged, from the electrodes' potentials."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from holterqc_storage.lead_names import TWELVE_LEADS, standard_lead_name
 
 
 def swapped(record: Record, cables: str) -> Record:
-    """`cables` are two of RA, LA, LL, RL and V1 to V6, such as "RA-RL". The two legs have one potential."""
+    """Exchange two of the cables RA, LA, LL, RL and V1 to V6, such as "RA-RL". The two legs have one potential."""
     leads = dict(zip(map(standard_lead_name, record.leads), record.signal, strict=True))
     at = {"RA": np.zeros_like(leads["I"]), "LA": leads["I"], "LL": leads["II"], "RL": leads["II"]}
     at |= {name: leads[name] + (leads["I"] + leads["II"]) / 3 for name in TWELVE_LEADS[6:]}

@@ -1,4 +1,4 @@
-"""Ten seconds of one lead at the rate that training examples are made at, and simple operations on them."""
+"""These simple operations work on ten seconds of one lead, at the rate that training examples are made at."""
 
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -43,13 +43,13 @@ def _band_gain(low: float, high: float, size: int) -> Doubles:
 
 
 def in_bands(x: Doubles, *bands: tuple[float, float]) -> Doubles:
-    """(band, sample): zero-phase band-passes, with limits in Hz."""
+    """Band-pass a signal without phase shift, between each pair of limits in Hz, and return (band, sample)."""
     spectrum = fft.dct(x)  # the cosine transform mirrors the ends instead of joining them
     return np.asarray(fft.idct(spectrum * np.array([_band_gain(*band, x.size) for band in bands])))
 
 
 def joined(piece: Callable[[], Doubles], length: int) -> Doubles:
-    """Pieces of 10 s in a row, each fading into the next."""
+    """Join pieces of 10 s in a row, each fading into the next."""
     overlap = RATE // 2
     fade, out = (
         np.minimum(np.arange(LENGTH), np.arange(LENGTH)[::-1]).clip(max=overlap) / overlap,
@@ -61,11 +61,11 @@ def joined(piece: Callable[[], Doubles], length: int) -> Doubles:
 
 
 def qrs_span(x: Doubles) -> float:
-    """The median peak-to-peak size over two seconds."""
+    """Return the median peak-to-peak size over two seconds."""
     return float(np.median(np.ptp(in_bands(x, (1, 40)).reshape(5, -1), axis=1)))
 
 
 def window(rng: Random, seconds: float) -> Doubles:
-    """1 for about that long somewhere in the segment, with soft edges, and 0 elsewhere."""
+    """Return a mask that is 1 for about that long somewhere in the segment, with soft edges, and 0 elsewhere."""
     start, edge = rng.uniform(-0.5, SEGMENT_S - seconds + 0.5), log_uniform(rng, 0.03, 0.6)
     return np.asarray(np.clip((TIME - start) / edge + 0.5, 0, 1) * np.clip((start + seconds - TIME) / edge + 0.5, 0, 1))

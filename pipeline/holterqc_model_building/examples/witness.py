@@ -1,4 +1,4 @@
-"""Real artefact, found by letting a recording's clean lead be the witness for its other leads.
+"""Find real artefact, by letting a recording's clean lead be the witness for its other leads.
 
 The witness gives the true beats. Taking a lead's usual beat away at those times leaves its artefact, which can then be
 mixed into any other heart. Everything here is found by rule, so it is model-labelled.
@@ -29,16 +29,16 @@ _IN_STEP, _LEFT_OVER = 1.4, 0.02
 """Artefact that is this many times stronger at the beats than between them, and this share of the QRS more, still
 holds some of the heart."""
 _DISPLACED = 1.0
-"""In spans of the QRS. A blocked amplifier rests further than this from the lead's usual baseline."""
+"""A blocked amplifier rests further than this many spans of the QRS from the lead's usual baseline."""
 
 
 class Artefact(NamedTuple):
-    """What ten seconds of poor contact do to a lead, sample by sample."""
+    """An artefact is what ten seconds of poor contact do to a lead, sample by sample."""
 
     wave: Floats
-    """What is added, in spans of the QRS and from the usual baseline."""
+    """This wave is added, in spans of the QRS and from the usual baseline."""
     shown: Floats
-    """The share of the heart's signal that is left."""
+    """This share of the heart's signal is left."""
 
     @property
     def vanished_s(self) -> float:
@@ -46,22 +46,22 @@ class Artefact(NamedTuple):
 
     @property
     def is_blocked(self) -> bool:
-        """Whether the beats vanish while the trace lies far from its baseline."""
+        """Tell whether the beats vanish while the trace lies far from its baseline."""
         away = np.abs(self.wave[self.shown < VANISHED])
         return bool(away.size and np.median(away) > _DISPLACED)
 
 
 class Witnessed(NamedTuple):
-    """One 10 s segment of a lead that is not plainly clean, while the true beats are known."""
+    """A witnessed segment is 10 s of a lead that is not plainly clean, while the true beats are known."""
 
     heart: Heart
     lead: int
     segment: int
     size: float
-    """The span of the lead's usual QRS."""
+    """The size is the span of the lead's usual QRS."""
     artefact: Artefact
     swamped: float
-    """The probability that the artefact makes the segment unreadable. NaN if beats remain in it."""
+    """This is the probability that the artefact makes the segment unreadable, or NaN if beats remain in it."""
     is_pure: bool
     """The artefact is strong, and nothing of the heart is left in it."""
 
@@ -71,7 +71,10 @@ class Witnessed(NamedTuple):
 
 
 class WitnessedPool:
-    """Segments to draw from. A subject counts by the square root of its segments, so that none takes over."""
+    """Hold witnessed segments to draw from.
+
+    A subject counts by the square root of its segments, so that none takes over.
+    """
 
     def __init__(self, segments: Iterable[Witnessed]) -> None:
         self._segments = list(segments)
@@ -145,7 +148,7 @@ def _usual_cycle(signal: Floats, beats: Indices) -> tuple[Doubles, float]:
 
 
 def _laid_out(cycle: Doubles, beats: Indices, gains: Doubles) -> Doubles:
-    """Each sample takes its value from the one beat whose cycle it lies in."""
+    """Lay a cycle at each beat. Each sample takes its value from the one beat whose cycle it lies in."""
     owner = np.searchsorted(beats[:-1] + 0.65 * np.diff(beats), np.arange(LENGTH))
     return np.asarray(gains[owner] * np.interp(np.arange(LENGTH) - beats[owner], _CYCLE, cycle, 0, 0))
 
