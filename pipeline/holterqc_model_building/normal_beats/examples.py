@@ -1,4 +1,4 @@
-"""The beats that holterqc finds in the annotated Holter records, with what the annotators said of each."""
+"""Collect the beats that holterqc finds in the annotated Holter records, with what the annotators said of each."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +22,7 @@ _SAME_BEAT_S = 0.15
 
 
 class Example(NamedTuple):
-    """These are the beats of one record, as found on all its leads or on one of them."""
+    """An example holds the beats of one record, as found on all its leads or on one of them."""
 
     record: str
     subject: str

@@ -1,4 +1,4 @@
-"""How well the beats that are called normal serve an analysis of heart rate variability."""
+"""Measure how well the beats that are called normal serve an analysis of heart rate variability."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

@@ -35,7 +35,10 @@ class Settings:
 
 
 def fit_normal_beat_model(examples: Sequence[Example], settings: Settings) -> NormalBeatModel:
-    """The threshold is the strictest that offers enough, and at which RMSSD is about as often right as at the best."""
+    """Fit the model, and choose its threshold.
+
+    That is the strictest that offers enough, and at which RMSSD is about as often right as at the best.
+    """
     judged, weighed = [], []
     for training, held_out in split_by_subject(examples):
         model = NormalBeatModel(_fit_network(training, settings), 0.0)
