@@ -1,4 +1,7 @@
-"""The one way that kernels are compiled. It uses Numba's internals, so pyproject.toml bounds Numba's version."""
+"""All kernels are compiled through these decorators.
+
+It uses Numba's internals, so pyproject.toml bounds Numba's version.
+"""
 
 import contextlib
 import hashlib
@@ -32,13 +35,15 @@ def kernel(function: Function) -> Function:
 
 
 def kernel_of_steps(function: Function) -> Function:
-    """A kernel that calls steps in neighbouring files, whose changes Numba's cache would not notice."""
+    """Compile a kernel that calls steps in neighbouring files, whose changes Numba's cache would not notice."""
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     return kernel(function)
 
 
 def step(function: Function) -> Function:
-    """A part of a kernel that never meets NaN, which lets minima and maxima vectorise. Only kernels can call it.
+    """Compile a part of a kernel that never meets NaN, which lets minima and maxima vectorise.
+
+    Only kernels can call it.
 
     It is optimised once, with its kernel. Numba's public means do worse: `register_jitable` compiles about 40% longer
     and its copies can differ in the last bit, and `inline="always"` compiles nearly four times as long.
@@ -69,7 +74,10 @@ def step(function: Function) -> Function:
 
 
 class _OnlyToLink(JITCodeLibrary):
-    """Should Numba rename what this overrides, compiling is slower and the results are the same."""
+    """Leave a step unoptimised until it is linked.
+
+    Should Numba rename what this overrides, compiling is slower and the results are the same.
+    """
 
     def _optimize_final_module(self) -> None:
         pass
@@ -79,10 +87,16 @@ class _OnlyToLink(JITCodeLibrary):
 
 
 class _CheckedFiles(IndexDataCacheFile):
-    """Each ends in a checksum, and counts as absent if that fails. Numba would raise, or run damaged machine code."""
+    """End each cache file in a checksum, and count it as absent if that fails.
+
+    Numba would raise, or run damaged machine code.
+    """
 
     def save(self, key: object, data: object) -> None:
-        """Numba numbers the files, so two processes that compile at once could each be given the other's code."""
+        """Name the file after its key.
+
+        Numba numbers them, so two processes that compile at once could get each other's code.
+        """
         name = self._data_name(int(hashlib.sha256(repr((key, self._source_stamp)).encode()).hexdigest()[:12], 16))
         self._save_data(name, data)
         self._save_index({**self._load_index(), key: name})
@@ -107,7 +121,7 @@ class _CheckedCache(FunctionCache):
 
 
 def _read_if_sound(path: str, header: bytes = b"") -> bytes | None:
-    """What lies between the header and the checksum."""
+    """Return what lies between a file's header and its checksum, or None if it is missing or damaged."""
     try:
         content = Path(path).read_bytes()
     except OSError:

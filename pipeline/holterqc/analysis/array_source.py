@@ -1,4 +1,4 @@
-"""An array in memory, behind the same interface as a file."""
+"""Offer an array in memory through the same interface as a file."""
 
 import math
 from collections.abc import Sequence
@@ -72,7 +72,7 @@ def _samples(signal: ArrayLike) -> NDArray[Any]:
 
 
 def _rails(samples: NDArray[Any], fs: Fraction) -> tuple[float, float] | None:
-    """The lead's lowest and highest value, if it is ever held at both. An array declares no ADC limits."""
+    """Return a lead's lowest and highest value, if it is ever held at both. An array declares no ADC limits."""
     hold = max(round(CLIP_HOLD_S * float(fs)), 3)
     low, high = np.fmin.reduce(samples), np.fmax.reduce(samples)
     for extreme in (low, high):

@@ -27,7 +27,7 @@ _HELPER_LIMIT_S = 300
 
 
 def kernels_are_compiled() -> bool:
-    """Loads them from the cache if they are there, and compiles nothing."""
+    """Tell whether the kernels are in the cache. This loads them if they are, and compiles nothing."""
     with _stopping_before(lambda _: True):
         _use_every_kernel()
         return True
@@ -35,7 +35,7 @@ def kernels_are_compiled() -> bool:
 
 
 def compile_kernels(with_helper: bool) -> None:
-    """A helper process puts the slowest kernel into the cache. Should it fail, this process does that too."""
+    """Compile every kernel. A helper process can take the slowest, and this process makes up for it if that fails."""
     with _without_collecting_garbage():
         if with_helper:
             with contextlib.suppress(OSError, subprocess.TimeoutExpired), _helper() as helper:
@@ -68,7 +68,7 @@ def _helper() -> Iterator["subprocess.Popen[bytes]"]:
 
 @contextlib.contextmanager
 def _without_collecting_garbage() -> Iterator[None]:
-    """Numba makes millions of objects that live until it is done."""
+    """Turn garbage collection off, since Numba makes millions of objects that live until it is done."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -83,7 +83,10 @@ class _NotCompiledError(Exception):
 
 
 class _Stop(event.Listener):
-    """Numba tells its listeners of each function that it did not find in the cache, in whatever thread."""
+    """Stop this thread before it compiles certain kernels.
+
+    Numba reports each function that it did not find in the cache, in whatever thread.
+    """
 
     def __init__(self, applies: Callable[[object], bool]) -> None:
         self._applies, self._thread = applies, threading.get_ident()

@@ -1,4 +1,4 @@
-"""The intervals between a result's beats, each with the reason for leaving it out of an analysis of sinus rhythm."""
+"""List the intervals between a result's beats, each with any reason to leave it out of an analysis of sinus rhythm."""
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,13 @@ INTERVAL_VARIABLES = (
     *("beat_s", "beat_confidence", "beat_normal", "episode_start_s", "episode_duration_s"),
     *("grade", "reasons", "worn"),
 )
-"""These are all that `list_intervals` reads."""
+"""`list_intervals` reads only these variables."""
 EXCLUSIONS = ("gap", "episode", "noise", "doubtful", "premature", "unusual")
 """Of several reasons, the first in this order is given."""
 
 _EXCLUDED = pd.CategoricalDtype(["", *EXCLUSIONS])
 _EARLY = 0.92
-"""This only names the reason of a beat that is not normal. It decides no exclusion."""
+"""An interval under this share of the usual one is early. That only names the reason, and decides no exclusion."""
 _MAY_HIDE_A_BEAT = 1.75
 _LONGEST_S = 3
 _NEARBY = 11

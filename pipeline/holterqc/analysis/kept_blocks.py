@@ -1,4 +1,4 @@
-"""blocks.npz: what a result's blocks gave beyond quality.zarr, so that a longer recording analyses only what is new."""
+"""blocks.npz keeps what the blocks gave beyond quality.zarr, so that a longer recording analyses only what is new."""
 
 import io
 import zipfile
@@ -30,11 +30,11 @@ class Signature(NamedTuple):
 
     description: str
     samples: str
-    """This is a digest of its samples with their context, their gaps and their description."""
+    """This digest covers the block's samples with their context, their gaps and their description."""
 
 
 def files_in_reach(block: Block, parts: Iterable[tuple[str, list[float]]]) -> list[tuple[str, float, float]]:
-    """Give those that the block is read from. Each is a file's version, with its start and stop in the recording."""
+    """List the files that a block is read from, each as its version with its start and stop in the recording."""
     start_s, stop_s = block.start_s - MARGIN_S - 1, block.stop_s + MARGIN_S + 1
     return [
         (version, first, min(last, stop_s)) for version, (first, last) in parts if first < stop_s and last > start_s
@@ -69,7 +69,7 @@ def _describe(recording: Recording, block: Block) -> bytes:
 def write_blocks(
     staging: str, quality: xr.Dataset, signatures: Sequence[Signature], blocks: Sequence[tuple[BlockReceipt, Arrays]]
 ) -> None:
-    """Of the arrays that are STORED_AS_THEY_ARE, only the length is looked at."""
+    """Write blocks.npz. Of the arrays that are STORED_AS_THEY_ARE, only the length is looked at."""
     rows = [
         arrays | {f"{_RECEIPT}{name}": np.array(getattr(receipt, name)) for name in ("dtypes", "gaps", "out_of_range")}
         for receipt, arrays in blocks
@@ -90,7 +90,7 @@ def read_signatures(folder: str) -> list[Signature]:
 
 
 def read_blocks(folder: str, blocks: Mapping[int, Block]) -> dict[int, tuple[BlockReceipt, Arrays]]:
-    """By position. Raises StoreError if the earlier result is damaged."""
+    """Read the kept results of these blocks, by position. Raise StoreError if the earlier result is damaged."""
     kept = _load(folder)
     names = [name.removeprefix(_LENGTHS) for name in kept if name.startswith(_LENGTHS)]
     quality = open_quality(files.join(folder, "quality.zarr"), set(names) - kept.keys())

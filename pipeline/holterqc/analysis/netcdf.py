@@ -1,4 +1,4 @@
-"""A quality Dataset in the form that every netCDF writer accepts."""
+"""Put a quality Dataset into the form that every netCDF writer accepts."""
 
 import json
 

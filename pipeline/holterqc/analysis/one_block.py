@@ -25,13 +25,13 @@ Arrays = dict[str, NDArray[Any]]
 
 MARGIN_S = REACH_S
 LISTS = ("beat_s", "beat_confidence", "weighed", "marked")
-"""Arrays of a block that have no fixed length."""
+"""These arrays of a block have no fixed length."""
 OF_ELECTRODES = ("originals", "median_beats")
-"""Likewise, but only where the recording has the leads for them."""
+"""These arrays have no fixed length either, and exist only where the recording has the leads for them."""
 
 
 def analyse_block(recording: Recording, block: Block, traces: list[Trace], options: Options) -> Arrays:
-    """`traces` reach MARGIN_S beyond the block, or to the recording's ends."""
+    """Measure and grade a block, from traces that reach MARGIN_S beyond it or to the recording's ends."""
     context, own = _with_margins(recording, block)
     minutes = (min(block.stop_s, int(recording.duration_s)) - block.start_s) // MINUTE_S
     methods, grader = options.methods_for(recording), options.grading_model
@@ -71,7 +71,10 @@ def analyse_block(recording: Recording, block: Block, traces: list[Trace], optio
 
 
 def default_log_odds(recording: Recording, block: Block, traces: list[Trace]) -> NDArray[Any]:
-    """(segment, lead): what a recalibration draws its line through. NaN where the line makes no difference."""
+    """Return the default model's log-odds of unusable as (segment, lead), through which a recalibration draws its line.
+
+    They are NaN where the line makes no difference.
+    """
     (context, own), grader = _with_margins(recording, block), Options().grading_model
     signals = each_signal(recording, context, traces)
     measured = Measurements.of_leads([measure(s.values, s.bounds, float(s.fs), grader.beats) for s in signals])
@@ -79,7 +82,7 @@ def default_log_odds(recording: Recording, block: Block, traces: list[Trace]) ->
 
 
 def _with_margins(recording: Recording, block: Block) -> tuple[Block, slice]:
-    """The block with its context, and which of those segments are its own."""
+    """Return the block with its context, and which of those segments are its own."""
     context = Block(
         max(block.start_s - MARGIN_S, 0), min(block.stop_s + MARGIN_S, segment_count(recording) * SEGMENT_S)
     )
@@ -87,7 +90,7 @@ def _with_margins(recording: Recording, block: Block) -> tuple[Block, slice]:
 
 
 def _lists(graded: GradedBlock, block: Block, measured_from_s: int) -> Arrays:
-    """The beats and episodes that begin within the block, in the recording's time."""
+    """List the beats and episodes that begin within the block, in the recording's time."""
     origin = measured_from_s * FRAME_RATE
     first, stop = block.start_s * FRAME_RATE - origin, block.stop_s * FRAME_RATE - origin
     marked = [

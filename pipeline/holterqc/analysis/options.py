@@ -1,4 +1,4 @@
-"""What an analysis is asked to do."""
+"""The options say what an analysis is asked to do."""
 
 import hashlib
 from collections.abc import Iterable, Mapping
@@ -24,7 +24,7 @@ ModelPath = str | PathLike[str]
 
 
 class SegmentModel(Protocol):
-    """A site's own model of what is unusable."""
+    """A site's own model says how likely each segment is to be unusable."""
 
     @property
     def identity(self) -> str: ...
@@ -34,14 +34,17 @@ class SegmentModel(Protocol):
 
 @dataclass(frozen=True)
 class Options:
-    """None stands for the shipped model, which then need not travel to workers."""
+    """Options hold the published methods and the models to use.
+
+    None stands for the shipped model, which then need not travel to workers.
+    """
 
     methods: tuple[str, ...] = ()
     segment_model: SegmentModel | None = None
     verdict_model: VerdictModel | None = None
     grader: Grader | None = None
     swap_model: SwapModel | None = None
-    """These two are for cross-validation of the shipped models."""
+    """The grader and the swap model are replaced only to cross-validate the shipped models."""
 
     @property
     def grading_model(self) -> Grader:
@@ -57,7 +60,7 @@ class Options:
 
     @property
     def identity(self) -> dict[str, str]:
-        """Results are out of date when this changes."""
+        """Name the release, methods and models. Results are out of date when any of them changes."""
         own = f"{self.segment_model.identity} with " if self.segment_model else ""
         return {
             "holterqc_version": __version__,
@@ -70,11 +73,11 @@ class Options:
         }
 
     def methods_for(self, recording: Recording) -> list[Method]:
-        """Those that can run on this recording."""
+        """List the chosen methods that can run on this recording."""
         return [method for method in map(load_method, self.methods) if method.note(recording) is None]
 
     def notes_for(self, recording: Recording) -> list[str]:
-        """Why the others cannot, and what a site's model has to remark."""
+        """Say why a chosen method cannot run on this recording, and add what a site's model has to remark."""
         of_methods = [note for method in map(load_method, self.methods) if (note := method.note(recording))]
         return [*of_methods, *getattr(self.segment_model, "notes", ())]
 

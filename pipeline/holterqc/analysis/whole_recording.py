@@ -72,7 +72,7 @@ class QualityBuilder:
         self._added = np.zeros(self._sizes["segment"], bool)
 
     def add(self, block: Block, arrays: Arrays) -> None:
-        """Blocks may come in any order."""
+        """Take in the arrays of one block. Blocks may come in any order."""
         per_minute = {variable.name for variable in MINUTE_FEATURES}
         self._lists[block.start_s] = {name: arrays[name] for name in arrays.keys() & {*LISTS, *OF_ELECTRODES}}
         for name in arrays.keys() - self._lists[block.start_s].keys():
@@ -88,7 +88,10 @@ class QualityBuilder:
         events: Iterable[Event] = (),
         about_diary: Iterable[str] = (),
     ) -> xr.Dataset:
-        """With `source`, the reading is checked against the heart."""
+        """Build the quality Dataset.
+
+        Given the `source`, also check the file's rate and channels against the heartbeat.
+        """
         if not self._added.all():
             raise RuntimeError("a block of the recording was never analysed")
         arrays, recording = self._arrays, self._recording
@@ -190,14 +193,17 @@ def _note_coarse(arrays: Arrays, recording: Recording) -> list[str]:
 
 
 def _note_lost_activity(arrays: Arrays, duration_s: Fraction) -> list[str]:
-    """A gap in both has its note already, and a short last segment may hold no sample."""
+    """Write a note if only the accelerometer has gaps.
+
+    A gap in the ECG too has its note already, and a short last segment may hold no sample.
+    """
     lost = np.isnan(arrays["activity"]) & (arrays["missing_share"] == 0).any(axis=1)
     seconds = SEGMENT_S * int(lost[: int(duration_s // SEGMENT_S)].sum())
     return [f"Movement is unknown for {seconds} s, where the accelerometer is missing or damaged."] if seconds else []
 
 
 def with_activity(arrays: Arrays, activity: Floats | None) -> Arrays:
-    """It joins a block's results only once they are made, so it can change none of them."""
+    """Add the movement to a block's finished results, so that it can change none of them."""
     return arrays if activity is None else arrays | {ACTIVITY.name: activity}
 
 

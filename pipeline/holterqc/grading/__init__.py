@@ -1,1 +1,1 @@
-"""Second stage: from the measurements of a block to its grades, reasons and review marks."""
+"""The second stage turns the measurements of a block into its grades, reasons and review marks."""

@@ -1,4 +1,4 @@
-"""A block's beats, episodes and grades, in the order in which they are found."""
+"""Find a block's beats, then its episodes, then its grades."""
 
 import threading
 from collections.abc import Callable
@@ -29,19 +29,22 @@ from holterqc.variables import Grade, Suspicion
 Arrays = dict[str, NDArray[Any]]
 
 REACH_S = 120
-"""No result depends on a sample further than this from its segment: a pause, the beats beside it, their usual beat."""
+"""No result depends on a sample further than this from its segment.
+
+That is room for a pause, the beats beside it, and their usual beat.
+"""
 DEFAULT_LOG_ODDS = "default_log_odds"
-"""Given to a site's model beside the indices: the default model's own log-odds that a segment is unusable."""
+"""Under this name, a site's model also gets the default model's log-odds that a segment is unusable."""
 
 _SLIGHT_NOISE, _PLAIN_NOISE = np.log([0.05, 0.1])
 _LEAST_KEPT = {Suspicion.VENTRICULAR: -3.5, Suspicion.PAUSE: 0.0}
-"""Log-odds. Far less is asked for a long run to go on than for one to begin."""
+"""Candidates are kept from these log-odds. Far less is asked for a long run to go on than for one to begin."""
 _IN_TURN = threading.Lock()
-"""The review makes thousands of tiny calls. Two at once would hand the GIL to and fro at each, which is slower."""
+"""Threads take turns at the review, whose thousands of tiny calls would otherwise hand the GIL to and fro."""
 
 
 class Context(NamedTuple):
-    """What the classifiers of beats, runs and pauses all start from."""
+    """The context holds what the classifiers of beats, runs and pauses all start from."""
 
     measured: Measurements
     coarse: Mask
@@ -63,7 +66,7 @@ class GradedBlock(NamedTuple):
     by_segment: Arrays
     beats: Beats
     episodes: list[Candidate]
-    """Those that are marked, and the runs that nearly are."""
+    """These are the marked episodes, and the runs that are nearly marked."""
     weighed: NDArray[np.void]
     """This says of each beat how normal it looks, as far as the beats next to it show."""
 
@@ -71,7 +74,10 @@ class GradedBlock(NamedTuple):
 def grade_block(
     measured: Measurements, calibrated: Mask, grader: Grader, site_model: Callable[[Arrays], NDArray[Any]] | None = None
 ) -> GradedBlock:
-    """`site_model` turns the stored indices into the probability that each segment and lead is unusable."""
+    """Grade a block.
+
+    `site_model` turns the stored indices into the probability that each segment and lead is unusable.
+    """
     stored = indices.lead_indices(measured, calibrated)
     context = Context.of(measured, calibrated, grader)
     measured, _, log_odds, leads, _ = context
@@ -109,7 +115,7 @@ def grade_block(
 
 
 def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate]]:
-    """The beats, of which none lies within a marked pause, and the classified candidates for runs and pauses."""
+    """Find the beats, of which none lies within a marked pause, and the classified candidates for runs and pauses."""
     _, _, log_odds, leads, usual = context
     beats = classify_beats(leads, usual, log_odds, grader.heartbeats)
     with _IN_TURN:
@@ -123,14 +129,17 @@ def find_rhythm(context: Context, grader: Grader) -> tuple[Beats, list[Candidate
 
 
 def deciding_log_odds(measured: Measurements, calibrated: Mask, grader: Grader) -> Floats:
-    """That each segment and lead is unusable. NaN where a rule says so, whatever a model thinks."""
+    """Return the log-odds that each segment and lead is unusable, or NaN where a rule alone makes it so."""
     measured, _, log_odds, _, _ = Context.of(measured, calibrated, grader)
     lenient = log_odds._replace(unusable=np.minimum(log_odds.unusable, 0))
     return np.where(grades.grade_leads(measured, lenient, calibrated) <= Grade.FAIR, log_odds.unusable, np.nan)
 
 
 def _unless_plain(p_unusable: NDArray[Any], measured: Measurements, log_odds: SegmentLogOdds) -> Floats:
-    """A site's log-odds, but never against a rhythm whose beats are plainly there: its labels may have had no AF."""
+    """Return a site's log-odds of unusable, but never against a rhythm whose beats are plainly there.
+
+    The site's labels may have had no AF.
+    """
     p = np.clip(np.nan_to_num(p_unusable, nan=1.0), 1e-6, 1 - 1e-6)
     noise, confidence = measured.column("predicted_noise_80"), measured.column("confidence")
     plain = (log_odds.unusable < 0) & (noise < _PLAIN_NOISE) & (confidence > np.where(noise < _SLIGHT_NOISE, 0.8, 0.9))

@@ -1,4 +1,4 @@
-"""Where a jolt has blocked a lead's amplifier: the trace is smooth, and lies far from its usual baseline."""
+"""Find where a jolt has blocked a lead's amplifier, so that the trace is smooth and far from its usual baseline."""
 
 import numpy as np
 
@@ -10,15 +10,15 @@ from holterqc.measuring.kernels.usual_beat import NEARBY_SEGMENTS
 from holterqc.measuring.measurements import Measurements
 
 DISPLACED = 1.0
-"""In spans of the usual beat."""
+"""A blocked trace lies this far from its baseline, in spans of the usual beat."""
 _SMOOTH = 0.15
-"""In spans of the usual beat: the range of the slope, over 30 ms, in a second that shows no beat."""
+"""In a second without a beat, the slope over 30 ms varies by less than this many spans of the usual beat."""
 _LEAST_S = 2
-"""One second less will do if the segment model suspects it too."""
+"""A blocked trace lasts this long, or one second less if the segment model suspects it too."""
 
 
 def find_blocked(measured: Measurements, usual: UsualBeat, log_odds: SegmentLogOdds) -> Mask:
-    """Return it for each segment and lead that is unusable. Far from any readable ECG, the segment model decides."""
+    """Flag the unusable segments and leads that are blocked. Far from any readable ECG, the segment model decides."""
     readable, levels = log_odds.unusable < 0, measured.baseline.mean(axis=2)
     blocked = ~readable & (log_odds.blocked > 0)
     for lead, spans in enumerate(usual.spans):

@@ -1,4 +1,4 @@
-"""The trained part of the default grades, and the files that it ships in."""
+"""Load and save the trained networks behind the default grades."""
 
 import hashlib
 from dataclasses import dataclass
@@ -19,21 +19,21 @@ _NAMES = ("segments", "heartbeats", "runs", "pauses", "twelve_leads")
 
 
 class SegmentLogOdds(NamedTuple):
-    """The log-odds that the segment network gives."""
+    """The segment network gives these log-odds for each segment and lead."""
 
     degraded: Floats
     unusable: Floats
     ventricular: Floats
     heartbeat: Floats
-    """There is an ECG, however noisy."""
+    """These log-odds say that there is an ECG, however noisy."""
     muscle: Floats
     motion: Floats
     wander: Floats
-    """These three: that kind of noise is what spoils the signal."""
+    """`muscle`, `motion` and `wander` say that this kind of noise is what spoils the signal."""
     blocked: Floats
     lead_off: Floats
     calibration: Floats
-    """These three: why the heart's signal is lost."""
+    """`blocked`, `lead_off` and `calibration` say why the heart's signal is lost."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,12 @@ class Grader:
     heartbeats: Network
     runs: Network
     pauses: Network
-    """These three give the log-odds that a candidate is real."""
+    """`heartbeats`, `runs` and `pauses` give the log-odds that a candidate is real."""
     twelve_leads: Network
-    """Log-odds that a 12-lead segment is not of diagnostic quality."""
+    """This network gives the log-odds that a 12-lead segment is not of diagnostic quality."""
 
     def segment_log_odds(self, features: Floats) -> SegmentLogOdds:
-        """From features along the last axis."""
+        """Run the segment network on features that lie along the last axis."""
         log_odds = self.segments.log_odds(features.reshape(-1, features.shape[-1]))
         return SegmentLogOdds(*log_odds.T.reshape(len(SegmentLogOdds._fields), *features.shape[:-1]))
 

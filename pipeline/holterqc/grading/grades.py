@@ -1,4 +1,4 @@
-"""From measurements and the model's log-odds to grades, noise scores and reasons. Arrays are (segment, lead)."""
+"""Turn measurements and the model's log-odds into grades, noise scores and reasons. Arrays are (segment, lead)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +21,14 @@ _MAINS_NAMED, _MAINS_FAIR = 0.1, 0.25
 _MAINS_BURST = 10.0  # a notch filter takes out a steady hum, but rings on a burst
 _WANDER_FAIR = 3.0
 _SPOTLESS = np.log(0.03)
-"""Well under the noise that the model is taught to call fair. An unfamiliar shape of beat alone must not sway it."""
+"""Under this noise a segment is not called fair, since an unfamiliar shape of beat alone must not sway the model.
+
+It is well under the noise that the model is taught to call fair.
+"""
 
 _LOW_AMPLITUDE_NAMED_MV, _LOW_AMPLITUDE_FAIR_MV = 0.2, 0.06
 _QUIET_MV = 0.01
-"""Root mean square of an input with nothing on it."""
+"""An input with nothing on it has a root mean square under this."""
 _FASTEST_CALIBRATION_HZ = 2.6  # faster square waves may be ventricular flutter that clips
 _RUN_SHARE = 0.25
 """A lead that clips is not absent if the network takes this much of it for VT or VF."""
@@ -38,7 +41,7 @@ def _steps(share: Floats, limits: tuple[float, ...]) -> Grades:
 
 
 def is_calibration(measured: Measurements, log_odds: SegmentLogOdds) -> Mask:
-    """Exact square pulses are known by rule, and those that sag or waver by the model."""
+    """Flag calibration pulses. Exact square ones are known by rule, and those that sag or waver by the model."""
     rate, is_no_run = measured.column("pulse_rate"), measured.column("run_share") < _RUN_SHARE
     by_model = (log_odds.calibration > _SURELY) & (log_odds.unusable > 0) & is_no_run
     return np.asarray(((rate > 0) & (rate < _FASTEST_CALIBRATION_HZ)) | by_model)
@@ -60,7 +63,7 @@ def find_absent(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Ma
 
 
 def grade_leads(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Grades:
-    """The worst of what the model and each rule say, before the arrhythmia safeguards."""
+    """Grade each segment and lead by the worst that the model or a rule says, before the arrhythmia safeguards."""
     column, height = measured.column, measured.column("qrs_height")
     spotless = (column("residue_100") < _SPOTLESS) & (column("predicted_noise_80") < _SPOTLESS)
     fair = (
@@ -79,7 +82,10 @@ def grade_leads(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Ma
 
 
 def noise_scores(grade: Grades, log_odds: SegmentLogOdds) -> Floats:
-    """A third of the scale each for good, fair and unusable, ordered within by the model; absent is 1."""
+    """Score the noise from 0 to 1.
+
+    Good, fair and unusable each take a third of the scale, within which the model orders them, and absent is 1.
+    """
     degraded, unusable = probability(log_odds.degraded / _SOFTNESS), probability(log_odds.unusable / _SOFTNESS)
     within = np.select(
         [grade == Grade.GOOD, grade == Grade.FAIR],
@@ -92,7 +98,7 @@ def noise_scores(grade: Grades, log_odds: SegmentLogOdds) -> Floats:
 def find_reasons(
     grade: Grades, measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask, blocked: Mask
 ) -> NDArray[np.uint16]:
-    """At least one for every grade worse than good, and none for good."""
+    """Find at least one reason for every grade worse than good, and none for good."""
     column, height = measured.column, measured.column("qrs_height")
     # Where most of a segment is flat or missing, the usual height is not that of a QRS, and nothing is held against it.
     present = (grade < Grade.ABSENT) & (column("flat_share") < 0.5)

@@ -1,4 +1,4 @@
-"""Which of the network's possible beats are real, by the patient's usual beat and the rhythm around them."""
+"""Decide which of the network's possible beats are real, by the patient's usual beat and the rhythm around them."""
 
 from typing import Any, NamedTuple
 
@@ -16,15 +16,18 @@ from holterqc.measuring.kernels.shapes import compare_beats
 from holterqc.variables import TRUSTED
 
 REAL = 0.5
-"""The confidence from which a beat is reported."""
+"""A beat is reported from this confidence."""
 _HIDES_BEATS = np.log(0.12)
 _FURTHEST_NEIGHBOUR_S, _NEARBY_S, _RHYTHM_S = 4, 3, 6
 _UNRELATED = 0.35
-"""The logarithm of the ratio of two intervals, beyond which they only count as different."""
+"""Beyond this logarithm of their ratio, two intervals only count as different."""
 
 
 class BeatEvidence(NamedTuple):
-    """Per possible beat, mostly as logarithms and log-odds. Leads count by how quiet they are."""
+    """The beat classifier weighs these features of each possible beat, mostly as logarithms and log-odds.
+
+    Leads count by how quiet they are.
+    """
 
     network: Floats
     likeliest_lead: Floats
@@ -35,7 +38,7 @@ class BeatEvidence(NamedTuple):
     run: Floats
     heartbeat: Floats
     unusable: Floats
-    """These two are the segment model's, of the best lead."""
+    """`heartbeat` and `unusable` are the segment model's log-odds for the best lead."""
     usual_known: Floats
     misfit: Floats
     least_misfit: Floats
@@ -48,28 +51,31 @@ class BeatEvidence(NamedTuple):
     longer_interval: Floats
     interval_before: Floats
     off_beat: Floats
-    """How far the better of its two intervals is from the next one out."""
+    """This says how far the better of the beat's two intervals is from the next one out."""
     fills_a_gap: Floats
-    """Its two intervals together over the next ones out: 2 for a beat in its place, 1 for an extra one."""
+    """A beat's two intervals together, over the next ones out, give 2 if it is in its place and 1 if it is extra."""
     weaker_neighbour: Floats
     stronger_neighbour: Floats
     steepness_beside_neighbours: Floats
     network_nearby: Floats
-    """Its beats a second, in the quieter of the 3 s before and the 3 s after."""
+    """The network finds this many beats a second, in the quieter of the 3 s before and the 3 s after."""
     network_nearby_most: Floats
     sharpness: Floats
     like_neighbour: Floats
     like_both_neighbours: Floats
     unsteadiness: Floats
-    """How much each interval of the rhythm nearby differs from the next."""
+    """This says how much each interval of the rhythm nearby differs from the next."""
     early: Floats
     off_pace: Floats
     gap: Floats
-    """These three are against the mean interval nearby: the shorter of its two, the one more like it, and their sum."""
+    """`early`, `off_pace` and `gap` compare the beat's two intervals with the mean interval nearby.
+
+    They take the shorter, the one more like that mean, and their sum.
+    """
 
 
 def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> Floats:
-    """(possible beat, BeatEvidence)"""
+    """Return a row of BeatEvidence for each possible beat."""
     beats = leads.possible_beats
     frame, segment = beats.frame, beats.tick // TICKS
     live, noise, run = leads.live.take(frame, 1), leads.noise.take(frame, 1), leads.run.take(frame, 1)
@@ -137,7 +143,7 @@ def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> F
 
 
 def _neighbours(beats: Beats, in_rhythm: Mask, *values: NDArray[Any]) -> list[list[NDArray[Any]]]:
-    """For either side: the interval to the nearest beat of the rhythm, the interval beyond it, and its `values`."""
+    """Return for either side the interval to the rhythm's nearest beat, the one beyond, and that beat's `values`."""
     chosen, sides = np.flatnonzero(in_rhythm), []
     padded, far = np.concatenate([[0, 0], chosen, [0, 0]]), np.full(2, 2**40)
     ticks, passed = np.concatenate([-far, beats.tick[chosen], far]), np.cumsum(in_rhythm)
@@ -158,7 +164,7 @@ def _sums(ticks: Indices, values: NDArray[Any], firsts: Indices, stops: Indices)
 
 
 def _beats_a_second(beats: Beats) -> Floats:
-    """Return them as (side, beat), without the beat itself."""
+    """Return the beats a second before and after each beat as (side, beat), without the beat itself."""
     tick, reach = beats.tick, _NEARBY_S * TICK_RATE
     sides = (tick - reach, tick), (tick + 1, tick + reach)
     return np.array([_sums(tick, beats.confidence, *side) for side in sides]) / _NEARBY_S
@@ -179,13 +185,16 @@ def _rhythm_nearby(beats: Beats, in_rhythm: Mask) -> tuple[Floats, Floats]:
 
 
 def classify_beats(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds, classifier: Network) -> Beats:
-    """Every possible beat, with the probability that it is real."""
+    """Return every possible beat, with the probability that it is real."""
     confidence = probability(classifier.log_odds(beat_evidence(leads, usual, log_odds))[:, 0])
     return leads.possible_beats._replace(confidence=confidence)
 
 
 def heart_rates(beats: Beats, leads: Leads) -> Floats:
-    """Per segment, from the mean interval between trusted neighbours with no lost data between; NaN without any."""
+    """Return each segment's heart rate, from the mean interval between trusted neighbours with no lost data between.
+
+    It is NaN without any such interval.
+    """
     segments, segment, trusted = leads.frames // FRAMES, beats.tick // TICKS, beats.confidence >= TRUSTED
     lost_before = np.cumsum(~leads.live.any(axis=0))[beats.frame]
     whole = (np.diff(segment) == 0) & (np.diff(lost_before) < FRAME_RATE // 2) & trusted[1:] & trusted[:-1]

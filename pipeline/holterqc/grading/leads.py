@@ -1,4 +1,4 @@
-"""A block's leads read along time and together: each counts for more the quieter it is."""
+"""Read a block's leads along time and together, so that each counts for more the quieter it is."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,13 +13,13 @@ from holterqc.measuring.kernels.network_features import find_beats
 from holterqc.measuring.measurements import Measurements
 
 LIKELY_BEAT, _DOUBTFUL_BEAT, _FAINT_BEAT = 0.4, 0.3, 0.1
-"""By the network's output alone."""
+"""A beat is likely, doubtful or faint from these confidences, by the network's output alone."""
 _QUIET = np.float32(np.log(0.04))
 """Of two leads with less noise than this, neither is to be preferred."""
 
 
 class Beats(NamedTuple):
-    """Time is kept in two parts, so that rounding does not depend on where the block starts."""
+    """A beat's time is kept as a tick and an offset, so that rounding does not depend on where the block starts."""
 
     tick: Indices
     offset: Floats
@@ -54,13 +54,13 @@ class Beats(NamedTuple):
 
 
 def along_time(values: NDArray[Any]) -> NDArray[Any]:
-    """From (segment, lead, within) to (lead, time)."""
+    """Reshape an array from (segment, lead, within) to (lead, time)."""
     return values.swapaxes(0, 1).reshape(values.shape[1], -1)
 
 
 @dataclass(frozen=True)
 class Leads:
-    """Arrays are (lead, frame), but `wave` has samples and `beat` ticks."""
+    """Hold a block's leads along time. Arrays are (lead, frame), but `wave` has samples and `beat` has ticks."""
 
     wave: Floats
     baseline: Floats
@@ -69,12 +69,15 @@ class Leads:
     run: Floats
     noise: Floats
     lost: Mask
-    """Missing, constant, a straight line or calibration pulses. A real baseline has noise in it."""
+    """A frame is lost if it is missing, constant, a straight line or calibration pulses.
+
+    A real baseline has noise in it.
+    """
     live: Mask
-    """There is a signal, however poor."""
+    """A frame is live if it has a signal, however poor."""
     hum: Floats
     clipped: Floats
-    """These two are per lead and segment: the peak of the mains, and the share of samples at the rails."""
+    """`hum` is the peak of the mains, and `clipped` the share of samples at the rails. Both are (lead, segment)."""
 
     @classmethod
     def of(cls, measured: Measurements, absent: Mask, calibration: Mask) -> "Leads":
@@ -123,17 +126,20 @@ class Leads:
 
     @cached_property
     def beats(self) -> Beats:
-        """By the network alone. The search for runs goes by these, since it looks for what breaks the rhythm."""
+        """Give the likely beats by the network alone.
+
+        The search for runs goes by these, since it looks for what breaks the rhythm.
+        """
         return self.possible_beats.where(self.possible_beats.confidence >= LIKELY_BEAT)
 
     @cached_property
     def beats_by_lead(self) -> list[Beats]:
-        """What the network finds on each lead by itself, doubtful beats included."""
+        """Give the beats that the network finds on each lead by itself, doubtful ones included."""
         found = (Beats.find(mass, _DOUBTFUL_BEAT) for mass in self.beat)
         return [beats.where(live[beats.frame]) for beats, live in zip(found, self.live, strict=True)]
 
     def own_beats(self, lead: int, first: int, stop: int, least: float = 0) -> Beats:
-        """Of one lead, within these frames."""
+        """Give one lead's own beats within these frames, from the confidence `least` up."""
         beats = self.beats_by_lead[lead].between(first, stop)
         return beats.where(beats.confidence >= least) if least else beats
 

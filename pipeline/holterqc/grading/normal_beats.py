@@ -1,4 +1,4 @@
-"""Which beats are normal: trusted, of the patient's usual shape, and not premature."""
+"""Decide which beats are normal, which means trusted, of the patient's usual shape, and not premature."""
 
 import hashlib
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Small neural networks, evaluated from plain arrays."""
+"""Evaluate small neural networks from plain arrays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,22 +12,25 @@ from holterqc.array_types import Floats
 from holterqc.measuring.kernels.matrix import COLUMNS, ROWS, Tiles, multiply
 
 INPUT_LIMIT = 4.0
-"""Standard deviations. Beyond what it was trained on, a network would extrapolate without bound."""
+"""Inputs are cut at this many standard deviations. Beyond its training, a network would extrapolate without bound."""
 
 
 @dataclass(frozen=True)
 class Network:
-    """An ensemble of perceptrons of one shape, with rectified hidden layers, whose log-odds are averaged."""
+    """A network averages the log-odds of an ensemble of perceptrons of one shape, with rectified hidden layers."""
 
     centre: Floats
     spread: Floats
     weights: tuple[Floats, ...]
-    """Per layer: (member, input, output)."""
+    """Each layer's weights have the shape (member, input, output)."""
     biases: tuple[Floats, ...]
-    """Per layer: (member, output)."""
+    """Each layer's biases have the shape (member, output)."""
 
     def log_odds(self, features: Floats) -> Floats:
-        """(row, output). A row's result does not depend on the other rows, down to the last bit."""
+        """Return the log-odds as (row, output).
+
+        A row's result does not depend on the other rows, down to the last bit.
+        """
         count, members, outputs = len(features), *self.biases[-1].shape
         x = np.zeros((count + -count % ROWS, features.shape[1]), np.float32)
         x[:count] = standardise(features, self.centre, self.spread)
@@ -39,7 +42,7 @@ class Network:
 
     @cached_property
     def _layers(self) -> list[tuple[Tiles, Floats]]:
-        """The members side by side, each filled up to whole tiles."""
+        """Lay out each layer with the members side by side, each filled up to whole tiles."""
         layers, earlier_width = [], 0
         for weights, biases in zip(self.weights, self.biases, strict=True):
             members, inputs, outputs = weights.shape
@@ -77,10 +80,10 @@ def probability(log_odds: NDArray[Any]) -> NDArray[Any]:
 
 
 def log_odds_of(p: Any) -> Any:
-    """Bounded, so that a certainty is no outlier."""
+    """Turn a probability into log-odds that are bounded, so that a certainty is no outlier."""
     return np.log((p + 0.01) / (1.01 - p))
 
 
 def log_ratio(ratio: Any) -> Any:
-    """Bounded likewise."""
+    """Take the logarithm of a ratio, bounded so that a tiny or a huge one is no outlier."""
     return np.log(np.minimum(ratio, 50) + 0.02)

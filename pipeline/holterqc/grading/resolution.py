@@ -1,4 +1,4 @@
-"""Leads whose converter is so coarse beside the QRS that a real baseline can be perfectly still."""
+"""Find leads whose converter is so coarse beside the QRS that a real baseline can be perfectly still."""
 
 import numpy as np
 
@@ -8,15 +8,18 @@ from holterqc.measuring.measurements import COLUMNS, Measurements
 from holterqc.stretches import nearby_maximum
 
 COARSE_STEPS = 40
-"""Across the QRS. The noise of a quiet ECG, about a hundredth of the QRS, then stays within one step."""
+"""A lead is coarse if its QRS spans no more steps than this.
+
+The noise of a quiet ECG, about a hundredth of the QRS, then stays within one step.
+"""
 _COARSE_MV = 0.012
-"""Finer steps show the noise of any amplifier, however small the QRS."""
+"""Steps finer than this show the noise of any amplifier, however small the QRS."""
 _CLEAN = np.log(0.1)
-"""In more noise, the span of the QRS is not known."""
+"""In more noise than this, the span of the QRS is not known."""
 
 
 def find_coarse(measured: Measurements, calibrated: Mask) -> Mask:
-    """(segment, lead), by the beats nearby."""
+    """Flag each segment and lead whose resolution is coarse, judged by the beats nearby."""
     step, span = measured.column("resolution"), measured.column("qrs_span")
     known = (step > 0) & (measured.column("predicted_noise_50") < _CLEAN)
     steps = np.where(calibrated & (step < _COARSE_MV), np.inf, span / np.where(known, step, 1))
@@ -25,7 +28,10 @@ def find_coarse(measured: Measurements, calibrated: Mask) -> Mask:
 
 
 def with_stillness_as_signal(measured: Measurements, coarse: Mask) -> Measurements:
-    """Where `coarse`, still samples are no lost data. A segment with nothing else in it stays flat."""
+    """Count still samples as signal, and not as lost data, where `coarse`.
+
+    A segment with nothing else in it stays flat.
+    """
     if not coarse.any():
         return measured
     table, flat = measured.table.copy(), measured.column("flat_share")

@@ -16,17 +16,17 @@ from holterqc.measuring.kernels.grid import TICK_RATE, TICKS
 _CHOSEN_WITHIN, _USUAL_WITHIN = 4 * TICK_RATE, 8 * TICK_RATE
 
 _STEADY, _UNSTEADY = 0.08, 0.5
-"""Standard deviations of the logarithm of an interval over the usual one."""
+"""These are standard deviations of the logarithm of an interval over the usual one."""
 _UNSTEADY_SHARE = 0.3
-"""High enough for a sure beat to stand at any time, as ectopic ones and those of atrial fibrillation must."""
+"""This share is high enough for a sure beat to stand at any time, as ectopic ones and those of AF must."""
 _SAY = 0.5
-"""Under 1, since the network has seen some of the rhythm already."""
+"""The rhythm's weight is under 1, since the network has seen some of the rhythm already."""
 _BONUS = 1.2
-"""Added to each beat's log-odds. Without it, the cost of the intervals would favour fewer beats."""
+"""The bonus is added to each beat's log-odds. Without it, the cost of the intervals would favour fewer beats."""
 
 
 def follow_rhythm(ticks: Indices, offsets: Floats, confidence: Floats, believed: Mask, in_doubt: Mask) -> Mask:
-    """`believed`, with the beats that are `in_doubt` decided anew."""
+    """Return `believed`, with the beats that are `in_doubt` decided anew by the rhythm."""
     kept, starts = believed.copy(), TICKS * np.unique(ticks[in_doubt] // TICKS)
     reaches = [-_USUAL_WITHIN, -_CHOSEN_WITHIN, 0, TICKS, TICKS + _CHOSEN_WITHIN, TICKS + _USUAL_WITHIN]
     _decide(ticks, offsets, confidence, believed, in_doubt, np.searchsorted(ticks, np.add.outer(starts, reaches)), kept)

@@ -1,4 +1,4 @@
-"""The rate and the shape of each segment's beats, by which a run is followed beyond its block."""
+"""Describe the rate and the shape of each segment's beats, by which a run is followed beyond its block."""
 
 from typing import Any
 

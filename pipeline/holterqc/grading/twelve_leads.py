@@ -1,4 +1,4 @@
-"""Whether a 12-lead segment is of diagnostic quality, in the sense of the PhysioNet/CinC Challenge 2011."""
+"""Decide whether a 12-lead segment is of diagnostic quality, in the sense of the PhysioNet/CinC Challenge 2011."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _USUAL_QRS_MV = 0.6
 
 
 def describe(measured: Measurements, log_odds: SegmentLogOdds, calibrated: Mask) -> Floats:
-    """(segment, feature): how bad the worst few leads are, whichever they are.
+    """Describe how bad the worst few leads of each segment are, whichever they are, as (segment, feature).
 
     Those who judge a 12-lead ECG see it on paper at a fixed scale, so here sizes in mV count.
     """

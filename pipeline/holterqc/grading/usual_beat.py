@@ -1,4 +1,4 @@
-"""The patient's usual beat on each lead, from the likely beats of the surrounding 70 s."""
+"""Find the patient's usual beat on each lead, from the likely beats of the surrounding 70 s."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,32 +12,32 @@ from holterqc.measuring.kernels.grid import FRAMES, TICKS
 from holterqc.measuring.kernels.usual_beat import match_usual_beat, usual_beats
 
 _EXAMPLE = 0.8
-"""The network's confidence from which a beat helps to make the usual one."""
+"""A beat helps to make the usual one from this confidence of the network's."""
 _TIMING_ERROR = 3
-"""In samples, of the network."""
+"""The network's timing of a beat can be off by this many samples."""
 
 
 class Match(NamedTuple):
-    """Each is (lead, moment), and 1 for a usual beat."""
+    """A match compares the wave with the usual beat. Each array is (lead, moment), and is 1 for a usual beat."""
 
     amount: Floats
-    """How much of the usual beat is there, by a matched filter."""
+    """This says how much of the usual beat is there, by a matched filter."""
     fit: Floats
-    """The correlation with it, whatever the size."""
+    """This is the correlation with the usual beat, whatever the size."""
     steepness: Floats
     size: Floats
-    """The span of the slopes and of the wave, whatever the shape."""
+    """`steepness` is the span of the slopes and `size` that of the wave, whatever the shape."""
 
 
 @dataclass(frozen=True)
 class UsualBeat:
-    """Arrays are (lead, segment) first."""
+    """Hold the usual beat of each lead and segment, in arrays that are (lead, segment) first."""
 
     wave: Floats
     shapes: Floats
     spans: Floats
     support: Floats
-    """About how many clean beats it rests on; 0 where it is unknown."""
+    """The usual beat rests on about this many clean beats, and is unknown where this is 0."""
     possible: Indices
     """These are the samples of the possible beats."""
 
@@ -55,6 +55,6 @@ class UsualBeat:
         return self.match(self.possible, _TIMING_ERROR)
 
     def match(self, samples: Indices, reach: int) -> Match:
-        """The best match within `reach` samples of each."""
+        """Find the best match with the usual beat within `reach` of each of these samples."""
         leads = zip(self.wave, self.shapes, self.spans, strict=True)
         return Match(*np.stack([match_usual_beat(wave, samples, reach, *usual) for wave, *usual in leads], axis=1))

@@ -1,1 +1,1 @@
-"""First stage: cut a recording into blocks, and measure each lead of a block."""
+"""The first stage cuts a recording into blocks, and measures each lead of a block."""

@@ -1,4 +1,4 @@
-"""The network that reads one lead's wave: where the beats are, of what kind, and in how much noise."""
+"""The beat network reads one lead's wave, and says where the beats are, of what kind, and in how much noise."""
 
 import os
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from holterqc.measuring.kernels.network_input import PHASES, cut_upright, networ
 from holterqc.variables import MINUTE_S
 
 OUTPUTS = ("beat_early", "beat_late", "ventricular", "run", "noise")
-"""Of each frame, all between 0 and 1."""
+"""The network gives these outputs for each frame, all between 0 and 1."""
 NOISE_SCALE = 6.0
 NOISE_FLOOR = -4.8
 """The noise output stands for a logarithm from NOISE_FLOOR to NOISE_FLOOR + NOISE_SCALE."""
@@ -25,16 +25,16 @@ _STEP_RATE = RATE // PHASES
 
 
 class NetworkOutput(NamedTuple):
-    """Segment first, or (segment, lead) first for several leads."""
+    """The network's predictions are arrays with the segment first, or (segment, lead) first for several leads."""
 
     beat: Floats
-    """Per tick. Three ticks in a row add up to the probability of a beat in them."""
+    """There is a value for each tick, and three in a row add up to the probability of a beat in them."""
     ventricular: Floats
-    """Per frame: the probability that a beat here is ventricular."""
+    """Each frame has the probability that a beat there is ventricular."""
     run: Floats
-    """Per frame: the probability of ventricular tachycardia, flutter or fibrillation."""
+    """Each frame has the probability of ventricular tachycardia, flutter or fibrillation."""
     noise: Floats
-    """Per frame: the logarithm of the noise's root mean square over the span of the QRS."""
+    """Each frame has the logarithm of the noise's root mean square over the span of the QRS."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class BeatNetwork:
     onnx: bytes
 
     def predict(self, wave: Floats) -> NetworkOutput:
-        """`wave` is (segment, sample) and starts on a whole minute.
+        """Run the network on a wave of the shape (segment, sample) that starts on a whole minute.
 
         Each minute is a window of its own, so that no result depends on where a block begins.
         """
@@ -68,9 +68,13 @@ class _Window(NamedTuple):
     first: int
     length: int
     judged: tuple[int, int]
-    """These three are in steps. Each window is turned the same way up, so that swapping electrodes changes nothing."""
+    """The window's polarity is judged between these steps.
+
+    `first` and `length` are in steps too. Each window is turned the same way up, so that swapping electrodes changes
+    nothing.
+    """
     skipped: int
-    """Frames of context before its own minute."""
+    """This many frames of context come before the window's own minute."""
 
 
 def _windows(steps: int) -> Iterator[_Window]:
@@ -84,7 +88,7 @@ def _windows(steps: int) -> Iterator[_Window]:
 
 @cache
 def runtime() -> Any:
-    """The onnxruntime module. Unless told otherwise before it is imported, it reports its use to its maker."""
+    """Import onnxruntime with its telemetry off. Unless told so before the import, it reports its use to its maker."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 

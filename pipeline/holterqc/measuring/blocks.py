@@ -1,4 +1,4 @@
-"""The unit of work: whole minutes of all leads, and each lead's part of it as the kernels take it."""
+"""Cut a recording into blocks of whole minutes, and give each lead's part of a block as the kernels take it."""
 
 import math
 from collections.abc import Iterator
@@ -19,11 +19,11 @@ class LeadSignal:
     fs: Fraction
     calibrated: bool
     values: Floats
-    """In mV if calibrated, NaN where missing, with the block's margins where the recording has them."""
+    """The values are in mV if calibrated and NaN where missing, and include any margins of the block."""
     first_sample: int
-    """Position of `values[0]` in the recording."""
+    """This is the position of `values[0]` in the recording."""
     start_s: int
-    """Start of the first segment, from the start of the recording."""
+    """The first segment starts this long after the start of the recording."""
     bounds: Indices
     """Segment k is `values[bounds[k] : bounds[k + 1]]`. The recording's last one can be short or empty."""
 

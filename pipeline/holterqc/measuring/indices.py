@@ -1,4 +1,4 @@
-"""The stored indices and per-minute features, from the kernels' measurements."""
+"""Compute the stored indices and per-minute features from the kernels' measurements."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from holterqc_storage.recording import Lead
 
 
 def lead_indices(measured: Measurements, calibrated: Mask) -> dict[str, Floats]:
-    """(segment, lead). Those that describe a waveform are NaN where there is none."""
+    """Return each index as (segment, lead). Those that describe a waveform are NaN where there is none."""
     column = measured.column
     hum = column("mains") ** 2 / 2
     of_waveform = {
@@ -35,7 +35,10 @@ def lead_indices(measured: Measurements, calibrated: Mask) -> dict[str, Floats]:
 
 
 def lead_agreement(beats: Mask, present: Mask) -> Floats:
-    """Per segment: over all beats, the share of the other leads that have one within a cell. NaN with one lead."""
+    """Return for each segment the mean share of the other leads that also have a beat within a cell.
+
+    It is NaN with one lead.
+    """
     beats = beats & present[..., np.newaxis]
     near = beats.copy()
     near[..., 1:] |= beats[..., :-1]
@@ -46,7 +49,7 @@ def lead_agreement(beats: Mask, present: Mask) -> Floats:
 
 
 def published_minutes(signal: LeadSignal, lead: Lead, minutes: int) -> NDArray[np.void]:
-    """A row for each minute. Saturation is NaN where no limits are declared."""
+    """Return a row of the published features for each minute. Saturation is NaN where no limits are declared."""
     out = np.empty(minutes, PUBLISHED_ROW)
     if minutes:
         bounds = np.ascontiguousarray(signal.bounds[: minutes * SEGMENTS_PER_MINUTE + 1 : SEGMENTS_PER_MINUTE])
@@ -64,7 +67,7 @@ def published_minutes(signal: LeadSignal, lead: Lead, minutes: int) -> NDArray[n
 
 
 def minute_features(published: NDArray[np.void], measured: Measurements) -> dict[str, Floats]:
-    """(minute, lead), from `published_minutes` stacked along the second dimension."""
+    """Return each per-minute feature as (minute, lead), from `published_minutes` stacked along the second dimension."""
     minutes, leads = published.shape
 
     def per_minute(values: Floats) -> Floats:

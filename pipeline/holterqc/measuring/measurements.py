@@ -1,4 +1,4 @@
-"""Everything that is measured on one lead: the indices of its segments, and the network output."""
+"""Measure one lead, which gives the indices of its segments and the network output."""
 
 from typing import NamedTuple
 
@@ -19,30 +19,30 @@ _FEATURES = {**peak_detectors.FIELDS, **signal_statistics.FIELDS, **levels.FIELD
 _FIELDS = {**_FEATURES, **segment.FACTS, **network_features.FACTS}
 _ROW = row_type(_FIELDS)
 FEATURES = column_names(_FEATURES)
-"""What the models see. None depends on gain, offset or polarity, nor on anything above 50 Hz."""
+"""The models see these features. None depends on gain, offset or polarity, nor on anything above 50 Hz."""
 COLUMNS = {name: column for column, name in enumerate(column_names(_FIELDS))}
 
 
 class Measurements(NamedTuple):
-    """Of one lead, segment first; or of several, with `lead` as the second dimension."""
+    """Measurements are arrays with the segment first, and with the lead second if there are several."""
 
     table: Floats
-    """(segment, COLUMNS), never NaN."""
+    """The table has the shape (segment, COLUMNS), and is never NaN."""
     peaks: Mask
-    """Per cell: the energy detector found a beat."""
+    """This flags the cells in which the energy detector found a beat."""
     still: Mask
-    """Per slice: part of a constant stretch or a straight line."""
+    """This flags the slices that are part of a constant stretch or a straight line."""
     missing: Mask
-    """Per slice: not recorded."""
+    """This flags the slices that were not recorded."""
     wave: Floats
-    """At 128 Hz, without its baseline."""
+    """The wave is at 128 Hz, without its baseline."""
     baseline: Floats
-    """Per frame: what was taken off the wave."""
+    """The baseline is what was taken off the wave, with a value for each frame."""
     beat: Floats
     ventricular: Floats
     run: Floats
     noise: Floats
-    """These four are those of `NetworkOutput`."""
+    """`beat`, `ventricular`, `run` and `noise` are those of `NetworkOutput`."""
 
     @classmethod
     def of_leads(cls, leads: list["Measurements"]) -> "Measurements":
@@ -76,12 +76,12 @@ def measure(values: Floats, bounds: Indices, fs: float, network: BeatNetwork) ->
 
 
 def compile_slowest() -> None:
-    """The last kernel of `measure`, which takes nearly as long to compile as all others together."""
+    """Compile the last kernel of `measure`, which takes nearly as long as all others together."""
     segment.describe_waves(np.empty((0, WAVE), np.float32), np.empty(0, _ROW), np.empty((0, CELLS), bool))
 
 
 def _filled(values: Floats, lengths_s: Floats) -> Floats:
-    """With a lead's short last segment mirrored to full length, so that it is measured like any other."""
+    """Mirror a lead's short last segment to full length, so that it is measured like any other."""
     for k in np.flatnonzero((lengths_s > 0) & (lengths_s < SEGMENT_S)):
         size, values = values.shape[1], values.copy()
         stop = k * size + max(int(lengths_s[k] * size / SEGMENT_S), 1)

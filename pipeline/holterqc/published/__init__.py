@@ -1,4 +1,4 @@
-"""Published quality methods, each run as its paper describes on every 10 s segment alone."""
+"""Run published quality methods, each as its paper describes, on every 10 s segment alone."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol
@@ -16,17 +16,17 @@ METHOD_NAMES = ("eigen", "cascade", "rules16", "features43")
 
 
 class Method(Protocol):
-    """What the module of each method provides."""
+    """The module of each method provides these members."""
 
     @property
     def variables(self) -> "tuple[Variable, ...]": ...
 
     def note(self, recording: "Recording") -> str | None:
-        """Why the method cannot run on this recording, or None if it can."""
+        """Say why the method cannot run on this recording, or None if it can."""
         ...
 
     def run(self, leads: "list[LeadSignal]") -> "dict[str, NDArray[Any]]":
-        """One array per variable, segment first."""
+        """Run the method, and return one array for each variable, with the segment first."""
         ...
 
 

@@ -1,4 +1,4 @@
-"""Six amplitude and slope checks: Langley et al., Computing in Cardiology 38, 2011.
+"""Run the six amplitude and slope checks of Langley et al., Computing in Cardiology 38, 2011.
 
 The paper stops at the first check that fires. Here all six run, which gives the same decision and every reason.
 """
@@ -105,7 +105,7 @@ def _measure(lead: LeadSignal) -> Doubles:
 
 
 def slopes_after_blanking(x: Doubles, fs: Fraction) -> tuple[Doubles, NDArray[np.int64]]:
-    """Per row, the steepest slope that is left once pacemaker spikes are blanked, and how many were."""
+    """Return each row's steepest slope once pacemaker spikes are blanked, and the number of those spikes."""
     # Above 500 Hz a slope is still taken over about 2 ms: between neighbours it would be mostly ADC noise.
     lag = max(1, round(fs / SLOPE_FS))
     to_paper = float(fs / (lag * SLOPE_FS))

@@ -1,4 +1,4 @@
-"""Eigenvalues of the covariance between leads: Morgado et al., BioMedical Engineering OnLine 14, 2015.
+"""Judge by the eigenvalues of the leads' covariance, as in Morgado et al., BioMedical Engineering OnLine 14, 2015.
 
 The paper gives its thresholds without a unit. They are log10 of squared counts, at 200 counts per mV.
 """
@@ -24,7 +24,7 @@ C45_T1, C45_T2, C45_T3, C45_T4 = 0.0870, 4.86, 7.91, 2.23
 
 
 class Rule(IntFlag):
-    """The rule by which each classifier rejected a segment."""
+    """Each bit names a rule by which a classifier rejected a segment."""
 
     RIPPER_SMALL_8TH = auto()
     RIPPER_LARGE_1ST_AND_3RD = auto()
@@ -89,7 +89,7 @@ def run(leads: list[LeadSignal]) -> dict[str, NDArray[Any]]:
 
 
 def classify(eigenvalues: Doubles) -> NDArray[np.int64]:
-    """(segment, classifier): the first rule that rejects, or 0."""
+    """Return the first rule that rejects, or 0, as (segment, classifier)."""
     with np.errstate(divide="ignore"):
         l1, l2, l3, _, _, l6, _, l8 = np.log10(eigenvalues.T * COUNTS_PER_MV**2)
     ripper = {

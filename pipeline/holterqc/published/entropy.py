@@ -1,4 +1,4 @@
-"""Approximate entropy (Pincus, 1991) with m = 2 and r = 0.2 SD, exactly, comparing 64 pairs at a time.
+"""Compute approximate entropy (Pincus, 1991) with m = 2 and r = 0.2 SD, exactly, comparing 64 pairs at a time.
 
 The samples within r of one sample are a run in sorted order. So their set, kept as bits, is the difference of
 two rows of a running table. A template's matches are the intersection of the sets of its samples, each shifted
@@ -19,7 +19,10 @@ _ORDER = 2  # the kernel is written out for this template length
 
 
 def approximate_entropy(rows: Doubles) -> Doubles:
-    """Of each row. Rows hold no NaN and at least three samples; memory grows with the square of their length."""
+    """Return each row's approximate entropy.
+
+    Rows hold no NaN and at least three samples, and memory grows with the square of their length.
+    """
     rows = np.ascontiguousarray(rows)
     logs = np.log(np.arange(rows.shape[1] + 1).clip(min=1))
     return _entropies(rows, np.argsort(rows, axis=1), TOLERANCE_SD * rows.std(axis=1), logs)

@@ -1,4 +1,4 @@
-"""The 43 features of Albaba et al., Computers in Biology and Medicine 130, 2021.
+"""Compute the 43 features of Albaba et al., Computers in Biology and Medicine 130, 2021.
 
 They carry no decision of their own: `holterqc train segments` fits a classifier to them.
 """
@@ -71,7 +71,10 @@ def run(leads: list[LeadSignal]) -> dict[str, NDArray[Any]]:
 
 
 def compute(lead: LeadSignal, names: Sequence[str] = FEATURES, wanted: Mask | None = None) -> Floats:
-    """(segment, feature), doing only the work that `names` need. NaN for a flat, incomplete or unwanted segment."""
+    """Compute the named features as (segment, feature), and no others.
+
+    A flat, incomplete or unwanted segment gets NaN.
+    """
     features = np.full((segment_count(lead), len(names)), np.nan, np.float32)
     for batch in batches([lead], Fraction(FS)):
         varies = np.ptp(batch.samples[:, 0], axis=1) > 0
@@ -91,7 +94,7 @@ def preprocess(samples: Doubles) -> Doubles:
 
 
 class _Views:
-    """The transforms of a batch of segments, each made when a feature first asks for it."""
+    """Hold the transforms of a batch of segments, each made when a feature first asks for it."""
 
     def __init__(self, scaled: Doubles) -> None:
         self._size = scaled.shape[1] - scaled.shape[1] % 2**LEVELS  # the wavelet transform needs a multiple
@@ -144,6 +147,9 @@ class _Views:
 
 @lru_cache(maxsize=4)
 def _wavelet_responses(size: int) -> NDArray[np.complex128]:
-    """The stationary transform is a circular convolution, so any one level is a product of spectra."""
+    """Return each level's frequency response.
+
+    The stationary transform is a circular convolution, so any one level is a product of spectra.
+    """
     levels = pywt.swt(signal.unit_impulse(size), WAVELET, level=LEVELS)
     return np.asarray(fft.rfft([detail for _, detail in reversed(levels)]))

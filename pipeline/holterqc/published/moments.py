@@ -1,4 +1,4 @@
-"""Statistics along the last axis that give NaN, not a warning, where they are undefined."""
+"""These statistics work along the last axis, and give NaN without a warning where they are undefined."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ def ratio(numerator: Doubles, denominator: Doubles) -> Doubles:
 
 
 def standard_moment(x: Doubles, order: int) -> Doubles:
-    """Skewness for order 3. Kurtosis for order 4, which is 3 for Gaussian noise."""
+    """Return the skewness for order 3, or the kurtosis for order 4, which is 3 for Gaussian noise."""
     centred = x - x.mean(axis=-1, keepdims=True)
     squares = centred * centred
     moment = (squares * {3: centred, 4: squares}[order]).mean(axis=-1)

@@ -1,4 +1,4 @@
-"""The QRS detector of Pan and Tompkins, IEEE Transactions on Biomedical Engineering 32(3), 1985.
+"""Detect QRS complexes as in Pan and Tompkins, IEEE Transactions on Biomedical Engineering 32(3), 1985.
 
 The paper's integer filters fit 200 Hz only and delay the signal. These work at any rate, without delay.
 """
@@ -24,11 +24,14 @@ LEVEL_UPDATE, SEARCH_BACK_UPDATE = 0.125, 0.25
 RR_COUNT = 8
 RR_LOW, RR_HIGH, RR_MISSED = 0.92, 1.16, 1.66
 LOST_S = 10.0
-"""Ours: after this long without a beat the levels are learnt afresh. A large artefact can raise them for good."""
+"""After this long without a beat the levels are learnt afresh, since a large artefact can raise them for good.
+
+This is not in the paper.
+"""
 
 
 def detect_beats(samples: Doubles, fs: float) -> list[Indices]:
-    """Positions of the QRS complexes in each row. Rows hold no NaN and last a second or more."""
+    """Find the positions of the QRS complexes in each row. Rows hold no NaN and last a second or more."""
     filtered = signal.sosfiltfilt(_bandpass(fs), samples - samples[:, :1])
     slope = np.zeros_like(filtered)
     slope[:, 2:-2] = (filtered[:, 4:] - filtered[:, :-4] + 2 * (filtered[:, 3:-1] - filtered[:, 1:-3])) / 8
@@ -108,7 +111,7 @@ def _is_t_wave(peak: int, last_beat: int, peaks: Indices, slopes: Doubles, fs: f
 
 @kernel
 def _track_interval(interval: int, first: bool, strays: int, recent: Doubles, regular: Doubles) -> int:
-    """Update the last eight intervals, and the last eight within the regular range. Returns the new `strays`."""
+    """Update the last eight intervals, and the last eight within the regular range. Return the new `strays`."""
     if first:
         recent[:] = interval
         regular[:] = interval

@@ -1,5 +1,6 @@
-"""Sixteen rules from the unsigned report "Rule-Based ECG Quality Classification Using Spectral and Morphological
-Features" (Universitat Politècnica de Catalunya).
+"""Apply the sixteen rules of an unsigned report from the Universitat Politècnica de Catalunya.
+
+Its title is "Rule-Based ECG Quality Classification Using Spectral and Morphological Features".
 
 The report names neither its lead nor several of its settings. The constants marked "ours" fill those gaps.
 """
@@ -34,7 +35,7 @@ ARTIFACT_POWER = 5.0  # ours: times the power of the frame at the upper quartile
 
 
 class Rule(IntFlag):
-    """The rules in the report's order. A set bit is a failed rule."""
+    """The rules are in the report's order. A set bit is a failed rule."""
 
     SNR = auto()
     BEAT_COUNT = auto()
@@ -127,7 +128,10 @@ def decide(failed: NDArray[np.uint32]) -> Mask:
 
 
 def failed_rules(features: Doubles, single_lead: bool) -> NDArray[np.uint32]:
-    """A rule fails where its feature is undefined, but one lead alone is not asked to correlate."""
+    """Return the bits of each segment's failed rules.
+
+    A rule fails where its feature is undefined, but one lead alone is not asked to correlate.
+    """
     failed = np.zeros(len(features), np.uint32)
     for rule, (name, lowest, highest) in LIMITS.items():
         values = features[:, FEATURES.index(name)]
@@ -138,7 +142,7 @@ def failed_rules(features: Doubles, single_lead: bool) -> NDArray[np.uint32]:
 
 
 def measure(samples: Doubles, main: int) -> dict[str, Doubles]:
-    """Every feature of (segment, lead, sample) at 500 Hz."""
+    """Compute every feature from samples of the shape (segment, lead, sample) at 500 Hz."""
     filtered = _filter(samples, main)
     baseline = np.stack([_median_baseline(row) for row in filtered[:, main]])
     clean = filtered[:, main] - baseline
@@ -174,7 +178,7 @@ def _median_baseline(row: Doubles) -> Doubles:
 
 
 def _lead_correlation(filtered: Doubles) -> Doubles:
-    """Mean |r| over the pairs of leads; a flat lead correlates with none."""
+    """Return the mean |r| over the pairs of leads. A flat lead correlates with none."""
     if filtered.shape[1] == 1:
         return np.full(len(filtered), np.nan)
     centred = filtered - filtered.mean(axis=2, keepdims=True)
@@ -207,7 +211,7 @@ def _beat_features(clean: Doubles) -> dict[str, Doubles]:
 
 
 def spectral_features(clean: Doubles) -> dict[str, Doubles]:
-    """The periodogram, described as a distribution over frequency."""
+    """Describe the periodogram as a distribution over frequency."""
     spectrum = fft.rfft(clean - clean.mean(axis=1, keepdims=True))
     hz = fft.rfftfreq(clean.shape[1], 1 / FS)
     power = spectrum.real**2 + spectrum.imag**2
@@ -238,7 +242,7 @@ def spectral_features(clean: Doubles) -> dict[str, Doubles]:
 
 
 def _frame_features(clean: Doubles) -> dict[str, Doubles]:
-    """How the short-time spectrum changes through the segment."""
+    """Describe how the short-time spectrum changes through the segment."""
     frames = np.lib.stride_tricks.sliding_window_view(clean, FRAME, axis=1)[:, ::FRAME_STEP]
     amplitudes = np.abs(fft.rfft(frames * np.hanning(FRAME)))
     power = (amplitudes * amplitudes).sum(axis=2)

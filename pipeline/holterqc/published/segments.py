@@ -20,14 +20,14 @@ _BATCH_SAMPLES = 1 << 17  # a lead's working arrays stay in the processor's cach
 
 @dataclass(frozen=True)
 class Batch:
-    """Segments of equal length."""
+    """A batch holds segments of equal length."""
 
     rows: Indices
-    """Their positions in the block."""
+    """These are the segments' positions in the block."""
     samples: Doubles
-    """(segment, lead, sample), without NaN; all zero where not `complete`."""
+    """The samples are (segment, lead, sample). They hold no NaN, and are all zero where not `complete`."""
     complete: Mask
-    """(segment, lead)"""
+    """This flags, as (segment, lead), where enough samples were recorded to judge."""
 
 
 def segment_count(lead: LeadSignal) -> int:
@@ -35,7 +35,7 @@ def segment_count(lead: LeadSignal) -> int:
 
 
 def batches(leads: Sequence[LeadSignal], fs: Fraction) -> Iterator[Batch]:
-    """Every segment that is long enough to judge, with all of `leads` at the rate `fs`."""
+    """Yield in batches every segment that is long enough to judge, with all of `leads` at the rate `fs`."""
     lengths = np.stack([np.diff(lead.bounds) for lead in leads], axis=1)
     step = max(1, int(_BATCH_SAMPLES / (SEGMENT_S * max(fs, *(lead.fs for lead in leads)))))
     for shape in np.unique(lengths, axis=0):
@@ -63,7 +63,10 @@ def _common_size(leads: Sequence[LeadSignal], lengths: Indices, seconds: Fractio
 
 
 def _cut(lead: LeadSignal, rows: Indices, length: int, expected: int) -> tuple[Doubles, Mask]:
-    """A lead that ends before the others lacks the rest of its `expected` samples."""
+    """Cut out one lead's segments with their gaps bridged, and flag the complete ones.
+
+    A lead that ends before the others lacks the rest of its `expected` samples.
+    """
     samples = np.full((len(rows), max(length, expected)), np.nan)
     for row, start in zip(samples, lead.bounds[rows], strict=True):
         row[:length] = lead.values[start : start + length]

@@ -1,4 +1,4 @@
-"""Neighbourhood component feature selection (Yang, Wang and Zuo, 2012), as Albaba et al. (2021) use it.
+"""Select features by neighbourhood components (Yang, Wang and Zuo, 2012), as Albaba et al. (2021) do.
 
 It learns one weight per feature. scikit-learn's class of the same name learns a whole projection instead.
 """
@@ -13,7 +13,7 @@ from holterqc.training.folds import tuning_folds
 from holterqc.training.metrics import Confusion
 
 PENALTIES = np.arange(0, 20, 1.05)
-"""Each is divided by the number of segments."""
+"""Each penalty is divided by the number of segments."""
 LEAST_WEIGHT = 0.5
 # A fit costs the square of its segments, so it sees a sample, and the paper's 100 repetitions are fewer.
 SAMPLE_PER_CLASS = 200
@@ -72,7 +72,7 @@ def fit_weights(x: Doubles, unusable: Mask, penalty: float) -> Doubles:
 
 @kernel
 def expected_correct(columns: Doubles, unusable: Mask, importance: Doubles, weights: Doubles) -> tuple[float, Doubles]:
-    """How many segments a neighbour drawn by exp(-distance) labels rightly, and the gradient of that."""
+    """Return how many segments a neighbour drawn by exp(-distance) labels rightly, and the gradient of that."""
     n_features, size = columns.shape
     total, gradient = 0.0, np.zeros(n_features)
     distances, pull = np.empty(size), np.empty(size)

@@ -1,4 +1,4 @@
-"""A possible ventricular run or pause, with the evidence that its classifier weighs."""
+"""A candidate is a possible ventricular run or pause, with the evidence that its classifier weighs."""
 
 from typing import NamedTuple
 
@@ -11,20 +11,23 @@ class Candidate(NamedTuple):
     reason: Suspicion
     first: int
     stop: int
-    """Frames from the start of what was measured."""
+    """`first` and `stop` count frames from the start of what was measured."""
     showing: Mask
-    """Per lead, or per segment and lead: it shows the rhythm, and may be kept readable for its sake."""
+    """This flags the leads, or the segments and leads, that show the rhythm and may be kept readable for its sake."""
     evidence: tuple[float, ...] | None = None
-    """None if another lead rules it out. `showing` are then the leads with artefact."""
+    """The evidence is None if another lead rules the candidate out. `showing` then flags the leads with artefact."""
     stake: float = 0.0
-    """Added to the log-odds: the longer an episode, the more it costs to miss it."""
+    """The stake is added to the log-odds, because the longer an episode is, the more it costs to miss it."""
     beats: int = 0
-    """0 where they cannot be counted."""
+    """The number of beats is 0 where they cannot be counted."""
     per_minute: float = float("nan")
     covered_s: float = 0.0
-    """Of a pause: the time in which noise or lost data could hide a beat."""
+    """For this long, noise or lost data could hide a beat in a pause."""
     log_odds: float = float("-inf")
-    """The classifier's, with the stake, against those from which it is marked."""
+    """These are the classifier's log-odds plus the stake, less the threshold.
+
+    The candidate is marked if they exceed 0.
+    """
 
     @property
     def segments(self) -> slice:

@@ -1,4 +1,6 @@
-"""Where the rhythm changes at once to fast and even beats, or changes back. The classifier then weighs their shape.
+"""Find where the rhythm changes at once to fast and even beats, or changes back.
+
+The classifier then weighs their shape.
 
 The network sees 3 s either way, so a steady run with crisp beats looks to it like a patient with bundle branch block.
 """
@@ -15,15 +17,18 @@ from holterqc.measuring.kernels.shapes import WHOLE_BEAT, similarity
 from holterqc.variables import SLOWEST_RUN
 
 _COMPARED = 8
-"""The intervals on either side of a change."""
+"""This many intervals are compared on either side of a change."""
 _FASTER = 0.85
 """A run's intervals are at most this share of the usual ones."""
 _STEADY = 1.3
 """The longest of a run's intervals, but for one, is within this factor of the shortest but one."""
 _ALIKE = 0.7
-"""The similarity from which a beat is one of the run's."""
+"""A beat is one of the run's from this similarity."""
 _FOLLOWED = 2 * FRAMES + 8
-"""In frames. It holds a whole segment, from which the mark is then held for as long as the run lasts."""
+"""Beats are followed for this many frames.
+
+They hold a whole segment, from which the mark is then held for as long as the run lasts.
+"""
 
 
 def find_changes(leads: Leads) -> NDArray[np.int8]:
@@ -51,7 +56,7 @@ def _faster_from(intervals: Doubles) -> Indices:
 
 
 def _is_at_pace(ratios: Doubles) -> Mask:
-    """An interval of just twice the length is taken for a beat that was missed."""
+    """Tell which intervals keep the pace. One of just twice the length is taken for a beat that was missed."""
     return np.asarray((ratios < _STEADY) | (np.abs(ratios - 2) < 0.1))
 
 

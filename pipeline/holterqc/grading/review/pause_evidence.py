@@ -1,4 +1,4 @@
-"""What the pause classifier weighs."""
+"""Gather the evidence that the pause classifier weighs."""
 
 import math
 from typing import NamedTuple
@@ -18,11 +18,11 @@ from holterqc.stretches import find_stretches
 from holterqc.variables import TRUSTED
 
 EMPTY = 0.4
-"""With less of the usual beat than this, a frame holds none."""
+"""With less of the usual beat than this, a frame holds no beat."""
 _UNSEEN = 1.0
-"""The amount that stands in where a lead is lost or has no usual beat: one could be there."""
+"""This amount stands in where a lead is lost or has no usual beat, since a beat could be there."""
 _SMALL_OFFSET = 0.15
-"""In spans of the usual beat. Less is the wander of any baseline, and says nothing."""
+"""An offset under this many spans of the usual beat is the wander of any baseline, and says nothing."""
 _PASSED_OVER = 3.0
 _SMALL, _UNRELATED_S = 0.55, 0.3
 _PER_FRAME = RATE // FRAME_RATE
@@ -30,7 +30,7 @@ _PER_FRAME = RATE // FRAME_RATE
 # In frames.
 _NEARBY = 12 * FRAME_RATE
 _AFTER_QRS, _BEFORE_QRS = 4, 2
-"""A beat's own waves."""
+"""A beat's own waves take up this many frames after and before its QRS."""
 
 
 class Interval(NamedTuple):
@@ -39,7 +39,7 @@ class Interval(NamedTuple):
     after_beat: bool
     before_beat: bool
     match: Match
-    """Of each frame."""
+    """This says how well each frame matches the usual beat."""
     amount: Floats
 
     @classmethod
@@ -59,7 +59,10 @@ class Interval(NamedTuple):
 
 
 class PauseEvidence(NamedTuple):
-    """Mostly logarithms. A cycle is the time in which a beat is due, and the lead is the emptiest one."""
+    """The pause classifier weighs these features, mostly as logarithms.
+
+    A cycle is the time in which a beat is due, and the lead is the emptiest one.
+    """
 
     seconds: float
     cycles: float
@@ -71,17 +74,17 @@ class PauseEvidence(NamedTuple):
     least_amount: float
     amount: float
     most_amount: float
-    """These three are of the usual beat: in the emptiest, the median and the fullest cycle."""
+    """These three say how much of the usual beat there is in the emptiest, the median and the fullest cycle."""
     amount_elsewhere: float
     steepness: float
     size: float
     baseline: float
     baseline_change: float
-    """Against the baseline between the beats nearby. An electrode that loses contact changes it."""
+    """This compares the baseline with that between the beats nearby. An electrode that loses contact changes it."""
     peaks: float
-    """How far each cycle's steepest part stands out, on any lead: beats of another shape."""
+    """This says how far each cycle's steepest part stands out on any lead, which shows beats of another shape."""
     fit: float
-    """Of each cycle's best match, on any lead: beats that have shrunk."""
+    """This is the fit of each cycle's best match on any lead, which shows beats that have shrunk."""
     network: float
     noise: float
     run: float
@@ -89,25 +92,34 @@ class PauseEvidence(NamedTuple):
     doubtful_beats: float
     edge_confidence: float
     edge_size: float
-    """Of the beats next to it. They fade before an electrode loses contact, and not before a pause."""
+    """This is the size of the beats next to the pause.
+
+    They fade before an electrode loses contact, and not before a pause.
+    """
     edge_noise: float
     beats_nearby: float
     usual_known: float
     faint_sharpness: float
     faint_alike: float
-    """These two are of what the network takes for beats in it. P waves are blunt, and noise does not repeat."""
+    """These two describe what the network takes for beats in the pause.
+
+    P waves are blunt, and noise does not repeat.
+    """
     out_of_step: float
-    """How far they are from the beats' time, where large and small ones meet. P waves come earlier than their QRS."""
+    """This says how far off the pace the intervals are where large and small beats meet.
+
+    P waves come earlier than their QRS.
+    """
     offset: float
-    """How far the line lies from the baseline of the beats nearby, as that of a blocked amplifier does."""
+    """This says how far the trace lies from the baseline of the beats nearby, as that of a blocked amplifier does."""
     swing: float
-    """The largest in it or just before it. These two are in spans of the usual beat."""
+    """This is the largest swing in the pause or just before. Like `offset`, it is in spans of the usual beat."""
     new_hum: float
-    """The mains in it against the mains nearby. An open lead picks it up."""
+    """This compares the mains hum in the pause with that nearby. An open lead picks it up."""
     blocked: float
     cleanest_nearby: float
     heart_nearby: float
-    """These three are by the segment model."""
+    """`blocked`, `cleanest_nearby` and `heart_nearby` come from the segment model."""
 
 
 def _out_of_step_s(leads: Leads, usual: UsualBeat, lead: int, first: int, stop: int) -> float:

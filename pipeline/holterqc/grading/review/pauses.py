@@ -1,4 +1,4 @@
-"""Possible pauses: long intervals in which the patient's usual beat would have shown, and did not."""
+"""Find possible pauses, which are long intervals in which the patient's usual beat would have shown, and did not."""
 
 import math
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ SHORTEST_S = 3
 _SHORTEST = SHORTEST_S * FRAME_RATE
 _LONGEST = LONGEST_PAUSE_S * FRAME_RATE
 _LEAST_EMPTY = 3 * FRAME_RATE // 2
-"""Longer than the rest between two ordinary beats."""
+"""A pause is empty for at least this long, which is more than the rest between two ordinary beats."""
 _LONE = 3 * FRAME_RATE
 """A doubtful beat at the edge of a pause is likely an artefact, and is passed over for one this near beyond it."""
 _AROUND_A_BEAT = np.arange(-4, 5, 2)
@@ -32,9 +32,9 @@ _BURST_REACH = 2
 
 _MOSTLY_EMPTY = 0.5
 _SMALL = 0.4
-"""Of the usual beat. A doubtful beat under this size may be a P wave, and ends no pause."""
+"""A doubtful beat under this share of the usual beat's size may be a P wave, and ends no pause."""
 _QUIET = math.log(0.12)
-"""In less noise a doubtful beat is no artefact, and ends a pause as a trusted one does."""
+"""In less noise than this, a doubtful beat is no artefact, and ends a pause as a trusted one does."""
 _LOG_USUAL_PAUSE_S = math.log(4)
 
 
@@ -46,7 +46,7 @@ class _Span(NamedTuple):
 
 
 def find_pauses(leads: Leads, usual: UsualBeat, beats: Beats, log_odds: SegmentLogOdds) -> Iterator[Candidate]:
-    """`beats` are all the possible ones, with their confidence."""
+    """Yield a candidate for each possible pause. `beats` are all the possible ones, with their confidence."""
     counts, certain = beats.confidence >= REAL, beats.confidence >= TRUSTED
     doubtful = np.flatnonzero(counts & ~certain)
     frames = beats.frame[doubtful]
@@ -77,7 +77,7 @@ def _showing(interval: Interval) -> Mask:
 
 
 def _spans(beats: Beats, frames: int) -> Iterator[_Span]:
-    """The long intervals between these beats. Of a very long one, or one that has no end, what lies next to a beat."""
+    """Yield the long intervals between these beats. Of a very long or open one, yield only what lies next to a beat."""
     if not beats.tick.size:
         return
     edges = np.concatenate([[0], beats.frame, [frames]])
@@ -94,7 +94,9 @@ def _spans(beats: Beats, frames: int) -> Iterator[_Span]:
 
 
 def _narrowed(span: _Span, empty: Mask, beats: Beats) -> _Span | None:
-    """From the beat before its first empty interval to the beat after its last, or else to its last empty frame.
+    """Narrow a span to run from the beat before its first empty interval to the beat after its last.
+
+    Where there is no such beat, it ends with its empty frames.
 
     Doubtful beats in the noise between those intervals are passed over: that is how a faint looks.
     """

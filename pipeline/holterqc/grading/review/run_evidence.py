@@ -1,4 +1,4 @@
-"""What the run classifier weighs."""
+"""Gather the evidence that the run classifier weighs."""
 
 import math
 from functools import reduce
@@ -17,20 +17,20 @@ from holterqc.measuring.kernels.shapes import QRS_ALONE, WHOLE_BEAT, similarity
 
 FEWEST_BEATS = 4
 POSSIBLE_RUN = 0.25
-"""The network's probability from which a frame may be part of a run."""
+"""From this probability of the network's, a frame may be part of a run."""
 QUIET = math.log(0.1)
-"""In less noise, the shape of a beat can be told."""
+"""In less noise than this, the shape of a beat can be told."""
 
 # In frames.
 NEARBY = 20 * FRAME_RATE
 _CORE = 10
 
 _USUAL_BEAT, _FEWEST_USUAL_BEATS = 0.7, 3
-"""The confidence from which a beat beside the run counts as the patient's own, and how many make a median."""
+"""A beat beside the run counts as the patient's own from this confidence, and this many make a median."""
 _COMPARABLE_WEIGHT = 1 / 5
-"""Of the quietest lead's: about twice its noise. Noisier leads are not consulted."""
+"""A lead is consulted only with this share of the quietest lead's weight, which is about twice its noise."""
 _FIBRILLATION_INTERVAL_S = 0.25
-"""Stands in where there are no beats to time."""
+"""This interval stands in where there are no beats to time."""
 
 # Bounds, beyond which the classifier has nothing to learn.
 _LARGEST_LOG_ODDS = 6
@@ -41,14 +41,14 @@ _MOST_QUIET_LEADS = 2
 
 
 class RunEvidence(NamedTuple):
-    """Logarithms and log-odds throughout."""
+    """The run classifier weighs these features, mostly as logarithms and log-odds."""
 
     core: float
-    """The network's probability over the likeliest 1.25 s."""
+    """This is the network's probability over the likeliest 1.25 s."""
     throughout: float
     least_lead: float
     sustained: float
-    """By the segment model."""
+    """This is the segment model's log-odds of a ventricular rhythm."""
     seconds: float
     rate: float
     unevenness: float
@@ -57,30 +57,30 @@ class RunEvidence(NamedTuple):
     noise_nearby: float
     usual_known: float
     like_usual: float
-    """On the quiet lead where the beats differ most from this patient's usual ones."""
+    """This is measured on the quiet lead where the beats differ most from the patient's usual ones."""
     like_usual_overall: float
     like_usual_within: float
-    """Of the four beats in a row that differ most from the usual ones, the one that differs least."""
+    """Of the four beats in a row that differ most from the usual ones, this takes the one that differs least."""
     wide_within: float
-    """Of the four in a row that the network takes most for ventricular, the one that it takes least."""
+    """Of the four beats in a row that look most ventricular to the network, this takes the one that looks least so."""
     like_each_other: float
     faster: float
     quiet_leads: float
     changed: float
-    """For how long even beats go on from an abrupt change of rate beside it, up to 1 for 20 s."""
+    """This says for how long even beats go on from an abrupt change of rate beside the run, up to 1 for 20 s."""
     like_usual_qrs: float
-    """As `like_usual_overall`, without the T wave, which a fast rhythm moves whatever its origin."""
+    """This is `like_usual_overall` without the T wave, which a fast rhythm moves whatever its origin."""
     broader: float
     size: float
-    """These two are against the usual beats."""
+    """`broader` and `size` compare the run's beats with the usual ones."""
     rise: float
-    """Its waves against those between the usual beats. Atrial flutter was there before."""
+    """This compares the run's waves with those between the usual beats, since atrial flutter was there before."""
     clipped: float
     clipped_nearby: float
     unusable: float
     no_signal: float
     heart_nearby: float
-    """These three are by the segment model."""
+    """`unusable`, `no_signal` and `heart_nearby` come from the segment model."""
 
 
 def core_probability(run: Floats) -> float:
@@ -88,13 +88,13 @@ def core_probability(run: Floats) -> float:
 
 
 def least_in_a_row(values: NDArray[Any]) -> NDArray[Any]:
-    """For each FEWEST_BEATS successive values; for fewer, of all of them."""
+    """Return the minimum of each FEWEST_BEATS successive values, or of all if there are fewer."""
     count = max(values.size - FEWEST_BEATS + 1, 1)
     return reduce(np.minimum, (values[k : k + count] for k in range(min(FEWEST_BEATS, values.size))))
 
 
 def median(values: NDArray[Any]) -> float:
-    """On so few values, np.median takes ten times as long."""
+    """Return the median by sorting, since np.median takes ten times as long on so few values."""
     ordered = np.sort(values)
     return float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
 

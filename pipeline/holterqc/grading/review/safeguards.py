@@ -13,19 +13,27 @@ from holterqc.measuring.measurements import Measurements
 from holterqc.variables import Grade, Suspicion
 
 _MARKED_FROM = {Suspicion.VENTRICULAR: np.log(3), Suspicion.PAUSE: 0.0}
-"""Log-odds. On a new patient, dense ectopy and fast AF reach even odds of a run, and real runs lie far higher."""
+"""A candidate is marked from these log-odds.
+
+On a new patient, dense ectopy and fast AF reach even odds of a run, and real runs lie far higher.
+"""
 _NOT_TO_HIDE = {Suspicion.VENTRICULAR: -4.0, Suspicion.PAUSE: -1.0}
-"""Log-odds below those of a mark, from which a candidate is still left for the analyst to see, if a heart is near.
+"""Down to these log-odds below a mark, a candidate is still left for the analyst to see, if a heart is near.
+
+The limit is lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
 
 Lower for a run, which looks like noise itself. An unlikely pause is a lull in noise.
 """
 _PLAIN_HEARTBEAT = np.log(5)
 _NEAR_THE_LINE = 1.5
-"""Log-odds of unusable. The line is strict because little is lost by it, which is not so for what may be VT or VF."""
+"""Up to these log-odds of unusable, what may be VT or VF stays readable.
+
+The usual line is strict because little is lost by it, which is not so for these rhythms.
+"""
 _CLEAR_BEATS = 0.9
-"""The network's mean confidence from which a lead's beats are beyond doubt."""
+"""From this mean confidence of the network's, a lead's beats are beyond doubt."""
 _SURELY_READABLE = -7.0
-"""Log-odds of unusable that no likeness to VT gives by itself, but that a site's model can."""
+"""Likeness to VT alone never gives log-odds of unusable as low as these, but a site's model can."""
 _PARTLY_A_RUN = 0.3
 _MOSTLY_LOST = 0.8
 
@@ -39,7 +47,7 @@ def classify(candidate: Candidate, grader: Grader) -> Candidate:
 
 
 def without_pauses_in_runs(candidates: list[Candidate]) -> list[Candidate]:
-    """Fibrillation has no usual beat either. A pause must be long enough outside the marked runs."""
+    """Drop the pauses that are too short outside the marked runs, since fibrillation has no usual beat either."""
     runs = [each for each in candidates if each.reason == Suspicion.VENTRICULAR and each.log_odds > 0]
 
     def outside_s(pause: Candidate) -> float:
@@ -72,13 +80,16 @@ def protect(
 
 
 def _worth_keeping(unmarked: Candidate, log_odds: SegmentLogOdds) -> Mask:
-    """It needs a heart nearby, and a run must be the likelier the surer the segment model is of noise."""
+    """Flag where an unmarked candidate is worth keeping readable.
+
+    It needs a heart nearby, and a run must be the likelier the surer the segment model is of noise.
+    """
     noise = np.maximum(log_odds.unusable[unmarked.segments] - _NEAR_THE_LINE, 0) / 2
     is_likely = unmarked.log_odds - noise * (unmarked.reason == Suspicion.VENTRICULAR) > _NOT_TO_HIDE[unmarked.reason]
     return np.asarray(is_likely & (heart_nearby(log_odds, unmarked.segments) > _PLAIN_HEARTBEAT))
 
 
 def _keep_one_lead(grade: Grades, showing: Mask, log_odds: SegmentLogOdds) -> None:
-    """Where no lead can be read, the best of those that show the rhythm becomes fair."""
+    """Where no lead can be read, grade the best of those that show the rhythm as fair."""
     hidden = np.flatnonzero((grade >= Grade.UNUSABLE).all(axis=1) & showing.any(axis=1))
     grade[hidden, np.where(showing, log_odds.unusable, np.inf)[hidden].argmin(axis=1)] = Grade.FAIR

@@ -1,4 +1,4 @@
-"""Possible ventricular runs, held against the other leads and the patient's own beats."""
+"""Find possible ventricular runs, and hold them against the other leads and the patient's own beats."""
 
 import math
 from collections.abc import Iterator
@@ -31,11 +31,11 @@ from holterqc.variables import SLOWEST_RUN, Suspicion
 _FLICKER = FRAME_RATE // 2
 """A shorter dip in the network's probability does not end a run."""
 _SHORTEST = FRAME_RATE - 1
-"""Four beats at 240 a minute."""
+"""The shortest run is four beats at 240 a minute."""
 _UNCOUNTABLE = 2 * FRAME_RATE
 """Flutter and fibrillation, whose beats cannot be counted, must last this long."""
 _UNCUT = 5 * FRAME_RATE
-"""The least that is left on either side of a cut."""
+"""At least this much of a run is left on either side of a cut."""
 
 # The network's probabilities. Each is generous, since the classifier has the last word.
 _WORTH_CLASSIFYING, _WIDE = 0.35, 0.3
@@ -45,14 +45,14 @@ _LOG_USUAL_RUN_S = math.log(2.5)
 # Beats are counted only if there are enough for a rate, none is in doubt, and none seems to be missing.
 _FEWEST_COUNTED, _COUNTABLE, _MISSED_BEAT_S = 3, 0.8, 1
 _CYCLE = np.arange(RATE // 8, 60 * RATE // SLOWEST_RUN + 1)
-"""In samples: from 480 a minute to the slowest run."""
+"""A run's cycle has one of these lengths in samples, from 480 a minute to the slowest run."""
 _REGULAR = 0.7
-"""The autocorrelation that flutter reaches and fibrillation does not."""
+"""Flutter reaches this autocorrelation, and fibrillation does not."""
 
 # To rule a run out, a lead must leave no doubt: no run on it, clear and mostly narrow beats, and none skipped.
 _NO_RUN, _CLEAR_BEATS, _MOSTLY_NARROW, _SKIPPED_INTERVALS = 0.15, 0.85, 0.4, 1.6
 _AS_FAST_AS_USUAL = 0.85
-"""Of the usual interval. A run begins with a larger jump in rate."""
+"""Beats are no faster than usual above this share of the usual interval. A run begins with a larger jump in rate."""
 _PLAIN_LEADS = 1 / 4
 _LIKELY_BEAT = 0.5
 _SHARED_BEATS = 0.8
@@ -100,7 +100,10 @@ def _counted_on_another_lead(leads: Leads, candidate: Candidate) -> Candidate:
 
 
 def _wide_beats_in_a_row(leads: Leads) -> Mask:
-    """Per frame. A run of fairly narrow beats can look like none as a whole, and still beat by beat on a quiet lead."""
+    """Flag the frames that lie among fast, wide beats in a row.
+
+    A run of fairly narrow beats can look like none as a whole, and still beat by beat on a quiet lead.
+    """
     frames, within = leads.beats.frame, np.zeros(leads.frames, bool)
     if frames.size >= FEWEST_BEATS:
         seen = (leads.ventricular > _WIDE) & (leads.noise < QUIET) & leads.live
@@ -113,7 +116,10 @@ def _wide_beats_in_a_row(leads: Leads) -> Mask:
 
 
 def _spans(possible: Mask) -> Iterator[tuple[int, int]]:
-    """Long ones are cut between segments, so that each is judged by what lies within a fixed reach."""
+    """Yield the spans of possible runs.
+
+    Long ones are cut between segments, so that each is judged by what lies within a fixed reach.
+    """
     runs = find_stretches(possible)
     apart = runs.first[1:] - runs.stop[:-1] > _FLICKER
     runs = Stretches(runs.first[np.append(True, apart)], runs.stop[np.append(apart, True)]) if len(runs) else runs
@@ -132,7 +138,10 @@ def _run_beats(leads: Leads, lead: int, first: int, stop: int, changes: NDArray[
 
 
 def _cycles_per_minute(leads: Leads, lead: int, first: int, stop: int) -> float:
-    """Of a run without distinct beats, from its autocorrelation. NaN unless it is regular, as flutter is."""
+    """Return the rate of a run without distinct beats, from its autocorrelation.
+
+    It is NaN unless the run is regular, as flutter is.
+    """
     x = leads.wave[lead, first * RATE // FRAME_RATE : stop * RATE // FRAME_RATE].astype(np.float64)
     lagged = np.fft.irfft(np.abs(np.fft.rfft(x - x.mean(), 2 * x.size)) ** 2)
     match = lagged[_CYCLE] / (lagged[0] + 1e-60) * x.size / np.maximum(x.size - _CYCLE, 1)
@@ -153,7 +162,7 @@ def _is_fast(beats: Beats) -> bool:
 
 
 def _is_ruled_out(leads: Leads, candidate: Candidate, best: int, own: Beats | None) -> bool:
-    """Whether another lead plainly shows the patient's ordinary rhythm going on.
+    """Tell whether another lead plainly shows the patient's ordinary rhythm going on.
 
     A ventricular run can look narrow in one lead, so a fast rhythm must also be as fast as it was before and after,
     and be plain on a quarter of the quiet leads. After a change, it must be as fast as the patient's `own` beats.
@@ -176,7 +185,7 @@ def _is_ruled_out(leads: Leads, candidate: Candidate, best: int, own: Beats | No
 
 
 def _shows_the_same_beats(leads: Leads, candidate: Candidate) -> Mask:
-    """Per lead: its beats are those of the lead that looks least ventricular, so they are broad, but no artefact."""
+    """Flag the leads whose beats are those of the least ventricular lead, and so are broad but no artefact."""
     first, stop = candidate.first, candidate.stop
     plainest = int(
         (leads.run[:, first:stop] + ~leads.live[:, first:stop] + (leads.noise[:, first:stop] > QUIET))

@@ -1,1 +1,1 @@
-"""A site's own model of what is unusable: loading it and scoring with it. `training` fits it."""
+"""Load a site's own model of what is unusable, and score with it. `training` fits it."""

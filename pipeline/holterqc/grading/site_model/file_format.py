@@ -1,4 +1,4 @@
-"""A skops file that holds one text and named arrays, and nothing that could run."""
+"""A model is stored as a skops file that holds one text and named arrays, and nothing that could run."""
 
 import io
 import json
@@ -12,7 +12,7 @@ from holterqc_storage import files
 from holterqc_storage.errors import InputError
 
 MOST_BYTES = 256 * 2**20
-"""Of the file, and of its contents once unpacked."""
+"""This limits both the file and its contents once unpacked."""
 _MOST_SCHEMA_BYTES = 2**16
 _MOST_ARRAYS = 16
 _TEXT = "description"

@@ -1,4 +1,4 @@
-"""A site's own model of which segments are unusable."""
+"""A site's own model says which segments are unusable."""
 
 import hashlib
 import json
@@ -61,7 +61,7 @@ class SegmentModel:
     scaling: Scaling
     predictor: Predictor
     training: Mapping[str, str | int | float]
-    """Settings and counts, for the record. Nothing here names a file or a subject."""
+    """The settings and counts of the training are kept for the record. Nothing here names a file or a subject."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -72,7 +72,7 @@ class SegmentModel:
 
     @cached_property
     def identity(self) -> str:
-        """The name, and a hash of everything that decides a score."""
+        """Give the model's name, with a hash of everything that decides a score."""
         description, arrays = self._parts()
         del description["training"]
         digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
@@ -81,7 +81,7 @@ class SegmentModel:
         return f"{self.name}@{digest.hexdigest()[:12]}"
 
     def p_unusable(self, lead: LeadSignal, indices: Mapping[str, NDArray[Any]]) -> Doubles:
-        """Per segment, from 0 to 1; unusable from 0.5 up."""
+        """Score each segment from 0 to 1. It is unusable from 0.5 up."""
         if self.feature_set == "indices":
             return self.score(np.stack([indices[name] for name in self.features], axis=1))
         from holterqc.published.features43 import compute
@@ -89,7 +89,7 @@ class SegmentModel:
         return self.score(compute(lead, self.features))
 
     def score(self, features: NDArray[Any]) -> Doubles:
-        """From (segment, feature), in the order of `self.features`."""
+        """Score features of the shape (segment, feature), in the order of `self.features`."""
         return score_segments(self.scaling, self.predictor, features.astype(np.float32).astype(np.float64))
 
     def save(self, path: str) -> None:
@@ -114,13 +114,13 @@ class SegmentModel:
 
 @dataclass(frozen=True)
 class Recalibration:
-    """The default model, with its line between fair and unusable moved."""
+    """A recalibration is the default model, with its line between fair and unusable moved."""
 
     name: str
     line: float
-    """The default model's log-odds from which a segment is unusable. Its own line is 0."""
+    """A segment is unusable from these log-odds of the default model, whose own line is 0."""
     default_model: str
-    """The identity of the one that the line was drawn for."""
+    """This is the identity of the default model that the line was drawn for."""
     training: Mapping[str, str | int | float]
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""Fitted classifiers as plain arrays, so that a model outlives the scikit-learn release that fitted it.
+"""Fitted classifiers are kept as plain arrays, so that a model outlives the scikit-learn release that fitted it.
 
 Each checks its arrays when it is made, since they may come from a file. Each maps scaled features
 (segment, feature) to a score from 0 to 1 for "unusable", with its threshold at 0.5.
@@ -34,7 +34,7 @@ class KernelMachine:
     intercept: float
     gamma: float
     degree: Literal[0, 1, 2, 3]
-    """Of the kernel (1 + gamma x.y) ** degree; 0 stands for exp(-gamma |x - y|^2)."""
+    """The kernel is (1 + gamma x.y) ** degree, and a degree of 0 stands for exp(-gamma |x - y|^2)."""
 
     def check(self, n_features: int) -> None:
         require_array(self.vectors, np.float64, (len(self.weights), n_features), "support vectors")
@@ -61,11 +61,11 @@ class Neighbours:
     points: Doubles
     unusable: Mask
     subspaces: Mask
-    """(learner, feature): the features that each learner sees."""
+    """This flags the features that each learner sees, as (learner, feature)."""
     count: int
     metric: Literal["euclidean", "cubic", "cosine"]
     by_distance: bool
-    """Votes fall with the square of the distance."""
+    """If this is set, votes fall with the square of the distance."""
 
     def check(self, n_features: int) -> None:
         require_array(self.points, np.float64, (len(self.unusable), n_features), "neighbours")
@@ -94,7 +94,7 @@ class Neighbours:
 def find_nearest(
     queries: NDArray[np.float32], known: NDArray[np.float32], count: int, cubic: bool
 ) -> tuple[Indices, Doubles]:
-    """The nearest columns of `known` (feature, point), and their squared or cubed distances."""
+    """Find the nearest columns of `known` (feature, point), and their squared or cubed distances."""
     nearest = np.zeros((len(queries), count), np.int64)
     powers = np.full((len(queries), count), np.inf)
     sums = np.empty(known.shape[1], np.float32)
@@ -119,11 +119,11 @@ def find_nearest(
 
 @dataclass(frozen=True)
 class Forest:
-    """The score is the sum of the leaves that a segment reaches."""
+    """A forest scores a segment by the sum of the leaves that it reaches."""
 
     roots: Indices
     children: Indices
-    """(node, 2): where to go at or below the threshold, and above it. A leaf points to itself."""
+    """Each node has two children, for values at or below its threshold and above it. A leaf points to itself."""
     features: Indices
     thresholds: Doubles
     values: Doubles
@@ -188,7 +188,10 @@ class Scaling:
 
 
 def _fill_value(column: Doubles, unusable: Mask) -> float:
-    """An index is often undefined for a reason, such as no beats: take the median of the class that lacks it more."""
+    """Choose a stand-in for a feature's missing values, which is the median of the class that lacks it more.
+
+    An index is often undefined for a reason, such as no beats.
+    """
     known = np.isfinite(column)
     difference = known[~unusable].mean() - known[unusable].mean()
     for chosen in (known & (unusable == (difference > 0)) & (difference != 0), known):
@@ -198,7 +201,7 @@ def _fill_value(column: Doubles, unusable: Mask) -> float:
 
 
 def score_segments(scaling: Scaling, predictor: Predictor, features: Doubles) -> Doubles:
-    """A segment without a single feature, because it is flat or missing, is unusable."""
+    """Score each segment. One without a single feature, because it is flat or missing, is unusable."""
     scores = np.ones(len(features))
     measured = np.isfinite(features).any(axis=1)
     scores[measured] = predictor.score(scaling.apply(features[measured]))

@@ -1,1 +1,1 @@
-"""Compiled measurements on plain arrays. They know nothing of Dask, Zarr or Prefect."""
+"""These compiled kernels measure plain arrays. They know nothing of Dask, Zarr or Prefect."""

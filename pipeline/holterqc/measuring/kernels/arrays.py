@@ -1,4 +1,4 @@
-"""Small reductions that the other steps share."""
+"""The other steps share these small reductions."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,10 @@ _LEVEL_FLOOR = 0.003
 
 
 def _float32_operation(llvm_name: str) -> Callable[[Any, Any], np.float32]:
-    """Loops over Python's `min` and `max` do not vectorise; over LLVM's own they do, and run 20 times faster."""
+    """Wrap LLVM's own minimum or maximum.
+
+    Loops over Python's `min` and `max` do not vectorise, and run 20 times slower.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         single = ir.FloatType()
@@ -60,7 +63,7 @@ def extremes(x: Floats) -> tuple[float, float]:
 
 @step
 def height(x: Floats) -> float:
-    """The largest |x|."""
+    """Return the largest |x|."""
     high = np.float32(0)
     for i in range(x.size):
         high = larger(high, abs(x[i]))
@@ -95,7 +98,7 @@ def quantile(ordered: Floats, share: float) -> float:
 
 @step
 def level(value: float, reference: float) -> float:
-    """The logarithm of a ratio, floored so that a noiseless signal is no outlier."""
+    """Return the logarithm of a ratio, floored so that a noiseless signal is no outlier."""
     return math.log(min(value / (reference + TINY), 1e3) + _LEVEL_FLOOR)
 
 

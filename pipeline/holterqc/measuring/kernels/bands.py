@@ -23,7 +23,10 @@ ROWS = 11
 
 @step
 def smooth(x: Floats, spacing: int, out: Floats) -> None:
-    """The filter 1 4 6 4 1 with its taps `spacing` apart. Each doubling of the spacing removes one more octave."""
+    """Apply the filter 1 4 6 4 1 with its taps `spacing` apart.
+
+    Each doubling of the spacing removes one more octave.
+    """
     reach = 2 * spacing
     a, b, c, d, e, inner = x, x[spacing:], x[reach:], x[reach + spacing :], x[2 * reach :], out[reach:]
     for i in range(x.size - 2 * reach):

@@ -1,4 +1,4 @@
-"""How the P wave, the QRS and the T wave of each beat compare with those of the typical beats around it."""
+"""Compare the P wave, the QRS and the T wave of each beat with those of the typical beats around it."""
 
 import numpy as np
 

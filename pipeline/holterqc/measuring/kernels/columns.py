@@ -1,4 +1,4 @@
-"""Rows of measurements that kernels fill by name. A name that was not declared does not compile."""
+"""Kernels fill rows of measurements by name. A name that was not declared does not compile."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 Fields = Mapping[str, tuple[float, ...]]
-"""Each name with the shares that it is measured at, such as quantiles; none for a single figure."""
+"""Fields map each name to the shares that it is measured at, such as quantiles, or to none for a single figure."""
 Row = Any
-"""A NumPy record of float32 fields. A field with shares is an array with a value for each."""
+"""A row is a NumPy record of float32 fields. A field with shares is an array with a value for each."""
 
 
 def single(*names: str) -> Fields:
@@ -20,7 +20,7 @@ def row_type(fields: Fields) -> np.dtype[np.void]:
 
 
 def column_names(fields: Fields) -> tuple[str, ...]:
-    """Of the same bytes, seen as a plain row of floats."""
+    """Name the columns of a record that is seen as a plain row of floats."""
     return tuple(
         column
         for name, shares in fields.items()

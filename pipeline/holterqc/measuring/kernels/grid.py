@@ -1,26 +1,26 @@
-"""The time grid that every segment is brought to, whatever the recorder's rate."""
+"""Every segment is brought to this time grid, whatever the recorder's rate."""
 
 RATE = 128
 EDGE = 16
-"""Samples at each end that the resampling filter mixes with the neighbours. The stored indices leave them out."""
+"""The resampling filter mixes this many samples at each end with the neighbours. The stored indices leave them out."""
 SAMPLES = 10 * RATE - 2 * EDGE
 CELL = 16
-"""About one QRS complex: even at 200 beats a minute some cells hold none."""
+"""A cell is about one QRS complex long, so that even at 200 beats a minute some cells hold none."""
 CELLS = SAMPLES // CELL
 PAD = 128
-"""Room on both sides of a band, so that filters and beat windows need no bounds checks."""
+"""A band has this much room on both sides, so that filters and beat windows need no bounds checks."""
 PADDED = SAMPLES + 2 * PAD
 PIECES = 5
-"""Pieces of about 2 s, each with a beat in it down to 30 a minute."""
+"""A segment has this many pieces of about 2 s, each with a beat in it down to 30 a minute."""
 MOMENTS = 13
-"""Stretches of 0.75 s."""
+"""A segment has this many moments of 0.75 s."""
 
 WAVE = 10 * RATE
-"""Samples of a segment with its edges."""
+"""A segment has this many samples with its edges."""
 SLICES = 40
-"""Quarters of a second."""
+"""A segment has this many slices of a quarter of a second."""
 FRAME_RATE = 8
 FRAMES = 10 * FRAME_RATE
-"""The beat network speaks once a frame, and of beats twice."""
+"""The beat network gives its outputs once a frame, and that for beats twice."""
 TICK_RATE = 2 * FRAME_RATE
 TICKS = 2 * FRAMES

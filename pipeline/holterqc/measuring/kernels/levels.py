@@ -1,4 +1,4 @@
-"""How much goes on between the beats, relative to the QRS."""
+"""Measure how much goes on between the beats, relative to the QRS."""
 
 import math
 
@@ -39,7 +39,10 @@ def _blank_repeated_beats(bands: Floats, table: Floats, count: int) -> None:
 
 @step
 def count_peaks(x: Floats, floor: float) -> int:
-    """Samples that stand `floor` above or below the mean of those two before and two after, and above all four."""
+    """Count the samples that stand out from the two before and the two after.
+
+    Each lies beyond all four, and `floor` above or below the mean of the outer two.
+    """
     a, b, c, d, e, count = x, x[1:], x[2:], x[3:], x[4:], np.int32(0)
     for i in range(x.size - 4):
         top = c[i] > max(max(a[i], b[i]), max(d[i], e[i]))
@@ -53,7 +56,7 @@ def count_peaks(x: Floats, floor: float) -> int:
 def describe_levels(
     bands: Floats, qrs_height: float, beat_size: float, table: Floats, count: int, scratch: Floats, out: Row
 ) -> None:
-    """Fill FIELDS. Erases the beats from some bands, so it comes last."""
+    """Fill FIELDS. This erases the beats from some bands, so it comes last."""
     heights = scratch[0, :PIECES]
     for k in range(PIECES):
         heights[k] = height(inner(bands, SHARP)[k * SAMPLES // PIECES : (k + 1) * SAMPLES // PIECES])

@@ -1,4 +1,7 @@
-"""Rows times a matrix that is mostly zeros. Not BLAS, whose rounding changes with the number of rows."""
+"""Multiply rows by a matrix that is mostly zeros.
+
+BLAS will not do, since its rounding changes with the number of rows.
+"""
 
 from typing import Any, NamedTuple
 
@@ -24,7 +27,7 @@ class Tiles(NamedTuple):
 
 
 def multiply(rows: Floats, matrix: Tiles) -> Floats:
-    """`rows` is contiguous, and their number a multiple of ROWS."""
+    """Multiply contiguous rows, whose number is a multiple of ROWS, by the matrix."""
     out = np.empty((len(rows), COLUMNS * matrix.which.size), np.float32)
     multiply_into(rows, *matrix, out)
     return out
@@ -38,7 +41,9 @@ def multiply_into(rows: Floats, first_row: Indices, which: Indices, values: Floa
 
 
 def _declare_tile(_: Any, rows: Any, first: Any, tile: Any, out: Any, at: Any) -> Any:
-    """`out[:ROWS, at : at + COLUMNS] = rows[:ROWS, first : first + len(tile)] @ tile`.
+    """Generate the code for `out[:ROWS, at : at + COLUMNS] = rows[:ROWS, first : first + len(tile)] @ tile`.
+
+    It is written in vectors, since LLVM makes none of sums that stand side by side. That is three times faster.
 
     Written in vectors, since LLVM makes none of sums that stand side by side. It is three times faster.
     """

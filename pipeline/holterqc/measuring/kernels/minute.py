@@ -1,4 +1,4 @@
-"""Counts to physical values, and the published per-minute features of the patch-recorder verdict."""
+"""Turn counts into physical values, and compute the published per-minute features of the patch-recorder verdict."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ PUBLISHED_ROW = row_type(single("saturation", "scaled_amplitude", "peak_count"))
 
 @kernel_of_steps
 def calibrate(counts: NDArray[Any], gain: float, offset: float, out: Floats) -> None:
-    """Anything that is not a finite, sane number becomes NaN."""
+    """Turn counts into physical values. Anything that is not a finite, sane number becomes NaN."""
     for i in range(counts.size):
         value = np.float32(counts[i] * gain + offset)
         out[i] = value if abs(value) < np.float32(1e15) else np.float32(np.nan)
@@ -24,7 +24,7 @@ def calibrate(counts: NDArray[Any], gain: float, offset: float, out: Floats) -> 
 
 @kernel_of_steps
 def published_features(values: Floats, bounds: Indices, limits: Floats, zeros: Floats, out: NDArray[np.void]) -> None:
-    """Per minute: share of samples at `limits[minute]`, scaled amplitude about `zeros[minute]`, and peak count.
+    """Fill in each minute's share of samples at its `limits`, its scaled amplitude about its zero, and its peak count.
 
     Missing samples are left out. A minute without any, or without any amplitude, has NaN for its scaled amplitude.
     """

@@ -1,4 +1,4 @@
-"""The beat network's output, summed up for a segment, and what is left when the beats' own repetition is removed."""
+"""Sum up the beat network's output for a segment, and measure what is left once the beats' repetition is removed."""
 
 import math
 
@@ -17,7 +17,7 @@ _SECOND_SHARES = (0.0, 0.3, 0.5, 0.65, 0.8, 1.0)
 _BEAT_SHARES = (0.1, 0.5, 0.75, 1.0)
 _QRS = round(0.08 * RATE)
 _LONGEST_REST = 48
-"""Samples, at half the rate, that are compared after each QRS."""
+"""At most this many samples, at half the rate, are compared after each QRS."""
 _NEIGHBOURS = 3
 
 FIELDS: Fields = {
@@ -35,7 +35,7 @@ FIELDS: Fields = {
     ),
 }
 FACTS = single("qrs_span")
-"""The median over the beats, in the signal's own unit; 0 without any."""
+"""The span is the median over the beats, in the signal's own unit, or 0 without any."""
 
 
 @step
@@ -62,7 +62,10 @@ def _find_beats(mass: Floats, least: float, ticks: Indices, offsets: Floats, con
 
 @kernel_of_steps
 def find_beats(mass: Floats, least: float) -> tuple[Indices, Floats, Floats]:
-    """The peaks of `mass` that reach `least` with their two neighbours: the tick, how far into it, and that sum."""
+    """Find the peaks of `mass` that reach `least` with their two neighbours.
+
+    Return each one's tick, how far into the tick it lies, and that sum.
+    """
     most = mass.size // 3 + 1
     ticks, offsets, confidence = np.empty(most, np.int64), np.empty(most, np.float32), np.empty(most, np.float32)
     count = _find_beats(mass, least, ticks, offsets, confidence)
@@ -71,7 +74,7 @@ def find_beats(mass: Floats, least: float) -> tuple[Indices, Floats, Floats]:
 
 @step
 def _cut_rest(wave: Floats, near: int, out: Floats) -> tuple[float, float]:
-    """What follows a QRS, aligned to the centre of its slopes. Returns that centre, and the span of the QRS."""
+    """Cut out what follows a QRS, aligned to the centre of its slopes. Return that centre, and the span of the QRS."""
     first = min(max(near - _QRS, 0), WAVE - 2 * _QRS - 1)
     qrs, weight, moment = wave[first : first + 2 * _QRS + 1], TINY, 0.0
     low, high = extremes(qrs)
@@ -88,7 +91,7 @@ def _cut_rest(wave: Floats, near: int, out: Floats) -> tuple[float, float]:
 
 @step
 def _describe_residue(wave: Floats, times: Floats, rests: Floats, scratch: Floats, out: Row) -> None:
-    """Between each QRS and the next, how far the wave is from the same stretch after the most similar neighbour."""
+    """Measure how far the wave between each QRS and the next is from that after the most similar neighbour."""
     centres, spans, residues = scratch[0], scratch[1, : times.size], scratch[2, : times.size]
     for i in range(times.size):
         centres[i], spans[i] = _cut_rest(wave, int(times[i] * RATE), rests[i])

@@ -1,4 +1,4 @@
-"""One lead as a continuous wave without its baseline, and that wave as the beat network takes it."""
+"""Turn one lead into a continuous wave without its baseline, and that wave into the beat network's input."""
 
 import numpy as np
 
@@ -10,17 +10,20 @@ from holterqc.measuring.kernels.grid import PAD, PIECES, WAVE
 
 _PIECE = WAVE // PIECES
 _NEARBY = 4
-"""Pieces on either side that set the scale. A pause or a burst of noise under 10 s then leaves it alone."""
+"""This many pieces on either side set the scale. A pause or a burst of noise under 10 s then leaves it alone."""
 _MOST_OVER_SCALE = 2
 """A rhythm that begins after a silence sets its own scale, or it would be squeezed beyond recognition."""
 _KNEE = 0.75
 PHASES = 8
-"""Successive samples that enter the network side by side."""
+"""This many successive samples enter the network side by side."""
 
 
 @kernel_of_steps
 def without_baseline(wave: Floats) -> Floats:
-    """(segment, sample), high-passed at 0.7 Hz. A segment that starts with NaN was not recorded, and becomes zeros."""
+    """High-pass a wave of the shape (segment, sample) at 0.7 Hz.
+
+    A segment that starts with NaN was not recorded, and becomes zeros.
+    """
     out, work = np.empty(wave.shape, np.float32), np.empty((3, WAVE + 2 * PAD), np.float32)
     padded, baseline, spare = work[0], work[1], work[2]
     for k in range(len(wave)):
@@ -43,7 +46,7 @@ def without_baseline(wave: Floats) -> Floats:
 
 @step
 def _median_span(spans: Floats, piece: int, reach: int, scratch: Floats) -> float:
-    """Of those nearby that are not zero."""
+    """Return the median of the spans near a piece, leaving out those that are zero."""
     first, count = max(min(piece - reach, spans.size - 2 * reach - 1), 0), 0
     for span in spans[first : first + 2 * reach + 1]:
         if span > 1e-30:
@@ -54,7 +57,10 @@ def _median_span(spans: Floats, piece: int, reach: int, scratch: Floats) -> floa
 
 @step
 def _scale(x: Floats, spans: Floats, gains: Floats, scratch: Floats) -> None:
-    """In place. Large waves are squeezed to within 1, so that eight bits are enough for small ones."""
+    """Scale a wave in place by its size nearby.
+
+    Large waves are squeezed to within 1, so that eight bits are enough for small ones.
+    """
     for piece in range(spans.size):
         low, high = extremes(x[piece * _PIECE : (piece + 1) * _PIECE])
         spans[piece] = high - low
@@ -73,7 +79,10 @@ def _scale(x: Floats, spans: Floats, gains: Floats, scratch: Floats) -> None:
 
 @kernel_of_steps
 def network_input(wave: Floats) -> Floats:
-    """(step, 2 * PHASES): the wave and its slope, each over its nearby size. The slope shows a QRS on a large swing."""
+    """Return the wave and its slope, each over its nearby size, as (step, 2 * PHASES).
+
+    The slope shows a QRS on a large swing.
+    """
     out = np.empty((2, wave.size), np.float32)
     level, slope, later = out[0], out[1, 1:], wave[1:]
     for i in range(wave.size):
@@ -94,7 +103,7 @@ def network_input(wave: Floats) -> Floats:
 
 @kernel_of_steps
 def cut_upright(values: Floats, windows: Indices, out: Floats) -> None:
-    """Windows of the flattened `network_input`, a row each.
+    """Cut windows from the flattened `network_input` into the rows of `out`.
 
     Each starts at step `windows[k, 0]`, and is turned to skew upwards from `windows[k, 1]` to `windows[k, 2]`.
     """

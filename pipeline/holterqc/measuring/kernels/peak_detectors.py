@@ -1,4 +1,7 @@
-"""Two plain beat detectors, and how alike their beats are. They take noise for beats, which is what shows it."""
+"""Run two plain beat detectors, and measure how alike their beats are.
+
+They take noise for beats, which is what shows it.
+"""
 
 import math
 
@@ -22,7 +25,7 @@ from holterqc.measuring.kernels.grid import CELL, CELLS, PAD, PIECES, RATE, SAMP
 
 MOST_BEATS = 56
 SHAPE = 32
-"""Samples of one beat's shape: 250 ms around the QRS."""
+"""One beat's shape has this many samples, which are 250 ms around the QRS."""
 
 # Rows of the beat table.
 AT = 0
@@ -51,7 +54,7 @@ FIELDS: Fields = {
 
 @step
 def typical_height(x: Floats, scratch: Floats) -> float:
-    """The median of the two-second maxima of |x|."""
+    """Return the median of the two-second maxima of |x|."""
     heights = scratch[0, :PIECES]
     for k in range(PIECES):
         heights[k] = height(x[k * SAMPLES // PIECES : (k + 1) * SAMPLES // PIECES])
@@ -60,7 +63,10 @@ def typical_height(x: Floats, scratch: Floats) -> float:
 
 @step
 def find_peaks(x: Floats, threshold: float, at: Floats, sizes: Floats) -> int:
-    """Peaks of |x| above the threshold; of two within the refractory time, the larger."""
+    """Find the peaks of |x| above the threshold, and return their number.
+
+    Of two within the refractory time, the larger stays.
+    """
     count = 0
     for cell in range(CELLS):
         piece = x[cell * CELL : (cell + 1) * CELL]
@@ -97,7 +103,7 @@ def _agreement(first: Floats, second: Floats) -> float:
 
 @step
 def _cut(band: Floats, start: float, out: Floats) -> None:
-    """One shape, from between samples, less its mean."""
+    """Cut out one beat's shape, less its mean, from a start that may lie between samples."""
     first = int(start)
     late = np.float32(start - first)
     x = band[first:]
@@ -127,7 +133,7 @@ def _compare(bands: Floats, table: Floats, count: int, qrs: Floats) -> None:
 
 @step
 def _template(qrs: Floats, norms: Floats, template: Floats) -> tuple[float, float, float]:
-    """Mean correlation with the average beat, the SNR in dB about it, and its width in samples."""
+    """Return the mean correlation with the average beat, the SNR in dB about it, and its width in samples."""
     count = norms.size
     for k in range(SHAPE):
         template[k] = 0
@@ -143,7 +149,7 @@ def _template(qrs: Floats, norms: Floats, template: Floats) -> tuple[float, floa
 
 @step
 def _describe_repeats(table: Floats, count: int, typical: float, scratch: Floats, out: Row) -> float:
-    """Returns the size of the beats that repeat, or the typical size if too few do."""
+    """Describe the beats that repeat, and return their size, or the typical size if too few do."""
     repeated, last, longest, uncovered, lone_energy, energy = 0, 0.0, 0.0, 0.0, 0.0, TINY
     for i in range(count + 1):
         if i < count:
@@ -172,7 +178,7 @@ def _describe_repeats(table: Floats, count: int, typical: float, scratch: Floats
 def describe_beats(
     bands: Floats, qrs_height: float, table: Floats, shapes: Floats, scratch: Floats, out: Row
 ) -> tuple[int, float]:
-    """Fill the beat table and FIELDS. Returns the number of beats, and their size in the QRS band."""
+    """Fill the beat table and FIELDS, and return the number of beats and their size in the QRS band."""
     envelope = inner(bands, ENVELOPE)
     typical = typical_height(envelope, scratch)
     count = find_peaks(envelope, _ENERGY_THRESHOLD * typical, table[AT], table[SIZE])

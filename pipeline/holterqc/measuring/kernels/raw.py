@@ -1,4 +1,4 @@
-"""What only the recorder's own samples show: flat stretches, clipping and mains."""
+"""Measure what only the recorder's own samples show: flat stretches, clipping and mains."""
 
 import math
 from functools import lru_cache
@@ -22,7 +22,7 @@ _ROUNDED_TOP_S = 0.4
 
 @lru_cache(maxsize=16)
 def mains_waves(fs: float) -> Floats:
-    """Windowed cosines and sines, scaled so that a steady hum measures its own amplitude."""
+    """Return windowed cosines and sines, scaled so that a steady hum measures its own amplitude."""
     size = int(fs * 10 / _MAINS_WINDOWS)
     window = np.hanning(size + 2)[1:-1]
     phases = [2 * np.pi * hz * np.arange(size) / fs * (fs > 2 * hz) for hz in MAINS_HZ]
@@ -33,7 +33,7 @@ def mains_waves(fs: float) -> Floats:
 
 @step
 def mains(raw: Floats, waves: Floats, scratch: Floats) -> tuple[float, float]:
-    """Amplitude of the hum: what lasts for 3 s of the segment, and its peak."""
+    """Return the amplitude of the mains hum that lasts for 3 s of the segment, and its peak."""
     size, amplitudes = waves.shape[1], scratch[0, :_MAINS_WINDOWS]
     for k in range(_MAINS_WINDOWS):
         first = min(k * raw.size // _MAINS_WINDOWS, raw.size - size)
@@ -47,7 +47,7 @@ def mains(raw: Floats, waves: Floats, scratch: Floats) -> tuple[float, float]:
 
 @step
 def resolution(raw: Floats) -> float:
-    """The smallest step between two samples; 0 without any."""
+    """Return the smallest step between two samples, or 0 without any."""
     least, later = np.float32(1e30), raw[1:]
     for i in range(later.size):
         change = abs(later[i] - raw[i])
@@ -57,7 +57,10 @@ def resolution(raw: Floats) -> float:
 
 @step
 def _is_straight(x: Floats) -> bool:
-    """Constant, or a line as far as its resolution allows: what a recorder puts in place of lost samples."""
+    """Tell whether samples are constant, or a line as far as the resolution allows.
+
+    A recorder puts that in place of lost samples.
+    """
     rise = float(x[-1]) - float(x[0])
     # On a slope every step is large, and it is the differences between steps that show the resolution.
     smallest, largest = abs(rise), 0.0
@@ -75,7 +78,7 @@ def _is_straight(x: Floats) -> bool:
 
 @step
 def _find_still(raw: Floats, lows: Floats, highs: Floats, still: Mask) -> float:
-    """Returns the share of the segment that is still for long enough to be called flat."""
+    """Flag the still slices, and return the share of the segment that is still for long enough to be called flat."""
     monotonic = 0
     for k in range(SLICES):
         first, stop = k * raw.size // SLICES, (k + 1) * raw.size // SLICES
@@ -93,7 +96,7 @@ def _find_still(raw: Floats, lows: Floats, highs: Floats, still: Mask) -> float:
 
 @step
 def flat_and_clipped(raw: Floats, fs: float, scratch: Floats, still: Mask) -> tuple[float, float]:
-    """The shares of the segment that are flat, and that are held at its highest or lowest value."""
+    """Return the shares of the segment that are flat, and that are held at its highest or lowest value."""
     lows, highs = scratch[0, :SLICES], scratch[1, :SLICES]
     for k in range(SLICES):
         lows[k], highs[k] = extremes(raw[k * raw.size // SLICES : (k + 1) * raw.size // SLICES])
@@ -114,7 +117,7 @@ def flat_and_clipped(raw: Floats, fs: float, scratch: Floats, still: Mask) -> tu
 
 @step
 def _is_approached_gently(raw: Floats, rail: float, tolerance: float, fs: float) -> bool:
-    """Whether every stay at `rail` is short, and entered or left by the recorder's smallest steps: a rounded top."""
+    """Tell whether `rail` is a rounded top: every stay there is short, and is entered or left by the smallest steps."""
     gentle, in_a_row = 2.5 * resolution(raw), 0
     for i in range(1, raw.size):
         at_rail = abs(raw[i] - rail) <= tolerance
@@ -129,7 +132,7 @@ def _is_approached_gently(raw: Floats, rail: float, tolerance: float, fs: float)
 
 @step
 def _held_at(raw: Floats, reached: Floats, rail: float, tolerance: float, fs: float) -> tuple[float, bool]:
-    """The share of samples that stay at `rail`, and whether it is reached at least once a second."""
+    """Return the share of samples that stay at `rail`, and whether it is reached at least once a second."""
     hold = max(round(CLIP_HOLD_S * fs), 2)
     held = touches = away = longest_away = 0
     for k in range(SLICES):

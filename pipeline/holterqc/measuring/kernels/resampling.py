@@ -19,7 +19,7 @@ def _reach(fs: float) -> int:
 
 
 def _filters(fs: float) -> Floats:
-    """(phase, tap): low-pass filters for an output sample that falls `phase` of the way between two inputs."""
+    """Return low-pass filters as (phase, tap), for an output that falls `phase` of the way between two inputs."""
     half = _reach(fs)
     offsets = np.arange(2 * half) - (half - 1) - np.arange(_PHASES)[:, np.newaxis] / _PHASES
     window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (offsets / half) ** 2, 0)))
@@ -29,7 +29,7 @@ def _filters(fs: float) -> Floats:
 
 @lru_cache(maxsize=16)
 def _matrix(fs: float) -> Tiles:
-    """From a segment's samples, with the filters' reach on either side, to its wave."""
+    """Build the matrix that turns a segment's samples, with the filters' reach on either side, into its wave."""
     positions = (np.arange(WAVE) * (fs * _PHASES / RATE) + 0.5).astype(np.int64).reshape(-1, COLUMNS)
     first_row, filters = positions[:, 0] // _PHASES, _filters(fs)
     patterns, which = np.unique(positions - _PHASES * first_row[:, np.newaxis], axis=0, return_inverse=True)
@@ -41,7 +41,10 @@ def _matrix(fs: float) -> Tiles:
 
 
 def resample_segments(values: Floats, bounds: Indices, fs: float) -> Floats:
-    """(segment, sample). Gaps are bridged, a short segment holds its last value, and one without samples is NaN."""
+    """Resample a lead to the shape (segment, sample).
+
+    Gaps are bridged, a short segment holds its last value, and one without samples is NaN.
+    """
     count, matrix = bounds.size - 1, _matrix(fs)
     raw = np.zeros((ROWS, matrix.first_row[-1] + matrix.values.shape[1]), np.float32)
     wave = np.empty((count + -count % ROWS, WAVE), np.float32)
@@ -51,7 +54,7 @@ def resample_segments(values: Floats, bounds: Indices, fs: float) -> Floats:
 
 @kernel_of_steps
 def bridge_gaps(x: Floats) -> int:
-    """Draw straight lines across missing samples, in place. Returns how many there were."""
+    """Draw straight lines across missing samples in place, and return how many there were."""
     missing, last = 0, -1
     for i in range(x.size + 1):
         if i < x.size and np.isnan(x[i]):

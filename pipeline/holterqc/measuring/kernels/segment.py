@@ -1,4 +1,4 @@
-"""The indices of one lead's 10 s segments, in one pass while each is in the cache."""
+"""Measure the indices of one lead's 10 s segments, in one pass while each is in the cache."""
 
 import math
 
@@ -30,7 +30,7 @@ FACTS = single(
     "power",
     "pulse_rate",
 )
-"""What the rules see and the models do not. Amplitudes are in the signal's own unit."""
+"""The rules see these measurements, and the models do not. Amplitudes are in the signal's own unit."""
 
 SHORTEST_S = 5
 """A shorter tail is measured together with what precedes it."""
@@ -68,7 +68,7 @@ def describe_each_wave(wave: Floats, work: _Work, rows: NDArray[np.void], peaks:
 
 
 def describe_waves(wave: Floats, rows: NDArray[np.void], peaks: Mask) -> None:
-    """`peaks` is (segment, cell): where the energy detector found a beat."""
+    """Measure each segment's wave, and flag in `peaks`, as (segment, cell), where the energy detector found a beat."""
     shapes = (bands.ROWS, PADDED), (peak_detectors.ROWS, MOST_BEATS), (MOST_BEATS, SHAPE), (4, _SCRATCH)
     describe_each_wave(wave, tuple(np.zeros(shape, np.float32) for shape in shapes), rows, peaks)
 
@@ -77,7 +77,10 @@ def describe_waves(wave: Floats, rows: NDArray[np.void], peaks: Mask) -> None:
 def describe_samples(
     values: Floats, bounds: Indices, fs: float, waves: Floats, rows: NDArray[np.void], still: Mask, missing: Mask
 ) -> None:
-    """Of each `values[bounds[k] : bounds[k + 1]]`. `still` and `missing` are (segment, slice)."""
+    """Measure the raw samples of each `values[bounds[k] : bounds[k + 1]]`.
+
+    `still` and `missing` are (segment, slice).
+    """
     buffer, scratch = np.empty(math.ceil(10 * fs) + 1, np.float32), np.empty((2, SLICES), np.float32)
     for k in range(len(rows)):
         out: Row = rows[k]

@@ -1,4 +1,4 @@
-"""The shape of a lead's wave around given samples. Beyond its ends, the wave holds its last value."""
+"""Compare the shape of a lead's wave around given samples. Beyond its ends, the wave holds its last value."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from holterqc.jit import kernel_of_steps, step
 from holterqc.measuring.kernels.arrays import extremes, quantile, sort_into
 
 WHOLE_BEAT, QRS_ALONE = (16, 41), (8, 17)
-"""How many samples before a beat its shape begins, and how many it has."""
+"""Each pair says how many samples before a beat its shape begins, and how many samples it has."""
 _SHIFT = 4
 
 
 @step
 def _cut(wave: Floats, first: int, out: Floats) -> None:
-    """Less its mean."""
+    """Cut samples out of the wave, less their mean."""
     total = 0.0
     for k in range(out.size):
         out[k] = wave[min(max(first + k, 0), wave.size - 1)]
@@ -24,7 +24,10 @@ def _cut(wave: Floats, first: int, out: Floats) -> None:
 
 @kernel_of_steps
 def similarity(wave: Floats, samples: Indices, examples: Indices, extent: tuple[int, int]) -> Doubles:
-    """Of each beat to the median of the examples, at its best small shift: 1 for the same shape and size."""
+    """Return each beat's similarity to the median of the examples, at its best small shift.
+
+    The same shape and size gives 1.
+    """
     before, length = extent
     shapes = np.empty((examples.size + 2, length), np.float32)
     shape, typical, scratch = shapes[-2], shapes[-1], np.empty((2, examples.size), np.float32)

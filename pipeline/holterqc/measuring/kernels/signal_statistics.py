@@ -1,4 +1,4 @@
-"""The shape of the signal as a whole, without beats: its moments, its bands, and square pulses."""
+"""Describe the signal as a whole, without beats, by its moments, its bands, and any square pulses."""
 
 import math
 
@@ -20,7 +20,7 @@ FIELDS = single(
 
 @step
 def moments(x: Floats) -> tuple[float, float]:
-    """Skewness and kurtosis."""
+    """Return the skewness and the kurtosis."""
     centre, scale = np.float32(mean(x)), np.float32(1 / (height(x) + TINY))
     second = third = fourth = np.float32(0)
     for i in range(x.size):
@@ -43,7 +43,7 @@ def _mean_size(x: Floats) -> float:
 
 @step
 def _two_levels(x: Floats) -> float:
-    """How closely the signal keeps to one upper and one lower level: the smaller of the two shares."""
+    """Measure how closely the signal keeps to one upper and one lower level, as the smaller of the two shares."""
     low, high = extremes(x)
     middle, upper_sum, lower_sum, upper = np.float32((low + high) / 2), np.float32(0), np.float32(0), np.float32(0)
     for i in range(x.size):
@@ -63,7 +63,7 @@ def _two_levels(x: Floats) -> float:
 
 @step
 def _pinned(x: Floats) -> tuple[float, float]:
-    """The shares of time near either extreme: an amplifier that saturates before the ADC leaves a noisy rail."""
+    """Measure the time near either extreme, since an amplifier that saturates before the ADC leaves a noisy rail."""
     low, high = extremes(x)
     near_low, near_high = np.float32(low + 0.04 * (high - low)), np.float32(high - 0.04 * (high - low))
     at_low = at_high = np.float32(0)
@@ -75,7 +75,7 @@ def _pinned(x: Floats) -> tuple[float, float]:
 
 @step
 def _pulse_rate(x: Floats) -> float:
-    """Pulses a second, if they rise within a few samples and at even intervals; otherwise 0."""
+    """Return the pulses a second if they rise within a few samples and at even intervals, and otherwise 0."""
     low, high = extremes(x)
     middle, rises, last, shortest, longest = (low + high) / 2, 0, 0, SAMPLES, 0
     for i in range(2, x.size - 1):
@@ -90,7 +90,7 @@ def _pulse_rate(x: Floats) -> float:
 
 @step
 def describe_statistics(bands: Floats, qrs_height: float, out: Row) -> tuple[float, float, float]:
-    """Fill FIELDS. Returns the signed skewness, the mean power of the ECG band, and the rate of any square pulses."""
+    """Fill FIELDS, and return the signed skewness, the ECG band's mean power, and the rate of any square pulses."""
     ecg, qrs, high, baseline = inner(bands, ECG), inner(bands, QRS), inner(bands, HIGH), inner(bands, BASELINE)
     skewness, kurtosis = moments(ecg)
     power, baseline_power = dot(ecg, ecg) + TINY, dot(baseline, baseline)

@@ -1,4 +1,4 @@
-"""The patient's usual beat on one lead, and how much of it there is at any moment.
+"""Find the patient's usual beat on one lead, and how much of it there is at any moment.
 
 A shape is the wave's slope over 250 ms. The slope favours the QRS over P waves, T waves and electrode motion.
 """
@@ -15,19 +15,19 @@ from holterqc.measuring.kernels.grid import WAVE
 SHAPE = 32
 MEAN_SHAPE = SHAPE // 2
 LAG = 4
-"""Samples that a slope spans, which lets 5 to 25 Hz through."""
+"""A slope spans this many samples, which lets 5 to 25 Hz through."""
 NEARBY_SEGMENTS = 3
 _SAME_SHAPE = 0.6
 _ENOUGH_BEATS = 4
-"""More do not add to a segment's weight, or quick P waves could outvote slow beats."""
+"""More beats than this do not add to a segment's weight, or quick P waves could outvote slow beats."""
 _SIZE_RANK = 0.7
-"""Above the median, since what is wrongly taken for a beat in a quiet place is small."""
+"""The size is taken above the median, since what is wrongly taken for a beat in a quiet place is small."""
 _TINY = 1e-30
 
 
 @step
 def _cut_slopes(wave: Floats, at: int, out: Floats) -> float:
-    """Around a sample, or as near to it as the wave's ends allow. Returns the span of the wave itself."""
+    """Cut out the slopes around a sample, as nearly as the wave's ends allow, and return the wave's span there."""
     x = wave[min(max(at - (out.size + LAG) // 2, 0), wave.size - out.size - LAG) :]
     later = x[LAG:]
     for k in range(out.size):
@@ -40,7 +40,7 @@ def _cut_slopes(wave: Floats, at: int, out: Floats) -> float:
 def _describe_segment(
     wave: Floats, samples: Indices, weights: Floats, shapes: Floats, out: Floats
 ) -> tuple[float, float]:
-    """The mean of the beats that resemble the most typical one. Returns its span and its weight."""
+    """Write the mean of the beats that resemble the most typical one to `out`, and return its span and its weight."""
     spans, total = shapes[-1], shapes[-2]
     for k in range(SHAPE):
         total[k] = 0
@@ -68,7 +68,7 @@ def _describe_segment(
 
 @kernel_of_steps
 def usual_beats(wave: Floats, samples: Indices, weights: Floats, bounds: Indices) -> tuple[Floats, Floats, Floats]:
-    """Per segment: the shape, its span, and the weight of the examples nearby, which is 0 if there are none.
+    """Return each segment's usual shape, its span, and the weight of the examples nearby, which is 0 without any.
 
     Segment k has the examples `samples[bounds[k] : bounds[k + 1]]`. Its usual beat is that of one segment nearby.
     """
@@ -115,7 +115,7 @@ def mean_beats(wave: Floats, samples: Indices, bounds: Indices) -> Floats:
 
 @kernel_of_steps
 def match_usual_beat(wave: Floats, samples: Indices, reach: int, shapes: Floats, spans: Floats) -> Floats:
-    """(4, sample): the largest amount, fit and steepness within `reach` of each sample, and the size there.
+    """Return as (4, sample) the largest amount, fit and steepness within `reach` of each sample, and the size there.
 
     All are 1 for a usual beat, and 0 where there is no usual beat to compare with.
     """
