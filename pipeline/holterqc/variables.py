@@ -8,7 +8,10 @@ SEGMENT_S = 10
 MINUTE_S = 60
 SEGMENTS_PER_MINUTE = MINUTE_S // SEGMENT_S
 LONGEST_PAUSE_S = 30
-"""Of a longer silence only this much at each end is marked: it cannot be told from a lead that came off quietly."""
+"""Of a silence longer than this, only this much at each end is marked.
+
+It cannot be told from a lead that came off quietly.
+"""
 SLOWEST_RUN = 100
 """A ventricular run has more beats a minute than this."""
 TRUSTED = 0.9

@@ -6,7 +6,7 @@ A file that claims more is refused before anything large is allocated.
 MAX_DAYS = 100
 MAX_DURATION_S = MAX_DAYS * 86_400
 SHORTEST_S = 5
-"""A shorter recording is read, but is too short to judge or to grade."""
+"""A recording shorter than this is read, but is too short to judge or to grade."""
 MIN_RATE_HZ = 50
 MAX_RATE_HZ = 20_000
 MAX_TOTAL_RATE_HZ = 128_000

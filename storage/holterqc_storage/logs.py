@@ -33,7 +33,7 @@ def log_to_stderr() -> None:
 
 @contextlib.contextmanager
 def tolerating(what: str, *kinds: type[Exception], key: str = "") -> Iterator[None]:
-    """Go on after these errors, and log that `what` has happened to the recording or source with this key."""
+    """Go on after errors of these kinds, and log that `what` has happened to the recording or source with this key."""
     try:
         yield
     except kinds as error:

@@ -26,7 +26,10 @@ _LENGTHS, _RECEIPT = "lengths of ", "receipt "
 
 
 class Signature(NamedTuple):
-    """A block's result is reused if its samples are the same, which is certain if its files and description are."""
+    """A signature tells whether a block's samples are the same, so that its result can be reused.
+
+    That is certain if its files and its description are the same.
+    """
 
     description: str
     samples: str

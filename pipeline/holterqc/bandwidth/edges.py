@@ -7,7 +7,7 @@ BAND = (
     Variable("band_high_hz", ("lead",), "high edge of the band that the recorder passed; NaN if unknown", "Hz"),
 )
 MONITOR_HZ = (0.5, 40.0)
-"""This is a monitor's band. The signal does not show how much wider a band is, so estimates end here."""
+"""A monitor passes this band. The signal does not show how much wider a band is, so estimates end here."""
 SAME_WITHIN = (2.0, 1.35)
 """Two low edges, or two high edges, cannot be told apart within these factors."""
 

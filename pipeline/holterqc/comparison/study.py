@@ -59,7 +59,7 @@ class Study:
     """This many recordings were left out because their stored result could not be read."""
     together: Together | None
     non_inferiority: list[NonInferiority]
-    """These tests are of whole recordings."""
+    """The tests of non-inferiority are of whole recordings."""
     where: str
     """This says in words which recordings were selected. It is empty if all were."""
 
@@ -152,7 +152,7 @@ def run_study(
 
 
 def _with_row(profile: Profile, row: Row, all_planned: bool) -> Profile:
-    """Add what only the row holds, since it rests on the manifest, the requirement and people's grades."""
+    """Add to a profile what only its row holds, which rests on the manifest, the requirement and people's grades."""
     measures = {PLANNED: float(row[PLANNED])} if all_planned else {}
     if row.get("protocol_met"):
         measures[PROTOCOL] = float(row["protocol_met"] == "yes")

@@ -51,7 +51,10 @@ def without_ectopic_runs(beat_s: Doubles, normal: Mask) -> Mask:
 def outside_ventricular_episodes(
     beat_s: Doubles, start_s: Doubles, duration_s: Floats, reason: NDArray[np.uint8]
 ) -> Mask:
-    """Tell for each beat whether it lies outside them all. In a long one, the usual beat is the ventricular one."""
+    """Tell for each beat whether it lies outside all ventricular episodes.
+
+    In a long one, the usual beat is the ventricular one.
+    """
     runs = (reason & Suspicion.VENTRICULAR) != 0
     started, stopped = (np.sort(times[runs]).searchsorted(beat_s) for times in (start_s, start_s + duration_s))
     return np.asarray(started == stopped)

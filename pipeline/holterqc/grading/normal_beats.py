@@ -23,18 +23,21 @@ VENTRICULAR_COLUMN = -12
 """This column of the evidence has the log-odds that the beat is ventricular."""
 _FILE = "normal_beats.npz"
 _FORMAT_VERSION = 1
-"""Raise it whenever the evidence changes, since it is part of the model's identity."""
+"""Raise this version whenever the evidence changes, since it is part of the model's identity."""
 _FEATURES = 53
 _SIDE = 8
 """The rhythm is judged by this many beats on either side."""
 _LONGEST_S = 2.5
-"""Nothing is learnt across a longer interval, so the beats on either side stay within a block's margin."""
+"""Nothing is learnt across an interval longer than this, so the beats on either side stay within a block's margin."""
 _TINY = np.float32(1e-30)
 
 
 @dataclass(frozen=True)
 class NormalBeatModel:
-    """The network weighs each beat alone. `call_normal` then decides, with the beats around it in view."""
+    """This model weighs how normal each beat looks on its own.
+
+    `call_normal` then decides, with the beats around it in view.
+    """
 
     network: Network
     threshold: float
@@ -96,7 +99,10 @@ def _timing(intervals_s: Doubles) -> tuple[Floats, Floats]:
 
 
 def _intervals_around(intervals_s: Doubles) -> Floats:
-    """Return their logarithms as (beat, interval). Beyond a break, those on the beat's other side stand in."""
+    """Return the logarithms of the intervals around each beat, as (beat, interval).
+
+    Beyond a break, those on the beat's other side stand in.
+    """
     seconds, longest = np.pad(intervals_s, _SIDE, constant_values=_LONGEST_S), np.float32(np.log(_LONGEST_S))
     around = sliding_window_view(np.log(seconds).astype(np.float32), 2 * _SIDE).copy()
     breaks = np.append(0, np.cumsum(seconds >= _LONGEST_S))

@@ -12,7 +12,7 @@ from holterqc.measuring.blocks import LeadSignal
 from holterqc.variables import SEGMENT_S
 
 SHORTEST_S = 3
-"""A shorter tail is not judged."""
+"""A last segment shorter than this is not judged."""
 MOST_MISSING = 0.1
 """Up to this share of a segment is bridged by straight lines; a lead that lacks more is not judged."""
 _BATCH_SAMPLES = 1 << 17  # a lead's working arrays stay in the processor's cache

@@ -9,7 +9,7 @@ CONFIRMED, ARTEFACT, UNSURE, OPEN = CALLS = ("confirmed", "artefact", "unsure", 
 NEW, IN_PROGRESS, ACCEPTED, REPEAT = "new", "in_progress", "accepted", "repeat"
 FINISHED = (ACCEPTED, REPEAT)
 CORRECTION, TEACH, TEST = "correction", "teach", "test"
-"""These say why a grade was given."""
+"""A person's grade has one of these purposes."""
 
 Span = tuple[float, float, int]
 """An episode is named by its start, its stop and its Suspicion bits."""
@@ -77,7 +77,7 @@ class Call(AboutSamples):
 
     @property
     def is_kept(self) -> bool:
-        """Tell whether its episodes stay listed, whatever a later model makes of them."""
+        """Tell whether the call's episodes stay listed, whatever a later model makes of them."""
         return self.call in (CONFIRMED, UNSURE)
 
 

@@ -11,7 +11,7 @@ from holterqc.summarising.timeline import Timeline
 from holterqc.variables import MINUTE_S, SEGMENT_S, SEGMENTS_PER_MINUTE, Grade, Suspicion
 
 _LONGEST_UNMARKED_S = 3
-"""A longer interval is either marked as a pause, or has beats in it that were not found."""
+"""An interval longer than this is either marked as a pause, or has beats in it that were not found."""
 _LEAST_SHARE_OF_A_MINUTE = 0.8
 _PLAINLY_FASTER, _NO_FASTER = 1.1, 1.03
 """The seconds outside the counted minutes can lift the mean a little over the highest of them."""

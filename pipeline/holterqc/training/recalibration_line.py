@@ -14,7 +14,10 @@ _PRIOR_SD = 4.0
 _MISLABELLED = 0.02
 """This share of labels is taken to be slips of the hand, so that one cannot drag the line far."""
 _RAREST = 0.1
-"""Rarer noise counts as this common, or a clean archive would lose much readable ECG for each unusable segment."""
+"""Noise that is rarer than this share counts as this common.
+
+Otherwise a clean archive would lose much readable ECG for each unusable segment.
+"""
 _CERTAIN = 0.95
 _LINES = np.linspace(-FURTHEST, FURTHEST, 161)
 

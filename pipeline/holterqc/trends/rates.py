@@ -52,7 +52,10 @@ class Rates:
     """
 
     def __init__(self, tables: Mapping[str, pd.DataFrame], by_month: bool, alpha: float) -> None:
-        """`tables` has each column's recordings, with their `group`. `alpha` is the chance of any false finding."""
+        """Count the faults in `tables`, which has each column's recordings with their `group`.
+
+        `alpha` is the chance of any false finding.
+        """
         table = pd.concat([own.assign(column=column) for column, own in tables.items()])
         table = table[table["month"] != UNDATED] if by_month else table.assign(month=ALL_MONTHS)
         by_subject = table.groupby(["column", "month", "group", "subject"], sort=False)

@@ -28,7 +28,7 @@ def lead_alone(record: AnyRecord, lead: int) -> AnyRecord:
 
 
 class _SingleLeads(PublicData):
-    """Each lead of a record with several stands for a record. Sets that have one lead anyway are empty."""
+    """Offer each lead of a record with several as a record of its own. Sets that have one lead anyway are empty."""
 
     def _admitted(self, *sets: Iterable[AnyRecord]) -> list[AnyRecord]:
         records = (record for record in super()._admitted(*sets) if len(record.leads) > 1)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from holterqc_storage import files
 
 EDF_TEXT_BYTES = 40
-"""pyedflib cuts a longer annotation without a word."""
+"""An EDF+ annotation holds this many bytes, and pyedflib silently cuts a longer one."""
 
 WFDB_NOISE = 14
 WFDB_COMMENT = 22

@@ -14,7 +14,10 @@ from holterqc_storage.recording import Trace
 
 @dataclass(frozen=True)
 class Placement:
-    """Stretch k is the file's samples from `stored[k]` up to `stored[k + 1]`, and starts at `placed[k]` in time."""
+    """Say where a file's samples lie in time.
+
+    Stretch k is its samples from `stored[k]` up to `stored[k + 1]`, and starts at `placed[k]`.
+    """
 
     stored: NDArray[np.int64]
     placed: NDArray[np.int64]

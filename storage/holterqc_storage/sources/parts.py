@@ -47,7 +47,9 @@ def natural_key(name: str) -> list[str | int]:
 
 
 def join_parts(parts: Sequence[PartFile]) -> tuple[Source, dict[str, Placed]]:
-    """Give the whole and, by name, where each readable part lies in it. A single part is its own whole.
+    """Join the parts of a wear, and return the whole with the place of each readable part, by name.
+
+    A single part is its own whole.
 
     Raises NotOneWearError if they cannot be one wear, and another RecordingError if none can be read.
     """

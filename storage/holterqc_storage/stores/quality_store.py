@@ -14,7 +14,7 @@ _KIND = StoreKind("quality", version=1)
 
 
 def write_quality(path: str, dataset: xr.Dataset) -> None:
-    """Write the store, replacing whatever is at `path`."""
+    """Write a quality Dataset as a store, replacing whatever is at `path`."""
     writing.clear(path)
     files.make_folder(path)
     # Not `to_zarr`, which writes the group first, re-encodes times, and takes several times as long.

@@ -94,7 +94,7 @@ class SignalWriter:
     recording: Recording
 
     def begin(self) -> None:
-        """Remove whatever an earlier run left here."""
+        """Prepare the store, removing whatever an earlier run left there."""
         if self.path is None:
             return
         writing.clear(self.path)

@@ -118,7 +118,10 @@ def _splits(text: str) -> Iterator[tuple[re.Match[str], str]]:
 
 
 def _start_of(time: re.Match[str], parts_of_day: Sequence[str]) -> dt.timedelta:
-    """Give the time since midnight. The am or pm of a range's end leaves its start in the 12 hours before."""
+    """Give the time since midnight at which a typed time or range starts.
+
+    The am or pm of a range's end leaves its start in the 12 hours before.
+    """
     fields = time.groupdict()
     halves = [*filter(None, [fields["half"]]), *parts_of_day]
     starts = _times(fields, "", halves, on_12_hours=bool(halves or fields.get("end_half")))

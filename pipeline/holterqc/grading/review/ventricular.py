@@ -29,7 +29,7 @@ from holterqc.variables import SLOWEST_RUN, Suspicion
 
 # In frames.
 _FLICKER = FRAME_RATE // 2
-"""A shorter dip in the network's probability does not end a run."""
+"""A dip in the network's probability that is shorter than this does not end a run."""
 _SHORTEST = FRAME_RATE - 1
 """The shortest run is four beats at 240 a minute."""
 _UNCOUNTABLE = 2 * FRAME_RATE

@@ -159,7 +159,7 @@ Predictor = KernelMachine | Neighbours | Forest
 
 @dataclass(frozen=True)
 class Scaling:
-    """Features are held within the range seen in training, then standardised."""
+    """Scale features by holding them within the range seen in training, and then standardising them."""
 
     fill: Doubles
     low: Doubles

@@ -22,7 +22,10 @@ _FLAT_PACKETS = range(8, 257)
 
 @dataclass(frozen=True)
 class Order:
-    """Stretch k is the samples from `starts[k]` up to `starts[k + 1]`, which the file holds from row `rows[k]` on."""
+    """Say in which order a file's rows are read.
+
+    Stretch k is the samples from `starts[k]` up to `starts[k + 1]`, which the file holds from row `rows[k]` on.
+    """
 
     starts: NDArray[np.int64]
     rows: NDArray[np.int64]

@@ -14,7 +14,7 @@ Stamps = NDArray[np.float64]
 
 UNIT_NAMES = {1: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 LEAST_GAP_S = 0.1
-"""Where stamps jitter, a shorter jump cannot be told from a late packet."""
+"""Where stamps jitter, a jump shorter than this cannot be told from a late packet."""
 _LONG_UNITS = (60, 3600, 86_400)
 _UNIX_YEARS = (2001, 2100)
 _HIGHEST_USUAL_HZ = 2500
