@@ -12,6 +12,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
+from holterqc_storage import files
+
 # Dask's own temporary keys expire after a year, and this stack runs for longer.
 VALID_FOR = dt.timedelta(days=20 * 365)
 
@@ -32,4 +34,4 @@ if __name__ == "__main__":
     if not (path := Path(sys.argv[1], "cluster.pem")).exists():
         partial = path.with_suffix(".partial")
         partial.write_bytes(key_and_certificate())
-        partial.replace(path)
+        files.replace(partial, path)

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holterqc_storage import files
+
 Row = Mapping[str, NDArray[Any]]
 """Named arrays. All rows of one stage have the same names, and the same number of dimensions under each."""
 
@@ -96,7 +98,7 @@ def _write(path: Path, rows: list[Row]) -> None:
         columns[_SHAPES + name] = np.array([row[name].shape for row in rows], np.int64)
     path.parent.mkdir(parents=True, exist_ok=True)
     np.savez(unfinished := path.with_suffix(f".{os.getpid()}.unfinished.npz"), allow_pickle=False, **columns)
-    unfinished.replace(path)
+    files.replace(unfinished, path)
 
 
 def _read(path: Path) -> list[Row]:

@@ -8,6 +8,7 @@ import errno
 import os
 import shutil
 import sys
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -32,6 +33,7 @@ _REQUESTS_AT_ONCE = 16
 _REMOTE_PIECE_BYTES = 2**23
 _LOCAL_PIECE_BYTES = 2**18  # it is still in the processor's cache when it is digested
 _FLUSHED_EARLY_BYTES = 2**21
+_REPLACE_PAUSES_S = (0.01, 0.03, 0.1, 0.3, 0.5)
 # Without its type, a browser downloads a page from an object store instead of showing it.
 _CONTENT_TYPES = {".html": "text/html; charset=utf-8", ".csv": "text/csv; charset=utf-8", ".json": "application/json"}
 
@@ -232,7 +234,7 @@ def write_bytes(path: str, *parts: bytes | memoryview, atomic: bool = True, dura
         if durable:
             force_to_disk(target)
         if atomic:
-            os.replace(target, path)
+            replace(target, path)
     except BaseException as error:
         with contextlib.suppress(OSError):
             os.unlink(target)
@@ -241,6 +243,22 @@ def write_bytes(path: str, *parts: bytes | memoryview, atomic: bool = True, dura
         raise
     if durable:
         force_to_disk(parent(path))
+
+
+def replace(source: str | os.PathLike[str], target: str | os.PathLike[str]) -> None:
+    """Move a local file or folder as `os.replace` does, and try for about a second while that is refused.
+
+    Windows refuses while any program has either of them open, as virus scanners and indexers do for a moment. A
+    Windows share does the same to other systems.
+    """
+    for pause_s in _REPLACE_PAUSES_S:
+        try:
+            return os.replace(source, target)
+        except OSError as error:
+            if not (isinstance(error, PermissionError) or error.errno == errno.EBUSY):
+                raise
+        time.sleep(pause_s)
+    return os.replace(source, target)
 
 
 def create_once(path: str) -> None:

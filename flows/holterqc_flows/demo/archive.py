@@ -12,6 +12,7 @@ import numpy as np
 from holterqc.summarising.timeline import DAY_S, HOUR_S
 from holterqc_flows.demo.recorder import Bout, Recorder
 from holterqc_flows.demo.simulate import Event, Simulation
+from holterqc_storage import files
 from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.tables.result_tables import write_csv
 
@@ -50,7 +51,7 @@ def write_recording(folder: Path, recording: DemoRecording) -> None:
     if not path.exists():
         partial = folder / f".{recording.name}.partial"
         recording.simulation.write_edf(partial)
-        partial.replace(path)
+        files.replace(partial, path)
 
 
 def write_manifest(path: Path, recordings: list[DemoRecording]) -> None:

@@ -61,9 +61,9 @@ def _move_all(staging: Path, folder: Path, names: Sequence[str]) -> None:
     done = []
     try:
         for source, target in (*away, *((staging / name, folder / name) for name in names)):
-            source.rename(target)
+            files.replace(source, target)
             done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
-            target.rename(source)
+            files.replace(target, source)
         raise

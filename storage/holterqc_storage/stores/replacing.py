@@ -33,7 +33,7 @@ def _replace_by_renaming(new: str, place: str) -> None:
     if os.path.isdir(new):
         withdraw(place, files.parent(new))
     try:
-        os.replace(new, place)
+        files.replace(new, place)
     except OSError as error:
         error.filename = place  # the staged file's name would tell the user nothing
         raise
@@ -67,4 +67,4 @@ def withdraw(path: str, staging: str) -> None:
         remove(path)
     elif os.path.lexists(path):
         files.make_folder(staging)
-        os.replace(path, files.join(staging, f"withdrawn-{uuid.uuid4().hex}"))
+        files.replace(path, files.join(staging, f"withdrawn-{uuid.uuid4().hex}"))
