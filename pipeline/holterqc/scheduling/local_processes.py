@@ -5,6 +5,7 @@ loky starts them, since `multiprocessing` would run the user's script again in e
 
 import contextlib
 import gc
+import multiprocessing
 import os
 import signal
 import threading
@@ -40,6 +41,9 @@ def stop_processes(pool: Executor) -> None:
 def _begin(parent: int, prepare: Callable[[], object]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the run then ends these
     threading.Thread(target=_end_with, args=[psutil.Process(parent)], daemon=True).start()
+    # Blosc makes a lock. Only under this method has it no name, which would outlast the process when that is killed.
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
     prepare()
     gc.freeze()
 
