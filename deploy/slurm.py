@@ -34,11 +34,14 @@ JOB_NAME = f"holterqc-{secrets.token_hex(4)}"
 """Of this run's jobs, and no others."""
 LOOK_EVERY_S, LONGEST_PAUSE_S = 10, 300
 ANSWER_LIMIT_S = 120
+# With these in the user's environment, SLURM would hide, rename or multiply the jobs, or wait for them to end.
+IGNORED_VARIABLES = ("SQUEUE_", "SCANCEL_", "SBATCH_JOB_NAME", "SBATCH_ARRAY_INX", "SBATCH_CLUSTERS", "SBATCH_WAIT")
 
 
 def slurm(*command: str, script: str = "") -> str:
+    env = {name: value for name, value in os.environ.items() if not name.startswith(IGNORED_VARIABLES)}
     try:
-        done = subprocess.run(command, input=script, capture_output=True, text=True, timeout=ANSWER_LIMIT_S)
+        done = subprocess.run(command, input=script, env=env, capture_output=True, text=True, timeout=ANSWER_LIMIT_S)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise HolterQCError(f"{command[0]} cannot be run: {error}") from error
     if done.returncode:
@@ -51,7 +54,9 @@ def jobs_kept_going(script: str, count: int, has_workers: Callable[[], bool]) ->
     over = threading.Event()
 
     def submit_missing() -> int:
-        missing = max(count - len(slurm("squeue", "--noheader", "--name", JOB_NAME, "--format", "%i").split()), 0)
+        # --all includes hidden partitions.
+        queued = slurm("squeue", "--all", "--noheader", "--name", JOB_NAME, "--format", "%i").split()
+        missing = max(count - len(queued), 0)
         for _ in range(missing):
             slurm("sbatch", script=script)
         return missing

@@ -32,6 +32,18 @@ MailProg=/bin/true
 KillWait=3
 NodeName=node NodeHostname={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=night Nodes=node Default=YES State=DOWN
+PartitionName=hidden Nodes=node Hidden=YES State=DOWN
+"""
+# SLURM hides nothing from root, so this drops to another user once its imports are done.
+KEEPING_JOBS = """
+import os, threading
+import slurm
+os.chdir("/")
+os.setuid(65534)
+slurm.LOOK_EVERY_S, looks = 0.05, threading.Semaphore(0)
+with slurm.jobs_kept_going("#!/bin/sh\\n#SBATCH -p hidden\\n#SBATCH -J " + slurm.JOB_NAME, 2, looks.release):
+    for _ in range(3):
+        looks.acquire()
 """
 # Run by each worker: the long recording's later hours wait until the test lets them go on.
 WAITING = """
@@ -70,6 +82,7 @@ def slurm(network, tmp_path):
         (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1")  # which, unlike v2, does nothing until used
         (folder / "key").write_bytes(os.urandom(128))
         (folder / "spool").mkdir()
+        folder.chmod(0o755)
         env = environment(SLURM_CONF=folder / "slurm.conf", PREFECT_HOME=tmp_path / "prefect")
         slurm = Slurm(network.on("node"), env)
 
@@ -81,7 +94,11 @@ def slurm(network, tmp_path):
         wait_for((folder / "munge").exists, "munge")
         start("slurmctld", "-D")
         start("slurmd", "-D", "-N", "node")
-        wait_for(lambda: slurm("sinfo", "--noheader", "--format", "%T").stdout == "idle\n", "the node", 0.5)
+        wait_for(
+            lambda: slurm("sinfo", "--noheader", "--partition", "night", "--format", "%T").stdout == "idle\n",
+            "the node",
+            0.5,
+        )
         yield slurm
 
 
@@ -124,3 +141,11 @@ def test_a_run_that_cannot_begin_says_why_and_leaves_no_job(slurm, command, tmp_
         process.terminate()
         assert process.wait(PATIENCE_S) == 143
     assert slurm.jobs("CANCELLED") == ["1", "2", "3", "4"]
+
+
+def test_neither_a_hidden_partition_nor_the_users_variables_bring_more_jobs_than_were_asked_for(slurm):
+    variables = {"SQUEUE_STATES": "RUNNING", "SQUEUE_PARTITION": "night", "SCANCEL_PARTITION": "night"}
+    variables |= {"SBATCH_JOB_NAME": "mine", "SBATCH_ARRAY_INX": "1-3", "PYTHONPATH": str(DEPLOY)}
+    result = run(*slurm.on_node, sys.executable, "-c", KEEPING_JOBS, env=slurm.env | variables)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert slurm.jobs("all") == slurm.jobs("CANCELLED") == ["1", "2"]
