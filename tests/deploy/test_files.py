@@ -48,3 +48,9 @@ def test_the_proxy_and_the_station_agree_on_address_headers_and_folder():
     for header in (USER_HEADER, SECRET_HEADER):
         assert f"proxy_set_header {header} $" in proxy
     assert f"ReadWritePaths={load_settings(str(DEPLOY / 'holterqc.toml')).out}\n" in unit
+
+
+def test_the_station_finds_its_secret_in_the_way_that_came_with_credentials_in_systemd_247():
+    unit = (DEPLOY / "station/holterqc-station.service").read_text()
+    name = re.search(r"^LoadCredential=(\w+):", unit, re.MULTILINE)[1]
+    assert f"--proxy-secret-file ${{CREDENTIALS_DIRECTORY}}/{name}\n" in unit
