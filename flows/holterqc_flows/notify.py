@@ -3,19 +3,23 @@
 An address can hold a password. So a process of its own calls Apprise, and whatever that logs is thrown away.
 """
 
+import contextlib
 import json
+import re
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Self
 
 from holterqc_flows.settings import Settings
 from holterqc_flows.terminal import warn
+from holterqc_storage.errors import InputError
 
 _SENDING_LIMIT_S = 60
-_SENT, _UNKNOWN = "sent", "unknown"
+_PASSWORD_WITH_AT_SIGN = re.compile(r"\w+://[^/?@]*:[^/?@]*@[^/?@]*@")
+"""Apprise would take the rest of such a password for the host."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,19 @@ class Notifier:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._addresses = dict(enumerate(settings.notify, 1))
         self._count: Callable[[], Counts] | None = None
         self._unsent = threading.Lock()
 
     def __enter__(self) -> Self:
+        if faulty := _find_faulty(self._settings.notify):
+            self._addresses = {number: each for number, each in self._addresses.items() if number not in faulty}
+            self.send()
+            raise InputError(
+                f"`notify` in the settings cannot be used: Apprise does not understand address "
+                f"{', '.join(map(str, faulty))}. Signs such as / ? # @ : % in a password must be percent-encoded, "
+                "as %2F is for /."
+            )
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
@@ -59,9 +72,9 @@ class Notifier:
 
     def send(self, finished: bool = False) -> None:
         """Only the first call does."""
-        if self._settings.notify and self._unsent.acquire(blocking=False):
+        if self._addresses and self._unsent.acquire(blocking=False):
             message = compose(self._count() if self._count else None, finished, self._settings.station_url)
-            for number, address in enumerate(self._settings.notify, 1):
+            for number, address in self._addresses.items():
                 if fault := _deliver(address, message):
                     warn(f"The message to address {number} of `notify` was not sent: {fault}.")
 
@@ -99,34 +112,52 @@ def compose(counts: Counts | None, finished: bool, station_url: str | None) -> M
     return Message(f"holterqc: {title}", "\n".join(lines), kind)
 
 
+def _find_faulty(addresses: Sequence[str]) -> list[int]:
+    """Return the positions, from 1, of the addresses that Apprise cannot parse or would misread. Nothing is sent."""
+    understood = None
+    if addresses:
+        with contextlib.suppress(subprocess.TimeoutExpired, OSError):  # a check that cannot be made stops no run
+            understood = _ask_apprise(addresses, None)
+    return [
+        k + 1
+        for k, address in enumerate(addresses)
+        if _PASSWORD_WITH_AT_SIGN.match(address) or (understood and not understood[k])
+    ]
+
+
 def _deliver(address: str, message: Message) -> str:
-    """Returns what went wrong."""
+    """Send the message to one address. Return what went wrong, or an empty string."""
     try:
-        answer = subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
-            input=json.dumps([address, asdict(message)]),  # not as arguments, which every user can list
-            capture_output=True,
-            text=True,
-            timeout=_SENDING_LIMIT_S,
-        ).stdout
+        sent = _ask_apprise([address], message)
     except subprocess.TimeoutExpired:
         return f"there was no answer in {_SENDING_LIMIT_S} s"
     except OSError as error:
         return error.strerror or "no process could be started"
-    if answer.endswith(_UNKNOWN):
-        return "Apprise does not understand the address"
-    return "" if answer.endswith(_SENT) else "the server could not be reached, or refused it"
+    return "" if sent == [True] else "the server could not be reached, or refused it"
+
+
+def _ask_apprise(addresses: Sequence[str], message: Message | None) -> list[bool] | None:
+    """Return whether each address was understood and, if there is a message, took it. Return None if Apprise fails."""
+    done = subprocess.run(
+        [sys.executable, "-P", "-m", __name__],
+        input=json.dumps([addresses, message and asdict(message)]),  # not as arguments, which every user can list
+        capture_output=True,
+        text=True,
+        timeout=_SENDING_LIMIT_S,
+    )
+    return None if done.returncode else json.loads(done.stdout)
 
 
 def _call_apprise() -> None:
-    from apprise import Apprise, AppriseAsset
+    addresses, message = json.load(sys.stdin)
+    answers = []
+    with contextlib.redirect_stdout(sys.stderr):
+        from apprise import Apprise, AppriseAsset
 
-    address, message = json.load(sys.stdin)
-    sender = Apprise(asset=AppriseAsset(app_id="holterqc", app_desc="holterqc"))
-    if not sender.add(address):
-        print(_UNKNOWN, end="")
-    elif sender.notify(**message, body_format="text"):
-        print(_SENT, end="")
+        for address in addresses:
+            sender = Apprise(asset=AppriseAsset(app_id="holterqc", app_desc="holterqc"))
+            answers.append(bool(sender.add(address) and (not message or sender.notify(**message, body_format="text"))))
+    json.dump(answers, sys.stdout)
 
 
 if __name__ == "__main__":

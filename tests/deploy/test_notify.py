@@ -56,6 +56,9 @@ def webhook():
             self.send_response(200)
             self.end_headers()
 
+        def log_message(self, *_):
+            pass
+
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield SimpleNamespace(address=f"json://127.0.0.1:{server.server_port}/{PASSWORD}", received=received)
@@ -79,7 +82,7 @@ def test_a_night_ends_with_one_message_to_each_address_and_gives_away_nothing(ma
     put(archive / "Zygmunt-bad.edf", b"Zygmunt")
     with closed_port() as port:
         addresses = [
-            *(f"json://ward:{PASSWORD}@127.0.0.1:{port}", f"pigeon://{PASSWORD}"),
+            f"json://ward:{PASSWORD}@127.0.0.1:{port}",
             *(mail.address.replace(PASSWORD, f"{PASSWORD}0"), mail.address, webhook.address),
         ]
         (tmp_path / "site.toml").write_text(f'notify = {json.dumps(addresses)}\nstation_url = "{STATION}"')
@@ -100,8 +103,7 @@ def test_a_night_ends_with_one_message_to_each_address_and_gives_away_nothing(ma
     assert "Zygmunt" not in f"{letter}{call}"
     assert [line for line in result.stderr.splitlines() if "notify" in line] == [
         "The message to address 1 of `notify` was not sent: the server could not be reached, or refused it.",
-        "The message to address 2 of `notify` was not sent: Apprise does not understand the address.",
-        "The message to address 3 of `notify` was not sent: the server could not be reached, or refused it.",
+        "The message to address 2 of `notify` was not sent: the server could not be reached, or refused it.",
     ]
     kept = b"".join([*contents(tmp_path / "out").values(), *contents(tmp_path / "prefect").values()])
     assert b"recording-" in kept
@@ -135,6 +137,20 @@ def test_a_night_that_fails_says_so_with_what_it_found_first(webhook, tmp_path):
         "holterqc: the run stopped early; 1 newly marked, 0 failed, 1 new",
     ]
     assert "Zygmunt" not in str(webhook.received)
+
+
+def test_faulty_addresses_are_refused_before_any_work_and_the_others_are_told(webhook, tmp_path, capsys):
+    addresses = (
+        f"pigeon://{PASSWORD}",
+        webhook.address.replace("//", f"//ward:{PASSWORD}%2F%40@"),
+        f"json://ward:{PASSWORD}/@127.0.0.1",
+        webhook.address.replace("//", f"//ward:{PASSWORD}@127.0.0.1@"),  # Apprise would cut the password short
+    )
+    with pytest.raises(InputError, match=r"`notify` .* address 1, 3, 4\. .* percent-encoded") as refusal:
+        screen(put(tmp_path / "a.edf"), tmp_path / "out", notify=addresses)
+    assert not (tmp_path / "out").exists()
+    assert [call["title"] for call in webhook.received] == ["holterqc: the run could not start"]
+    assert PASSWORD not in f"{refusal.value}{capsys.readouterr()}"
 
 
 def test_a_server_that_never_answers_is_a_warning(tmp_path, monkeypatch, capsys):
