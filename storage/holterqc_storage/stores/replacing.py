@@ -20,7 +20,7 @@ def remove(path: str) -> None:
 
 
 def remove_partial_files(folder: str) -> None:
-    """Remove what `files.write_bytes` leaves when it is killed, which is named by a dot, 32 hex digits and the suffix."""
+    """Remove the files that a killed `files.write_bytes` leaves, named by a dot, 32 hex digits and the suffix."""
     with tolerating("a partial file cannot be removed", OSError):
         for name in os.listdir(folder) if os.path.isdir(folder) else ():
             if name.startswith(".") and name[33:] == files.PARTIAL_SUFFIX and not name[1:33].strip("0123456789abcdef"):
