@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from holterqc_storage import files
 
 Row = Mapping[str, NDArray[Any]]
-"""Named arrays. All rows of one stage have the same names, and the same number of dimensions under each."""
+"""A row holds named arrays. All rows of one stage have the same names, and the same number of dimensions under each."""
 
 _SHAPES = "shapes of "
 

@@ -1,4 +1,4 @@
-"""A process for each core, for work that holds Python's lock, such as writing many small stores.
+"""Start a process for each core, for work that holds Python's lock, such as writing many small stores.
 
 loky starts them, since `multiprocessing` would run the user's script again in each.
 """
@@ -26,7 +26,7 @@ def processes_that_fit(wanted: int) -> int:
 
 
 def start_processes(count: int, prepare: Callable[[], object]) -> Executor:
-    """Each calls `prepare` before its first task."""
+    """Start a pool of processes, each of which calls `prepare` before its first task."""
     from loky import ProcessPoolExecutor
 
     pool: Executor = ProcessPoolExecutor(count, initializer=_begin, initargs=(os.getpid(), prepare), env=_ONE_THREAD)
