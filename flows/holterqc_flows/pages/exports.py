@@ -1,4 +1,4 @@
-"""A recording's stretches, episodes and beats in the forms that other tools open."""
+"""Write a recording's stretches, episodes and beats in the forms that other tools open."""
 
 import heapq
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ _ROWS_AT_ONCE = 4096
 
 
 def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -> None:
-    """`fs` is the rate in which the WFDB files count their samples."""
+    """Write a recording's CSV tables and annotation files. The WFDB files count their samples at the rate `fs`."""
     stretches = _stretch_table(timeline)
     files.write_bytes(files.join(folder, EPISODES_CSV), *_csv_pieces(timeline, stretches))
     write_csv(files.join(folder, REVIEW_CSV), _REVIEW_COLUMNS, _review_rows(timeline))
@@ -70,12 +70,18 @@ def write_exports(folder: str, timeline: Timeline, verdict: str, fs: Fraction) -
 
 
 def _stretch_table(timeline: Timeline) -> list[np.ndarray]:
-    """Rows of (first segment, stop, lead, grade, reasons, suspicion) in time order, in pieces to bound memory."""
+    """Return rows of (first segment, stop, lead, grade, reasons, suspicion) in time order, in small pieces."""
     tables = []
     for lead in range(len(timeline.leads)):
-        runs = timeline.lead_stretches(lead)
-        grade, suspicion = timeline.grade[runs.first, lead], timeline.suspicion[runs.first]
-        columns = runs.first, runs.stop, np.full(len(runs), lead), grade, runs.union(timeline.reasons[:, lead])
+        stretches = timeline.lead_stretches(lead)
+        grade, suspicion = timeline.grade[stretches.first, lead], timeline.suspicion[stretches.first]
+        columns = (
+            stretches.first,
+            stretches.stop,
+            np.full(len(stretches), lead),
+            grade,
+            stretches.union(timeline.reasons[:, lead]),
+        )
         tables.append(np.column_stack([*columns, suspicion]).astype(np.int32))
     table = np.concatenate(tables)
     table = table[np.argsort(table[:, 0], kind="stable")]
@@ -83,7 +89,10 @@ def _stretch_table(timeline: Timeline) -> list[np.ndarray]:
 
 
 def _csv_pieces(timeline: Timeline, stretches: list[np.ndarray]) -> Iterator[bytes]:
-    """Lines joined by hand: there can be 300,000, and only the lead's name needs escaping."""
+    """Yield episodes.csv in pieces.
+
+    Its lines are joined directly: there can be 300,000, and only the lead needs escaping.
+    """
     leads = [csv_cell(name) for name in timeline.leads]
     last_edge = len(timeline.edges_s) - 1
     end_of_recording = _decimal(timeline.duration_s, 3)
@@ -129,7 +138,7 @@ def _decimal(value: float | None, places: int) -> str:
 
 
 def _clock_times(timeline: Timeline, seconds: np.ndarray) -> list[str]:
-    """ISO times to the second: with the date where it is known, and empty without a start time."""
+    """Return ISO times to the second, with the date where it is known. Without a start time, they are empty."""
     if timeline.clock_s is None:
         return [""] * len(seconds)
     midnight = np.datetime64(timeline.clock.date or "2000-01-01", "s")
@@ -145,7 +154,7 @@ def _edf_review(timeline: Timeline) -> Iterator[tuple[float, float, str]]:
 
 
 def _edf_events(timeline: Timeline) -> Iterator[tuple[float, float, str]]:
-    """Without their words, since annotation files travel with the recording."""
+    """Yield the patient's events without their words, since annotation files travel with the recording."""
     for event in timeline.events:
         yield event.at_s, 0.0, f"PATIENT: {event.kind}, {'readable' if event.readable else 'not readable'}"
 
@@ -167,7 +176,7 @@ def _edf_grades(timeline: Timeline, stretches: list[np.ndarray]) -> Iterator[tup
 
 
 def _fit(head: str, words: tuple[str, ...]) -> str:
-    """As many whole words as an EDF+ annotation holds, and a plus sign if there are more."""
+    """Join as many whole words as an EDF+ annotation holds, and add a plus sign if there are more."""
     text = " ".join([head, *words])
     while len(text.encode()) > EDF_TEXT_BYTES:
         words = words[:-1]
@@ -176,7 +185,7 @@ def _fit(head: str, words: tuple[str, ...]) -> str:
 
 
 def _wfdb_noise(timeline: Timeline, fs: Fraction) -> Iterator[tuple[int, int, int, str]]:
-    """One mark at the start and at each change of any lead's grade."""
+    """Yield a WFDB noise annotation at the start, and at each change of any lead's grade."""
     changes = np.flatnonzero(np.append(True, (timeline.grade[1:] != timeline.grade[:-1]).any(axis=1)))
     for at in range(0, len(changes), _ROWS_AT_ONCE):
         segments = changes[at : at + _ROWS_AT_ONCE]
