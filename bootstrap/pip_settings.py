@@ -1,4 +1,7 @@
-"""The user's settings for pip, as variables for uv. No value goes on a command line, which any user can read."""
+"""Translate the user's settings for pip into variables for uv.
+
+No value goes on a command line, which any user can read.
+"""
 
 import ast
 import os
@@ -24,7 +27,7 @@ _HARMLESS = {
 
 
 class NeedsPipError(Exception):
-    """Its text says why, and never quotes a value, which may hold a password."""
+    """uv cannot follow pip's settings. The message says why, and never quotes a value, which may hold a password."""
 
 
 def list_pip_settings() -> str:
@@ -36,7 +39,7 @@ def list_pip_settings() -> str:
 
 
 def for_uv(listing: str) -> tuple[dict[str, str], list[str]]:
-    """The variables and flags that make uv fetch from where `pip install` would."""
+    """Return the variables and flags that make uv fetch packages from where `pip install` would."""
     listed: dict[str, str] = {}
     for key, _, value in (line.partition("=") for line in listing.splitlines()):
         if listed.setdefault(key, value) != value:  # newer pips list each file's value, in no telling order

@@ -1,1 +1,1 @@
-"""How work is started and shown: command line, Prefect flows, settings, pages and the demo."""
+"""This package starts work and shows it, through the commands, the Prefect flows, the pages and the demo."""

@@ -1,4 +1,7 @@
-"""Settings for glibc's allocator, for commands that have their process to themselves. Elsewhere they do nothing."""
+"""Tune memory allocation for commands that have their process to themselves.
+
+The options for glibc do nothing elsewhere.
+"""
 
 import contextlib
 import ctypes
@@ -11,14 +14,14 @@ _MANY_OBJECTS = 50_000
 
 
 def reuse_large_buffers() -> None:
-    """Or the system would clear the same megabytes again for every block."""
+    """Make glibc keep large freed buffers, so that the system need not clear the same megabytes for every block."""
     _set(_MMAP_MAX, 0)
     _set(_ARENA_MAX, 1)  # a thread's own arena has no room for an hour of 12 leads
     _set(_TRIM_THRESHOLD, 2**28)
 
 
 def return_large_buffers() -> None:
-    """Or each of many threads would keep its largest ones for good."""
+    """Make glibc return large freed buffers to the system, so that many threads do not each keep their largest."""
     _set(_MMAP_THRESHOLD, 2**19)
 
 
@@ -29,7 +32,7 @@ def _set(option: int, value: int) -> None:
 
 @contextlib.contextmanager
 def making_no_garbage() -> Iterator[None]:
-    """Spare the collector the objects that are made within, if they are many. They must not form garbage in cycles.
+    """Keep the garbage collector off the objects made in this block, if they are many. They must leave no cycles.
 
     Searching imported modules is a tenth of the start-up, and searching a large archive's states a quarter of its run.
     """

@@ -1,4 +1,4 @@
-"""`batch`: a run as a Prefect flow. The work begins at once, and the flow takes it over when Prefect is up."""
+"""Screen an archive as a Prefect flow. The work begins at once, and the flow takes it over when Prefect is up."""
 
 import contextlib
 import os
@@ -20,7 +20,34 @@ _ANSWER_LIMIT_S = 15
 
 
 def run_batch(settings: "Settings", observer: "Observer | None" = None) -> "RunResult":
-    """On the server at PREFECT_API_URL or, without that variable, on an embedded one."""
+    """Screen an archive as a Prefect flow, as `holterqc batch` does.
+
+    The flow runs on the server at PREFECT_API_URL or, without that variable, on an embedded one.
+
+    Parameters
+    ----------
+    settings : Settings
+        What to screen, and where to write.
+    observer : Observer, optional
+        An object that is told of the run's progress.
+
+    Returns
+    -------
+    RunResult
+        The recordings' rows of summary.csv. A recording that fails has its cause there, and raises nothing.
+
+    Raises
+    ------
+    HolterQCError
+        If the run cannot start, or cannot go on.
+
+    Examples
+    --------
+    >>> from holterqc_flows.batch import run_batch
+    >>> from holterqc_flows.settings import Settings
+    >>> run_batch(Settings(paths=("recordings",), out="quality")).failed  # doctest: +SKIP
+    []
+    """
     with Notifier(settings) as notifier, contextlib.ExitStack() as stack:
         server = None
         if api_url := os.environ.get("PREFECT_API_URL"):
@@ -68,7 +95,7 @@ def _connected_to(server: EmbeddedServer) -> contextlib.AbstractContextManager[o
 
 
 def _server_fault() -> str:
-    """Empty if the server answers."""
+    """Return why the Prefect server cannot be used, or an empty string if it answers."""
     from prefect import get_client, settings
 
     try:

@@ -1,4 +1,4 @@
-"""The Prefect flows.
+"""This module defines the Prefect flows.
 
 Prefect stores parameters, names, logs and the text of exceptions, and file names can identify patients. So a flow
 takes its settings from the file that HOLTERQC_CONFIG names, tasks know a recording by its opaque id, and no exception
@@ -51,25 +51,76 @@ _RECORDING_LIMIT_S = 30
 
 @flow(name="holterqc-screen", persist_result=False, log_prints=False)
 def screen_archive() -> PrefectState[Any]:
-    """Ingest and analyse whatever is new or changed, as `holterqc batch` does."""
+    """Store and analyse whatever is new or changed, as `holterqc batch` does.
+
+    The settings come from the file that the variable HOLTERQC_CONFIG names.
+
+    Returns
+    -------
+    prefect.State
+        Completed, or Failed if a recording failed, decisions are lost or the run stopped with an error. Prefect
+        returns it with `return_state=True`, and otherwise raises for Failed.
+
+    Examples
+    --------
+    >>> from holterqc_flows.flows import screen_archive
+    >>> screen_archive.name
+    'holterqc-screen'
+    >>> screen_archive(return_state=True).message  # doctest: +SKIP
+    'None of 14 recordings failed.'
+    """
     return _run_flow(Scope.SCREEN)
 
 
 @flow(name="holterqc-ingest", persist_result=False, log_prints=False)
 def ingest_archive() -> PrefectState[Any]:
-    """Store the signals of new and changed recordings, without analysing them."""
+    """Store the signals of new and changed recordings, without analysing them.
+
+    The settings come from the file that the variable HOLTERQC_CONFIG names.
+
+    Returns
+    -------
+    prefect.State
+        Completed, or Failed if a recording failed, decisions are lost or the run stopped with an error. Prefect
+        returns it with `return_state=True`, and otherwise raises for Failed.
+
+    Examples
+    --------
+    >>> from holterqc_flows.flows import ingest_archive
+    >>> ingest_archive.name
+    'holterqc-ingest'
+    >>> ingest_archive(return_state=True).message  # doctest: +SKIP
+    'None of 14 recordings failed.'
+    """
     return _run_flow(Scope.INGEST)
 
 
 @flow(name="holterqc-analyse", persist_result=False, log_prints=False)
 def analyse_archive() -> PrefectState[Any]:
-    """Bring the results up to date from the stored signals, without the sources."""
+    """Bring the results up to date from the stored signals, without the sources.
+
+    The settings come from the file that the variable HOLTERQC_CONFIG names.
+
+    Returns
+    -------
+    prefect.State
+        Completed, or Failed if a recording failed, decisions are lost or the run stopped with an error. Prefect
+        returns it with `return_state=True`, and otherwise raises for Failed.
+
+    Examples
+    --------
+    >>> from holterqc_flows.flows import analyse_archive
+    >>> analyse_archive.name
+    'holterqc-analyse'
+    >>> analyse_archive(return_state=True).message  # doctest: +SKIP
+    'None of 14 recordings failed.'
+    """
     return _run_flow(Scope.ANALYSE)
 
 
 @dataclass
 class Handover:
-    """Between `batch` and the flow: a run that has already begun, and what came of it."""
+    """`batch` passes a run that has already begun to the flow in this object, and gets the outcome back in it."""
 
     run: Run | None = None
     report: RunResult | None = None
@@ -82,7 +133,10 @@ _handover: ContextVar[Handover] = ContextVar("handover")
 
 
 def continue_in_flow(run: Run, see_recorded: bool, server_fault: Callable[[], str]) -> RunResult:
-    """With `see_recorded`, return only when the server has the whole history, so that it can be stopped."""
+    """Finish a run that has already begun inside the Prefect flow, and return its result.
+
+    With `see_recorded`, return only when the server has the whole history, so that it can be stopped.
+    """
     handover = Handover(run)
     # Prefect calls a dead server again and again, for minutes. In a thread of its own, it can be left to that.
     flow_thread = threading.Thread(target=copy_context().run, args=(_call_flow, handover, see_recorded), daemon=True)
@@ -115,7 +169,7 @@ def _call_flow(handover: Handover, see_recorded: bool) -> None:
 
 
 def _wait_until_recorded(flow_state: PrefectState[Any], tasks: int) -> None:
-    """Prefect sends task states and logs in the background, and its server stores them later still."""
+    """Wait until the server has stored the end of every task, since Prefect sends and stores that in the background."""
     for worker in (EventsWorker, APILogWorker):
         worker.drain_all(timeout=_RECORDING_LIMIT_S, at_exit=False)
     ended = {

@@ -1,4 +1,4 @@
-"""The one message with which a run ends. It has counts and the station's address, and never a name, path or id.
+"""Send the one message with which a run ends. It has counts and the station's address, but no name, path or id.
 
 An address can hold a password. So a process of its own calls Apprise, and whatever that logs is thrown away.
 """
@@ -24,16 +24,16 @@ _PASSWORD_WITH_AT_SIGN = re.compile(r"\w+://[^/?@]*:[^/?@]*@[^/?@]*@")
 
 @dataclass(frozen=True)
 class Counts:
-    """Of recordings."""
+    """These are the numbers of recordings that the closing message reports."""
 
     new: int
     failed: int
     newly_marked: int
     waiting: int
-    """All with an episode that nobody has judged, so that one which a lost message told of is not forgotten."""
+    """This counts all recordings with an episode that nobody has judged, so that a lost message hides none."""
     decisions_lost: bool = False
     being_written: int = 0
-    """These are skipped, or screened without a part, because a file of theirs is changing."""
+    """This counts the recordings that are skipped, or screened without a part, because a file is changing."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,10 @@ class Message:
 
 
 class Notifier:
-    """Leaving it sends the message, however the run ended."""
+    """This context manager checks the `notify` addresses on entry, and sends the run's closing message on exit.
+
+    A faulty address raises InputError, once the other addresses have been told that the run could not start.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -67,11 +70,11 @@ class Notifier:
         self.send(finished=error_type is None)
 
     def follow(self, count: Callable[[], Counts]) -> None:
-        """Once the run has begun."""
+        """Take the message's counts from `count`. Without this call, the message says that the run could not start."""
         self._count = count
 
     def send(self, finished: bool = False) -> None:
-        """Only the first call does."""
+        """Send the closing message to each address, unless it has been sent already."""
         if self._addresses and self._unsent.acquire(blocking=False):
             message = compose(self._count() if self._count else None, finished, self._settings.station_url)
             for number, address in self._addresses.items():

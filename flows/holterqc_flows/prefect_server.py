@@ -1,4 +1,4 @@
-"""The embedded Prefect server: on loopback, apart from the user's Prefect set-up, and gone when its run is.
+"""Run a Prefect server on loopback, apart from the user's own Prefect set-up, for the length of one run.
 
 Prefect's own ephemeral server starts only after Prefect is imported, gives up after 20 s and outlives a killed parent.
 This module does not import Prefect, except as the server's main program.
@@ -24,7 +24,7 @@ NO_USAGE_REPORTS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
 }
-"""Prefect reads these when it is first imported."""
+"""Prefect reads these variables when it is first imported."""
 
 START_LIMIT_S = 600
 _STOP_LIMIT_S = 5
@@ -36,7 +36,7 @@ _LEAN = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
 }
-"""The server shares its cores with the work, and has only to record it."""
+"""These variables turn off what the server does besides recording runs, since it shares its cores with the work."""
 _UNFINISHED = "holterqc-unfinished-database"
 
 
@@ -44,11 +44,11 @@ _UNFINISHED = "holterqc-unfinished-database"
 class EmbeddedServer:
     home: Path
     auth_string: str
-    """Other users of the machine can reach loopback too."""
+    """The server needs a password, since other users of the machine can reach loopback too."""
     process: "subprocess.Popen[bytes]"
 
     def wait_until_ready(self) -> str:
-        """Returns the URL of its API."""
+        """Wait until the server has started, and return the URL of its API."""
         assert self.process.stdout is not None
         limit = threading.Timer(START_LIMIT_S, self.process.kill)
         limit.daemon = True
@@ -65,7 +65,7 @@ class EmbeddedServer:
 
 
 def isolated_environment(home: Path) -> dict[str, str]:
-    """This process's environment, less whatever could point Prefect or its traffic elsewhere."""
+    """Return this process's environment, less whatever could point Prefect or its traffic elsewhere."""
     return {
         **{
             name: value
@@ -86,7 +86,7 @@ def _without_proxy(host: str) -> str:
 
 @contextlib.contextmanager
 def embedded_server() -> Iterator[EmbeddedServer]:
-    """Start a server and return at once."""
+    """Start a server without waiting until it is ready, and stop it on exit."""
     with _claim_home() as home:
         _forget_unfinished_database(home)
         auth_string = f"holterqc:{secrets.token_hex(16)}"
@@ -120,7 +120,7 @@ def embedded_server() -> Iterator[EmbeddedServer]:
 
 @contextlib.contextmanager
 def _claim_home() -> Iterator[Path]:
-    """A folder for the database. It is kept between runs, and runs at the same time get one each."""
+    """Lock and yield a folder for the database. It is kept between runs, and runs at the same time get one each."""
     import filelock
 
     cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
@@ -142,7 +142,7 @@ def _claim_home() -> Iterator[Path]:
 
 
 def _forget_unfinished_database(home: Path) -> None:
-    """A server that is killed while it creates its tables leaves a database that no server can open."""
+    """Delete a database whose server was killed while it created the tables, since no server can open that."""
     if (home / _UNFINISHED).exists():
         for name in ("prefect.db", "prefect.db-wal", "prefect.db-shm", "prefect.db-journal"):
             (home / name).unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""What `screen` and `batch` show while they run, and at the end."""
+"""Show the progress of `screen` and `batch`, and the table with which they end."""
 
 import threading
 from collections import Counter
@@ -20,7 +20,7 @@ _STYLES = {"failed": "bold red", "noisy": "yellow", "clean": "green", "skipped":
 
 
 class RunDisplay(Observer):
-    """Bars on a terminal; a line for each recording in a log."""
+    """This observer draws progress bars on a terminal, and writes a line for each recording to a log."""
 
     def __init__(self) -> None:
         self._progress = progress_bar()
@@ -136,7 +136,7 @@ def _table(rows: list[dict[str, Any]]) -> Table:
 
 
 def _episodes(row: dict[str, Any]) -> int:
-    """As the worklist counts them: all that nobody has called artefact."""
+    """Count a recording's episodes that nobody has called artefact, as the worklist does."""
     return sum(row[f"episodes_{call}"] or 0 for call in ("open", "confirmed", "unsure"))
 
 

@@ -1,4 +1,4 @@
-"""What a run is told: one TOML file, overridden by flags."""
+"""Load and check a run's settings, from one TOML file and the flags that override it."""
 
 import dataclasses
 import difflib
@@ -22,7 +22,79 @@ _PATHS = ("out", "manifest", "diary", "segment_model", "verdict_model", "tls_ca_
 
 @dataclass(frozen=True)
 class Settings:
-    """Each field is a key of the settings file; docs/reference/screening.md explains them."""
+    """Settings say what a run screens, where it writes, and how. Each is also a key of the settings file.
+
+    Parameters
+    ----------
+    paths : tuple of str
+        The sources to screen, as files, folders or fsspec URLs.
+    out : str
+        The output folder or URL.
+    manifest : str, optional
+        A table with a `file` column, whose other columns are added to summary.csv.
+    leads : tuple of str, optional
+        The channels to read. By default, every ECG channel is read.
+    fs : float, optional
+        The sampling rate in Hz, for sources that state none.
+    unit : {"mV", "uV", "V"}, optional
+        The unit, for sources that state none.
+    methods : tuple of str, optional
+        Published methods to run as well: "eigen", "cascade", "rules16" or "features43".
+    segment_model, verdict_model : str, optional
+        Files from `holterqc train`, to use in place of the default models.
+    results_only : bool, default False
+        Whether to do without the stored signal.
+    workers : int, optional
+        The number of local cores to use. By default, all are used.
+    retries : int, default 2
+        The number of further attempts after a temporary fault.
+    scheduler : str, optional
+        The address of a Dask cluster to use instead of this machine.
+    wait_for_workers_s : float, default 60
+        How long to wait for a cluster that has no workers.
+    tls_ca_file, tls_cert, tls_key : str, optional
+        The PEM files for a `tls://` scheduler, which must be given together.
+    list_forgotten : bool, default False
+        Whether to name the sources that are passed over as forgotten.
+    join_by : str, optional
+        "folder" or a column of the manifest, by which the parts of one wear are joined.
+    diary, time_zone : str, optional
+        The patients' table of symptoms, and the time zone in which it is kept.
+    event_text : bool, default False
+        Whether to keep the words of the sources' annotations, which can hold names.
+    min_analysable_h, min_daily_h : float, optional
+        The analysable hours that the site requires in all, and on each day.
+    summary_only : bool, default False
+        Whether to keep only a row for each new recording, and no folder.
+    notify : tuple of str, optional
+        The Apprise addresses that get a message after each run.
+    station_url : str, optional
+        The review station's address, for that message.
+    verbose : bool, default False
+        Whether to print the log.
+    show : tuple of str, optional
+        The columns of the manifest that the pages show and search.
+    planned_h : float, optional
+        The hours that were ordered, for recordings whose row of the manifest gives none.
+    min_share : float, optional
+        The analysable share of the planned hours that the site requires, from 0 to 1.
+    encoding : str, optional
+        The encoding of tables and text files that are not Unicode. The default is Windows-1252.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range.
+
+    Examples
+    --------
+    >>> from holterqc_flows.settings import Settings
+    >>> Settings(paths=("recordings",), out="quality", workers=2).retries
+    2
+    >>> Settings(workers=0)
+    Traceback (most recent call last):
+    holterqc_storage.errors.InputError: workers must be from 1 to 1024, not 0.
+    """
 
     paths: tuple[str, ...] = ()
     out: str = ""
@@ -90,14 +162,39 @@ class Settings:
 
 
 def checked_encoding(typed: str | None) -> str | None:
-    """Give Python's name for the encoding, if one is given."""
+    """Return Python's name for the encoding, or None if none is given. An unknown name raises InputError."""
     if typed and not codec_name(typed):
         raise InputError(f"encoding must be a name such as cp1250, cp1251 or utf-8, not {typed!r}.")
     return codec_name(typed) if typed else None
 
 
 def load_settings(config: str | None = None, **flags: Any) -> Settings:
-    """Flags that are None or empty were not given."""
+    """Read a settings file, and override its values with flags.
+
+    Parameters
+    ----------
+    config : str, optional
+        The TOML file. Paths in it are relative to its folder.
+    **flags
+        Fields of `Settings`. One that is None, or an empty list or tuple, counts as not given.
+
+    Returns
+    -------
+    Settings
+        The checked settings.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, has an unknown key or a wrong type, or if a value is out of range.
+
+    Examples
+    --------
+    >>> from holterqc_flows.settings import load_settings
+    >>> settings = load_settings(paths=["recordings"], out="quality", retries=None)
+    >>> settings.paths, settings.retries
+    (('recordings',), 2)
+    """
     given = {key: value for key, value in flags.items() if value not in (None, [], ())}
     given.update({key: tuple(given[key]) for key in _LISTS if key in given})
     return dataclasses.replace(_read_file(config) if config else Settings(), **given)

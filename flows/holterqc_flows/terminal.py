@@ -1,4 +1,4 @@
-"""The terminal: one console, one style of progress bar, and users' text kept as text."""
+"""Write to the terminal, with one console and one style of progress bar. Users' text is never taken as markup."""
 
 import os
 import sys
@@ -16,34 +16,34 @@ stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def printable(value: object) -> str:
-    """Spell out what a terminal would obey or choke on: escapes, line breaks, direction marks, undecodable bytes."""
+    """Spell out the escapes, line breaks, direction marks and undecodable bytes that would upset a terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode("ascii") for c in str(value))
 
 
 def plain(value: object, style: str = "") -> Text:
-    """A table cell, or part of a line."""
+    """Return a value as styled text that is safe in a table cell or a line."""
     return Text(printable(value), style=style)
 
 
 def say(message: object, style: str = "") -> None:
-    """One line on standard output, never wrapped, so that paths can be copied and logs searched."""
+    """Print one line on standard output. It is never wrapped, so that paths can be copied and logs searched."""
     console.print(plain(message, style), soft_wrap=True)
 
 
 def warn(message: object, style: str = "yellow") -> None:
-    """One line on standard error."""
+    """Print one line on standard error."""
     stderr.print(plain(message, style), soft_wrap=True)
 
 
 def exit_at_once(status: int) -> NoReturn:
-    """Without waiting for threads or exit handlers."""
+    """Flush the output and end the process, without waiting for threads or exit handlers."""
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(status)
 
 
 def progress_bar() -> Progress:
-    """Drawn on a terminal only. Pass task descriptions through `printable`."""
+    """Return a progress bar that is drawn only on a terminal. Pass task descriptions through `printable`."""
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -1,4 +1,4 @@
-"""The time limit of a flow that runs in a process of its own, as those of deploy/nightly.py do."""
+"""Limit the time of a flow that runs in a process of its own, as those of deploy/nightly.py do."""
 
 import contextlib
 import os
@@ -13,7 +13,7 @@ _GRACE_S = 300
 
 @contextlib.contextmanager
 def time_limit(stop: Callable[[], None], before_ending: Callable[[], None] = lambda: None) -> Iterator[None]:
-    """Call `stop` at the limit. A process that is still there a while later is stuck on a dead mount, and is ended."""
+    """Call `stop` at the time limit. If the process is still there five minutes later, it is stuck, and is ended."""
     over = threading.Event()
 
     def watch(limit_s: float) -> None:

@@ -1,1 +1,1 @@
-"""Keeps an output folder in step with its sources: what `screen` and the Prefect flows both call."""
+"""This package keeps an output folder in step with its sources, for both `screen` and the Prefect flows."""

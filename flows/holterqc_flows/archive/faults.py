@@ -1,4 +1,4 @@
-"""What an exception means for a recording: the one place for error policy."""
+"""Decide what an exception means for a recording. All error policy is in this module."""
 
 import contextlib
 import traceback
@@ -24,7 +24,7 @@ RETRY_DELAYS_S = (1, 4, 15, 60, 60, 60, 60, 60, 60, 60)
 
 
 class Outcome(Enum):
-    """How an attempt ended. The values are all that Prefect is told."""
+    """An outcome says how an attempt ended. These values are all that Prefect is told."""
 
     DONE = "done"
     NO_ECG = "the file holds no ECG"
@@ -42,11 +42,11 @@ CHANGING = Problem("skipped", "The file is still being copied or written; it is 
 
 
 class SourceChangedError(Exception):
-    """Its arguments are the keys of the sources that are being written."""
+    """Sources changed while they were read. The arguments are their keys."""
 
 
 class DifferentSubjectsError(InputError):
-    """This is no fault of the files, so a corrected manifest is enough to have them tried again."""
+    """The manifest names different subjects for the parts of one wear. They are tried again once it is corrected."""
 
 
 class RepeatedTaskError(OSError):
@@ -55,7 +55,7 @@ class RepeatedTaskError(OSError):
 
 @contextlib.contextmanager
 def naming_storage_faults(kind: type[HolterQCError], what: str) -> Iterator[None]:
-    """For faults that end the whole run."""
+    """Turn a storage fault into an error of `kind` whose message begins with `what`, which ends the whole run."""
     try:
         yield
     except Exception as error:
@@ -65,7 +65,10 @@ def naming_storage_faults(kind: type[HolterQCError], what: str) -> Iterator[None
 
 
 def diagnose(error: Exception, origin: Origin | None, key: str) -> tuple[Outcome, Problem]:
-    """A fault of the file is remembered for `origin`."""
+    """Log an attempt's error, and return its outcome and its problem.
+
+    A fault of the file is remembered for `origin`.
+    """
     outcome, problem = _classify(error, origin)
     log.warning("No result for %s, since %s: %s.", key, outcome.value, without_text(error))
     return outcome, replace(problem, join_refused=isinstance(error, NotOneWearError | DifferentSubjectsError))
@@ -89,7 +92,7 @@ def _classify(error: Exception, origin: Origin | None) -> tuple[Outcome, Problem
 
 
 def failure(error: Exception, key: str) -> Problem:
-    """For a fault outside an attempt. It is never held against the file."""
+    """Return the problem for an error outside an attempt, which is never held against the file."""
     return diagnose(error, None, key)[1]
 
 

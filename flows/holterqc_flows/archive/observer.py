@@ -1,22 +1,22 @@
-"""How a run tells its progress."""
+"""A run reports its progress to an observer, whose interface is defined here."""
 
 from typing import Any
 
 
 class Observer:
-    """Hears nothing by default. Called from several threads."""
+    """An observer is told of a run's progress, from several threads. The methods of this base class do nothing."""
 
     def remark(self, text: str) -> None:
-        """Something that the user should know, and that fails no recording."""
+        """Receive something that the user should know, and that fails no recording."""
 
     def compiling(self) -> None:
-        """The kernels are not in the cache, so the work begins later."""
+        """Learn that the kernels must be compiled first, so that the work begins later."""
 
     def planned(self, jobs: int) -> None:
-        """This many recordings need work."""
+        """Learn how many recordings need work."""
 
     def advanced(self, recording: str, share: float) -> None:
-        """This share of an attempt is done; 1 when it is over."""
+        """Learn what share of an attempt at a recording is done. The share is 1 when the attempt is over."""
 
     def finished(self, row: dict[str, Any]) -> None:
-        """A recording is done with, retries included. `row` is its row of summary.csv."""
+        """Receive a recording's row of summary.csv, once its last attempt is over."""

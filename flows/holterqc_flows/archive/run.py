@@ -1,4 +1,4 @@
-"""One run over an archive, in order: find, plan, work, sum up."""
+"""Carry out one run over an archive: find the sources, plan, work, and write the summary."""
 
 import contextlib
 import threading
@@ -43,22 +43,22 @@ from holterqc_storage.readers import ReadOptions
 from holterqc_storage.tables.user_tables import column_name, read_table
 
 _MANY_RECORDINGS, _MANY_ROWS = 100, 400
-"""From here on, worker processes repay the seconds that they take to start."""
+"""From this many recordings, or summary-only rows, worker processes repay the seconds that they take to start."""
 
 
 @dataclass(frozen=True)
 class RunResult:
     rows: list[Row]
-    """Of the recordings that this run was pointed at, and of those without a source that needed work."""
+    """These are the rows of the recordings that the run was pointed at, and of any others that needed work."""
     up_to_date: int
-    """How many of them needed no work."""
+    """This many of those recordings needed no work."""
     worklist: str
     history_lost: bool = False
-    """The Prefect server failed during the run."""
+    """This is true if the Prefect server failed during the run."""
     unread: dict[str, int] = field(default_factory=dict)
-    """How many files of each kind were met and are no recording that can be read."""
+    """This counts, by kind, the files that were found and are no recording that can be read."""
     loss: str = ""
-    """Says which decisions have been lost, if any."""
+    """This message says which decisions have been lost. It is empty if none have."""
 
     @property
     def failed(self) -> list[Row]:
@@ -66,7 +66,11 @@ class RunResult:
 
 
 class Run:
-    """Entering checks what can be checked, takes the lock and plans. Leaving stops the work and frees the folder."""
+    """This context manager is one run.
+
+    Entering it checks the settings, locks the output folder and plans the jobs. Leaving it stops the work and frees the
+    folder.
+    """
 
     def __init__(self, settings: Settings, observer: Observer | None = None, scope: Scope = Scope.SCREEN) -> None:
         self.settings = settings
@@ -161,7 +165,7 @@ class Run:
             self._summary.write_if_cut_short()
 
     def stop(self) -> None:
-        """From any thread. `work` then raises."""
+        """Stop the run, from any thread. `work` then raises."""
         self._stopped.set()
 
     def count(self) -> Counts:

@@ -1,4 +1,4 @@
-"""What the output folder remembers: recordings, their sources, and the owner of each row of the user's tables."""
+"""Define what the output folder remembers of recordings, their sources, and the rows of the user's tables."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ SIGNAL = "signal.zarr"
 QUALITY = "quality.zarr"
 
 PRESENT, MISSING, REPLACED = "present", "missing", "replaced"
-"""A source's path holds that source, nothing, or another one."""
+"""These statuses say that a source's path holds that source, nothing, or another source."""
 BY_FOLDER = "folder"
 
 
@@ -36,14 +36,14 @@ def read_options(reading: dict[str, Any]) -> ReadOptions:
 
 
 def reading_of(options: ReadOptions) -> dict[str, Any]:
-    """Give the options as states keep them. Without an encoding, they equal those that release 0.3.0 kept."""
+    """Return the options as states keep them. Without an encoding, they equal those that release 0.3.0 kept."""
     reading = {**asdict(options), "leads": list(options.leads)}
     return {name: value for name, value in reading.items() if value or name != "encoding"}
 
 
 @dataclass(frozen=True)
 class TableRows:
-    """The rows of the user's tables that belong to one source, or to one joined recording."""
+    """These are the rows of the user's tables that belong to one source, or to one joined recording."""
 
     manifest: dict[str, str] = field(default_factory=dict)
     listed_at: str = ""
@@ -53,9 +53,9 @@ class TableRows:
     unlisted: list[str] = field(default_factory=list)
     """These are digests of the rows that their table no longer has."""
     late: list[str] = field(default_factory=list)
-    """These are digests of entries that came after it was screened, and so may be for the next patient."""
+    """These are digests of entries that came after the owner was screened, and so may be for the next patient."""
     former: list[str] = field(default_factory=list)
-    """These are digests of the rows that it once had. They must not pass to the next file of such a name."""
+    """These are digests of the rows that the owner once had. They must not pass to the next file of such a name."""
 
     @property
     def digests(self) -> set[str]:
@@ -67,25 +67,28 @@ NO_ROWS = TableRows()
 
 @dataclass(frozen=True)
 class SourceState:
-    """A file, known by its content. Each recording that it is in has a copy of this."""
+    """This is what is remembered of one source, which is known by its content.
+
+    Each recording that has it holds a copy.
+    """
 
     path: str
     added: float
     key: str = field(default_factory=new_key)
-    """Its recording has the same key while it is not joined, so what people say of the file stays with it."""
+    """The source's recording has the same key until it is joined, so that what people say of the file stays with it."""
     status: str = PRESENT
     fingerprint: str = ""
-    """While this stays the same, the file is not read to tell what it is."""
+    """While this stays the same, the file is not read to identify it."""
     version: str = ""
-    """This is the fingerprint that it had when its bytes last changed."""
+    """This is the fingerprint that the file had when its bytes last changed."""
     grown_from: str = ""
-    """Since this version, bytes have only been appended to it."""
+    """Since this version, bytes have only been appended to the file."""
     content: Content | None = None
     reading: dict[str, Any] | None = None
-    """These are the settings with which it was last read. Without them it never was, and could be anyone's."""
+    """The source was last read with these options. None means that it never was, so that it could be anyone's."""
     start: str | None = None
     has_heartbeat: bool | None = None
-    """Without one, equal bytes show nothing: flat lines and calibration pulses are alike, whoever wore the recorder."""
+    """Without a heartbeat, equal bytes identify nobody, since all flat lines and calibration pulses are alike."""
     rows: TableRows = NO_ROWS
     former_keys: list[str] = field(default_factory=list)
     former_paths: list[str] = field(default_factory=list)
@@ -100,25 +103,25 @@ class SourceState:
 
     @property
     def likeness(self) -> tuple[str, str | None] | None:
-        """Give what two copies of one file share, or None if nothing shows whose it is."""
+        """Return what two copies of one file share, or None if nothing shows whose file it is."""
         return (self.content.lasting, self.start) if self.content and self.has_heartbeat else None
 
 
 @dataclass(frozen=True)
 class Part:
-    """A source as it was read into a recording."""
+    """A part is a source as it was read into a recording."""
 
     key: str
     version: str
     span_s: list[float]
     start: str = ""
-    """This is by its own clock."""
+    """This is the part's start time by its own clock."""
     leads: dict[str, list[Any]] = field(default_factory=dict)
     """Each lead has its scale, and a checksum of its first seconds."""
     notes: list[str] = field(default_factory=list)
     content: str = ""
     lineage: str = ""
-    """Where this is not empty, it stays the same for as long as the samples are certain to be only added to."""
+    """If this is not empty, it stays the same for as long as samples have certainly only been appended."""
 
 
 class Group(NamedTuple):
@@ -130,7 +133,7 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Origin:
-    """The samples that something was made from."""
+    """An origin identifies the samples from which a stored signal or a result was made."""
 
     versions: str
     """These are the sources' versions, sorted and joined by spaces."""
@@ -147,16 +150,16 @@ class Result:
     analysis: dict[str, str]
     """This names the version, the methods and the models."""
     outputs: list[str]
-    """These are the names that we put in the recording's folder, apart from the stored signal."""
+    """holterqc put these names in the recording's folder, apart from the stored signal."""
     figures: dict[str, Any]
     """These are cells of summary.csv."""
     glance: dict[str, Any]
     parts: list[Part] = field(default_factory=list)
     diary: list[str] = field(default_factory=list)
-    """These are digests of the entries that it shows."""
+    """These are digests of the diary entries that the result shows."""
     time_zone: str = ""
     model_paths: list[str | None] | None = None
-    """Only a result that is a mere row has these, to make the rest of it with."""
+    """Only a summary-only result has these paths, which serve to compute the rest of it on demand."""
 
     @property
     def is_only_a_row(self) -> bool:
@@ -165,12 +168,12 @@ class Result:
 
 @dataclass(frozen=True)
 class Problem:
-    """Why the latest attempt gave no result."""
+    """A problem says why the latest attempt at a recording gave no result."""
 
     status: str
     message: str
     origin: Origin | None = None
-    """This is set when the fault lies in the files, which are then not tried again while it and `version` stay."""
+    """This is set when the fault lies in the files. They are not tried again until it or `version` changes."""
     version: str = ""
     traceback: str = ""
     join_refused: bool = False
@@ -178,14 +181,14 @@ class Problem:
 
 @dataclass(frozen=True)
 class State:
-    """A recording: its sources, and what was made of them. A file on its own is a list of one."""
+    """A state is what the output folder remembers of one recording: its sources, and what was made of them."""
 
     recording: str
     sources: list[SourceState]
     added: float
     """This is when the recording came into the output folder, in seconds since 1970."""
     opaque_id: str = field(default_factory=new_key)
-    """This is its key, and its name in Prefect and in the log."""
+    """This is the recording's key, and its name in Prefect and in the log."""
     parts: list[Part] = field(default_factory=list)
     """This says where the sources lay when they were last read. A source without a part has not been joined."""
     signal: Origin | None = None
@@ -194,7 +197,7 @@ class State:
     problem: Problem | None = None
     former_keys: list[str] = field(default_factory=list)
     set_aside: bool = False
-    """Its sources are grouped otherwise for now."""
+    """This is true while the recording's sources are grouped otherwise."""
     part_of: str = ""
     """For a file on its own, this is the key of the joined recording that is set aside."""
     group: Group | None = None
@@ -202,7 +205,7 @@ class State:
     group_path: str = ""
     rows: TableRows = NO_ROWS
     rows_before: TableRows | None = None
-    """It had these before sources came that are not joined yet, and that may be another patient's."""
+    """These were the recording's rows before sources came that are not joined yet, and may be another patient's."""
     patient: dict[str, int] = field(default_factory=dict)
     """For each field of the headers that identifies the patient, this has 16 bits of a keyed digest."""
     diary_before: list[str] = field(default_factory=list)
@@ -226,22 +229,25 @@ class State:
 
     @property
     def own_sources(self) -> list[SourceState]:
-        """Leave out those that came since it was last read, and that may yet prove to be another patient's."""
+        """Return the sources, less any that came since the recording was last read and may be another patient's."""
         return self.sources if self.rows_before is None or not self.parts else self.joined_sources
 
     @property
     def is_closed(self) -> bool:
-        """Tell whether another recording has taken the place of one of its sources, so that no more can be its own."""
+        """Tell whether another file has taken the place of one of the sources, so that no further part can be added."""
         return any(source.status == REPLACED for source in self.sources)
 
     @property
     def has_lost_a_part(self) -> bool:
-        """Tell whether it holds the samples of a source that has left it."""
+        """Tell whether the recording holds the samples of a source that has left it."""
         return bool(self.group) and len(self.joined_sources) < len(self.parts)
 
     @property
     def manifest(self) -> dict[str, str]:
-        """Give its own row, or else the cells on which its sources agree. An empty cell is no disagreement."""
+        """Return the recording's own row, or else the cells on which its sources agree.
+
+        An empty cell is no disagreement.
+        """
         if own := (self.rows_before if self.rows_before and self.parts else self.rows).manifest:
             return own
         if not self.group:
@@ -264,7 +270,7 @@ class State:
 
     @property
     def may_have_a_second_patient(self) -> bool:
-        """Tell whether its row of the manifest changed as a file came that has not been joined yet."""
+        """Tell whether the manifest's row changed when a file came that has not been joined yet."""
         before, now = (self.rows_before or self.rows).manifest, self.rows.manifest
         if not any(now.get(name, cell) != cell for name, cell in before.items()) or now["file"].startswith(BY_ID):
             return False
@@ -272,12 +278,12 @@ class State:
 
     @property
     def outputs(self) -> list[str]:
-        """Name everything of ours in the recording's folder."""
+        """Return the names of all that holterqc has put in the recording's folder."""
         return [*([SIGNAL] if self.signal else []), *(self.result.outputs if self.result else [])]
 
     @property
     def has_data(self) -> bool:
-        """Tell whether it has a stored signal or a result, be that only a row."""
+        """Tell whether the recording has a stored signal or a result, even a summary-only one."""
         return bool(self.signal or self.result)
 
     @property
@@ -290,7 +296,7 @@ class State:
 
     @property
     def likeness(self) -> tuple[str, str | None] | None:
-        """Give what two copies of one recording share, or None if nothing shows whose it is."""
+        """Return what two copies of one recording share, or None if nothing shows whose recording it is."""
         if not (self.result and self.parts and any(source.likeness for source in self.sources)):
             return None
         first, *others = self.parts
@@ -299,7 +305,10 @@ class State:
 
     @property
     def unscreened(self) -> str:
-        """Give "" unless it has changed or failed since its result was made. Then this differs with each change."""
+        """Return an empty string unless the recording has changed or failed since its result was made.
+
+        Otherwise, return a value that differs with each change of its sources.
+        """
         versions = join_versions(source.version for source in self.sources)
         behind = self.result and (self.problem or versions != self.result.origin.versions)
         return versions or "unknown" if behind else ""
@@ -307,19 +316,22 @@ class State:
 
 @dataclass(frozen=True)
 class Tombstone:
-    """All that is left of an erased source or recording: digests, to know it by if it is met again."""
+    """A tombstone keeps only digests of an erased source or recording, by which it is known if it is met again."""
 
     fingerprints: list[str]
     content: Content | None
     former_rows: list[str]
     start: str | None = None
-    """This is a digest of its start. With it, the content is known to hold a heartbeat. Release 0.2.0 kept none."""
+    """This digest of the start time is kept only if the content holds a heartbeat. Release 0.2.0 kept none."""
     samples: dict[str, Any] | None = None
-    """These are digests of what was stored of it, where there is none of its content."""
+    """Where there is no digest of the content, these digests of the stored samples stand in for it."""
 
 
 def current_sources(states: Collection[State]) -> dict[str, SourceState]:
-    """Give each source by key. A copy can be behind if its recording is set aside, or missed a merger."""
+    """Return the latest copy of each source, by key.
+
+    A copy can be behind if its recording is set aside or missed a merger.
+    """
     copies = [source for state in states if state.set_aside for source in state.sources]
     copies += [source for state in states if not state.set_aside for source in state.sources]
     sources = {source.key: source for source in sorted(copies, key=lambda source: len(source.former_keys))}
@@ -329,7 +341,7 @@ def current_sources(states: Collection[State]) -> dict[str, SourceState]:
 
 
 def decode(kind: type[Stored], values: Mapping[str, Any]) -> Stored:
-    """Make any of these classes from its JSON object."""
+    """Make any dataclass of this module from its JSON object."""
     return kind(
         **{name: _NESTED[name](each) if each is not None and name in _NESTED else each for name, each in values.items()}
     )
@@ -345,4 +357,4 @@ _NESTED: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("rows", "rows_before"), lambda values: TableRows(**values)),
     **dict.fromkeys(("content", "written"), lambda values: decode(Content, values)),
 }
-"""These are the fields that hold a dataclass, by name."""
+"""These functions decode the fields that hold a dataclass, by the field's name."""

@@ -1,4 +1,4 @@
-"""The `holterqc` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+"""Define the `holterqc` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
 
 import io
 import sys

@@ -1,4 +1,4 @@
-"""holterqc compile"""
+"""`holterqc compile` compiles the analysis ahead of the first run."""
 
 from holterqc_flows.terminal import COMPILING, say, warn
 

@@ -1,4 +1,4 @@
-"""`holterqc evaluate`: methods and models against a table of labels."""
+"""`holterqc evaluate` scores methods and models against a table of labels."""
 
 from typing import Annotated
 
@@ -70,7 +70,7 @@ def evaluate(
 
 
 def _refuse_to_replace_input(out: str) -> None:
-    """A slip such as `--out labels.csv` must not cost the labels or a recording."""
+    """Refuse to overwrite anything but an earlier evaluation, since `--out labels.csv` is an easy slip."""
     from holterqc_storage import files
 
     if files.exists(out) and (files.is_folder(out) or not files.read_bytes(out, 0, 9).startswith(b"method,n,")):

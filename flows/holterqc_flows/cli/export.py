@@ -82,7 +82,7 @@ def export(
 def _export_documents(
     catalogue: "Catalogue", chosen: list["State"], kind: Kind, target: Path, log: Log
 ) -> Iterator[tuple[str, str]]:
-    """Write a file for each recording, and give the id and the fault of each that fails."""
+    """Write a file for each recording, and yield the id and the fault of each that fails."""
     from holterqc_flows.archive.faults import describe
     from holterqc_flows.export.documents import review, write_document
 

@@ -1,4 +1,4 @@
-"""`holterqc inspect`: what would be read from a file, and any repairs."""
+"""`holterqc inspect` shows what would be read from a file, and any repairs."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,7 +27,7 @@ def inspect(
     ] = None,
     encoding: Encoding = None,
 ) -> None:
-    """Show what would be read from a file, and any repairs. Reads every sample and writes nothing."""
+    """Show what would be read from a file, and any repairs. This reads every sample and writes nothing."""
     from holterqc_storage import files
     from holterqc_storage.readers import open_recording
     from holterqc_storage.readers.registry import is_header
@@ -60,7 +60,7 @@ def inspect(
 
 
 def _read_through(source: "Source") -> tuple["Recording", list[int], str]:
-    """The recording with the notes that only its samples give, each lead's missing samples, and its movement."""
+    """Read every sample. Return the recording with its notes, each lead's missing samples, and words on movement."""
     import numpy as np
 
     from holterqc_storage.stores.signal_store import SignalWriter

@@ -1,6 +1,6 @@
-"""This module parses option values that several commands share."""
+"""Parse option values that several commands share."""
 
 
 def split_names(values: list[str] | None) -> tuple[str, ...]:
-    """An option may be repeated, or list several names with commas."""
+    """Return the names in an option that may be repeated, and may list several with commas."""
     return tuple(name for value in values or () for part in value.split(",") if (name := part.strip()))

@@ -1,4 +1,4 @@
-"""`holterqc forget` and `holterqc prune`. Both show what they would remove before they do."""
+"""`holterqc forget` and `holterqc prune` remove recordings and signals, after showing what would go."""
 
 import datetime as dt
 import sys

@@ -1,4 +1,4 @@
-"""This module keeps a released import path working. The code is in `holterqc_flows.run_display`."""
+"""Keep a released import path working. The code is in `holterqc_flows.run_display`."""
 
 from holterqc_flows.run_display import RunDisplay, print_report
 

@@ -1,4 +1,4 @@
-"""`holterqc screen` and `holterqc batch`: the same flags, the same results."""
+"""`holterqc screen` and `holterqc batch` take the same flags and give the same results."""
 
 import os
 import signal
@@ -148,7 +148,7 @@ def _terminate(*_: object) -> None:
 
 
 def run_and_report(runner: Runner, settings: "Settings") -> int:
-    """Run with progress bars and the closing table. Returns the exit status."""
+    """Call `runner` with progress bars, print the closing table, and return the exit status."""
     from holterqc_flows.run_display import RunDisplay, print_report
 
     # The workers are the parallelism. Set before numpy loads, this also saves starting idle thread pools.

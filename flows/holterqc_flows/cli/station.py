@@ -1,4 +1,4 @@
-"""`holterqc serve`, and `labels` and `audit`, which export what people did there."""
+"""`holterqc serve` starts the review station, and `labels` and `audit` export what people did there."""
 
 import getpass
 import sys

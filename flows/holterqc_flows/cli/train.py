@@ -1,4 +1,4 @@
-"""`holterqc train`: models from a site's own labels."""
+"""`holterqc train` fits models to a site's own labels."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -200,7 +200,7 @@ def _print_table(columns: Sequence[str], rows: Iterable[tuple[str, list[str]]]) 
 
 
 def _claim(out: str, model: str, report: str, name: str, overwrite: bool) -> tuple[str, str]:
-    """Find out now, not after the training, that the results cannot be saved."""
+    """Return the paths of the model and its report, after checking, before any training, that they can be written."""
     from holterqc.grading.site_model.model import check_name
     from holterqc_storage import files
 
@@ -217,7 +217,7 @@ def _claim(out: str, model: str, report: str, name: str, overwrite: bool) -> tup
 
 
 def _training_notes(labelled: "Labels") -> list[str]:
-    """For the report, which is passed around and so names no file."""
+    """Return the cautions for the report. They name no file, since the report is passed around."""
     if labelled.has_subjects:
         return []
     warn(_NO_SUBJECTS)

@@ -1,4 +1,4 @@
-"""holterqc verify"""
+"""`holterqc verify` checks an output folder for damage."""
 
 from typing import Annotated
 

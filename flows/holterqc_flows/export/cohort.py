@@ -1,4 +1,4 @@
-"""A cohort goes out as Parquet datasets. Each thread holds one recording at a time, so memory stays level."""
+"""Export a cohort as Parquet datasets. Each thread holds one recording at a time, so memory stays level."""
 
 import contextlib
 import threading
@@ -53,7 +53,7 @@ def write_cohort(
     to: Path,
     advance: Callable[[], None],
 ) -> tuple[list[Row], dict[str, str]]:
-    """Write the chosen among all `states`. Give their rows, and by id why a stored result could not be read."""
+    """Export the chosen among all `states`. Return their rows, and by id why a stored result could not be read."""
     all_rows = summary_rows(states, decisions.glances(chosen), load_requirement(folder))
     stored = [each for each in chosen if not _exclusion(all_rows[each.recording])]
     revisions, outcome = decisions.logs.revisions(), Outcome()
@@ -105,7 +105,7 @@ def _exclusion(row: Row) -> str:
 
 
 def _parts(states: Sequence[State]) -> Iterator[list[State]]:
-    """Give the recordings of each file. There is always one, so that an empty dataset has its columns."""
+    """Yield the recordings of each Parquet file. There is always one file, so that an empty dataset has its columns."""
     part: list[State] = []
     seconds = 0.0
     for state in states:
@@ -148,7 +148,7 @@ def _with_provenance(row: Row, state: State, outcome: Outcome) -> Row:
 
 
 def _recordings_table(rows: Sequence[Row]) -> pa.Table:
-    """Keep the manifest's cells as text, so that a subject 007 stays 007."""
+    """Make the table of recordings. The manifest's cells stay text, so that a subject 007 stays 007."""
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         cells = [row.get(name) for row in rows]

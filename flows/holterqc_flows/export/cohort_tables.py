@@ -1,4 +1,4 @@
-"""One recording's rows in the cohort's days, segments and intervals, with people's decisions applied."""
+"""Make one recording's rows of the cohort's days, segments and intervals, with people's decisions applied."""
 
 import math
 from collections.abc import Sequence
@@ -41,7 +41,10 @@ Columns = dict[str, Any]
 
 
 def tables_of(reviewed: Reviewed, quality: xr.Dataset) -> dict[str, pa.Table]:
-    """Give the tables by name. A result of an earlier release has no intervals, since it lacks `beat_normal`."""
+    """Return a recording's tables by name.
+
+    A result of an earlier release lacks `beat_normal`, and so has no intervals.
+    """
     grades = _by_segment(reviewed)
     tables = {"days": _days(reviewed), "segments": _segments(reviewed, grades)}
     if "beat_normal" in quality.variables:
@@ -116,7 +119,7 @@ def _segments(reviewed: Reviewed, grades: Grades) -> Columns:
 
 
 def _intervals(reviewed: Reviewed, grades: Grades, quality: xr.Dataset) -> Columns:
-    """Exclude a dismissed episode too, because an artefact is no sinus rhythm either."""
+    """Return the columns of `intervals`. A dismissed episode is excluded too, since an artefact is no sinus rhythm."""
     if reviewed.triage.decisions:
         episodes = (*reviewed.timeline.review_episodes, *(each.episode for each in reviewed.episodes))
         decided = {

@@ -19,7 +19,10 @@ KINDS = ("pdf", "edf")
 def review(
     folder: OutputFolder, decisions: FolderDecisions, state: State, timeline: Timeline | None, fault: str
 ) -> Reviewed:
-    """Set people's decisions beside a result. Without one, raise NoSignalError and give `fault` as the reason."""
+    """Return a result together with people's decisions.
+
+    Without a result, raise NoSignalError with `fault` as the reason.
+    """
     if not timeline:
         raise NoSignalError(fault or "This recording has no result.")
     return Reviewed(folder, state, decisions.triage(state, timeline), bool(decisions.lost([state])))
@@ -31,7 +34,7 @@ def make_document(kind: str, reviewed: Reviewed) -> Document:
 
 
 def write_document(kind: str, reviewed: Reviewed, folder: Path) -> Document:
-    """Write the file into the folder, in place of nothing but an earlier export of the same recording."""
+    """Write the document into the folder, where it may replace only an earlier export of the same recording."""
     document = make_document(kind, reviewed)
     with (
         placing(folder, [document.name], partial(_module(kind).is_earlier_export, reviewed)) as staging,

@@ -1,4 +1,4 @@
-"""A recording's whole signal goes out as EDF+ or BDF+, with annotations that say what to skip and what to read."""
+"""Export a recording's whole signal as EDF+ or BDF+, with annotations that say what to skip and what to read."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -71,7 +71,7 @@ def _episodes(reviewed: Reviewed) -> Iterator[Annotation]:
 
 
 def _bad_spans(reviewed: Reviewed, signal: EdfSignal) -> Iterator[Annotation]:
-    """Give the time in which no lead can be read, less all that is marked: it may be a dangerous rhythm."""
+    """Yield the spans in which no lead can be read, less all that is marked, which may be a dangerous rhythm."""
     timeline, grades = reviewed.timeline, reviewed.grades
     episodes = (*timeline.review_episodes, *(each.episode for each in reviewed.episodes))
     marked = [(each.start_s - _CLEARANCE_S, each.stop_s + _CLEARANCE_S) for each in episodes]
@@ -92,7 +92,7 @@ def _bad_spans(reviewed: Reviewed, signal: EdfSignal) -> Iterator[Annotation]:
 
 
 def _single_leads(reviewed: Reviewed, signal: EdfSignal) -> Iterator[Annotation]:
-    """Name each lead's gaps, lest they pass for pauses, and where it cannot be read although another lead can."""
+    """Annotate each lead's gaps, which could pass for pauses, and the time in which only other leads can be read."""
     grades = reviewed.grades
     any_readable = grades.readable.any(axis=1)
     for label, gaps, readable in zip(signal.labels, signal.gaps_s, grades.readable.T, strict=True):

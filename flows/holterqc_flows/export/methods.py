@@ -1,4 +1,4 @@
-"""methods.md is a paragraph for a paper, which accounts for everything from the files found to the hours kept."""
+"""Write methods.md, a paragraph for a paper that accounts for everything from the files found to the hours kept."""
 
 import zlib
 from collections import Counter
@@ -24,7 +24,7 @@ _SEAL = b"<!-- holterqc export "
 
 
 def methods_text(rows: Sequence[Row], intervals: Counter[str], unread: Mapping[str, int], not_chosen: int) -> bytes:
-    """Write from the rows of `recordings`, the intervals by reason, and the files that were not read by kind."""
+    """Compose methods.md from the rows of `recordings`, the intervals by reason, and the unread files by kind."""
     kept = [row for row in rows if not row["excluded"]]
     sentences = [
         _software(kept),

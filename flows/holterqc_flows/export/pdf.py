@@ -1,4 +1,4 @@
-"""The PDF is a recording's page for the patient's record: the answer, the review, the symptoms and the episodes."""
+"""Make a recording's PDF for the patient's record, with the answer, the review, the symptoms and the episodes."""
 
 import io
 import threading
@@ -55,7 +55,10 @@ def make_document(reviewed: Reviewed) -> Document:
 
 
 def is_earlier_export(reviewed: Reviewed, path: Path) -> bool:
-    """Tell whether it is ours as we left it. A program that signs or annotates a PDF appends to it or rewrites it."""
+    """Tell whether a file is this recording's export, unchanged.
+
+    Signing or annotating a PDF appends to it or rewrites it.
+    """
     content = read_start(path, _LARGEST_BYTES)
     return b"ReportLab" in content[:100] and content.count(b"\n%%EOF") == 1 and reviewed.is_stamped(content)
 

@@ -139,7 +139,7 @@ class StripDrawing(_Drawing):
 
 
 def _lane(lead: StripLead) -> tuple[Doubles, float, int]:
-    """Give a lead's heights above the bottom of its lane, its gain, and the lane's height in whole large squares."""
+    """Return a lead's heights above the bottom of its lane, its gain, and the lane's height in whole large squares."""
     values = _values(lead.points)
     present = values[np.isfinite(values)]
     low, high = (float(present.min()), float(present.max())) if present.size else (0.0, 0.0)

@@ -1,4 +1,4 @@
-"""A recording is exported together with what people decided about it."""
+"""Bundle a recording's result with people's decisions, for every kind of export."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class Reviewed:
 
     @property
     def episodes(self) -> list[CalledEpisode]:
-        """Give those that nobody has dismissed, in order of time."""
+        """Return the episodes that nobody has dismissed, in order of time."""
         kept = (each for each in self.triage.episodes if each.call != ARTEFACT)
         return sorted(kept, key=lambda each: each.episode.start_s)
 
@@ -56,7 +56,7 @@ class Reviewed:
 
     @property
     def stamp(self) -> str:
-        """Give the words by which a later export knows this recording's file."""
+        """Return the words by which a later export knows this recording's file."""
         return _stamp(self.state.opaque_id)
 
     def is_stamped(self, head: bytes) -> bool:
@@ -80,7 +80,7 @@ class Reviewed:
 
 
 def read_start(path: Path, size: int) -> bytes:
-    """Read the first bytes of a plain file. Anything else has none."""
+    """Read the first bytes of a plain file. Return no bytes for anything else."""
     if not path.is_file():
         return b""
     with path.open("rb") as file:

@@ -1,1 +1,1 @@
-"""The static pages that people read: worklist, recording report and device comparison."""
+"""This package writes the static pages, such as the worklist and the reports, and the annotation files."""

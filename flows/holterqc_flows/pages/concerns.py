@@ -1,4 +1,4 @@
-"""What needs a person in a recording, however clean its signal is."""
+"""Find what needs a person in a recording, however clean its signal is."""
 
 import datetime as dt
 import math
@@ -34,7 +34,7 @@ class Concern(NamedTuple):
 
 
 def find_concerns(row: Mapping[str, Any], glance: Mapping[str, Any]) -> dict[str, Concern]:
-    """Give a recording's concerns by tag, from what any release has stored of it."""
+    """Return a recording's concerns by tag, from what any release has stored of it."""
     duration_s, wear_s, concerns = number(row.get("duration_s")), number(row.get("wear_s")), {}
     if off_s := _came_off_s(row, glance):
         concerns["came_off"] = Concern("Came off", f"after {duration(duration_s - off_s)}")
@@ -57,19 +57,19 @@ def find_concerns(row: Mapping[str, Any], glance: Mapping[str, Any]) -> dict[str
 
 
 def recent_analysable(row: Mapping[str, Any]) -> float | None:
-    """Give the analysable share of the last hours, or None if the recording has no earlier ones."""
+    """Return the analysable share of the last hours, or None if the recording has no earlier ones."""
     recent = row.get("recent_analysable")
     return number(recent) if recent not in (None, "") and number(row.get("duration_s")) > RECENT_S else None
 
 
 def number(cell: Any) -> float:
-    """Read a cell that comes from a run or, as text, from an earlier summary.csv."""
+    """Return a cell as a number, or 0 if it is empty or not finite. It can be text, from an earlier summary.csv."""
     value = float(cell or 0)
     return value if math.isfinite(value) else 0.0
 
 
 def is_still_worn(row: Mapping[str, Any], glance: Mapping[str, Any], planned_h: float) -> bool:
-    """Tell whether it was worn to the end of its file, which is recent, and is not yet due to be taken off.
+    """Tell whether the recorder was worn to the end of its file, which is recent, and is not yet due to come off.
 
     It takes a date or a file that has grown to show that. Any other file that stops early has ended early.
     """
@@ -82,7 +82,7 @@ def is_still_worn(row: Mapping[str, Any], glance: Mapping[str, Any], planned_h: 
 
 
 def _came_off_s(row: Mapping[str, Any], glance: Mapping[str, Any]) -> float:
-    """Give the time at its end for which it was off, or 0 if that is no more than taking a recorder off takes."""
+    """Return the unworn seconds at a recording's end, or 0 if they are no more than an ordinary removal takes."""
     duration_s, wear_s = number(row.get("duration_s")), number(row.get("wear_s"))
     off_s = min(_unworn_end_s(row, glance, duration_s), duration_s - wear_s)
     return off_s if wear_s and off_s >= min(_OFF_S, max(_OFF_SHARE * duration_s, _LEAST_OFF_S)) else 0
@@ -102,7 +102,7 @@ def _unworn_end_s(row: Mapping[str, Any], glance: Mapping[str, Any], duration_s:
 
 
 def _seconds_since_its_end(row: Mapping[str, Any], glance: Mapping[str, Any]) -> float:
-    """Go by the arrival alone if the recording grew then, since a recorder's clock can be years out."""
+    """Return the seconds since a recording ended. If it grew, its arrival decides, since a clock can be years out."""
     return max(_seconds_since_arrival(glance), 0 if glance.get("grew") else _seconds_by_its_clock(row) or 0)
 
 
@@ -111,7 +111,7 @@ def _seconds_since_arrival(glance: Mapping[str, Any]) -> float:
 
 
 def _seconds_by_its_clock(row: Mapping[str, Any]) -> float | None:
-    """Give the time since its last sample, or None if it has no date."""
+    """Return the seconds since a recording's last sample, or None if it has no date."""
     clock = Clock.from_text(row.get("start") or "")
     if not clock.date or clock.time is None:
         return None

@@ -1,4 +1,4 @@
-"""Swapped cables in the words of the report and the worklist, and the beats that show them."""
+"""Describe swapped cables for the report and the worklist, with the beats that show them."""
 
 from typing import Any
 
@@ -35,14 +35,14 @@ _HEIGHT = 100
 
 
 def swap_phrase(cables: str) -> str:
-    """For the worklist, from a value of `electrode_swap`."""
+    """Return the worklist's words for a value of `electrode_swap`."""
     if cables == NEUTRAL:
         return "Check neutral cable"
     return f"Check cables {cables}" if cables else ""
 
 
 def electrode_section(quality: xr.Dataset) -> dict[str, Any]:
-    """The values of electrodes.html. Results of earlier releases count as not checked."""
+    """Return the values for electrodes.html. Results of earlier releases count as not checked."""
     checked_s, duration_s = quality.attrs.get("swap_checked_s", 0.0), quality.attrs["duration_s"]
     section = {"checked_s": checked_s, "partly": checked_s < 0.9 * quality.attrs["wear_s"], "swaps": []}
     if not quality.attrs.get("electrode_swap"):
@@ -73,7 +73,7 @@ def _words(cables: str, beat: Floats) -> dict[str, str]:
 
 
 def _rows(cables: str, beat: Floats) -> dict[str, list[dict[str, Any]]]:
-    """The beat as recorded and, where no signal is lost, with the swap undone. All leads have one scale."""
+    """Lay out the beat as recorded and, where no signal is lost, with the swap undone. All leads have one scale."""
     rows = {"As recorded": beat}
     if cables != NEUTRAL:
         rows["If swapped back"] = MATRICES[HOOKUPS.index(cables)] @ beat

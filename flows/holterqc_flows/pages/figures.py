@@ -1,4 +1,4 @@
-"""Matplotlib figures as images inside a page. Slow to import, so screening does without it."""
+"""Turn Matplotlib figures into images for a page. Matplotlib is slow to import, so screening does without this."""
 
 import io
 import warnings
@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from holterqc_flows.pages.rendering import to_base64
 
 GROUP_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-"""Okabe and Ito's colours, which people with any common colour blindness can tell apart."""
+"""These are Okabe and Ito's colours, which people with any common colour blindness can tell apart."""
 
 
 @contextmanager
 def plot_style() -> Iterator[None]:
-    """Make and save figures within this. Labels stay text: a dollar sign starts no formula."""
+    """Style the figures that are made and saved in this block. Labels stay text: a dollar sign starts no formula."""
     style: dict[Any, object] = {
         "text.parse_math": False,
         "svg.fonttype": "none",

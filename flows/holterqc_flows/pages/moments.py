@@ -1,4 +1,4 @@
-"""The moments that a report shows besides its episodes: the patient's events, and the extremes of the heart rate."""
+"""Gather the moments that a report shows besides episodes: the patient's events and the extremes of heart rate."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ Row = dict[str, Any]
 
 
 def event_rows(timeline: Timeline, source: Source) -> list[Row]:
-    """In time order. Those with words are the first to get a strip."""
+    """Return a row for each of the patient's events, in time order. Those with words are the first to get a strip."""
     events = timeline.events
     drawn = set(sorted(range(len(events)), key=lambda k: not events[k].text)[:MAX_DRAWN])
     starts_s, stops_s = np.array([(each.start_s, each.stop_s) for each in timeline.review_episodes]).reshape(-1, 2).T
@@ -33,7 +33,7 @@ def event_rows(timeline: Timeline, source: Source) -> list[Row]:
 
 
 def rate_extremes(facts: Mapping[str, Any]) -> list[Row]:
-    """The lowest and the highest, with the middle of each one's minute. Empty if they are not known."""
+    """Return the lowest and the highest heart rate that are known, each with the middle of its minute."""
     return [
         {"name": name, "rate": facts[figure], "at_s": facts[f"{figure}_at_s"] + MINUTE_S / 2}
         for name, figure in (("lowest", "hr_min"), ("highest", "hr_max"))

@@ -1,4 +1,4 @@
-"""Everything that people and other tools read about one recording."""
+"""Write everything that people and other tools read about one recording."""
 
 from typing import Any
 
@@ -52,7 +52,11 @@ def describe_gravest(timeline: Timeline, episodes: list[ReviewEpisode]) -> dict[
 
 
 def _small_timeline(timeline: Timeline) -> str:
-    """Five digits a column: ninths of each grade, never 0 for one that occurs, then 1 for a mark + 2 for an event."""
+    """Encode the worklist's small timeline, with five digits for each column.
+
+    The first four are the ninths of each grade, and never 0 for a grade that occurs. The last is 1 for a marked
+    episode, plus 2 for an event.
+    """
     n_segments = len(timeline.combined)
     n_columns = min(n_segments, _GLANCE_COLUMNS)
     firsts = np.arange(n_columns) * n_segments // n_columns

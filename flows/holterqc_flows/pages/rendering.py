@@ -1,4 +1,4 @@
-"""Templates to HTML: self-contained files, and the review station's pages."""
+"""Render templates to HTML, for self-contained files and for the review station's pages."""
 
 import base64
 from functools import cache
@@ -24,7 +24,7 @@ def render_page(template: str, **context: object) -> bytes:
 
 @cache
 def asset(name: str) -> str:
-    """A style sheet or script of our own. It needs no parsing as a template."""
+    """Return the text of one of the package's style sheets or scripts, without parsing it as a template."""
     return _LOADER.get_source(_environment(), name)[0]
 
 

@@ -1,4 +1,7 @@
-"""The report on one recording. Answers and tables are plain HTML; scripts draw the timeline, strips and charts."""
+"""Write the report on one recording.
+
+Answers and tables are plain HTML; scripts draw the timeline, strips and charts.
+"""
 
 import math
 from collections.abc import Mapping
@@ -96,7 +99,7 @@ def write_report(path: str, recording_id: str, quality: xr.Dataset, timeline: Ti
 
 
 def _bands(quality: xr.Dataset) -> dict[str, str]:
-    """Give the bands that are known, in words, by lead. A result of an earlier release has none."""
+    """Return the known bands in words, by lead. A result of an earlier release has none."""
     if "band_low_hz" not in quality:
         return {}
     rows = zip(*(quality[name].values.tolist() for name in ("lead", "band_low_hz", "band_high_hz")), strict=True)
@@ -138,7 +141,7 @@ def _main_cause(reasons: np.ndarray, lengths_s: np.ndarray) -> str:
 
 
 def _lead_rows(timeline: Timeline) -> list[Row]:
-    """Shares of wear time, or of the whole recording if it was never worn."""
+    """Return each lead's grades as shares of wear time, or of the whole recording if it was never worn."""
     weights = timeline.wear_s if timeline.worn.any() else timeline.lengths_s
     rows = []
     for name, grade, reasons in zip(timeline.leads, timeline.grade.T, timeline.reasons.T, strict=True):
@@ -162,7 +165,7 @@ def _period(timeline: Timeline, name: str, within: slice | Mask) -> Row:
 
 
 def _day_rows(timeline: Timeline, clock: Clock) -> list[Row]:
-    """Days are 24 hours from the start, as the requirement counts them."""
+    """Return a row for each day. Days are 24 hours from the start, as the requirement counts them."""
     bounds = np.arange(math.ceil(timeline.duration_s / DAY_S) + 1) * DAY_S
     firsts = np.searchsorted(timeline.edges_s[:-1], bounds)
     marked = np.diff(np.searchsorted([episode.start_s for episode in timeline.review_episodes], bounds)).tolist()
@@ -192,7 +195,7 @@ def _reduced_by_cause(timeline: Timeline) -> dict[str, float]:
 
 
 def _longest_stretches(timeline: Timeline) -> list[Row]:
-    """The longest unreadable stretches of any lead, then fair ones. Leads that share one are named together."""
+    """Return the longest unreadable stretches of any lead, then fair ones. Leads that share one are named together."""
     found: dict[tuple[int, int, int], list[int]] = {}
     for lead in range(len(timeline.leads)):
         stretches = timeline.lead_stretches(lead)
@@ -225,7 +228,7 @@ def _name_leads(names: tuple[str, ...], chosen: list[int]) -> str:
 
 
 def _feature_charts(quality: xr.Dataset) -> list[Row]:
-    """Per-minute features over wear time: their mean and range in each of a few hundred columns."""
+    """Return a chart of each per-minute feature over wear time, with its mean and range in a few hundred columns."""
     n_minutes, worn = quality.sizes["minute"], worn_minutes(quality)
     if not worn.any():
         return []

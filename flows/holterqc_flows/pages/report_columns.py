@@ -1,4 +1,4 @@
-"""The manifest's columns in a report."""
+"""Show the manifest's columns in a report."""
 
 import re
 from collections.abc import Sequence
@@ -9,6 +9,6 @@ _PLACE = re.compile(rb'(<p class="subtitle">.*?</p>)(?:<p id="columns">.*?</p>)?
 
 
 def with_columns(report: bytes, cells: Sequence[tuple[str, str]]) -> bytes:
-    """Give a report of any release with these names and values under its subtitle, in place of any earlier ones."""
+    """Return a report of any release with these names and values under its subtitle, in place of any earlier ones."""
     line = render_page("report_columns.html", cells=cells).strip()
     return _PLACE.sub(lambda found: found[1] + line, report, count=1)

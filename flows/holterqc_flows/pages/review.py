@@ -1,4 +1,4 @@
-"""The review episodes of a report, in groups of like ones, so that the common ones do not bury the rare."""
+"""Group a report's episodes by kind, so that the common ones do not bury the rare."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,14 @@ from holterqc_flows.pages.strips import Strip, episode_strips
 from holterqc_storage.recording import Source
 
 MAX_DRAWN = 25
-"""Episodes with strips, shared equally among the groups."""
+"""At most this many episodes get strips, shared equally among the groups."""
 
 
 @dataclass(frozen=True)
 class Group:
     kind: wording.Kind
     episodes: list[ReviewEpisode]
-    """Gravest first."""
+    """The gravest episode comes first."""
     drawn: list[tuple[ReviewEpisode, list[Strip]]]
     listed: list[ReviewEpisode]
 
@@ -27,7 +27,7 @@ def episode_slot(episode: ReviewEpisode) -> str:
 
 
 def review_groups(timeline: Timeline, source: Source) -> list[Group]:
-    """In the order of their gravest episodes."""
+    """Group the episodes by kind. The group with the gravest episode comes first."""
     by_kind: dict[wording.Kind, list[ReviewEpisode]] = {}
     for episode in gravest_first(timeline.review_episodes):
         by_kind.setdefault(wording.kind(episode), []).append(episode)

@@ -1,4 +1,4 @@
-"""A report for use away from its folder."""
+"""Prepare a report for use away from its folder."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Which ten seconds of ECG a report shows, and their samples in a compact form."""
+"""Choose the ten-second strips of ECG that a report shows, and pack their samples."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,10 +23,10 @@ _MISSING = -32_768
 @dataclass(frozen=True)
 class Points:
     packed: str
-    """Little-endian int16 about the median, in base 64."""
+    """These are the samples less their median, as little-endian int16 in base 64."""
     step_s: float
     unit: float
-    """In mV if the lead is calibrated."""
+    """This is the value of one packed count, in mV if the lead is calibrated."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class Strip:
     start_s: int
     leads: list[StripLead]
     extent_s: tuple[float, float] | None = None
-    """Where its episode starts and stops, from the start of the strip; either can lie beyond it."""
+    """These are the episode's start and stop, from the start of the strip. Either can lie beyond the strip."""
     event_s: float | None = None
-    """Where its event is, likewise."""
+    """This is the time of the patient's event, from the start of the strip."""
 
 
 def typical_strips(timeline: Timeline, source: Source, best_lead: int) -> list[Strip]:
-    """For each grade that occurs, its segment of median noise: on the best lead if that has one."""
+    """Return a strip of median noise for each grade that occurs, on the best lead if that has the grade."""
     strips = []
     unmarked = timeline.suspicion == 0
     for grade in Grade:
@@ -69,7 +69,7 @@ def typical_strips(timeline: Timeline, source: Source, best_lead: int) -> list[S
 
 
 def episode_strips(timeline: Timeline, source: Source, episode: ReviewEpisode) -> list[Strip]:
-    """One strip centred on the episode or, if it is long, one on its onset and one on its end."""
+    """Return one strip centred on the episode or, if it is long, one on its onset and one on its end."""
     if episode.duration_s > _LONGEST_ON_ONE_STRIP_S:
         centres = [episode.start_s, episode.stop_s]
     else:
@@ -81,7 +81,7 @@ def episode_strips(timeline: Timeline, source: Source, episode: ReviewEpisode) -
 
 
 def strip_around(timeline: Timeline, source: Source, at_s: float) -> Strip:
-    """On the clearest lead."""
+    """Return a strip of the clearest lead, centred on a time."""
     start_s = _start_for(timeline, at_s)
     return _read_strip(timeline, source, start_s, _clearest_leads(timeline, start_s, start_s + SEGMENT_S, 1))
 
@@ -91,7 +91,11 @@ def _start_for(timeline: Timeline, centre_s: float) -> int:
 
 
 def _clearest_leads(timeline: Timeline, start_s: float, stop_s: float, most: int) -> list[int]:
-    """An unusable lead may show a short run between its noise; an absent one is drawn only if all are absent."""
+    """Return the clearest leads in a span, at most `most` of them.
+
+    An unusable lead counts, since it may show a short ventricular run between its noise. An absent one counts only if
+    all are absent.
+    """
     during = slice(int(start_s // SEGMENT_S), math.ceil(stop_s / SEGMENT_S))
     grade = timeline.grade[during]
     clearest = np.argsort((timeline.noise[during] + grade).mean(axis=0), kind="stable")

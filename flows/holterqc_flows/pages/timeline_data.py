@@ -1,4 +1,4 @@
-"""What the report's scripts draw the timeline, the heart rate and the movement from."""
+"""Pack the data from which the report's scripts draw the timeline, the heart rate and the movement."""
 
 import zlib
 from typing import Any
@@ -15,9 +15,10 @@ _MOVEMENT = (("rest", 0), ("light", LIGHT_FROM_G), ("vigorous", VIGOROUS_FROM_G)
 
 
 def timeline_data(timeline: Timeline, clock: wording.Clock) -> dict[str, Any]:
-    """Deflated planes of a byte per segment.
+    """Return the timeline for the scripts, with its arrays as deflated planes of one byte for each segment.
 
-    One of suspicion, two of heart rate, two for each lane with the combined one first, and two of activity if known.
+    There is one plane of suspicion, two of heart rate, two for each lane with the combined one first, and two of
+    activity if it is known.
     """
     rate = np.rint(np.nan_to_num(timeline.heart_rate)).astype(np.uint16)  # 0 where it cannot be read
     planes = [timeline.suspicion, (rate >> 8).astype(np.uint8), rate.astype(np.uint8)]

@@ -1,4 +1,4 @@
-"""The reports of `holterqc train`. They name no file and no subject."""
+"""Write the reports of `holterqc train`. They name no file and no subject."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""People's decisions as the static pages and summary.csv show them."""
+"""Put people's decisions into the form in which the static pages and summary.csv show them."""
 
 import html
 import re
@@ -28,7 +28,7 @@ _SECTION = re.compile(rb'(?:<section id="decisions".*?</section>\s*)?(?=<div cla
 
 
 def triage_glance(triage: Triage) -> dict[str, Any]:
-    """Its cells in summary.csv, and the gravest episode that nobody has called artefact."""
+    """Return a recording's triage cells for summary.csv, and the gravest episode that nobody has called artefact."""
     timeline, last = triage.timeline, triage.latest(TriageChange) or triage.latest(Decision)
     counts = Counter(each.call for each in triage.episodes)
     left = [each for each in triage.episodes if each.call != ARTEFACT]
@@ -72,7 +72,7 @@ def with_decisions(report: bytes, triage: Triage, lost: bool) -> bytes:
 
 
 def _slot_words(triage: Triage) -> Iterator[tuple[str, str]]:
-    """Give what people said of each episode, and each day's time where their grades change it."""
+    """Yield what people said of each episode, and each day's time where their grades change it."""
     timeline = triage.timeline
     assert timeline
     shown = {span_of(each.episode) for each in triage.episodes if each.marked}

@@ -1,4 +1,4 @@
-"""Times, shares, causes and episodes in the words that the pages use."""
+"""Put times, shares, causes and episodes into the words that the pages use."""
 
 import datetime as dt
 import math
@@ -41,7 +41,7 @@ _UNITS = (
 
 
 class Kind(NamedTuple):
-    """What like episodes have in common."""
+    """A kind is the name and the range of lengths that like episodes share."""
 
     name: str
     lengths: str = ""
@@ -57,7 +57,7 @@ _KINDS = (
 
 
 def cause(name: str) -> str:
-    """A lower-case Reason name in plain words."""
+    """Return plain words for the lower-case name of a Reason."""
     return _CAUSES.get(name, name.replace("_", " ").capitalize())
 
 
@@ -78,7 +78,7 @@ def kind(episode: ReviewEpisode) -> Kind:
 
 
 def episode_figures(episodes: Sequence[ReviewEpisode]) -> str:
-    """What was measured of one episode or of like ones, and how many fell in vigorous movement."""
+    """Describe what was measured of one episode or of like ones, and how many fell in vigorous movement."""
     if not (moving := count_vigorous(episodes)):
         return _rhythm_figures(episodes)
     how_many = "" if len(episodes) == 1 else "all " if moving == len(episodes) else f"{moving:,}\xa0"
@@ -86,7 +86,7 @@ def episode_figures(episodes: Sequence[ReviewEpisode]) -> str:
 
 
 def provenance(called: CalledEpisode) -> str:
-    """Follows its figures."""
+    """Return words to follow an episode's figures if its call is outdated, or if only an earlier model marked it."""
     if called.decision and called.decision.outdated:
         return ", before the samples or leads changed"
     return "" if called.marked else " by an earlier model"
@@ -98,7 +98,7 @@ def event(each: PatientEvent) -> str:
 
 
 def is_extreme_rate(per_minute: float) -> bool:
-    """Worth a nurse's eye, though nothing is marked for it."""
+    """Tell whether a heart rate is worth a nurse's look, though nothing is marked for it."""
     return not _UNREMARKABLE_RATES[0] <= round(per_minute) <= _UNREMARKABLE_RATES[1]
 
 
@@ -116,7 +116,7 @@ def _covered(pauses: Sequence[ReviewEpisode]) -> str:
 
 
 def _rhythm_figures(episodes: Sequence[ReviewEpisode]) -> str:
-    """Length, beats and rate of one episode, or their ranges over like ones: 1.4 to 2.0 s, 4 beats, 120 to 170/min."""
+    """Describe the length, beats and rate of an episode, or their ranges over like episodes."""
     lengths = [round(episode.duration_s, 1) for episode in episodes]
     if not episodes[0].exact:
         return f"{_range(lengths, duration)} marked"
@@ -141,7 +141,7 @@ def _range(values: Sequence[float], show: Callable[[float], str]) -> str:
 
 
 def duration(seconds: float) -> str:
-    """In two units at most: 3 d 4 h, 24 h 5 min, 40 s."""
+    """Format a duration in two units at most, such as 3 d 4 h, 24 h 5 min or 40 s."""
     if 0 < seconds < 1:
         return "<1\xa0s"
     for least_s, (large, large_name), (small, small_name) in _UNITS:
@@ -152,14 +152,17 @@ def duration(seconds: float) -> str:
 
 
 def exact_duration(seconds: float) -> str:
-    """Give it to the second, so that the terms of a sum add up: 26 h 3 min 20 s."""
+    """Format a duration to the second, such as 26 h 3 min 20 s, so that the terms of a sum add up."""
     minutes, rest = divmod(round(seconds), 60)
     units = zip((*divmod(minutes, 60), rest), ("h", "min", "s"), strict=True)
     return "\xa0".join(f"{count}\xa0{unit}" for count, unit in units if count) or duration(seconds)
 
 
 def planned(figures: Mapping[str, Any]) -> str:
-    """Say how much of the planned hours can be analysed, and when wear ended if that was early. It can be empty."""
+    """Say how much of the planned hours can be analysed, and when wear ended if that was early.
+
+    Without planned hours, return an empty string.
+    """
     if not (planned_h := figures.get("planned_h") or 0) > 0:
         return ""
     words = f"{percent_rounded_down(figures['planned_share'])} of the planned {planned_h:g} h can be analysed."
@@ -172,12 +175,12 @@ def planned(figures: Mapping[str, Any]) -> str:
 
 
 def hours(seconds: float) -> str:
-    """Give it as the requirement's answer does, rounded down: 13.4 h."""
+    """Format a duration in hours, rounded down as in the requirement's answer, such as 13.4 h."""
     return f"{hours_rounded_down(seconds)}\xa0h"
 
 
 def percent(share: float) -> str:
-    """Only nothing is 0%, and only everything is 100%."""
+    """Format a share as a percentage. It is never rounded to 0% or to 100%."""
     if math.isnan(share):
         return "\N{EN DASH}"
     if 1e-9 < share < 0.01:
@@ -194,7 +197,7 @@ def counted(number: int, noun: str, plural: str = "") -> str:
 
 
 class Clock:
-    """Names the moments of a recording: by the recorder's clock, or from the start where that is unknown."""
+    """This names the moments of a recording by the recorder's clock or, where that is unknown, from the start."""
 
     def __init__(self, timeline: Timeline) -> None:
         self.known = timeline.clock_s is not None
@@ -225,7 +228,7 @@ class Clock:
         return f"from {self._day_of(day * DAY_S) if self._is_dated else ''}{self._time(0, to_the_second=False)}"
 
     def span(self, start_s: float, stop_s: float) -> str:
-        """Whole minutes are rounded inward, so that advice to skip a stretch never covers what lies beside it."""
+        """Name a span. Whole minutes are rounded inward, so that advice to skip it never covers what lies beside it."""
         exact = self._to_the_second or not self.known or stop_s - start_s < 300
         if not exact:
             start_s += -(self.offset_s + start_s) % 60

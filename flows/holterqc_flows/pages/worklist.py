@@ -1,4 +1,4 @@
-"""The worklist: every recording of a run on one page."""
+"""Write the worklist, which has every recording of an output folder on one page."""
 
 import re
 import time
@@ -32,7 +32,7 @@ _BRAND, _COMPARISON_LINK = b'<span class="brand">holterqc</span>', f'<a href="{P
 
 
 class Selection(NamedTuple):
-    """A filter and a search. worklist.js selects by the same rules."""
+    """A selection is a filter and a search on the worklist. worklist.js selects by the same rules."""
 
     tag: str = ""
     words: str = ""
@@ -60,7 +60,7 @@ def write_worklist(
     loss: str = "",
     unassigned: Sequence[str] = (),
 ) -> None:
-    """`rows` are those of summary.csv; `glances` come from `write_recording_outputs`, by recording id.
+    """Write the worklist from the rows of summary.csv and the glances of `write_recording_outputs`, by id.
 
     A recording that has failed since its result was made has a glance too, and keeps its episodes and its link.
     """
@@ -70,14 +70,14 @@ def write_worklist(
 
 
 def with_comparison_link(worklist: bytes) -> bytes:
-    """Give a written worklist of any release with a link to the comparison."""
+    """Return a written worklist of any release with a link to the comparison."""
     return worklist if _COMPARISON_LINK in worklist else worklist.replace(_BRAND, _BRAND + _COMPARISON_LINK, 1)
 
 
 def worklist_entries(
     rows: Iterable[Mapping[str, Any]], glances: Mapping[str, Mapping[str, Any]]
 ) -> list[SimpleNamespace]:
-    """Give an entry for each row, the most urgent first."""
+    """Return an entry for each row, the most urgent first."""
     entries = [_entry(row, glances.get(row["recording"], {})) for row in rows]
     return sorted(entries, key=lambda entry: (not entry.waiting, -entry.gravity, entry.urgency, entry.name))
 
@@ -85,7 +85,7 @@ def worklist_entries(
 def worklist_context(
     entries: Sequence[SimpleNamespace], unread: Mapping[str, int], selection: Selection = EVERYTHING
 ) -> dict[str, Any]:
-    """The counts are of all recordings. The first of those that are selected are listed."""
+    """Return the values for worklist.html, which counts all recordings and lists the first of the selected ones."""
     matching = selection.among(entries)
     return {
         "entries": matching[:MAX_LISTED],
@@ -103,7 +103,7 @@ def worklist_context(
 
 
 def _latest_arrivals(entries: Sequence[SimpleNamespace]) -> list[tuple[int, int]]:
-    """Count them by quarter of an hour, since only the reader's browser knows when yesterday began."""
+    """Count recent arrivals by quarter of an hour, since only the reader's browser knows when yesterday began."""
     counts = Counter(entry.arrived // _QUARTER_HOUR_S * _QUARTER_HOUR_S for entry in entries if entry.arrived)
     earliest = min(max(counts, default=0), time.time()) - 3 * DAY_S
     return sorted(pair for pair in counts.items() if pair[0] >= earliest)
@@ -114,7 +114,7 @@ def _folded(text: str) -> str:
 
 
 def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace:
-    """Not a dict: a template finds attributes twice as fast as keys, and there can be thousands of rows."""
+    """Make one entry of the worklist. It is no dict, since a template finds attributes twice as fast as keys."""
     name, screened = str(row["recording"]), row["status"] == "ok"
     outcome = row["verdict"] if screened else row["status"]
     wear_s, analysable_s = number(row.get("wear_s")), number(row.get("analysable_s"))
@@ -185,7 +185,7 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
 
 
 def _planned(row: Mapping[str, Any]) -> str:
-    """Give the analysable share of the planned hours in words, or "" if these are unknown."""
+    """Return the analysable share of the planned hours in words, or an empty string if no hours were planned."""
     if not (planned_h := number(row.get("planned_h"))):
         return ""
     return f"{percent_rounded_down(number(row.get('planned_share')))} of {planned_h:g}\N{NO-BREAK SPACE}h planned"
@@ -197,7 +197,10 @@ def _urgency(leading: str, has_concerns: bool) -> int:
 
 
 def _corrected_share(row: Mapping[str, Any], analysable_s: float, wear_s: float) -> float | None:
-    """None unless people's grades change it. They can find ECG where the model saw no wear."""
+    """Return the analysable share with people's grades, or None if they do not change it.
+
+    People can find ECG where the model saw no wear.
+    """
     corrected_s = row.get("analysable_corrected_s")
     if corrected_s is None or abs(corrected_s - analysable_s) < 0.01:
         return None
@@ -205,7 +208,10 @@ def _corrected_share(row: Mapping[str, Any], analysable_s: float, wear_s: float)
 
 
 def _gravity(glance: Mapping[str, Any]) -> float:
-    """0 if nothing is marked. Release 0.1.0 gave no priorities: its episodes go by number, below all that have one."""
+    """Return how grave a recording's episodes are, for sorting, or 0 if nothing is marked.
+
+    Release 0.1.0 gave no priorities, so its episodes go by their number, below all that have one.
+    """
     if gravest := glance.get("gravest"):
         return 1 + float(gravest["priority"])
     count: int = glance.get("review_episodes", 0)

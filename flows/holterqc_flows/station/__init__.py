@@ -1,1 +1,1 @@
-"""The review station: a local web application on an output folder."""
+"""This package is the review station, a local web application on an output folder."""

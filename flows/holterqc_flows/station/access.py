@@ -1,4 +1,4 @@
-"""Who may use the station. Every request passes here first."""
+"""Decide who may use the station. Every request passes here first."""
 
 import ipaddress
 import secrets
@@ -47,13 +47,13 @@ def _same(given: str, secret: str) -> bool:
 
 @dataclass
 class ByLink:
-    """For one person at this machine. The link's token becomes a cookie."""
+    """This admits one person at this machine, by a link whose token becomes a cookie."""
 
     address: str
     user: str
     token: str = field(default_factory=secrets.token_urlsafe)
     once: str = field(default_factory=secrets.token_urlsafe)
-    """For the browser that we start, since other users can read a command line."""
+    """The browser that the station starts gets this single-use token, since other users can read a command line."""
 
     @property
     def origins(self) -> tuple[str, ...]:
@@ -64,7 +64,7 @@ class ByLink:
         return f"{self.origins[0]}/?token={token or self.token}"
 
     def admit(self, request: Request) -> str | Response:
-        """The user's name, or the answer to give instead."""
+        """Return the user's name, or else the redirect or refusal to answer with."""
         cookie = f"holterqc-{self.address.rpartition(':')[2]}"  # cookies do not tell ports apart
         given = request.query_params.get("token", "")
         if _same(given, self.token) or _same(given, self.once):
@@ -80,7 +80,7 @@ class ByLink:
 
 @dataclass(frozen=True)
 class ByProxy:
-    """For a ward. The proxy does TLS and login, and proves itself with a secret."""
+    """This admits a ward's users through a proxy, which does TLS and login, and proves itself with a secret."""
 
     origins: tuple[str, ...]
     secret: str

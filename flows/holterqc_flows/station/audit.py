@@ -1,4 +1,4 @@
-"""Who saw and who decided what, and when."""
+"""Record and list who saw and who decided what, and when."""
 
 import threading
 import time
@@ -18,7 +18,7 @@ AUDIT_COLUMNS = ("at", "who", "action", "recording", "what")
 OPENED, VIEWED, DOWNLOADED, EXPORTED, DECIDED = "opened", "viewed", "downloaded", "exported", "decided"
 
 _SITTING_S = 900
-"""Every page of ECG is a request, so those within this time of an entry get none of their own."""
+"""Every page of ECG is a request, so views within this time of an entry get no entry of their own."""
 
 
 class AccessRecorder:
@@ -28,7 +28,10 @@ class AccessRecorder:
         self._lock = threading.Lock()
 
     def record(self, who: str, action: str, key: str, what: str) -> None:
-        """Before the answer is sent. If the log fails, the ECG is still shown, and the entry is printed instead."""
+        """Log an access before its answer is sent.
+
+        If the log fails, the entry is printed, and the ECG is still shown.
+        """
         with self._lock:
             now = time.monotonic()
             self._logged = {pair: then for pair, then in self._logged.items() if now - then < _SITTING_S}
@@ -45,7 +48,7 @@ class AccessRecorder:
 
 
 def audit_rows(catalogue: Catalogue, recording: str | None, remark: Callable[[str], None]) -> list[dict[str, Any]]:
-    """Oldest first. Entries on a recording that has no row any more do not name it."""
+    """Return the accesses and decisions, oldest first. Entries on an erased recording do not name it."""
     states, faults = catalogue.list_states()
     for fault in filter(None, [*faults, catalogue.loss(states)]):
         remark(fault)

@@ -1,4 +1,4 @@
-"""The output folder as it is at each request. Nothing here takes its lock, so runs go on meanwhile."""
+"""Read the output folder as it is at each request. Nothing here takes its lock, so runs go on meanwhile."""
 
 import contextlib
 import os
@@ -29,7 +29,7 @@ class UnknownRecordingError(HolterQCError):
 
 
 def version_of(state: State) -> int:
-    """Changes with the result and the signal, but not when the source moves or the decisions are published."""
+    """Return a number that changes with the result and the signal, but not with a move or with published decisions."""
     result = state.result and (
         state.result.analysis,
         state.result.figures,
@@ -47,11 +47,11 @@ class Opened:
     state: State
     timeline: Timeline | None
     fault: str = ""
-    """Why a result that should be there cannot be read."""
+    """This says why a result that should be there cannot be read."""
 
     @cached_property
     def ecg(self) -> Ecg:
-        """Raises NoSignalError."""
+        """Return the recording's ECG, or raise NoSignalError."""
         return Ecg(self.folder, self.state, self.timeline)
 
 
@@ -68,14 +68,14 @@ class Catalogue:
 
     @property
     def read_only(self) -> str:
-        """Why decisions cannot be saved; empty if they can."""
+        """Return why decisions cannot be saved, or an empty string if they can."""
         if self.folder.remote:
             return "this folder is on an object store, which cannot keep decisions safely. Copy it to a disk to decide."
         paths = [self.folder.path, *filter(os.path.exists, [self.log.path])]
         return "" if all(os.access(path, os.W_OK) for path in paths) else "you may not write to this folder."
 
     def list_states(self, also_without_a_row: bool = False) -> tuple[list[State], list[str]]:
-        """Give every recording that has a row, and a fault for each that cannot be read."""
+        """Return every recording that has a row, and a fault for each that cannot be read."""
         names, forgotten = self.folder.names(STATE), set(self.folder.names(TOMBSTONE))
         found = dict(zip(names, for_each(self._state, names, self.folder.remote), strict=True))
         states = [each for each in found.values() if isinstance(each, State) and each.opaque_id not in forgotten]
@@ -88,7 +88,10 @@ class Catalogue:
         return [state for state in states if state.has_row or also_without_a_row], faults
 
     def loss(self, states: list[State] | None = None) -> str:
-        """Says which decisions have been lost, if any. Without `states`, the folder is listed only if it must be."""
+        """Return a message on lost decisions, if there are any.
+
+        Without `states`, the folder is listed only if it must be.
+        """
         with contextlib.suppress(StoreError):  # the pages that need the log say so
             if states or self.decisions.logs.lost():
                 return self.decisions.describe_loss(states or self.list_states()[0])
@@ -98,7 +101,10 @@ class Catalogue:
         return self.decisions.triage(opened.state, opened.timeline)
 
     def state(self, key: str) -> State:
-        """By opaque id. An id can pass to another patient, so no link and no decision goes by id."""
+        """Return the state that has this key.
+
+        An id can pass to another patient, so no link and no decision goes by id.
+        """
         if key not in self._names:
             self.list_states()
         state = self._state(self._names[key]) if key in self._names else None

@@ -1,4 +1,4 @@
-"""Files of the output folder as the station hands them out."""
+"""Hand out files of the output folder as downloads."""
 
 import mimetypes
 import os

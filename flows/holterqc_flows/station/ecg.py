@@ -1,4 +1,4 @@
-"""Any stretch of a recording's ECG, from its stored signal or else its source."""
+"""Read any stretch of a recording's ECG, from its stored signal or else its source."""
 
 import math
 import threading
@@ -24,7 +24,7 @@ _BEHIND_S, _AHEAD_S, _WINDOWS_KEPT = 120, 600, 2
 _FILTER_MARGIN_S = 6
 _TYPICAL_HEIGHT_MV = 1.5
 _reading = threading.Lock()
-"""A read unpacks an hour of every lead, so many at once would fill the memory."""
+"""Only one read goes on at a time, since each unpacks an hour of every lead."""
 
 
 class Ecg:
@@ -62,7 +62,10 @@ class Ecg:
 
     @cached_property
     def _stand_in_gains(self) -> list[float]:
-        """For leads without mV. From their best segments, so that a silent page is not blown up into noise."""
+        """Return a gain for each lead, to use if it is uncalibrated.
+
+        It comes from the lead's best segment, so that a silent page is not blown up into noise.
+        """
         gains = []
         for position, noise in enumerate(self._timeline.noise.T):
             start_s = int(noise.argmin()) * SEGMENT_S
@@ -82,7 +85,7 @@ class Ecg:
         return next((traces for first, last, traces in self._windows if first <= start_s and stop_s <= last), None)
 
     def _read_around(self, start_s: int, stop_s: int) -> list[Trace]:
-        """As far as that takes no further chunk."""
+        """Read and keep a span with some time on either side, as far as that needs no further chunk of the store."""
         first = max(start_s - _BEHIND_S, start_s // BLOCK_S * BLOCK_S)
         last = min(stop_s + _AHEAD_S, math.ceil(stop_s / BLOCK_S) * BLOCK_S)
         self._windows = self._windows[1 - _WINDOWS_KEPT :]
@@ -94,9 +97,10 @@ class Ecg:
 
 
 def _filtered(values: Floats, fs: float) -> Floats:
-    """The gain of a Butterworth band-pass run both ways, so no wave moves. A gap is bridged for it, and stays a gap.
+    """Filter with the gain of a Butterworth band-pass applied both ways, so that no wave moves.
 
-    By FFT, since importing SciPy's filters would cost a second and 50 MB.
+    A gap is bridged for the filter, and stays a gap. This uses the FFT, since importing SciPy's filters would cost a
+    second and 50 MB.
     """
     present, margin = np.isfinite(values), int(_FILTER_MARGIN_S * fs)
     if not present.any():

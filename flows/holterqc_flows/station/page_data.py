@@ -1,4 +1,4 @@
-"""What the station's pages are told of a recording."""
+"""Gather the data that the station's pages need about a recording."""
 
 import re
 from dataclasses import replace
@@ -113,7 +113,7 @@ def _told(entry: Decision, entries: list[Decision]) -> dict[str, Any]:
 
 
 def find_time(opened: Opened, words: str, near_s: float) -> float:
-    """Find the second that a typed time means on the clock that the page shows. Of several, give the nearest."""
+    """Find the second that a typed time means on the clock that the page shows. Of several, return the nearest."""
     if not (timeline := opened.timeline):
         raise InputError("This recording has no ECG to go to.")
     clock = timeline.clock

@@ -1,4 +1,4 @@
-"""Carries decisions to summary.csv and the static pages, in the background, so that saving never waits for that."""
+"""Carry decisions to summary.csv and the static pages in the background, so that saving never waits for that."""
 
 import contextlib
 import threading
@@ -22,7 +22,7 @@ _PAUSE_PER_SECOND_OF_WORK = 10
 
 
 def is_behind(catalogue: Catalogue) -> bool:
-    """Whether a station may have been killed before it could publish."""
+    """Tell whether decisions may be unpublished, as after a station was killed."""
     if catalogue.loss():
         return True
     if not files.exists(catalogue.log.path):
@@ -40,7 +40,10 @@ def is_behind(catalogue: Catalogue) -> bool:
 
 
 def publish(folder: OutputFolder, remark: Callable[[str], None]) -> None:
-    """Raises while a run has the folder. That run publishes them too."""
+    """Write the decisions into the summary and the reports.
+
+    This raises while a run has the folder; that run does it then.
+    """
     with lock_queue(folder.private("lock")), contextlib.closing(LockedFolder(folder.path)) as locked:
         SummaryWriter(locked, load_states(locked, remark)[0]).write_final()
 
@@ -48,7 +51,7 @@ def publish(folder: OutputFolder, remark: Callable[[str], None]) -> None:
 class Publisher:
     def __init__(self, folder: OutputFolder, remark: Callable[[str], None]) -> None:
         self.fault = ""
-        """Why the last attempt failed."""
+        """This says why the last attempt to publish failed."""
         self._folder, self._remark = folder, remark
         self._due, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="holterqc-publisher", daemon=True)

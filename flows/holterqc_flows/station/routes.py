@@ -1,4 +1,4 @@
-"""The station's addresses. A request names a recording by its opaque id, and never a path."""
+"""Answer the station's requests. A request names a recording by its opaque id, and never by a path."""
 
 import os
 from collections.abc import Callable
@@ -89,7 +89,7 @@ class _Station:
         return self._page(request, "worklist.html", **context, every_row="every_row" in request.query_params)
 
     async def search(self, request: Request) -> Response:
-        """For a worklist that is too long to be sent whole."""
+        """Answer with the rows that match a search, for a worklist that is too long to be sent whole."""
         query = _SearchQuery.model_validate_json(await request.body())
         context = await run_in_threadpool(worklist_page, self._catalogue, query.selection)
         return await run_in_threadpool(lambda: self._page(request, "worklist.html", **context, every_row=True))
@@ -98,7 +98,10 @@ class _Station:
         return RedirectResponse(next_waiting(self._catalogue, request.path_params["key"]), 303)
 
     async def next_in_list(self, request: Request) -> Response:
-        """Answer with an address. The page sends the rest of its list, in the order in which it was shown."""
+        """Answer with the next recording's address.
+
+        The page sends the rest of its list, in the order in which it was shown.
+        """
         query = _NextQuery.model_validate_json(await request.body())
         return JSONResponse(await run_in_threadpool(first_still_selected, self._catalogue, query.keys, query.selection))
 
@@ -114,7 +117,10 @@ class _Station:
         return self._page(request, "teach.html")
 
     async def offers(self, request: Request) -> Response:
-        """The pages send their words in the body, since a proxy logs addresses, and the words can be a name."""
+        """Answer with segments to label.
+
+        Pages post their search words, which can be a name, since a proxy logs addresses.
+        """
         if request.method == "POST":
             query = _OfferQuery.model_validate_json(await request.body())
         else:

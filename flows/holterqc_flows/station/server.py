@@ -22,7 +22,10 @@ _MAX_HEADER_BYTES = 2**15
 
 
 def listen(host: str, port: int | None) -> socket.socket:
-    """Without a port, the usual one, so that links keep working; any other if that is taken."""
+    """Open the station's socket.
+
+    Without a port, take the usual one so that links keep working, or else any free one.
+    """
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, USUAL_PORT if port is None else port), family=family)

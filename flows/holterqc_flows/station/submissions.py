@@ -1,4 +1,4 @@
-"""What a page may ask to have saved, and when that is refused."""
+"""Check and save the decisions that a page submits."""
 
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -68,14 +68,14 @@ class _Undo(_Strict):
 
 class Submission(_Strict):
     version: int
-    """Of the result that the page shows."""
+    """This is the version of the result that the page shows."""
     seen: int
-    """The last entry that the page knows of."""
+    """This is the id of the last log entry that the page knows of."""
     decision: Annotated[_Call | _Grade | _Triage | _Note | _Undo, Field(discriminator="kind")]
 
 
 def save(catalogue: Catalogue, opened: Opened, user: str, submission: Submission) -> None:
-    """On disk when this returns."""
+    """Save a decision to disk before returning, or raise ConflictError if the page was out of date."""
     key, asked = opened.state.opaque_id, submission.decision
     decision = _completed(
         catalogue, opened, decision_of(Entry(0, user, "", asked.kind, asked.model_dump(exclude={"kind"})))
@@ -97,7 +97,7 @@ def save(catalogue: Catalogue, opened: Opened, user: str, submission: Submission
 
 
 def subject_of(decision: Decision, history: list[Decision]) -> Decision:
-    """Give the decision that an undo is about, and any other decision itself."""
+    """Return the decision that an undo is about, or any other decision itself."""
     while isinstance(decision, Undo):
         number = decision.entry
         decision = next(each for each in reversed(history) if each.id == number)
@@ -105,7 +105,7 @@ def subject_of(decision: Decision, history: list[Decision]) -> Decision:
 
 
 def _completed(catalogue: Catalogue, opened: Opened, decision: Decision) -> Decision:
-    """Add what there was to be seen, to tell later what is new."""
+    """Return the decision with a record of what the page could show, by which later changes are told apart."""
     state, timeline = opened.state, opened.timeline
     if isinstance(decision, TriageChange):
         decision = replace(decision, marks=(), duration_s=0, unscreened=state.unscreened or None)

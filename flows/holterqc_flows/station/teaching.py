@@ -1,4 +1,4 @@
-"""Which segments to offer for labelling, and people's grades as a table of labels."""
+"""Choose segments to offer for labelling, and turn people's grades into a table of labels."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,7 +21,7 @@ LABEL_COLUMNS = ("file", "start_s", "stop_s", "label", "lead", "subject")
 
 
 def offer_segments(catalogue: Catalogue, purpose: str, words: str, rng: np.random.Generator) -> dict[str, Any]:
-    """A few segments that nobody has graded, from a new random draw of the recordings that match `words`."""
+    """Return a few segments that nobody has graded, from a new random draw of the recordings that match `words`."""
     states = [state for state in catalogue.list_states()[0] if state.result and _matches(state, words)]
     graded = catalogue.log.entries_by_owner(Grading.kind, Undo.kind)
     keys = {key for state in states for key in keys_with_decisions(state)}
@@ -83,7 +83,7 @@ def _pool_from(catalogue: Catalogue, opened: Opened, purpose: str, rng: np.rando
 
 
 def label_rows(catalogue: Catalogue, for_test: bool, remark: Callable[[str], None]) -> Iterator[dict[str, Any]]:
-    """The random sample, or all other grades. No time on a lead is in both."""
+    """Yield the labels of the random sample if `for_test`, or else all other grades. No time on a lead is in both."""
     states, faults = catalogue.list_states()
     for fault in filter(None, [*faults, catalogue.loss(states)]):
         remark(fault)
@@ -105,7 +105,10 @@ def label_rows(catalogue: Catalogue, for_test: bool, remark: Callable[[str], Non
 
 
 def _samples_of(catalogue: Catalogue, state: State) -> str:
-    """The stored signal, which stays what was graded. A source can move, or be overwritten by the next patient's."""
+    """Return the path of the samples that were graded, or an empty string if they are gone.
+
+    The stored signal is preferred, since a source can move, or be overwritten by the next patient's.
+    """
     if not state.result:
         return ""
     if state.signal == state.result.origin:

@@ -1,4 +1,4 @@
-"""What the station's worklist is told of the recordings, and which of them comes next."""
+"""Gather the data for the station's worklist, and find which recording comes next."""
 
 import contextlib
 from collections.abc import Collection, Mapping, Sequence
@@ -29,7 +29,7 @@ def worklist_page(catalogue: Catalogue, selection: Selection = EVERYTHING) -> di
 
 
 def next_waiting(catalogue: Catalogue, key: str) -> str:
-    """Give the address of the next recording that needs a person, or else that of the worklist.
+    """Return the address of the next recording that needs a person, or else that of the worklist.
 
     The order is the one from before any decision. The worklist's own changes with each, and would lead in circles.
     """
@@ -40,7 +40,7 @@ def next_waiting(catalogue: Catalogue, key: str) -> str:
 
 
 def first_still_selected(catalogue: Catalogue, keys: Sequence[str], selection: Selection) -> str:
-    """Give the address of the first of these recordings that is still in the selection, or else of the worklist."""
+    """Return the address of the first of these recordings that is still in the selection, or else of the worklist."""
     wanted = set(keys)
     states = [state for state in catalogue.list_states()[0] if state.opaque_id in wanted]
     links = {entry.key: entry.link for entry in selection.among(_decided_entries(catalogue, states))}

@@ -1,1 +1,1 @@
-"""The output folder: where things are, its lock, and changes that survive being killed."""
+"""This package knows the output folder's layout, holds its lock, and changes it in ways that survive being killed."""

@@ -1,4 +1,4 @@
-"""Whether a recording's folder still holds what was put there."""
+"""Check whether a recording's folder still holds what was put there."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ _STORE_CHECKS = {SIGNAL: check_signal, QUALITY: check_quality}
 @dataclass(frozen=True)
 class OutputCheck:
     damage: dict[str, str]
-    """A fault for each output that has one."""
+    """This maps each damaged output to its fault."""
     unlisted: set[str]
-    """Outputs that are in no inventory, so that little can be said of them. Release 0.1.0 kept none."""
+    """These outputs are in no inventory, so that they can hardly be checked. Release 0.1.0 kept no inventory."""
 
 
 def check_outputs(folder: OutputFolder, state: State, every_byte: bool = False) -> OutputCheck:

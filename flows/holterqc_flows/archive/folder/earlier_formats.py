@@ -1,4 +1,4 @@
-"""States and decisions of releases 0.1.0 to 0.3.0, converted on loading. No other module of the archive knows them."""
+"""Convert the states and decisions of releases 0.1.0 to 0.3.0. No other module of the archive knows their formats."""
 
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -42,7 +42,10 @@ _NOTE_WORDS = {NoteCode.DOUBT: "is in doubt:", NoteCode.UNPLACED: "not placed"}
 
 
 class EarlierStates:
-    """Up to version 3, a file and a joined recording each had a state, and took each other's keys."""
+    """This converts states of format versions up to 3.
+
+    In those, a file and a joined recording each had a state, and took each other's keys.
+    """
 
     def __init__(self, documents: Callable[[], Iterator[Document]], folder_of: Callable[[str], str]) -> None:
         self._documents, self._folder_of = documents, folder_of
@@ -164,7 +167,7 @@ class EarlierStates:
 
 
 def convert_entries(entries: Sequence[Entry], state: State | None = None) -> Iterator[Entry]:
-    """Give each entry about samples the `seen` that it lacks, and each state its `diary`."""
+    """Yield the log's entries in today's form, adding `seen` to those about samples and `diary` to triage changes."""
     before = {key: source.seen_before for source in (state.sources if state else ()) for key in source.keys}
     # A recording does not shrink. If an entry of release 0.2.0 saw a longer one, that was read at another rate.
     misread_until = {

@@ -1,4 +1,4 @@
-"""The output folder, changed only in ways that survive being killed.
+"""Change the output folder, and only in ways that survive being killed.
 
 A result is made in a staging folder. Writing its journal is the moment of commitment: before that, the earlier result
 is untouched; after it, whoever holds the lock next finishes putting the new one in place.
@@ -38,11 +38,11 @@ RESULT_NAMES = (
     *(QUALITY, BLOCKS, REPORT, exports.EPISODES_CSV, exports.REVIEW_CSV, exports.EVENTS_CSV),
     *(exports.EDF_ANNOTATIONS, exports.WFDB_ANNOTATIONS, exports.WFDB_BEATS),
 )
-"""What is ours in a recording's folder, besides the signal, where no state says."""
+"""holterqc writes these names in a recording's folder, besides the signal. They serve where no state lists them."""
 
 
 class LockedFolder(OutputFolder):
-    """Locked from construction until `close`."""
+    """This output folder holds its lock from construction until `close`."""
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
@@ -59,7 +59,10 @@ class LockedFolder(OutputFolder):
         self._lock.check()
 
     def new_staging(self) -> str:
-        """Never used twice, so that tasks which outlive their attempt write where nobody reads."""
+        """Return the path of a new staging folder.
+
+        None is used twice, so a task that outlives its attempt does no harm.
+        """
         return self.private(JOURNAL, uuid.uuid4().hex)
 
     def commit(self, staging: str, state: State, staged: list[str], dropped: list[str], inventory: Inventory) -> None:
@@ -82,14 +85,20 @@ class LockedFolder(OutputFolder):
         return state
 
     def drop_outputs(self, state: State) -> State:
-        """Call this once other recordings hold all its samples. The state stays, with all that was said of it."""
+        """Remove a recording's signal and result, once others hold all its samples.
+
+        Its state stays, with its rows and keys.
+        """
         bare = replace(state, signal=None, result=None, problem=None)
         self.commit(self.new_staging(), bare, staged=[], dropped=state.outputs, inventory={})
         self._remove_if_empty(state)
         return bare
 
     def erase(self, state: State) -> None:
-        """Remove all that we wrote for a recording, and nothing else. The state goes last, so this can be repeated."""
+        """Remove all that holterqc wrote for a recording, and nothing else.
+
+        The state goes last, so this can be repeated.
+        """
         self._lock.check()
         for name in {SIGNAL, *RESULT_NAMES, *state.outputs}:
             replacing.remove(self.recording(state.recording, name))
@@ -98,7 +107,7 @@ class LockedFolder(OutputFolder):
             files.remove(self.json_path(kind, state.recording))
 
     def recover(self, states: dict[str, State]) -> list[str]:
-        """Finish what was committed, and clear away what was not. Updates `states`; returns what to tell the user."""
+        """Finish what was committed, and clear away what was not. Update `states`, and return remarks for the user."""
         remarks = []
         for recording in self.names(JOURNAL):
             journal = self.json_path(JOURNAL, recording)
@@ -134,7 +143,7 @@ class LockedFolder(OutputFolder):
                 os.rmdir(place)
 
     def _carry_out(self, state: State, entry: dict[str, Any]) -> None:
-        """Can be cut off anywhere and repeated."""
+        """Put a committed result in place and save its state. This can be cut off anywhere and repeated."""
         recording, staging = state.recording, self.private(JOURNAL, entry["staging"])
         folder = self.recording(recording)
         files.make_folder(folder)

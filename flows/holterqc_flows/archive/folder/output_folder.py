@@ -1,4 +1,4 @@
-"""Where things are in an output folder, and its JSON files in .holterqc/. Reading them takes no lock."""
+"""Locate things in an output folder, and read and write its JSON files in .holterqc/. Reading takes no lock."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -14,9 +14,9 @@ from holterqc_storage.stores.json_files import FORMAT_VERSION, encode, json_name
 
 SUMMARY = "summary.csv"
 STATE, SPARE, INVENTORY, DAMAGE, JOURNAL = "state", "state-spare", "inventory", "damage", "staging"
-"""The folders in .holterqc/ that have a file for each recording, named by its id."""
+"""These folders in .holterqc/ have a file for each recording, named by its id."""
 TOMBSTONE = "forgotten"
-"""Here the files are named by the key of a source or a recording."""
+"""This folder in .holterqc/ has the tombstones, named by the key of a source or a recording."""
 
 
 class OutputFolder:
@@ -45,7 +45,7 @@ class OutputFolder:
             raise InputError(f"{self.path} is not an output folder of holterqc: it has no .holterqc.")
 
     def held_ids(self) -> list[str]:
-        """Every name in recordings/, whoever put it there."""
+        """Return every name in recordings/, whoever put it there."""
         try:
             listing = files.list_folder(files.join(self.path, "recordings"))
         except FileNotFoundError:
@@ -83,11 +83,11 @@ class OutputFolder:
         write_json(self.json_path(STATE, state.recording), encode(state))
 
     def inventory(self, recording: str) -> Inventory:
-        """Empty if there is none to go by."""
+        """Return the inventory of a recording's folder, which is empty if it is missing or damaged."""
         return self._optional_files(INVENTORY, recording)
 
     def noted_damage(self, recording: str) -> dict[str, str]:
-        """What a check of every byte has found, by output. Sizes alone would not show it."""
+        """Return the damage that a check of every byte has found, by output. Sizes alone would not show it."""
         return self._optional_files(DAMAGE, recording)
 
     def note_damage(self, recording: str, damage: Mapping[str, str]) -> None:

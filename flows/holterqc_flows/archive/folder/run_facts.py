@@ -1,4 +1,4 @@
-"""What the runs have left for whoever else writes the summary, and for the next run."""
+"""Store the facts that a run leaves for the next run, and for whoever else writes the summary."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -14,7 +14,7 @@ from holterqc_storage.stores.json_files import read_json, write_json
 
 @dataclass
 class Unassigned:
-    """The rows of the user's tables that have no certain owner."""
+    """This records the rows of the user's tables that have no certain owner."""
 
     reasons: dict[str, list[str]] = field(default_factory=dict)
     """For the latest manifest and the latest diary, these sentences name the rows. They never give an entry's words."""
@@ -36,7 +36,7 @@ def save_requirement(folder: OutputFolder, requirement: Requirement) -> None:
 
 
 def load_shown_columns(folder: OutputFolder) -> list[str]:
-    """Give the columns of the manifest that the latest run was told to show."""
+    """Return the columns of the manifest that the latest run was told to show."""
     return list(load_fact(folder, "shown", "manifest").get("columns", ()))
 
 
@@ -45,7 +45,7 @@ def save_shown_columns(folder: OutputFolder, columns: Sequence[str]) -> None:
 
 
 def load_unread(folder: OutputFolder) -> dict[str, int]:
-    """Give the numbers of files, by kind, that the latest search of the sources did not read."""
+    """Return the numbers of files, by kind, that the latest search of the sources did not read."""
     return load_fact(folder, "unread", "kinds")
 
 
@@ -67,7 +67,10 @@ def save_unassigned(folder: OutputFolder, unassigned: Unassigned) -> None:
 
 
 def load_fact(folder: OutputFolder, name: str, key: str) -> dict[str, Any]:
-    """This takes no lock. What is lost is empty until the next run makes it again."""
+    """Read a stored fact without the lock.
+
+    One that is missing or damaged is empty until the next run saves it again.
+    """
     if files.exists(path := folder.private(f"{name}.json")):
         with tolerating(f"{name}.json is damaged", FileNotFoundError, StoreError):
             return dict(read_json(path)[key])

@@ -1,1 +1,1 @@
-"""Which recording is this? The sources of a run, matched to what the output folder holds."""
+"""This package matches the sources of a run to the recordings that the output folder holds."""

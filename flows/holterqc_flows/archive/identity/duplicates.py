@@ -1,4 +1,4 @@
-"""A file that was copied first and deleted later has moved: its two sources, and their recordings, become one again."""
+"""Merge the two sources, and their recordings, of a file that was moved by copying it first and deleting it later."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
@@ -10,7 +10,7 @@ from holterqc_flows.archive.state import PRESENT, SourceState, State, TableRows
 
 
 def identical_recordings(states: Iterable[State]) -> list[list[State]]:
-    """Give each group of two or more that have the same content."""
+    """Return each group of two or more recordings that have the same content."""
     groups = defaultdict(list)
     for state in states:
         if not state.set_aside and (likeness := state.likeness):
@@ -19,7 +19,10 @@ def identical_recordings(states: Iterable[State]) -> list[list[State]]:
 
 
 def merge_copied_sources(identification: Identification, states: Iterable[State]) -> None:
-    """Change `identification`. Copies whose manifest cells disagree both stay."""
+    """Merge each source that is gone with its copy, in `identification`.
+
+    If their manifest cells disagree, both stay.
+    """
     sources, given = identification.sources, identification.given
     gone = {key: source for key, source in sources.items() if source.status != PRESENT and source.likeness}
     if not gone:
@@ -53,7 +56,7 @@ def merge_copied_sources(identification: Identification, states: Iterable[State]
 
 
 def merge_copied_recordings(states: MutableMapping[str, State]) -> Iterator[tuple[State, State]]:
-    """Make one of any two that have come to have the same sources. Yield the one that is kept and the other."""
+    """Merge recordings that have come to have the same sources. Yield each kept state with the one that was dropped."""
     first_with: dict[object, str] = {}
     merged = (state for state in states.values() if any(source.former_keys for source in state.sources))
     for state in sorted(

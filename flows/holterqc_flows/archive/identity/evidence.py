@@ -1,4 +1,4 @@
-"""Whether equal bytes show that two sources are one recording. When in doubt, they do not."""
+"""Decide whether equal bytes show that two sources are one recording. In case of doubt, they do not."""
 
 import hashlib
 from dataclasses import replace
@@ -22,7 +22,7 @@ def digest_of(*values: object) -> str:
 
 
 def try_to_open(path: str, reading: ReadOptions) -> Source | None:
-    """None for a bad file. A fault that may pass is raised."""
+    """Open a recording, or return None for a bad file. A fault that may be temporary is raised."""
     try:
         return open_recording(path, reading)
     except DecoderError:
@@ -34,7 +34,7 @@ def try_to_open(path: str, reading: ReadOptions) -> Source | None:
 def content_if_continued(
     found: Found, earlier: Content, start: str | None, has_heartbeat: bool, reading: ReadOptions
 ) -> Content | None:
-    """The content now, if the source is the earlier recording, as it was or grown.
+    """Return the file's content if it is the earlier recording, as it was or grown, and otherwise None.
 
     `start` is the digest of the earlier start, if that is known. Unless `has_heartbeat`, one is searched for.
     """
@@ -54,7 +54,7 @@ def content_if_continued(
 
 
 def begins_with_a_heartbeat(source: Source, seconds: int) -> bool:
-    """Whether any lead can be read within that time. Later samples have no say."""
+    """Tell whether any lead is readable within the first `seconds`. Later samples are not looked at."""
     leads = tuple(replace(lead, n_samples=lead.sample_at(seconds)) for lead in source.recording.leads)
     beginning = replace(source.recording, leads=leads)
     with tolerating("a file cannot be searched for a heartbeat", RecordingError):

@@ -1,4 +1,4 @@
-"""What is kept of an erased recording, and knowing its source again from that."""
+"""Make the tombstone of an erased recording, and recognise its source from that."""
 
 import hashlib
 from collections import defaultdict
@@ -26,7 +26,7 @@ from holterqc_storage.stores.quality_store import open_quality
 from holterqc_storage.stores.signal_store import open_signal
 
 _FEWEST_PEAK_COUNTS = 4
-"""Fewer could be another patient's by chance."""
+"""Fewer peak counts than this could be another patient's by chance."""
 
 
 def make_tombstone(folder: OutputFolder, source: SourceState, holder: State) -> Tombstone:
@@ -61,7 +61,10 @@ class Forgotten:
         return bool(self._fingerprints) and not self._fingerprints.isdisjoint(_fingerprints_of(source))
 
     def match(self, source: SourceSnapshot) -> list[str]:
-        """The tombstones that fit the source. They take its fingerprint, so that later runs need not read it."""
+        """Return the keys of the tombstones that fit a source.
+
+        They take its fingerprint, so later runs need not read it.
+        """
         own = _fingerprints_of(source)
         fitting = [name for name, each in self._tombstones.items() if not own.isdisjoint(each.fingerprints)]
         for name in {*self._match_content(source), *self._match_samples(source)}.difference(fitting):
@@ -92,7 +95,10 @@ def _fingerprints_of(source: SourceSnapshot) -> set[str]:
 
 
 def _stored_samples(folder: OutputFolder, state: State) -> dict[str, Any] | None:
-    """For a result of release 0.1.0, or one whose state was lost, while its source is out of reach."""
+    """Return digests of a recording's stored samples or peak counts, for a source whose content is not known.
+
+    That is so for a result of release 0.1.0, or one whose state was lost, while its source is out of reach.
+    """
     assert state.result
     outline = digest_of(state.sources[0].start, state.result.figures["duration_s"])
     samples = {"reading": state.result.origin.reading, "outline": outline}

@@ -1,4 +1,4 @@
-"""Which of the known sources each file is. Content decides; paths only say where to look first."""
+"""Find out which of the known sources each file is. Content decides, and paths only say where to look first."""
 
 import os
 import time
@@ -22,7 +22,7 @@ from holterqc_storage.sources.snapshot import SourceSnapshot, take_snapshot
 
 @dataclass
 class Identification:
-    """All mappings are by the key of a source."""
+    """This says which source each file of a run is. All mappings are by the key of a source."""
 
     sources: dict[str, SourceState]
     """This has every source, the new ones too."""

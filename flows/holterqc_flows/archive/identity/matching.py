@@ -1,4 +1,4 @@
-"""Whether a file is a source that the output folder knows."""
+"""Decide whether a file is a source that the output folder knows."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from holterqc_storage.stores.signal_store import open_signal
 
 
 def found_at(source: SourceState, path: str, fingerprint: str, content: Content | None) -> SourceState:
-    """Give the source once it is known to be at `path`. If no byte differs, what was made from it stays valid."""
+    """Return the source updated to its file at `path`. If no byte differs, what was made from it stays valid."""
     if (path, fingerprint, PRESENT) == (source.path, source.fingerprint, source.status):
         return source
     same_bytes = fingerprint == source.fingerprint or (
@@ -35,7 +35,10 @@ def found_at(source: SourceState, path: str, fingerprint: str, content: Content 
 
 
 def start_digest(folder: OutputFolder, source: SourceState, holder: State) -> str | None:
-    """Give None if its start is not known. The `holder` is the recording that it is in."""
+    """Return the digest of a source's start time, or None if that is not known.
+
+    `holder` is the recording that has it.
+    """
     if source.start is not None:
         return digest_of(source.start)
     with tolerating("the start of a stored signal cannot be read", StoreError, key=source.key):
@@ -44,7 +47,7 @@ def start_digest(folder: OutputFolder, source: SourceState, holder: State) -> st
 
 
 class SourceMatcher:
-    """This is for one file. It raises if that cannot be read or is changing, since nothing can be said of it then."""
+    """This compares one file with known sources. It raises if the file cannot be read or is changing."""
 
     def __init__(self, folder: OutputFolder, snapshot: SourceSnapshot) -> None:
         if snapshot.fault:
@@ -53,7 +56,7 @@ class SourceMatcher:
         self._by_samples: SampleMatcher | None = None
 
     def match(self, source: SourceState, holder: State) -> SourceState | None:
-        """Give the source brought up to date, if the file is that source, as it was or grown."""
+        """Return the source brought up to date if the file is that source, as it was or grown, and otherwise None."""
         snapshot, content = self._snapshot, source.content
         if snapshot.fingerprint != source.fingerprint and (source.fingerprint or source.reading):
             if not source.reading:

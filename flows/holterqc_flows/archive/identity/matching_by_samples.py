@@ -1,4 +1,4 @@
-"""Whether a source is a recording of which there is no digest: one from release 0.1.0, or one whose state was lost."""
+"""Recognise a recording that has no digest by its samples. It is from release 0.1.0, or its state was lost."""
 
 import math
 from functools import cache, partial
@@ -21,11 +21,11 @@ from holterqc_storage.stores.signal_store import open_signal
 
 _FIRST_LOOK_S = 10
 _MINUTE_FEATURES = ("scaled_amplitude", "peak_count")
-"""Their formulas are published, so no model and no release changes them."""
+"""The formulas of these features are published, so no model and no release changes them."""
 
 
 class SampleMatcher:
-    """Holds one source against what is stored of several recordings. It may have grown since."""
+    """This compares one source, which may have grown, with what is stored of several recordings."""
 
     def __init__(self, folder: OutputFolder, path: str) -> None:
         self._folder, self._path = folder, path
@@ -52,7 +52,10 @@ class SampleMatcher:
             return False
 
     def _could_match(self, state: State, source: Source) -> bool:
-        """Spares opening nearly every store."""
+        """Tell from its start, path or length whether a recording could be the source.
+
+        This spares opening most stores.
+        """
         figures, time = state.result.figures if state.result else {}, source.recording.start_time
         if start := figures.get("start"):
             return time is not None and start.endswith(time.isoformat())

@@ -1,4 +1,4 @@
-"""The samples of a recording, from its sources' files and, where one is gone, from its stored signal."""
+"""Open a recording's samples, from its sources' files and, where one is gone, from its stored signal."""
 
 import hmac
 import zlib
@@ -29,11 +29,11 @@ class Samples(NamedTuple):
     source: Source
     parts: list[Part]
     patient: dict[str, int]
-    """These are the digests of the headers that were read."""
+    """These are digests of the patient's details in the headers that were read."""
 
 
 def parts_by_source(sources: Iterable[SourceState], parts: Iterable[Part]) -> dict[str, Part]:
-    """Give the parts under today's keys of their sources."""
+    """Return the parts by the present keys of their sources."""
     key_now = {key: source.key for source in sources for key in source.keys}
     return {key_now[part.key]: replace(part, key=key_now[part.key]) for part in parts if part.key in key_now}
 
@@ -86,7 +86,7 @@ def patient_digests(state: State, paths: Sequence[str]) -> dict[str, int]:
 
 
 def _digests(key: str, fields: Mapping[str, str]) -> dict[str, int]:
-    """Sixteen bits are enough to tell two people apart, and too few to find one."""
+    """Return a keyed digest of each field. Its 16 bits are enough to tell two people apart, and too few to find one."""
     texts = {name: f"{name} {text}".encode(errors="replace") for name, text in fields.items()}
     return {name: int.from_bytes(hmac.digest(key.encode(), text, "sha256")[:2]) for name, text in texts.items()}
 

@@ -1,4 +1,4 @@
-"""The sources that a run is pointed at."""
+"""Find the sources that a run is pointed at, and take their snapshots."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -56,7 +56,10 @@ def require_leads(found: Sequence[Found], reading: ReadOptions, known: Iterable[
 
 
 def take_snapshots(folder: LockedFolder, found: Sequence[Found], states: Iterable[State]) -> list[SourceSnapshot]:
-    """Look at each source. One that the file system shows to be untouched since an earlier run is not opened."""
+    """Take a snapshot of each source.
+
+    One that the file system shows to be untouched since an earlier run is not opened.
+    """
     known = load_fact(folder, "stamps", "fingerprints")
     snapshots = for_each(partial(take_snapshot, known=known), found, any(files.is_url(each.path) for each in found))
     others = {source.fingerprint for state in states for source in state.sources} - {
@@ -70,13 +73,13 @@ def take_snapshots(folder: LockedFolder, found: Sequence[Found], states: Iterabl
 
 
 def snapshot_of(source: SourceState) -> SourceSnapshot | None:
-    """Look at a source that the run was not pointed at. Give None unless it is there, and unchanged."""
+    """Return the snapshot of a source that the run was not pointed at, or None if it is gone or has changed."""
     snapshots = [] if source.status == REPLACED else snapshots_in(source.path)
     return snapshots[0] if len(snapshots) == 1 and snapshots[0].fingerprint == source.fingerprint else None
 
 
 def snapshots_in(path: str) -> list[SourceSnapshot]:
-    """Look at the sources at or below a path that can be read. Its store may be unknown to this run."""
+    """Return snapshots of the readable sources at or below a path. A store that is out of reach gives none."""
     with tolerating("a source is out of reach", Exception):
         return [snapshot for snapshot in map(take_snapshot, find_recordings([path])) if not snapshot.fault]
     return []

@@ -1,1 +1,1 @@
-"""What is left to do for each recording."""
+"""This package works out what is left to do for each recording."""

@@ -1,4 +1,4 @@
-"""Whether files follow one another as the parts of one wear do."""
+"""Decide whether files follow one another as the parts of one wear do."""
 
 import itertools
 import re
@@ -43,7 +43,7 @@ def is_continued(wear: State, new: Sequence[SourceState], jobs: JobPlanner) -> b
 
 
 def describe_likely_parts(states: Iterable[State]) -> str:
-    """Name files that look like parts, for a run that does not join. Give "" if there are none."""
+    """Return a hint that names files which look like parts of one wear, or an empty string if none do."""
     by_folder = defaultdict(list)
     for state in states:
         if state.result and state.parts and not state.group:
@@ -71,7 +71,10 @@ def _follows(first: State, second: State) -> bool:
 
 
 def _counts_on(old: Sequence[str], new: Sequence[str]) -> bool:
-    """The next patient's numbers would begin again. Numbers that never began at 0 or 1 may be serial numbers."""
+    """Tell whether the new files' names continue the numbering of the old ones, as the next patient's would not.
+
+    Numbers that never began at 0 or 1 do not count, since they may be serial numbers.
+    """
     firsts = [path for path in old if (found := PART_NAME.fullmatch(files.name(path))) and int(found[2]) <= 1]
     return any(_numbers_apart(first, path) > 0 for first in firsts for path in new)
 
@@ -83,6 +86,6 @@ def _are_neighbours(old: Part, new: Part) -> bool:
 
 
 def _numbers_apart(first: str, second: str) -> int:
-    """Give 0 unless the names are alike, and say that they are numbered parts."""
+    """Return the difference between two part numbers, or 0 unless both files are named as parts of one series."""
     one, other = (PART_NAME.fullmatch(files.name(path)) for path in (first, second))
     return int(other[2]) - int(one[2]) if one and other and one[1] == other[1] else 0

@@ -1,4 +1,4 @@
-"""The patients' diary, matched to the recordings."""
+"""Match the entries of the patients' diary to the recordings."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -83,7 +83,10 @@ def assign_diary(table: Table, owners: Owners, reading: ReadOptions, time_zone: 
 
 
 def _one_of(holders: list[Owner], named: list[Owner]) -> list[Owner]:
-    """Release 0.3.0 gave a part's entry to its wear, and an entry under a reused name to the next patient too."""
+    """Choose an entry's owner among those that already hold it.
+
+    Release 0.3.0 gave a part's entry to its wear, and an entry under a reused name to the next patient too.
+    """
     wear = named[0].wear if len(named) == 1 else None
     if wear and holders and all(each is named[0] or (each.recording is wear and not each.source) for each in holders):
         return named
@@ -96,7 +99,10 @@ def _entry(row: Mapping[str, str]) -> list[str]:
 
 
 def _times_of(owner: Owner, owners: Owners, reading: ReadOptions) -> Iterator[tuple[Clock, float] | None]:
-    """Give the start and the length of what was screened, and of each file that has changed since. None is unknown."""
+    """Yield the clock and the length of what was screened, and of each file changed since.
+
+    An unreadable one gives None.
+    """
     sources, parts = (owner.recording.sources, owner.recording.parts) if owner.recording else ([], [])
     if parts:
         yield Clock.from_text(parts[0].start), max(part.span_s[1] for part in parts)

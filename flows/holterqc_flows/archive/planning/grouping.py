@@ -1,4 +1,4 @@
-"""Which sources make up each recording.
+"""Decide which sources make up each recording.
 
 A recording is known by its sources, and they by their content. It is never changed into another patient's: where it is
 in doubt whether files continue it, they are a new recording.
@@ -31,7 +31,7 @@ from holterqc_storage.sources.ids import assign_ids
 
 
 class Grouping:
-    """Making one regroups `states`, and adds to `withheld` the digests of rows whose owner has come into doubt."""
+    """Creating this regroups `states`, and adds to `withheld` the digests of rows whose owner has come into doubt."""
 
     def __init__(self, states: dict[str, State], jobs: JobPlanner, join_by: str | None, withheld: set[str]) -> None:
         self._states, self._jobs, self._by, self._withheld = states, jobs, join_by, withheld
@@ -69,7 +69,10 @@ class Grouping:
             self._settle(before, kept[before.recording])
 
     def add_new_recordings(self) -> list[str]:
-        """Call this once the recordings that have come to nothing are erased, which frees their ids. Give remarks."""
+        """Give the new recordings their ids, and return remarks for the user.
+
+        Call this once the recordings that have come to nothing are erased, which frees their ids.
+        """
         remarks, states = [], self._states
         for is_joined in sorted({bool(state.group) for state in self._new}):
             new = [state for state in self._new if bool(state.group) == is_joined]
@@ -86,7 +89,7 @@ class Grouping:
         return remarks
 
     def _follow(self, wear: State) -> State:
-        """Give the recording in the group that it now has, with the known sources that are still its own."""
+        """Return a joined recording in the group that it now has, with the known sources that are still its own."""
         is_given = any(source.key in self._groups for source in wear.sources)
         group = self._group_now(wear) if is_given else wear.group
         assert group
@@ -111,7 +114,7 @@ class Grouping:
         return replace(wear, sources=sources, group=group, group_path=path, set_aside=wear.set_aside and not is_given)
 
     def _is_filled(self, source: SourceState, group: Group) -> bool:
-        """Tell whether it was flat, and a file of the same name and start has come in its place."""
+        """Tell whether the source had no heartbeat, and a file of the same name and start has come in its place."""
         others = (self._sources[key].path for key in self._in_group[group] if source.has_heartbeat is False)
         for path in (path for path in others if files.name(path) == files.name(source.path)):
             with tolerating("a file's clock cannot be read", HolterQCError, OSError, key=source.key):
@@ -120,7 +123,10 @@ class Grouping:
         return False
 
     def _group_now(self, wear: State) -> Group | None:
-        """A recording goes where its sources go together. One that goes alone may be a misfiled part, and leaves it."""
+        """Return a joined recording's present group, which changes if its sources have moved together.
+
+        A source that moves alone may be a misfiled part, and leaves the recording.
+        """
         assert wear.group
         present = [source for source in _known_sources(wear) if source.status == PRESENT]
         targets = {self._groups.get(source.key, wear.group) for source in present}
@@ -139,7 +145,7 @@ class Grouping:
         return target if len(present) > max(left_behind, is_in_use or not all(holders)) else wear.group
 
     def _wear_for(self, wears: Sequence[State], free: list[SourceState]) -> State | None:
-        """Choose among the recordings of one group, which come newest first."""
+        """Return the recording of a group that the `free` sources continue, if any. `wears` has the newest first."""
         for wear in wears:
             is_back = any(wear.opaque_id in source.joined_in for source in free)
             if not wear.is_closed and (is_back or any(source.status == PRESENT for source in wear.sources)):
@@ -153,7 +159,7 @@ class Grouping:
         self._new.append(replace(wear, rows=like.rows) if like else wear)
 
     def _settle(self, before: State, wear: State) -> None:
-        """See to what was said of a recording whose sources have changed."""
+        """Update a joined recording whose sources have changed, and withhold the table rows that are now in doubt."""
         group = wear.group
         assert group
         keys, keys_before = ({source.key for source in each.sources} for each in (wear, before))
@@ -199,7 +205,7 @@ class Grouping:
 
 
 def _known_sources(wear: State) -> list[SourceState]:
-    """Give those that it was joined from or, if it never was, all."""
+    """Return the sources that a recording was joined from, or all its sources if it was never joined."""
     return wear.joined_sources if wear.parts else wear.sources
 
 
@@ -210,11 +216,17 @@ def _path_of(group: Group, sources: Iterable[SourceState]) -> str:
 
 
 def _folder_of(found: Found) -> str:
-    """A format with an index has a folder for each recording, so its parts are folders side by side."""
+    """Return the folder that groups a source.
+
+    A format with an index has a folder for each part, so it is the next one up.
+    """
     indexes, folder = {known.index_name for known in registry.all_formats()}, files.parent(found.path)
     return files.parent(folder) if any(files.name(path).lower() in indexes for path in found.files) else folder
 
 
 def _path_for_id(state: State) -> str:
-    """An id leaves out the ending, and a folder called J.Smith has none."""
+    """Return the path from which a recording's id is made.
+
+    An id leaves out the ending, so a folder is given one, or J.Smith would become J.
+    """
     return f"{state.source.removesuffix('.zip')}.parts" if state.group else state.source

@@ -1,4 +1,4 @@
-"""What is left to do for one recording."""
+"""Work out what is left to do for one recording."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -23,19 +23,22 @@ _NOT_TEXT = tuple(suffix for each in FORMATS for suffix in (*each.suffixes, each
 
 @dataclass(frozen=True)
 class WantedOutputs:
-    """What a run wants each recording's folder to hold."""
+    """This describes what a run wants each recording's folder to hold."""
 
     reading: dict[str, Any]
     analysis: dict[str, str] | None
     keep_signal: bool
     time_zone: str = ""
     requirement: Requirement = field(default_factory=Requirement)
-    """No result is made again for this."""
+    """A change of the requirement causes no result to be made again."""
     summary_only: bool = False
     model_paths: list[str | None] = field(default_factory=lambda: [None, None])
 
     def reading_for(self, state: State) -> dict[str, Any]:
-        """Leave out an encoding where no source can be text, so that one for the diary grades no EDF file again."""
+        """Return the read options for a recording.
+
+        They lack the encoding if no source can be text, so that setting one for the diary grades no EDF file again.
+        """
         if "encoding" in self.reading and all(each.path.lower().endswith(_NOT_TEXT) for each in state.sources):
             return {name: value for name, value in self.reading.items() if name != "encoding"}
         return self.reading
@@ -57,7 +60,7 @@ class Job:
     """Blocks whose samples have not changed can be taken from the earlier result."""
 
     def without(self, keys: Collection[str], state: State) -> "Job | None":
-        """Give the job for the sources that are not being written, or None if it cannot do without those."""
+        """Return the job without the sources that have these keys, or None if it cannot do without them."""
         snapshots = {key: snapshot for key, snapshot in self.snapshots.items() if key not in keys}
         needs_store = _needs_store(state, snapshots)
         if len(keys) == len(state.sources) or not (self.has_stored_parts if needs_store else snapshots):
@@ -67,7 +70,7 @@ class Job:
 
 
 class Step(NamedTuple):
-    """What is planned for one recording."""
+    """A step is what is planned for one recording."""
 
     state: State
     job: Job | None = None
@@ -83,7 +86,7 @@ class JobPlanner:
     """These sources have had a folder, and keep one however they are grouped."""
 
     def can_be_read(self, state: State) -> bool:
-        """Tell whether all the samples that it was joined from are still to be had."""
+        """Tell whether all the samples that a recording was joined from are still in its files or its stored signal."""
         at_hand = self._snapshots(state)
         return not _needs_store(state, at_hand) or self._has_stored_parts(state, check_outputs(self.folder, state))
 
@@ -144,7 +147,7 @@ class JobPlanner:
         return bool(state.signal and state.signal.reading == reading and SIGNAL not in check.damage)
 
     def _why_behind(self, state: State, origin: Origin, check: OutputCheck) -> str:
-        """Give "" if its result is as wanted."""
+        """Return why a recording's result must be made again, or an empty string if it is as wanted."""
         if self.wanted.analysis is None:
             return ""
         if not (result := state.result):
@@ -171,7 +174,7 @@ def _needs_store(state: State, at_hand: Collection[str]) -> bool:
 
 
 def _versions(state: State, at_hand: Collection[str]) -> str:
-    """A source whose file is not at hand counts as it was stored, if it was."""
+    """Return the joined versions of a recording's sources. One whose file is not at hand counts as it was stored."""
     stored = parts_by_source(state.sources, state.parts) if len(at_hand) < len(state.sources) else {}
     read = (source if source.key in at_hand else stored.get(source.key) for source in state.sources)
     return join_versions(each.version for each in read if each)

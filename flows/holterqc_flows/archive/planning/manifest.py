@@ -1,4 +1,4 @@
-"""The user's table of devices, subjects and the like, matched to the recordings."""
+"""Match the rows of the manifest, the user's table of devices, subjects and the like, to the recordings."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -78,7 +78,7 @@ def assign_manifest(table: Table, owners: Owners, names_parts: bool) -> set[str]
 def _take_back_corrected(
     changed: Mapping[Owner, Cells], dropped: Sequence[Owner], keeps_others: bool, owners: Owners
 ) -> None:
-    """A row whose file has just been changed from one known recording to another leaves the first."""
+    """Take a row from its former recording if its `file` has just been corrected to name another one."""
     by_cells: dict[str, tuple[list[Owner], list[Owner]]] = defaultdict(lambda: ([], []))
     for owner in dropped:
         if row_digest(owner.rows.manifest) not in owner.rows.unlisted:
@@ -94,7 +94,7 @@ def _take_back_corrected(
 
 
 def _repeats(row: Cells, held: Cells) -> bool:
-    """Columns may have been added or removed."""
+    """Tell whether a row is the one that is held, apart from columns that were added or removed."""
     shared = row.keys() & held.keys()
     return row == held or (shared > {"file"} and all(row[column] == held[column] for column in shared))
 
@@ -104,7 +104,7 @@ def _names_another_subject(row: Cells, held: Cells) -> bool:
 
 
 def _are_alike(other: Owner, owner: Owner, owners: Owners) -> bool:
-    """Tell whether they are one, or two copies of one file. That of `owner` is read if that has not been done yet."""
+    """Tell whether two owners are the same, or copies of one file. The file of `owner` is read if that is needed."""
     known, source = other.source, owner.source
     if other is owner or not (known and source and known.content and known.reading and known.likeness):
         return other is owner
@@ -124,6 +124,9 @@ def _has_made_way(other: Owner, row: Cells, owner: Owner) -> bool:
 
 
 def _is_still_there(owner: Owner) -> bool:
-    """If a source is not, its row may be about the file that has taken its place."""
+    """Tell whether an owner's file is still the known one.
+
+    If not, its row may be about the file that took its place.
+    """
     source = owner.source
     return not (source and source.reading) or owner.is_given or owner.status != PRESENT or bool(snapshot_of(source))

@@ -1,4 +1,4 @@
-"""Who can own a row of the user's tables: a source, or a joined recording. A row is bound when exactly one fits."""
+"""Find who can own a row of the user's tables, a source or a joined recording. A row is bound when exactly one fits."""
 
 import itertools
 import os
@@ -28,26 +28,26 @@ class Owner:
     source: SourceState | None = None
     """This is None for a joined recording."""
     wear: State | None = None
-    """For a source, this is a joined recording that it is in, be that set aside or not."""
+    """For a source, this is a joined recording that it is in, even one that is set aside."""
 
     @property
     def name(self) -> str:
         return self.recording.recording if self.recording else files.name(self.path)
 
     def note_unlisted(self, digests: Iterable[str], listed: Collection[str]) -> None:
-        """Note which of its rows the table no longer has. A table for other folders says nothing of them."""
+        """Note which of the owner's rows the table no longer has. A table for other folders says nothing of them."""
         if self.is_given or self.status != PRESENT:
             unlisted = sorted(digest for digest in {*self.rows.unlisted, *digests} if digest not in listed)
             self.rows = self.rows if unlisted == self.rows.unlisted else replace(self.rows, unlisted=unlisted)
 
 
 class Owners:
-    """The rows are changed in `all`. Leaving this takes them to the sources and the recordings."""
+    """This context manager holds every owner in `all`. On exit, it copies their rows to the sources and recordings."""
 
     def __init__(self, by_id: dict[str, State], found: Identification, erased: set[str], withheld: set[str]) -> None:
         self._states, self.identification, self._erased, self._withheld = by_id, found, erased, withheld
         self.reasons: list[str] = []
-        """These say why rows have no owner."""
+        """These sentences say why rows have no owner."""
         self.remarks: list[str] = []
         self._names_of_forgotten: set[str] = set()
         states, given = by_id.values(), found.given
@@ -91,12 +91,15 @@ class Owners:
         return digest in self._erased or digest in self._withheld
 
     def withhold_entries(self, owner: Owner, name: str) -> None:
-        """Take from an owner the diary's entries that gave it a name which was not its own."""
+        """Take from an owner the diary entries that were filed under `name`, and keep them from any other owner."""
         self._withheld.update(row_digest(entry) for entry in owner.rows.diary if entry[0] == name)
         owner.rows = replace(owner.rows, diary=[entry for entry in owner.rows.diary if entry[0] != name])
 
     def fitting(self, table: Table, ever: bool) -> list[list[Owner]]:
-        """Give for each row those that its name fits now or, with `ever`, has fitted by any path or by their id."""
+        """Return, for each row, the owners whose path its name fits.
+
+        With `ever`, former paths and bare ids count too.
+        """
         at_path = defaultdict(list)
         for owner in self.all.values():
             if owner.status != REPLACED or (ever and owner.recording and owner.recording.sources):
@@ -112,7 +115,7 @@ class Owners:
         return found
 
     def without_parts(self, name: str, fitting: Sequence[Owner]) -> list[Owner]:
-        """Leave out a part if the name could as well be that of a folder to come, as 002 is for 001/002.edf."""
+        """Return the owners less any part whose name could also mean a later folder, as 002 for 001/002.edf."""
 
         def may_mean_a_folder(owner: Owner) -> bool:
             stem = os.path.splitext(files.name(owner.path).casefold().removesuffix(".gz"))[0]
@@ -125,7 +128,10 @@ class Owners:
     def refuse(
         self, table: Table, row: int, digest: str, fitting: list[Owner], named: list[Owner], for_good: bool
     ) -> None:
-        """Say why a row that nobody holds is given to nobody. Of those that are `fitting`, the `named` may be meant."""
+        """Record why a row gets no owner.
+
+        `fitting` are the owners that its name fits, and `named` those that may be meant.
+        """
         name, ids = table.rows[row]["file"], _listed([owner.name for owner in named or fitting])
         where = table.where(row)
         if named and self.is_barred(digest):

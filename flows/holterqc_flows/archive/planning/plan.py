@@ -1,4 +1,4 @@
-"""From what was found and what the output folder remembers, what is left to do."""
+"""Plan a run, from the sources that were found and from what the output folder remembers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,9 +28,9 @@ from holterqc_storage.tables.user_tables import Table
 class Scope(Enum):
     SCREEN = "screen"
     INGEST = "ingest"
-    """Store the signals and no more."""
+    """The run stores the signals and does no more."""
     ANALYSE = "analyse"
-    """Make results from the stored signals, without a look at the sources."""
+    """The run makes results from the stored signals, without looking at the sources."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,10 @@ class UserTables:
 
 
 class Plan:
-    """Making one saves what takes no work, such as a move. Without `snapshots`, it is for the stored signals."""
+    """A plan has a run's jobs and states. Creating it saves the changes that take no work, such as a move.
+
+    Without `snapshots`, the plan is for the stored signals.
+    """
 
     def __init__(
         self,
@@ -150,7 +153,7 @@ class Plan:
             self._saved[state.recording] = state
 
     def _erase_empty(self, withheld: set[str]) -> None:
-        """A file that had no result leaves its id, and nothing else, to the next one at its path."""
+        """Erase the recordings that have neither data nor a file left, which frees their ids for the next files."""
         for state in [state for state in self.states.values() if not (state.has_data or (state.group and state.parts))]:
             if all(source.status != PRESENT for source in state.sources):
                 log.info("Recording %s had no result and has no source left, so it goes.", state.opaque_id)

@@ -1,1 +1,1 @@
-"""summary.csv and the worklist, with people's decisions in them."""
+"""This package writes summary.csv and the worklist, with people's decisions in them."""

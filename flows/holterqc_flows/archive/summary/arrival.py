@@ -1,4 +1,4 @@
-"""When a recording last brought something new, which is the date that the worklist gives it."""
+"""Track when a recording last brought something new, which is the date that the worklist gives it."""
 
 import time
 from dataclasses import replace
@@ -7,7 +7,10 @@ from holterqc_flows.archive.state import Origin, Result, State
 
 
 def arrival_of(state: State) -> float:
-    """Give seconds since 1970. Up to release 0.3.0, a folder kept only when each file first came."""
+    """Return a recording's arrival in seconds since 1970.
+
+    Up to release 0.3.0, only each file's first arrival was kept.
+    """
     noted: float = state.result.glance.get("arrived", 0) if state.result else 0
     return max(noted, state.added, *(source.added for source in state.sources))
 

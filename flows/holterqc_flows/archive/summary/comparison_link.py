@@ -1,4 +1,4 @@
-"""The link from a worklist that is already written to a comparison that came after it."""
+"""Link a worklist that is already written to a comparison that came after it."""
 
 import contextlib
 

@@ -1,4 +1,4 @@
-"""What a run has brought, in counts of recordings."""
+"""Count the recordings that a run has brought, for its closing message."""
 
 from collections.abc import Collection, Iterable, Mapping
 
@@ -14,7 +14,7 @@ def count_changes(
     being_written: Collection[str],
     loss: str,
 ) -> Counts:
-    """Count among the ids that the run was `given`."""
+    """Count the new, failed and newly marked among the `given` ids, and all recordings that wait for a person."""
     rows = {recording: summary_row(state) for recording, state in after.items() if state.has_row}
     pairs = [(before[recording], after[recording]) for recording in given if recording in rows]
     return Counts(

@@ -1,4 +1,4 @@
-"""People's decisions in an output folder: whose they are, and how they reach its states and reports.
+"""Find the owners of people's decisions in an output folder, and bring the decisions into its states and reports.
 
 A result's glance keeps a digest of them, which is put in place together with the report. A new result comes without
 one, so the summary opens only the stores of recordings whose result or decisions have changed.
@@ -41,7 +41,7 @@ def as_owner(state: State) -> Owner:
 
 
 def revision_of(state: State, revisions: Mapping[str, list[int]]) -> Revision | None:
-    """Changes with all that its triage rests on, apart from the result. None if it has no decisions."""
+    """Return a value that changes whenever a recording's decisions or sources do, or None if it has no decisions."""
     if not (revisions and (own := [revisions[key] for key in keys_with_decisions(state) if key in revisions])):
         return None
     count, checksum, lost = (sum(each[k] for each in own if k < len(each)) for k in range(3))
@@ -49,7 +49,7 @@ def revision_of(state: State, revisions: Mapping[str, list[int]]) -> Revision | 
 
 
 def _is_behind(state: State, result: Result, revision: Revision | None, requirement: Requirement) -> bool:
-    """Whether its report is."""
+    """Tell whether a recording's report is behind its decisions or the requirement."""
     kept = kept_triage(state)
     if (revision and revision != kept.get("revision")) or (requirement.min_daily_h and "daily_s" not in result.glance):
         return True
@@ -59,7 +59,7 @@ def _is_behind(state: State, result: Result, revision: Revision | None, requirem
 
 
 def _protocol_words(state: State, result: Result, requirement: Requirement) -> dict[str, str]:
-    """Give what its report should say of the requirement and the planned hours, as its glance keeps it."""
+    """Return what a report should say of the requirement and the planned hours, in the form that its glance keeps."""
     cells = judge_protocol(state, kept_triage(state), requirement)
     return {"protocol": cells["protocol_reason"], "planned": wording.planned(result.figures | cells)}
 
@@ -74,7 +74,7 @@ class FolderDecisions:
         return triage_of(state, timeline, self.logs.entries([*keys_with_decisions(state)]))
 
     def glances(self, states: Collection[State]) -> dict[str, Glance]:
-        """By id, of those that have decisions."""
+        """Return the triage glance of each recording that has decisions, by id."""
         revisions = self.logs.revisions()
         return {
             state.recording: self._glance(state, revision)
@@ -106,9 +106,10 @@ class FolderDecisions:
                 self.logs.append(as_owner(heir), replace(each, seen=seen).as_entry())
 
     def reconcile(self, states: Collection[State]) -> None:
-        """Under the lock, and before any result is replaced.
+        """Bring the logs in line with the states. Call this under the lock, before any result is replaced.
 
-        Erase those of the forgotten, give back those of a recording whose state was lost, and renew the copy.
+        It renews the published copy, erases the decisions on forgotten recordings, and gives back those of a recording
+        whose state was lost.
         """
         self.logs.publish()
         for state in self._lost_without_a_copy(states):
@@ -123,7 +124,7 @@ class FolderDecisions:
                     self.pass_on(former.key, by_digest[former.digest])
 
     def lost(self, states: Collection[State]) -> list[State]:
-        """The recordings with decisions that were published, and are no longer in the log."""
+        """Return the recordings with decisions that were published, and are no longer in the log."""
         lost = self.logs.lost()
         return [
             *(
@@ -135,7 +136,7 @@ class FolderDecisions:
         ]
 
     def describe_loss(self, states: Collection[State]) -> str:
-        """Empty if there is none."""
+        """Return a message that names the recordings with lost decisions, or an empty string if there are none."""
         if not (names := sorted(state.recording for state in self.lost(states))):
             return ""
         more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
@@ -145,7 +146,10 @@ class FolderDecisions:
         )
 
     def accept_loss(self, folder: LockedFolder, states: MutableMapping[str, State], who: str) -> list[str]:
-        """Changes `states`, and returns the ids. Each waits for a person again."""
+        """Give up the lost decisions, so that their recordings wait for a person again.
+
+        Update `states`, and return the ids.
+        """
         lost = self.lost(states.values())
         for state in lost:
             self.logs.append(as_owner(state), TriageChange(who=who, state=IN_PROGRESS, after_loss=True).as_entry())
@@ -159,7 +163,10 @@ class FolderDecisions:
         return sorted(state.recording for state in lost)
 
     def update_reports(self, folder: LockedFolder, states: MutableMapping[str, State]) -> None:
-        """Changes `states`. No result may be under way."""
+        """Rewrite the reports that are behind the decisions or the requirement, and update `states`.
+
+        No result may be under way.
+        """
         revisions = self.logs.revisions()
         self.logs.publish()
         requirement = load_requirement(folder)
@@ -170,7 +177,10 @@ class FolderDecisions:
                     states[state.recording] = self._update_report(folder, state, state.result, revision, requirement)
 
     def _lost_without_a_copy(self, states: Collection[State]) -> list[State]:
-        """Release 0.2.0 kept no copy, and only the number of entries that each report had."""
+        """Return the recordings that have lost decisions of release 0.2.0.
+
+        That release kept no copy, only the number of entries that each report had.
+        """
         revisions, lost = self.logs.revisions(), self.logs.lost()
         return [
             state
@@ -182,7 +192,9 @@ class FolderDecisions:
         ]
 
     def _keep_the_reports_words(self, state: State) -> None:
-        """As a note that only the copy has, so that this loss is like any other."""
+        """Save what a report says of lost decisions as a note in the published copy, so that this loss is like any
+        other.
+        """
         words = kept_triage(state)["cells"]["triage_note"] or ""
         with tolerating("a report with lost decisions cannot be read", OSError, key=state.opaque_id):
             words = decisions_as_text(files.read_bytes(self._folder.recording(state.recording, REPORT))) or words

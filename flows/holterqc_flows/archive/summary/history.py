@@ -1,7 +1,8 @@
-"""The decisions that count for a recording, and where they lie in it.
+"""Collect the decisions that count for a recording, and place them in it.
 
-A note or a state has one owner: the recording that it was made on. A file on its own shares its key with its source, so
-what was said of it is also shown where it is a part. Calls and grades are about samples, and follow their source.
+A note or a triage change has one owner: the recording that it was made on. A file on its own shares its key with its
+source, so what was said of it is also shown where it is a part. Calls and grades are about samples, and follow their
+source.
 """
 
 from collections.abc import Sequence
@@ -16,12 +17,12 @@ from holterqc_storage.stores.decision_log import Entry
 
 
 def owned_keys(state: State) -> set[str]:
-    """Give the keys under which people's words on it, and their looks at it, are logged."""
+    """Return the keys under which a recording's notes, triage changes and accesses are logged."""
     return {*state.keys, *(key for source in state.own_sources for key in source.keys)}
 
 
 def keys_with_decisions(state: State) -> set[str]:
-    """Give all keys under which a decision that counts for it can be logged."""
+    """Return all keys under which a decision that counts for a recording can be logged."""
     parts = state.result.parts if state.result else ()
     return {
         *owned_keys(state),

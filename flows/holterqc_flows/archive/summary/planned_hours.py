@@ -1,4 +1,4 @@
-"""The hours that were ordered for a recording, from the manifest or the settings."""
+"""Read the hours that were ordered for a recording, from the manifest or the settings."""
 
 import re
 import unicodedata
@@ -25,7 +25,7 @@ def _cell(cells: Mapping[str, str]) -> str:
 
 
 def read_planned_h(cells: Mapping[str, str]) -> float | None:
-    """Read 24, 1,5 or 168 h from a manifest's row. Give None for anything else, as for 1,080."""
+    """Read hours such as 24, 1,5 or 168 h from a manifest's row. Return None for anything else, such as 1,080."""
     hours = float(found[1].replace(",", ".")) if (found := _HOURS.fullmatch(_cell(cells))) else 0
     return hours if 0 < hours <= MAX_PLANNED_H else None
 
@@ -44,14 +44,17 @@ def check_planned_hours(requirement: Requirement, manifest: Table | None, known:
 
 
 def describe_unplanned(rows: Iterable[Mapping[str, Any]], requirement: Requirement) -> str:
-    """Say how many recordings, other than resting ECGs, lack the hours that a required share needs. It can be empty."""
+    """Return a sentence that counts the recordings without the planned hours that `min_share` needs, if there are any.
+
+    Resting ECGs do not count.
+    """
     lacking = (row for row in rows if requirement.min_share and row["status"] == "ok" and not row["planned_h"])
     count = sum(not requirement.period(row["duration_s"], row["n_leads"], None).is_resting for row in lacking)
     return f"Recordings without planned hours, which --min-share cannot judge: {count}." if count else ""
 
 
 def period_of(state: State, figures: Mapping[str, Any], glance: Mapping[str, Any], requirement: Requirement) -> Period:
-    """Give the time over which a result with these figures is judged today."""
+    """Return the period over which a result with these figures is judged today."""
     duration_s, n_leads = figures.get("duration_s") or 0, figures.get("n_leads") or 0
     period = requirement.period(duration_s, n_leads, read_planned_h(state.manifest))
     if period.planned_h and is_still_worn(figures, glance, period.planned_h):

@@ -1,4 +1,4 @@
-"""A recording's result and samples: from its stores or, where it has none, from its unchanged source."""
+"""Open a recording's result and samples, from its stores or, where it has none, from its unchanged sources."""
 
 from dataclasses import replace
 
@@ -16,11 +16,14 @@ from holterqc_storage.stores.signal_store import scales_of
 
 
 class NoSignalError(HolterQCError):
-    """Says why there is no ECG to show."""
+    """There is no ECG to show, and the message says why."""
 
 
 def load_timeline(folder: OutputFolder, state: State) -> Timeline:
-    """Raises HolterQCError or OSError. A result that is only a row is made again, and must come out the same."""
+    """Return the timeline of a recording's result, or raise HolterQCError or OSError.
+
+    A summary-only result is computed again, from unchanged sources and with the same release and models.
+    """
     result = state.result
     assert result
     if result.model_paths is None:
@@ -49,7 +52,7 @@ def open_unchanged_sources(state: State, result: Result) -> Source:
 
 
 def require_unchanged_sources(state: State, result: Result) -> set[str]:
-    """Give the keys of the result's sources. The file at such a path may be another patient's by now."""
+    """Return the keys of a result's sources, and raise if one has changed, since it may be another patient's by now."""
     parts = parts_by_source(state.sources, result.parts)
     stored = "was pruned" if state.signal_pruned else "was not stored with this result"
     if len(parts) < len(result.parts):

@@ -1,4 +1,4 @@
-"""summary.csv and the worklist, from the state of every recording in the output folder."""
+"""Make summary.csv and the worklist from the state of every recording in the output folder."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -34,7 +34,7 @@ COLUMNS = (
     *("planned_h", "planned_share", "wear_end_s"),
 )
 TRIAGE = "standing"
-"""The part of a result's glance that is about people's decisions. States are stored with this key."""
+"""A result's glance stores people's decisions under this key."""
 
 _SOURCE_NOTES = {MISSING: "The source is missing.", REPLACED: "The source is missing: another file has its path now."}
 _SET_ASIDE = "It is set aside, since its files are now grouped otherwise."
@@ -62,13 +62,13 @@ def _cell(value: Any) -> object:
 
 
 def kept_triage(state: State) -> Row:
-    """The decisions as they were when the report was last brought up to date. Empty if it has none."""
+    """Return the decisions as they were when the report was last updated. The row is empty if there were none."""
     triage: Row = state.result.glance.get(TRIAGE, {}) if state.result else {}
     return triage
 
 
 def judge_protocol(state: State, triage: Row, requirement: Requirement) -> Row:
-    """Give a result's cells on the planned hours and the requirement, counting people's grades."""
+    """Return a result's cells on the planned hours and the requirement, counting people's grades."""
     assert state.result
     figures, glance = state.result.figures, state.result.glance
     if requirement.min_daily_h and "daily_s" not in glance:  # release 0.2.0's, until its report is next updated
@@ -129,7 +129,7 @@ def _undecided(state: State, row: Row) -> Row:
 def summary_rows(
     states: Iterable[State], triages: Mapping[str, Row] | None = None, requirement: Requirement | None = None
 ) -> dict[str, Row]:
-    """By id, in order. A duplicate names the first of the others."""
+    """Return the rows of summary.csv by id, in order. A duplicate's row names the first of its other copies."""
     triages = triages or {}
     states = sorted(states, key=lambda state: state.recording)
     others = {
@@ -144,7 +144,7 @@ def summary_rows(
 
 
 def worklist_glances(states: Iterable[State], triages: Mapping[str, Row], shown: Sequence[str]) -> dict[str, Row]:
-    """Give, by id, what the worklist needs beside the rows. `shown` are columns of the manifest."""
+    """Return, by id, what the worklist needs beside the rows. `shown` are columns of the manifest."""
     return {
         state.recording: {
             **(state.result.glance if state.result else {}),
@@ -160,7 +160,7 @@ def worklist_glances(states: Iterable[State], triages: Mapping[str, Row], shown:
 def write_summary(
     folder: OutputFolder, states: Collection[State], triages: Mapping[str, Row], loss: str, unassigned: Sequence[str]
 ) -> dict[str, Row]:
-    """Write the table and the worklist, and give their rows."""
+    """Write the table and the worklist, and return their rows."""
     rows = summary_rows(states, triages, load_requirement(folder))
     columns = list(
         dict.fromkeys([*COLUMNS, *(name for row in rows.values() if len(row) > len(COLUMNS) for name in row)])

@@ -1,4 +1,4 @@
-"""The manifest's columns that `--show` names, and how they reach the reports."""
+"""Bring the manifest's columns that `--show` names into the reports."""
 
 from collections.abc import Collection, MutableMapping, Sequence
 from dataclasses import replace
@@ -13,14 +13,14 @@ from holterqc_storage.logs import tolerating
 
 
 def require_columns(shown: Sequence[str], available: Collection[str], holder: str) -> None:
-    """Raise unless all of them are among the columns of `holder`."""
+    """Raise InputError unless every shown column is available. `holder` names their table in the message."""
     if lacking := [name for name in shown if name not in available]:
         hint = f"Its columns are {', '.join(available)}." if available else "Give --manifest."
         raise InputError(f"--show: {holder} has no column {', '.join(map(repr, lacking))}. {hint}")
 
 
 def shown_cells(state: State, shown: Sequence[str]) -> list[tuple[str, str]]:
-    """Give the name and the value of each of these columns that is filled in for the recording."""
+    """Return the name and the value of each shown column that is filled in for the recording."""
     cells = state.manifest if shown else {}
     return [(name, cells[name]) for name in shown if cells.get(name)]
 
@@ -42,5 +42,5 @@ def update_report_columns(folder: LockedFolder, states: MutableMapping[str, Stat
 
 
 def _digest_in_report(result: Result) -> object:
-    """Give None for a state that was rebuilt, which does not know what its report shows."""
+    """Return the digest of the columns that a report shows, or None for a rebuilt state, which does not know them."""
     return result.glance.get("columns", "" if result.analysis else None)

@@ -1,4 +1,4 @@
-"""Reading and replacing a report that is already in its recording's folder."""
+"""Read and replace a report that is already in its recording's folder."""
 
 from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.state import State
@@ -8,7 +8,7 @@ from holterqc_storage.stores.inventory import find_differences, take_inventory
 
 
 def read_sound_report(folder: LockedFolder, state: State) -> bytes | None:
-    """Give None for a damaged report, since listing it anew would put it on record as sound."""
+    """Return a recording's report, or None if it is damaged, since rewriting it would put it on record as sound."""
     place = folder.recording(state.recording)
     report = files.read_bytes(files.join(place, REPORT))
     listed = {name: entry for name, entry in folder.inventory(state.recording).items() if name == REPORT}

@@ -1,4 +1,4 @@
-"""What people have said that no row of the worklist shows, each with the reason."""
+"""Find the table rows and notes that no row of the worklist shows."""
 
 from collections.abc import Collection
 
@@ -10,7 +10,10 @@ from holterqc_flows.archive.summary.folder_decisions import FolderDecisions
 
 
 def describe_unassigned(folder: OutputFolder, decisions: FolderDecisions, states: Collection[State]) -> list[str]:
-    """The sentences never give a person's words, since nothing says whose erasure would have to remove them."""
+    """Return a sentence, with the reason, for each table row or note that the worklist cannot show.
+
+    The sentences never give a person's words, since nothing says whose erasure would have to remove them.
+    """
     lines, with_notes = [], decisions.logs.log.entries_by_owner(Note.kind)
     for state in states:
         if state.set_aside and state.group and not state.has_row:

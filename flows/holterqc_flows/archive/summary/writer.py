@@ -1,4 +1,4 @@
-"""When summary.csv and the worklist are written: now and then during a run, and however it ends."""
+"""Write summary.csv and the worklist now and then during a run, and at its end, however it ends."""
 
 import time
 from collections.abc import MutableMapping
@@ -20,19 +20,19 @@ _INTERVAL_S = 300
 
 class SummaryWriter:
     def __init__(self, folder: LockedFolder, states: MutableMapping[str, State]) -> None:
-        """`states` is the run's own mapping, which its threads go on changing."""
+        """Follow `states`, the run's own mapping, which its threads go on changing."""
         self._folder = folder
         self._states = states
         self._decisions = FolderDecisions(folder)
         self._due = time.monotonic() + _INTERVAL_S
         self._final_written = False
         self.loss = ""
-        """What was last found to be lost of people's decisions."""
+        """This message says which decisions were last found to be lost."""
         self.rows: dict[str, Row] = {}
-        """These were last written."""
+        """These are the rows that were last written."""
 
     def prepare(self) -> None:
-        """Before any result is replaced."""
+        """Bring the logs of decisions in line with the states. Call this before any result is replaced."""
         with tolerating("the decisions cannot be read, which the final summary reports", StoreError):
             self._decisions.reconcile(list(self._states.values()))
 

@@ -1,1 +1,1 @@
-"""Keeping an output folder sound: recovery before a run, `verify`, `forget` and `prune`."""
+"""This package keeps an output folder sound, through recovery before a run, `verify`, `forget` and `prune`."""

@@ -1,4 +1,4 @@
-"""What a newly locked output folder remembers, once all that was interrupted or damaged has been seen to."""
+"""Load what a newly locked output folder remembers, and mend whatever was interrupted or damaged."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -20,7 +20,7 @@ Remark = Callable[[str], None]
 
 
 def load_states(folder: LockedFolder, remark: Remark) -> tuple[dict[str, State], dict[str, Tombstone]]:
-    """The states by id, and the tombstones by key."""
+    """Recover the folder, and return its states by id and its tombstones by key."""
     names = folder.names(STATE)
     loaded = dict(zip(names, for_each(partial(try_state, folder), names, folder.remote), strict=True))
     states = {name: state for name, state in loaded.items() if isinstance(state, State)}
@@ -101,7 +101,10 @@ def _repair_spare(folder: LockedFolder, states: Mapping[str, State], recording: 
 
 
 def _save_converted(folder: LockedFolder, states: dict[str, State]) -> None:
-    """Joined recordings come first, since each is converted from the states of its parts."""
+    """Save the states that were converted from an earlier format.
+
+    Joined recordings come first, since each is converted from the states of its parts.
+    """
     if converted := [states[name] for name in folder.converted & states.keys()]:
         log.info("%d states of an earlier release are converted.", len(converted))
     for wear in (state for state in converted if state.group):

@@ -1,4 +1,4 @@
-"""A recording that is set aside gives up its outputs once others have results for all its samples, and not before."""
+"""Drop a set-aside recording's outputs once others have results for all its samples, and not before."""
 
 from collections.abc import MutableMapping
 
@@ -9,7 +9,10 @@ from holterqc_storage.logs import log
 
 
 def drop_superseded(folder: LockedFolder, states: MutableMapping[str, State]) -> None:
-    """Change `states`. What was said of a joined recording stays in its state, and of a file in its source."""
+    """Drop the outputs of set-aside recordings whose samples others now have, and update `states`.
+
+    What was said of a joined recording stays in its state, and what was said of a file stays in its source.
+    """
     if not (
         set_aside := [state for state in states.values() if state.set_aside and (state.has_data or not state.group)]
     ):

@@ -1,4 +1,4 @@
-"""`forget` and `prune`: the only ways in which a result, or the only copy of a signal, leaves the output folder."""
+"""Carry out `forget` and `prune`, which alone remove a result, or a signal's only copy, from the output folder."""
 
 import contextlib
 import datetime as dt
@@ -39,7 +39,7 @@ def _stems(state: State) -> list[str]:
 
 
 class Retention:
-    """A locked output folder. Get one from `open_for_retention`."""
+    """This erases recordings and signals from a locked output folder. Get one from `open_for_retention`."""
 
     def __init__(self, folder: LockedFolder, remark: Callable[[str], None]) -> None:
         self._folder, self._remark = folder, remark
@@ -49,11 +49,11 @@ class Retention:
         owners = self._decisions.logs.owners()
         self._decided_keys = {owner.key for owner in owners}
         self.decided = {owner.name for owner in owners}
-        """The ids that people's decisions were made under. A recording that never had a result can lose its row."""
+        """People's decisions were made under these ids. A recording that never had a result can have lost its row."""
 
     @property
     def rows(self) -> list[State]:
-        """Give those that have a row, or that all their sources have left."""
+        """Return the recordings that have a row, or that all their sources have left."""
         return [state for _, state in sorted(self.states.items()) if state.has_row or not state.sources]
 
     def named(self, ids: Sequence[str]) -> list[State]:
@@ -68,7 +68,7 @@ class Retention:
         return [self.states[name] for name in dict.fromkeys(ids) if name in self.states]
 
     def due(self, older_than_days: float | None, missing_source: bool) -> list[State]:
-        """Those that meet every condition that is given."""
+        """Return the recordings that meet every condition that is given."""
         return [
             state
             for state in self.rows
@@ -77,7 +77,7 @@ class Retention:
         ]
 
     def decisions_due(self, older_than_days: float | None) -> list[Owner]:
-        """Those that belong to no row. Their source is gone, and their age is that of their last entry."""
+        """Return the owners of decisions that belong to no recording, if their last entry is old enough."""
 
         def age_s(owner: Owner) -> float:
             return time.time() - dt.datetime.fromisoformat(self._decisions.logs.entries([owner.key])[-1].at).timestamp()
@@ -102,7 +102,7 @@ class Retention:
         SummaryWriter(self._folder, self.states).write_final()
 
     def erase(self, states: Sequence[State], allow_return: bool = False) -> None:
-        """With `allow_return`, a source that returns is screened again."""
+        """Erase recordings with their decisions. With `allow_return`, a source that returns is screened again."""
         self._decisions.logs.require_writable()
         copies = identical_recordings(self.rows)
         self._remove_comparison_and_trends()
@@ -134,7 +134,7 @@ class Retention:
             self._remark(f"{staging} could not be emptied, and may hold parts of any recording.")
 
     def erase_decisions_without_a_row(self, ids: Sequence[str]) -> None:
-        """Those that were made under these ids and belong to no row."""
+        """Erase the decisions that were made under these ids and belong to no recording."""
         without_row = self._decisions.without_a_recording(self.states.values())
         self.erase_decisions([owner for owner in without_row if owner.name in ids])
 
@@ -142,7 +142,7 @@ class Retention:
         self._decisions.logs.erase({owner.key for owner in owners})
 
     def accept_loss(self, who: str) -> list[str]:
-        """Returns the ids of the recordings that have lost decisions."""
+        """Give up the lost decisions, and return the ids of their recordings."""
         ids = self._decisions.accept_loss(self._folder, self.states, who)
         SummaryWriter(self._folder, self.states).write_final()
         return ids
@@ -187,7 +187,7 @@ class Retention:
             self._remark(f"{place} stays, since it holds files that holterqc did not write.")
 
     def _erase_former_paths(self, state: State) -> None:
-        """A part that was once misfiled in its folder remembers that folder's name, which can be the patient's."""
+        """Remove a joined recording's folder from other sources' former paths, since its name can be the patient's."""
         for name, other in self.states.items() if state.group else ():
             sources = [
                 replace(each, former_paths=[p for p in each.former_paths if files.parent(p) != state.group_path])
@@ -198,14 +198,14 @@ class Retention:
                 self._folder.save(self.states[name])
 
     def _hand_over_calls(self, state: State) -> None:
-        """Calls and grades on a part that has since moved to another recording are logged anew for that one."""
+        """Log the calls and grades on a part again for the recording to which that part has since moved."""
         own = {source.key for source in state.sources}
         for heir in self.states.values() if state.group and self.has_decisions(state) else ():
             if any(source.key not in own and not {*state.keys}.isdisjoint(source.joined_in) for source in heir.sources):
                 self._decisions.hand_over(state.keys, heir)
 
     def _remove_comparison_and_trends(self) -> None:
-        """They can name recordings and subjects, their figures rest on them, and the plots hold ECG."""
+        """Remove the comparison and the trends, which can name recordings and subjects, and whose plots hold ECG."""
         for name, command in COMMANDS.items():
             if remove_if_ours(self._folder.path, name):
                 self._remark(f"{files.join(self._folder.path, name)} is removed; `holterqc {command}` makes it again.")

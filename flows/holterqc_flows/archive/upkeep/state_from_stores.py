@@ -36,7 +36,7 @@ def summary_by_id(out: str) -> dict[str, dict[str, str]]:
 
 
 def state_from_stores(folder: OutputFolder, recording: str, row: Mapping[str, str]) -> State:
-    """It has no fingerprint and no digest, so only its stores can show that a source is this recording."""
+    """Rebuild a recording's state. It has no fingerprint and no digest, so only its stores can identify its source."""
     held = [name for name in (SIGNAL, *RESULT_NAMES) if files.exists(folder.recording(recording, name))]
     origin, figures, glance = Origin("", reading_of(ReadOptions())), {}, {}
     with tolerating("a result without a state cannot be read", StoreError, OSError):

@@ -1,4 +1,4 @@
-"""`verify`: every stored byte. It takes no lock, since it can take longer than the time between two runs."""
+"""Check every stored byte for `verify`. That takes no lock, since it can outlast the time between two runs."""
 
 from collections.abc import Iterator
 
@@ -31,12 +31,15 @@ def recordings_to_verify(folder: OutputFolder) -> list[str]:
 
 
 def count_rows(folder: OutputFolder, recordings: list[str]) -> int:
-    """What is set aside is checked too, but is no recording to the user."""
+    """Count the recordings that the user knows as such, which leaves out those that are set aside without a row."""
     return sum(not isinstance(state := try_state(folder, name), State) or state.has_row for name in recordings)
 
 
 def verify_recording(folder: OutputFolder, recording: str) -> list[str]:
-    """Its faults. Damage is also noted in the folder, where that can be written, for the next run to mend."""
+    """Return a recording's faults.
+
+    Damage is also noted in the folder, if that is writable, for the next run to mend.
+    """
     try:
         # A run may have been replacing it just then.
         return _faults(folder, recording) and _faults(folder, recording)
@@ -47,7 +50,10 @@ def verify_recording(folder: OutputFolder, recording: str) -> list[str]:
 
 
 def verify_shared_files(folder: OutputFolder) -> Iterator[str]:
-    """The table and the worklist are written anew by every run, so they need only be whole."""
+    """Yield the faults of the tombstones, the decisions, summary.csv and the worklist.
+
+    Every run writes the last two anew, so they need only be whole.
+    """
     for name in folder.names(TOMBSTONE):
         if isinstance(fault := try_tombstone(folder, name), StoreError):
             yield str(fault)

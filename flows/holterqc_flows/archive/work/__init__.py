@@ -1,1 +1,1 @@
-"""Doing it: attempts at recordings, and the tasks that workers run."""
+"""This package makes the attempts at recordings, and has the tasks that workers run."""

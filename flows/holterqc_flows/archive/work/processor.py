@@ -1,4 +1,4 @@
-"""One attempt at one recording: stage it on the workers, then commit it."""
+"""Make one attempt at one recording: stage its result on the workers, then commit it."""
 
 import itertools
 import threading
@@ -40,12 +40,15 @@ class RecordingProcessor:
     options: Options | None
     stopped: threading.Event
     being_written: set[str] = field(default_factory=set)
-    """The recordings that are found to have a changing source are added to this."""
+    """Attempts add to this set the ids of recordings that have a changing source."""
 
     def attempt(
         self, job: Job, state: State, on_progress: Callable[[float], None], lost_workers: int = 0
     ) -> tuple[Outcome, State]:
-        """Raise only what ends the whole run. `on_progress` is told the share of the work that is done."""
+        """Try a job, and return the outcome and the new state. Only an error that ends the whole run is raised.
+
+        `on_progress` is told the share of the work that is done.
+        """
         try:
             try:
                 return Outcome.DONE, self._stage_and_commit(job, state, on_progress)
@@ -76,7 +79,9 @@ class RecordingProcessor:
         return outcome, state
 
     def _cause_of(self, job: Job, error: Exception) -> Exception:
-        """Half a file looks like a bad one."""
+        """Return the real cause of an error, which is a changing source if there is one: half a file looks like a bad
+        one.
+        """
         try:
             if not (job.from_store or isinstance(error, SourceChangedError)):
                 self._require_unchanged_sources(job, once_settled=True)
@@ -155,7 +160,7 @@ class RecordingProcessor:
 
 
 def _with_sources_as_read(state: State, job: Job, made: Staged) -> State:
-    """Keep what the attempt has learnt of each source. They are now known to be one recording."""
+    """Return the state with what the attempt has learnt of each source. They are now known to be one recording."""
     parts = {part.key: part for part in made.parts}
 
     def as_read(source: SourceState) -> SourceState:

@@ -1,4 +1,4 @@
-"""What workers do for one recording. Everything is written into a staging folder.
+"""Workers run these tasks for one recording, and write everything into a staging folder.
 
 Dask repeats the task of a worker that is cut off, and that worker may write on. A block may be written twice, since its
 chunks appear at one stroke. The first and last steps clear and fill folders, so they run once in a staging folder.
@@ -41,7 +41,7 @@ from holterqc_storage.stores.signal_store import BlockReceipt, SignalWriter, che
 
 @dataclass(frozen=True)
 class StagingRequest:
-    """Which recording to read, and what to write for it."""
+    """A request says which recording to read, and what to write for it."""
 
     state: State
     at_hand: Collection[str]
@@ -51,14 +51,17 @@ class StagingRequest:
     reading: ReadOptions
     keep_signal: bool
     options: Options | None
-    """None to store the signal and no more."""
+    """With None, the signal is stored and not analysed."""
     summary_only: bool = False
     undigested: Mapping[str, Found] = field(default_factory=dict)
-    """The sources whose content is not known yet."""
+    """The content of these sources is not known yet."""
     listed: Inventory = field(default_factory=dict)
-    """The earlier result's files, if its blocks are reused. They keep their checksums, so that damage still shows."""
+    """This lists the earlier result's files if its blocks are reused.
+
+    They keep their checksums, so damage still shows.
+    """
     folder: str = ""
-    """Where its earlier result and signal are."""
+    """This folder has the recording's earlier result and signal."""
     parts_before: Sequence[Part] = ()
     """These are the parts of the earlier result, if its blocks are reused."""
     time_zone: str = ""
@@ -69,7 +72,7 @@ class StagingRequest:
 class OpenSource:
     source: Source
     writer: SignalWriter
-    """Without a path where no signal is to be stored."""
+    """The writer has no path if no signal is to be stored."""
     parts: list[Part]
     patient: dict[str, int]
     folder: str
@@ -80,19 +83,19 @@ class BlockOutput(NamedTuple):
     signature: Signature
     events: list[Event]
     made: tuple[BlockReceipt, Arrays] | None
-    """None if the earlier result has them."""
+    """This is None if the block is taken from the earlier result."""
 
 
 @dataclass(frozen=True)
 class RecordingSummary:
     figures: dict[str, Any]
-    """Its cells in summary.csv."""
+    """These are the recording's cells in summary.csv."""
     glance: dict[str, Any]
-    """What the worklist shows of it besides."""
+    """The worklist shows these values beside the cells."""
     parts_with_a_heartbeat: Sequence[str] = ()
-    """By key."""
+    """These are the keys of the parts in which a heartbeat was found."""
     reused: Sequence[str] = ()
-    """The staged files that are the earlier result's own."""
+    """These staged files are shared with the earlier result."""
 
 
 @dataclass(frozen=True)
@@ -106,14 +109,14 @@ class Staged:
 
 @dataclass(frozen=True)
 class Divided:
-    """The work on a long recording."""
+    """The work on a long recording is divided into tasks, and a last step that joins their outputs."""
 
     tasks: list[Callable[[], Any]]
     finish: Callable[[list[Any]], Staged]
 
 
 def check_access(sources: list[str], out: str, test_file: str) -> None:
-    """Raises unless this worker reads the same sources and writes to the same output folder as the run."""
+    """Raise OSError unless this worker sees the same sources as the run, and can write to the same output folder."""
     for path in sources:
         if not files.exists(path):
             raise OSError(f"it cannot see {path}")
@@ -132,7 +135,10 @@ def adopt_signal(folder: str) -> Inventory:
 
 
 def begin_recording(request: StagingRequest) -> Staged | Divided:
-    """A recording of one block is done at once, since handing its steps to and fro would cost as much as they do."""
+    """Open a recording and divide its work into tasks.
+
+    A recording of one block is done at once, since handing its steps to and fro would cost as much as they do.
+    """
     _claim(request, "begin")
     opened = open_source(request)
     earlier = dict(enumerate(kept_blocks.read_signatures(request.folder))) if request.parts_before else {}
@@ -189,7 +195,7 @@ def open_source(request: StagingRequest) -> OpenSource:
 def process_block(
     opened: OpenSource, options: Options | None, block: Block, earlier: Signature | None, has_same_files: bool
 ) -> BlockOutput:
-    """`earlier` is the signature that the block had in the earlier result."""
+    """Read, store and analyse one block, or reuse it if it still matches its `earlier` signature."""
     source, writer = opened.source, opened.writer
     # Always read, since an annotation at the end of a file can be about any time in it.
     events = read_events(source, block.start_s, block.stop_s)
@@ -260,6 +266,9 @@ def finish_recording(
 
 
 def _has_heartbeat(timeline: Timeline, start_s: float, stop_s: float) -> bool:
-    """Wear time goes on through a part that is only noise or a calibration, so it counts only for the whole."""
+    """Tell whether a span of the recording holds a heartbeat.
+
+    Wear time shows that only for the whole, since it goes on through a part that is only noise or a calibration.
+    """
     within = (timeline.edges_s[:-1] >= start_s) & (timeline.edges_s[1:] <= stop_s + 0.001)
     return bool(timeline.worn.any() if within.all() else timeline.analysable_s[within].any())

@@ -1,4 +1,4 @@
-"""Getting workers that are ready: they see the same files as the run, and have their kernels."""
+"""Get workers that see the same files as the run, and have their kernels compiled."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -46,7 +46,7 @@ def prepare_process() -> None:
 
 
 def compile_once(cluster: Cluster, tell: Callable[[], None]) -> None:
-    """On one worker, so that all those that share its cache load the result instead of compiling side by side."""
+    """Compile the kernels on one worker, so that the others can load them from its cache instead of compiling too."""
     with tolerating("the kernels are not compiled, which the recordings will report", Exception):
         if not cluster.run(kernels_are_compiled):
             tell()
