@@ -6,7 +6,7 @@ import inspect
 import pytest
 
 import holterqc
-from holterqc_flows import flows, settings
+from holterqc_flows import batch, flows, settings
 from holterqc_flows.demo import simulate
 from holterqc_storage import reader_api
 from holterqc_storage.stores import quality_store
@@ -23,7 +23,7 @@ def examples_in(name, documented):
     return [found for found in doctest.DocTestFinder().find(documented, name) if found.examples]
 
 
-OF_FLOWS = {module.__name__: module for module in (flows, settings, simulate)}
+OF_FLOWS = {module.__name__: module for module in (batch, flows, settings, simulate)}
 EXAMPLES = [found for name, each in (PUBLIC | OF_FLOWS).items() for found in examples_in(name, each)]
 
 
@@ -37,6 +37,12 @@ def test_a_public_name_has_an_example_that_runs(name):
 def test_a_public_function_describes_every_parameter(name):
     described = inspect.getdoc(PUBLIC[name])
     assert [each for each in inspect.signature(PUBLIC[name]).parameters if f"\n{each} : " not in described] == []
+
+
+@pytest.mark.parametrize("name", OF_FLOWS)
+def test_every_example_in_a_module_is_collected(name):
+    collected = sum(len(found.examples) for found in examples_in(name, OF_FLOWS[name]))
+    assert collected == inspect.getsource(OF_FLOWS[name]).count(">>> ")
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
