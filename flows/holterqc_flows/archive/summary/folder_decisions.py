@@ -192,9 +192,7 @@ class FolderDecisions:
         ]
 
     def _keep_the_reports_words(self, state: State) -> None:
-        """Save what a report says of lost decisions as a note in the published copy, so that this loss is like any
-        other.
-        """
+        """Save a report's words on lost decisions as a note in the published copy, as if that note were lost."""
         words = kept_triage(state)["cells"]["triage_note"] or ""
         with tolerating("a report with lost decisions cannot be read", OSError, key=state.opaque_id):
             words = decisions_as_text(files.read_bytes(self._folder.recording(state.recording, REPORT))) or words

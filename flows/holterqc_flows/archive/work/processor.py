@@ -79,9 +79,7 @@ class RecordingProcessor:
         return outcome, state
 
     def _cause_of(self, job: Job, error: Exception) -> Exception:
-        """Return the real cause of an error, which is a changing source if there is one: half a file looks like a bad
-        one.
-        """
+        """Return the error, or the change of a source that explains it, since half a file looks like a bad one."""
         try:
             if not (job.from_store or isinstance(error, SourceChangedError)):
                 self._require_unchanged_sources(job, once_settled=True)
