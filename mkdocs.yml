@@ -41,6 +41,7 @@ nav:
       - reference/worklist.md
       - reference/reports.md
       - reference/station.md
+      - reference/trends.md
       - reference/exports.md
       - reference/stored-data.md
       - reference/comparing-devices.md

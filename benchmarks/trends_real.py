@@ -24,7 +24,7 @@ from holterqc_storage.tables.result_tables import read_csv, write_csv
 
 SECONDS, RECORDERS, NOISE_MV = 300, 6, 0.4
 STATES = {".": "sound", "p": "poor", "d": "dead"}
-FAILURES = ("", "pd", "ppd", "ppdd", "pppddd")
+FAILURES = ("", "ppd", "ppdd", "ppddd", "pppddd")
 """These are the last recordings of one recorder: its second lead is poor or dead."""
 
 
@@ -86,6 +86,8 @@ if __name__ == "__main__":
     for failure in FAILURES:
         labs = ([screened[row["file"]] | row for row in deal(rng, people, failure)] for _ in range(arguments.trials))
         pages = [find_trends(rows, ("recorder", "technician")) for rows in labs]
-        named = np.mean([any((run.group, run.lead) == ("R0", "ECG2") for run in page.runs) for page in pages])
-        flagged = np.mean([bool(page.runs or page.high_rates) for page in pages])
+        named = np.mean(
+            [any((streak.group, streak.lead) == ("R0", "ECG2") for streak in page.streaks) for page in pages]
+        )
+        flagged = np.mean([bool(page.streaks or page.high_rates) for page in pages])
         print(f"| {failure or 'none'} | {named:.1%} | {flagged:.1%} |", flush=True)

@@ -7,10 +7,10 @@ worse than winter. Each page has the columns recorder, cable and technician.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -126,10 +126,10 @@ def time_the_command():
     rows = with_failure(simulated_rows(np.random.default_rng(2), Lab(500, 45_000))[:50_000], "pppddd")
     with tempfile.TemporaryDirectory() as out:
         write_csv(f"{out}/summary.csv", list(rows[0]), rows)
-        began, options = time.monotonic(), [f"--by={column}" for column in BY]
+        began, options = sum(os.times()[2:4]), [f"--by={column}" for column in BY]
         subprocess.run([sys.executable, "-m", "holterqc_flows", "trends", out, *options], check=True)
         megabytes = Path(out, "trends.html").stat().st_size / 1e6
-        print(f"{len(rows):,} rows: {time.monotonic() - began:.1f} s, and a page of {megabytes:.1f} MB")
+        print(f"{len(rows):,} rows: {sum(os.times()[2:4]) - began:.1f} CPU seconds, and a page of {megabytes:.1f} MB")
 
 
 if __name__ == "__main__":
