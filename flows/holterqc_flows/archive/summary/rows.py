@@ -8,6 +8,7 @@ import xarray as xr
 
 from holterqc.summarising.decisions import NEW
 from holterqc.summarising.protocol import Requirement
+from holterqc.trends.poor_leads import poor_leads
 from holterqc_flows.archive.folder.output_folder import SUMMARY, OutputFolder
 from holterqc_flows.archive.folder.run_facts import load_requirement, load_shown_columns, load_unread
 from holterqc_flows.archive.identity.duplicates import identical_recordings
@@ -31,7 +32,7 @@ LATER_FIGURES = (
 COLUMNS = (
     *("recording", "source", "status", "message", *FIGURES, "source_status", "duplicate_of", *TRIAGE_COLUMNS),
     *(*LATER_FIGURES, "protocol_met", "protocol_reason", "summary_only", "note_codes", "narrow_band"),
-    *("planned_h", "planned_share", "wear_end_s"),
+    *("planned_h", "planned_share", "wear_end_s", "poor_leads"),
 )
 TRIAGE = "standing"
 """A result's glance stores people's decisions under this key."""
@@ -49,10 +50,11 @@ def figures_of(quality: xr.Dataset) -> dict[str, Any]:
         "message": " ".join(attrs["notes"]),
         "note_codes": "; ".join(dict.fromkeys(attrs.get("note_codes", ()))),
         "dead_leads": "; ".join(attrs["dead_leads"]),
+        "poor_leads": "; ".join(poor_leads(quality)),
         "narrow_band": "; ".join(attrs.get("narrow_band", ())),
         "start": f"{attrs['start_date']} {attrs['start_time']}".strip().replace(" ", "T"),
     }
-    names = "message", "note_codes", "narrow_band", "wear_end_s", *FIGURES, *LATER_FIGURES
+    names = "message", "note_codes", "narrow_band", "wear_end_s", "poor_leads", *FIGURES, *LATER_FIGURES
     return {name: _cell(cells.get(name)) for name in names}
 
 
@@ -74,7 +76,7 @@ def judge_protocol(state: State, triage: Row, requirement: Requirement) -> Row:
     if requirement.min_daily_h and "daily_s" not in glance:  # release 0.2.0's, until its report is next updated
         requirement = Requirement(planned_h=requirement.planned_h)
     analysable_s, daily_s = figures.get("analysable_s") or 0, glance.get("daily_s", [])
-    if triage and (corrected_s := triage["cells"]["analysable_corrected_s"]) is not None:
+    if triage and (corrected_s := triage["cells"].get("analysable_corrected_s")) is not None:
         analysable_s, daily_s = corrected_s, triage.get("daily_s") or daily_s
     return requirement.judge(analysable_s, daily_s, period_of(state, figures, glance, requirement))
 
