@@ -81,7 +81,9 @@ if __name__ == "__main__":
     screened = {row["recording"]: row for row in read_csv(str(folder / "all/summary.csv"))}
     for state in STATES.values():
         rows = [screened[f"{person}-{state}"] for person in people]
-        print(state, Counter(f"dead: {row['dead_leads']}, poor: {noisy_lead(row)}" for row in rows))
+        print(
+            state, Counter(f"dead: {row['dead_leads']}, poor: {row['poor_leads'] or noisy_lead(row)}" for row in rows)
+        )
     print("| failure | names the recorder and the lead | flags anything |\n| --- | --- | --- |")
     for failure in FAILURES:
         labs = ([screened[row["file"]] | row for row in deal(rng, people, failure)] for _ in range(arguments.trials))

@@ -64,7 +64,7 @@ def compare(
     from holterqc.comparison.groups import PLANNED
     from holterqc.comparison.study import Reference, run_study
     from holterqc_flows.archive.folder.output_folder import OutputFolder
-    from holterqc_flows.archive.summary.comparison_link import link_the_comparison
+    from holterqc_flows.archive.summary.comparison_link import link_from_worklist
     from holterqc_flows.pages.comparison.findings import findings
     from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE
     from holterqc_flows.pages.comparison.page import write_comparison
@@ -89,7 +89,7 @@ def compare(
             partial(_made_by, OutputFolder(out)),
         )
     write_comparison(out, study)
-    link_the_comparison(out)
+    link_from_worklist(out)
 
     table = Table(box=None, pad_edge=False)
     table.add_column(plain(study.by), overflow="fold")

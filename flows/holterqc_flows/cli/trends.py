@@ -30,6 +30,7 @@ def trends(
     from holterqc.comparison.summary_table import read_summary
     from holterqc.trends.lab import find_trends
     from holterqc_flows.archive.folder.output_folder import OutputFolder
+    from holterqc_flows.archive.summary.comparison_link import link_from_worklist
     from holterqc_flows.pages.comparison.output_files import TRENDS_PAGE, TRENDS_TABLE, is_ours
     from holterqc_flows.pages.trends.findings import find_standouts
     from holterqc_flows.pages.trends.page import write_trends
@@ -42,6 +43,7 @@ def trends(
             raise InputError(f"{path} is not as holterqc writes it, and would be replaced; move it away first")
     standouts = find_standouts(found)
     write_trends(out, found, standouts, cache(partial(_link_to, OutputFolder(out))))
+    link_from_worklist(out)
 
     for each in standouts[:_MOST_PRINTED]:
         say(f"{each.name}: {each.told[0].sentence}")

@@ -1,6 +1,5 @@
 """Write the worklist, which has every recording of an output folder on one page."""
 
-import re
 import time
 import unicodedata
 from collections import Counter
@@ -13,7 +12,8 @@ from holterqc.summarising.decisions import FINISHED, NEW
 from holterqc.summarising.notes import NoteCode, has_note
 from holterqc.summarising.protocol import percent_rounded_down
 from holterqc.summarising.timeline import DAY_S
-from holterqc_flows.pages.comparison.output_files import PAGE, is_ours
+from holterqc.trends.poor_leads import noisy_lead
+from holterqc_flows.pages.comparison.output_files import written_pages
 from holterqc_flows.pages.concerns import CONCERNS, find_concerns, number, recent_analysable
 from holterqc_flows.pages.rendering import write_page
 from holterqc_flows.pages.report import REPORT
@@ -26,9 +26,8 @@ MAX_LISTED = 5000
 """A browser takes two seconds to open a page of this many rows."""
 
 _URGENCY = ("failed", "too_little", "concern", "noisy", "clean", "skipped")
-_NOISY_LEAD = re.compile(r"Lead (.+?) is noisy for ", re.DOTALL)  # no release has stored it but in this sentence
 _QUARTER_HOUR_S = 900  # every zone's midnight falls on one
-_BRAND, _COMPARISON_LINK = b'<span class="brand">holterqc</span>', f'<a href="{PAGE}">Comparison</a>'.encode()
+_BRAND = b'<span class="brand">holterqc</span>'
 
 
 class Selection(NamedTuple):
@@ -65,13 +64,14 @@ def write_worklist(
     A recording that has failed since its result was made has a glance too, and keeps its episodes and its link.
     """
     context = worklist_context(worklist_entries(rows, glances), unread or {})
-    context |= {"loss": loss, "unassigned": unassigned, "has_comparison": is_ours(out, PAGE)}
+    context |= {"loss": loss, "unassigned": unassigned, "other_pages": written_pages(out)}
     write_page(files.join(out, WORKLIST), "worklist.html", **context)
 
 
-def with_comparison_link(worklist: bytes) -> bytes:
-    """Return a written worklist of any release with a link to the comparison."""
-    return worklist if _COMPARISON_LINK in worklist else worklist.replace(_BRAND, _BRAND + _COMPARISON_LINK, 1)
+def with_links(worklist: bytes, pages: Mapping[str, str]) -> bytes:
+    """Return a written worklist of any release with links to these pages, which are titles by file name."""
+    links = (f'<a href="{name}">{title}</a>'.encode() for name, title in pages.items())
+    return worklist.replace(_BRAND, _BRAND + b"".join(link for link in links if link not in worklist), 1)
 
 
 def worklist_entries(
@@ -127,7 +127,6 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
     model_urgency = _urgency(outcome, bool(concerns))
     urgency = _urgency({"enough": "clean", "": outcome}.get(protocol, protocol), bool(concerns))
     duration_s, cells = number(row.get("duration_s")), glance.get("shown_cells", ())
-    noisy_lead = _NOISY_LEAD.match(row.get("verdict_reason") or "") if outcome == "noisy" else None
     causes = [cause(row.get("main_cause") or "") if screened else row.get("message")]
     causes += [concern.words for concern in concerns.values()]
     searched = name, row.get("source"), *(value for _, value in cells), *causes
@@ -150,7 +149,7 @@ def _entry(row: Mapping[str, Any], glance: Mapping[str, Any]) -> SimpleNamespace
         planned=_planned(row),
         recent=recent_analysable(row),
         concerns=concerns,
-        noisy_lead=noisy_lead[1] if noisy_lead else "",
+        noisy_lead=noisy_lead(row) if screened else "",
         cells=cells,
         searched=_folded(" ".join(filter(None, searched))),
         arrived=int(glance.get("arrived", 0)),

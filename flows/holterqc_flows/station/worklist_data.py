@@ -9,7 +9,7 @@ from holterqc_flows.archive.folder.run_facts import load_requirement, load_shown
 from holterqc_flows.archive.state import State
 from holterqc_flows.archive.summary.rows import Row, summary_rows, worklist_glances
 from holterqc_flows.archive.summary.unassigned import describe_unassigned
-from holterqc_flows.pages.comparison.output_files import PAGE, is_ours
+from holterqc_flows.pages.comparison.output_files import written_pages
 from holterqc_flows.pages.worklist import EVERYTHING, Selection, worklist_context, worklist_entries
 from holterqc_flows.station.catalogue import Catalogue
 from holterqc_storage.errors import StoreError
@@ -25,7 +25,7 @@ def worklist_page(catalogue: Catalogue, selection: Selection = EVERYTHING) -> di
         triages, unassigned, faults = {}, [], [*faults, f"{error}."]
     context = worklist_context(_entries(catalogue, states, triages), load_unread(folder), selection)
     context |= {"faults": faults, "unassigned": unassigned, "loss": catalogue.loss(states)}
-    return {**context, "has_comparison": is_ours(folder.path, PAGE)}
+    return {**context, "other_pages": written_pages(folder.path)}
 
 
 def next_waiting(catalogue: Catalogue, key: str) -> str:

@@ -15,6 +15,8 @@ def test_the_trends_are_served_link_by_key_and_are_forgotten(out, link):
         assert "`holterqc trends` makes it" in session.get("/trends.html").text
         write_csv(str(out / "summary.csv"), list(rows[0]), rows)
         assert command("trends", out, "--by", "recorder").exit_code == 0
+        for worklist in (session.get("/").text, (out / "index.html").read_text()):
+            assert (worklist.count('href="trends.html"'), "comparison.html" in worklist) == (1, False)
         page = session.get("/trends.html")
         addresses = {*re.findall(r'<a href="([^"#]+)"', page.text)}
         assert addresses == {"/", "trends.csv", f"/recordings/{key_of(out, 'marked')}"}

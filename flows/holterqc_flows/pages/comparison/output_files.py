@@ -28,6 +28,11 @@ def is_ours(out: str, name: str) -> bool:
         return False
 
 
+def written_pages(out: str) -> dict[str, str]:
+    """Give the title of each page that is there, by its file's name."""
+    return {name: title for name, title in ((PAGE, "Comparison"), (TRENDS_PAGE, "Trends")) if is_ours(out, name)}
+
+
 def remove_if_ours(out: str, name: str) -> bool:
     """Remove a page or table, and tell whether it was there. Someone else's file of that name stays."""
     if was_ours := is_ours(out, name):

@@ -1,6 +1,11 @@
+from holterqc.trends.lab import find_trends
+from holterqc.variables import Grade, Reason
+from holterqc_flows.archive.summary.rows import figures_of
+from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.tables.result_tables import read_csv, write_csv
 from support.archives import command
 from support.lab import lab_rows
+from support.scripted import Script
 
 MARKUP = '=1+1 <img src=x> <a data-key="k">'
 
@@ -36,3 +41,12 @@ def test_someone_elses_table_is_not_replaced(tmp_path):
     assert "move it away" in str(command("trends", tmp_path, "--by", "recorder").exception)
     (tmp_path / "trends.csv").rename(tmp_path / "mine.csv")
     assert "Nothing stands out" in command("trends", tmp_path, "--by", "recorder").output
+
+
+def test_a_row_names_one_poor_lead_among_twelve_but_not_noise_on_all():
+    script = Script(1000, TWELVE_LEADS).spoil(0, 300).spoil(300, 500, lead=9)
+    row = figures_of(script.spoil(0, 1000, Grade.ABSENT, Reason.FLAT, lead=11).quality())
+    assert (row["poor_leads"], row["dead_leads"]) == ("V4", "V6")
+    rows = lab_rows({"R": "....", "S": "." * 40}, leads=TWELVE_LEADS)
+    rows[:4] = [each | {"poor_leads": "V4"} for each in rows[:4]]
+    assert [(run.group, run.lead) for run in find_trends(rows, ["recorder"]).runs] == [("R", "V4")]
