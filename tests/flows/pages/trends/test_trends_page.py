@@ -49,4 +49,4 @@ def test_a_row_names_one_poor_lead_among_twelve_but_not_noise_on_all():
     assert (row["poor_leads"], row["dead_leads"]) == ("V4", "V6")
     rows = lab_rows({"R": "....", "S": "." * 40}, leads=TWELVE_LEADS)
     rows[:4] = [each | {"poor_leads": "V4"} for each in rows[:4]]
-    assert [(run.group, run.lead) for run in find_trends(rows, ["recorder"]).runs] == [("R", "V4")]
+    assert [(each.group, each.lead) for each in find_trends(rows, ["recorder"]).streaks] == [("R", "V4")]
