@@ -10,6 +10,7 @@ import numpy as np
 
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import QualityBuilder
+from holterqc.grading.ectopic_runs import WEIGHED
 from holterqc.measuring.blocks import plan_blocks
 from holterqc.summarising.episode_variables import PART
 from holterqc.summarising.heart_rate import heart_rate_figures
@@ -114,7 +115,7 @@ class Script:
             "heart_rate": self.heart_rate,
             "beat_s": np.empty(0),
             "beat_confidence": np.empty(0),
-            "beat_normal": np.empty(0, bool),
+            "weighed": np.empty(0, WEIGHED),
             "marked": np.empty(0, PART),
             "heartbeat": self.grade.min(axis=1) < Grade.ABSENT,
             **{variable.name: np.zeros(minutes) for variable in MINUTE_FEATURES},

@@ -7,7 +7,7 @@ from holterqc_flows.archive.folder.locked_folder import LockedFolder
 from holterqc_flows.archive.folder.output_folder import SUMMARY
 from holterqc_flows.archive.folder.run_facts import load_fact, save_fact
 from holterqc_flows.archive.state import REPLACED, SourceState, State
-from holterqc_flows.pages.comparison.output_files import ALIGNMENT, PAGE, PLOTS, TABLE
+from holterqc_flows.pages.comparison.output_files import COMMANDS, PLOTS
 from holterqc_flows.pages.worklist import WORKLIST
 from holterqc_flows.settings import Settings
 from holterqc_storage import files
@@ -20,7 +20,7 @@ from holterqc_storage.sources.snapshot import SourceSnapshot, take_snapshot
 from holterqc_storage.stores.access_log import ACCESS
 from holterqc_storage.stores.decision_log import DECISIONS, PUBLISHED
 
-_SHARED_OUTPUTS = (SUMMARY, WORKLIST, TABLE, PAGE, ALIGNMENT, PLOTS, DECISIONS, PUBLISHED, ACCESS)
+_SHARED_OUTPUTS = (SUMMARY, WORKLIST, *COMMANDS, PLOTS, DECISIONS, PUBLISHED, ACCESS)
 
 
 def find_sources(settings: Settings, out: str) -> Search:
