@@ -7,16 +7,19 @@ import contextlib
 import hashlib
 import inspect
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import compiler
+from numba.core import compiler, config
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import AnalysisPass, register_pass
+from numba.core.imputils import impl_ret_borrowed
 from numba.core.registry import cpu_target
+from numba.core.typed_passes import NopythonTypeInference
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -29,9 +32,20 @@ def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache: in the user's cache folder if the package is read-only."""
     options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
+    dispatcher._compiler.compile = _vectorising_short_loops()(dispatcher._compiler.compile)
     with contextlib.suppress(RuntimeError):  # no writable folder at all
         dispatcher._cache = _CheckedCache(function)
     return cast(Function, dispatcher)
+
+
+@contextlib.contextmanager
+def _vectorising_short_loops() -> Iterator[None]:
+    """Switch on LLVM's vectoriser for unrolled loops. Numba holds its lock meanwhile, so others' code is unaffected."""
+    before, vars(config)["SLP_VECTORIZE"] = vars(config)["SLP_VECTORIZE"], 1
+    try:
+        yield
+    finally:
+        vars(config)["SLP_VECTORIZE"] = before
 
 
 def kernel_of_steps(function: Function) -> Function:
@@ -56,7 +70,9 @@ def step(function: Function) -> Function:
     def lowered_for(types: tuple[Any, ...]) -> Any:
         target = cpu_target.target_context
         library = _OnlyToLink(target.codegen(), function.__qualname__)
-        return compiler.compile_extra(cpu_target.typing_context, target, function, types, None, flags, {}, library)
+        return compiler.compile_extra(
+            cpu_target.typing_context, target, function, types, None, flags, {}, library, _StepCompiler
+        )
 
     @wraps(function)
     def declare(_: object, *types: Any) -> Any:
@@ -64,13 +80,36 @@ def step(function: Function) -> Function:
 
         def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([lowered.library])
-            return context.call_internal(builder, lowered.fndesc, signature, values)
+            result = context.call_internal(builder, lowered.fndesc, signature, values)
+            return impl_ret_borrowed(context, builder, signature.return_type, result)
 
         return lowered.signature, call
 
     context = inspect.Parameter("context", inspect.Parameter.POSITIONAL_ONLY)
     vars(declare)["__signature__"] = inspect.Signature([context, *inspect.signature(function).parameters.values()])
     return cast(Function, intrinsic(declare))
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _StopCounting(AnalysisPass):
+    """Count no references within a step, which allocates nothing. For a slice, that costs more than most steps do."""
+
+    _name = "holterqc_stop_counting"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        state.targetctx = state.targetctx.subtarget(enable_nrt=False)
+        return False
+
+
+class _StepCompiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_StopCounting, NopythonTypeInference)  # which would refuse to return a slice otherwise
+        passes.finalize()
+        return [passes]
 
 
 class _OnlyToLink(JITCodeLibrary):

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from holterqc.array_types import Doubles, Floats, Mask
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, TICK_RATE, TICKS, WAVE
-from holterqc.measuring.kernels.network_input import network_input, without_baseline
+from holterqc.measuring.kernels.network_input import network_input, split_off_baseline
 from holterqc.measuring.kernels.resampling import resample_segments
 from holterqc_model_building.examples.ecg import Ecg
 from holterqc_model_building.examples.ecg_library import EcgLibrary
@@ -145,7 +145,7 @@ class BeatExamples:
             wave = wave.clip(*(np.median(wave) + _SIGNS * rails))
         if coarse:
             wave = np.round(wave * log_uniform(rng, 10, 80))
-        inputs = network_input(without_baseline(wave.astype(np.float32)[np.newaxis])[0])
+        inputs = network_input(split_off_baseline(wave.astype(np.float32)[np.newaxis])[0][0])
         if uneven:  # as if the neighbouring seconds, which set the scale, were larger or smaller
             first, last = np.exp(rng.normal(0, 0.55) + rng.normal(0, 0.3, 2))
             gain = np.linspace(first, last, len(inputs), dtype=np.float32)[:, np.newaxis]

@@ -17,7 +17,7 @@ from holterqc.analysis.options import Options
 from holterqc.grading.ectopic_runs import without_ectopic_runs
 from holterqc.grading.rhythm import follow_rhythm
 from holterqc.measuring.blocks import Block
-from holterqc.measuring.kernels import segment, shapes
+from holterqc.measuring.kernels import beat_parts, segment, shapes
 from holterqc.variables import MINUTE_S
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
 
@@ -48,6 +48,8 @@ def compile_kernels(with_helper: bool) -> None:
 def _use_every_kernel() -> None:
     wave, beats = np.zeros(_RATE, np.float32), np.zeros(1, np.int64)
     shapes.similarity(wave, beats, beats, shapes.WHOLE_BEAT)
+    shapes.ordered_spans(wave, beats, 2)
+    beat_parts.compare_parts(wave, beats, wave[:1], wave[:1], np.arange(2))
     nothing = wave[:0]
     follow_rhythm(beats[:0], nothing, nothing, nothing > 0, nothing > 0)
     without_ectopic_runs(np.zeros(0), nothing > 0)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from blake3 import blake3
+from xxhash import xxh3_128
 
 from holterqc.analysis.one_block import MARGIN_S, Arrays
 from holterqc.measuring.blocks import Block
@@ -49,11 +50,11 @@ def digest_description(recording: Recording, block: Block, dtypes: Sequence[str]
 
 
 def digest_samples(recording: Recording, block: Block, traces: Sequence[Trace], activity: Activity | None) -> str:
-    digest = blake3(_describe(recording, block))
+    digest = xxh3_128(_describe(recording, block))
     for values in (activity, *(values for trace in traces for values in (trace.counts, trace.missing))):
         digest.update(repr(values is not None and (values.dtype.name, len(values))).encode())
         digest.update(b"" if values is None else np.ascontiguousarray(values).view(np.uint8).data)
-    return digest.hexdigest(16)
+    return digest.hexdigest()
 
 
 def _describe(recording: Recording, block: Block) -> bytes:

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from holterqc.array_types import Floats, Indices, Mask
+from holterqc.array_types import Doubles, Floats, Indices, Mask
 from holterqc.grading.default_model import SegmentLogOdds
 from holterqc.grading.leads import LIKELY_BEAT, Beats, Leads
 from holterqc.grading.perceptron import Network, log_odds_of, log_ratio, probability
 from holterqc.grading.rhythm import follow_rhythm
 from holterqc.grading.usual_beat import UsualBeat
+from holterqc.jit import kernel
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, TICK_RATE, TICKS
 from holterqc.measuring.kernels.shapes import compare_beats
 from holterqc.variables import TRUSTED
@@ -93,16 +94,13 @@ def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> F
     in_rhythm = follow_rhythm(*beats, beats.confidence >= LIKELY_BEAT, in_noise)
     network = log_odds_of(beats.confidence)
     (before, earlier, *last), (after, later, *following) = _neighbours(
-        beats, in_rhythm, network, steepness, beats.samples
+        beats, in_rhythm, network, steepness, np.arange(1, frame.size + 1)
     )
     sides = _beats_a_second(beats)
     pace, unsteadiness = _rhythm_nearby(beats, in_rhythm)
-    sharpness, like = np.array(
-        [[compare_beats(wave, beats.samples, side[2]) for wave in leads.wave] for side in (last, following)]
-    ).transpose(2, 0, 1, 3)
-    like = np.array(
-        [mean(np.log(1.02 - each * (side[2] > 0))) for each, side in zip(like, (last, following), strict=True)]
-    )
+    samples, neighbours = beats.samples, np.array([last[2], following[2]]) - 1
+    sharpness, *by_lead = np.stack([compare_beats(wave, samples, neighbours) for wave in leads.wave], axis=1)
+    like = np.array([mean(np.log(1.02 - each * (side >= 0))) for each, side in zip(by_lead, neighbours, strict=True)])
     evidence = BeatEvidence(
         network=network,
         likeliest_lead=log_odds_of(np.minimum(own * counts, 1).max(axis=0)),
@@ -131,7 +129,7 @@ def beat_evidence(leads: Leads, usual: UsualBeat, log_odds: SegmentLogOdds) -> F
         steepness_beside_neighbours=steepness - np.maximum(last[1], following[1]),
         network_nearby=log_ratio(sides.min(axis=0)),
         network_nearby_most=log_ratio(sides.max(axis=0)),
-        sharpness=mean(log_ratio(sharpness[0])),
+        sharpness=mean(log_ratio(sharpness)),
         like_neighbour=like.min(axis=0),
         like_both_neighbours=like.max(axis=0),
         unsteadiness=log_ratio(unsteadiness),
@@ -157,17 +155,28 @@ def _neighbours(beats: Beats, in_rhythm: Mask, *values: NDArray[Any]) -> list[li
     return sides
 
 
-def _sums(ticks: Indices, values: NDArray[Any], firsts: Indices, stops: Indices) -> Floats:
-    """Add up the values between each first and stop tick, in whole numbers, which round alike in any block."""
-    sums = np.concatenate([[0], np.cumsum((values * 1000).astype(np.int64))])
-    return np.asarray((sums[ticks.searchsorted(stops)] - sums[ticks.searchsorted(firsts)]) / 1000, np.float32)
+@kernel
+def _sums(ticks: Indices, values: Doubles, around: Indices, first: int, stop: int) -> Floats:
+    """Add up each row of values from `first` to `stop` ticks after each of `around`.
+
+    The sums are of whole thousandths, which round alike in any block.
+    """
+    out = np.empty((len(values), around.size), np.float32)
+    for row in range(len(values)):
+        low = high = total = 0
+        for k in range(around.size):
+            while high < ticks.size and ticks[high] < around[k] + stop:
+                total, high = total + int(values[row, high] * 1000), high + 1
+            while low < ticks.size and ticks[low] < around[k] + first:
+                total, low = total - int(values[row, low] * 1000), low + 1
+            out[row, k] = total / 1000
+    return out
 
 
 def _beats_a_second(beats: Beats) -> Floats:
     """Return the beats a second before and after each beat as (side, beat), without the beat itself."""
-    tick, reach = beats.tick, _NEARBY_S * TICK_RATE
-    sides = (tick - reach, tick), (tick + 1, tick + reach)
-    return np.array([_sums(tick, beats.confidence, *side) for side in sides]) / _NEARBY_S
+    tick, reach, confidence = beats.tick, _NEARBY_S * TICK_RATE, beats.confidence[np.newaxis].astype(np.float64)
+    return np.concatenate([_sums(tick, confidence, tick, *side) for side in ((-reach, 0), (1, reach))]) / _NEARBY_S
 
 
 def _rhythm_nearby(beats: Beats, in_rhythm: Mask) -> tuple[Floats, Floats]:
@@ -177,10 +186,8 @@ def _rhythm_nearby(beats: Beats, in_rhythm: Mask) -> tuple[Floats, Floats]:
     known = np.maximum(intervals[1:], intervals[:-1]) < _FURTHEST_NEIGHBOUR_S
     change = np.minimum(np.abs(np.log(intervals[1:] / intervals[:-1])), _UNRELATED)
     weight = (1.1 - change / _UNRELATED) * known
-    count, changes, weights, seconds = (
-        _sums(rhythm.tick[1:-1], values, beats.tick - reach, beats.tick + reach)
-        for values in (known, change * known, weight, weight * intervals[1:])
-    )
+    values = np.array([known, change * known, weight, weight * intervals[1:]])
+    count, changes, weights, seconds = _sums(rhythm.tick[1:-1], values, beats.tick, -reach, reach)
     return (seconds + 0.01) / (weights + 0.01), (changes + _UNRELATED / 2) / (count + 0.5)
 
 

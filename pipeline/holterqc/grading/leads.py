@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles, Floats, Indices, Mask
+from holterqc.jit import kernel
 from holterqc.measuring.kernels.grid import FRAMES, RATE, SLICES, TICK_RATE
 from holterqc.measuring.kernels.network_features import find_beats
 from holterqc.measuring.measurements import Measurements
@@ -44,13 +45,28 @@ class Beats(NamedTuple):
 
     @property
     def intervals_s(self) -> Doubles:
-        return np.asarray((self.tick[1:] - self.tick[:-1] + (self.offset[1:] - self.offset[:-1])) / TICK_RATE)
+        return _intervals_s(self.tick, self.offset)
 
     @property
     def samples(self) -> Indices:
-        return np.asarray(
-            self.tick * (RATE // TICK_RATE) + (self.offset * (RATE // TICK_RATE)).round().astype(np.int64)
-        )
+        return _samples(self.tick, self.offset)
+
+
+# The review asks for these thousands of times an hour, and a kernel is one call where NumPy makes five.
+@kernel
+def _intervals_s(tick: Indices, offset: Floats) -> Doubles:
+    out = np.empty(max(tick.size - 1, 0))
+    for k in range(out.size):
+        out[k] = (tick[k + 1] - tick[k] + np.float64(offset[k + 1] - offset[k])) / TICK_RATE
+    return out
+
+
+@kernel
+def _samples(tick: Indices, offset: Floats) -> Indices:
+    out = np.empty(tick.size, np.int64)
+    for k in range(out.size):
+        out[k] = tick[k] * (RATE // TICK_RATE) + round(offset[k] * (RATE // TICK_RATE))
+    return out
 
 
 def along_time(values: NDArray[Any]) -> NDArray[Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from holterqc.array_types import Floats
-from holterqc.measuring.kernels.matrix import COLUMNS, ROWS, Tiles, multiply
+from holterqc.measuring.kernels.matrix import COLUMNS, ROWS, Tiles, add_biases, multiply, standardise_into
 
 INPUT_LIMIT = 4.0
 """Inputs are cut at this many standard deviations. Beyond its training, a network would extrapolate without bound."""
@@ -33,10 +33,10 @@ class Network:
         """
         count, members, outputs = len(features), *self.biases[-1].shape
         x = np.zeros((count + -count % ROWS, features.shape[1]), np.float32)
-        x[:count] = standardise(features, self.centre, self.spread)
-        for depth, (matrix, biases) in enumerate(self._layers):
-            x = multiply(np.maximum(x, 0, out=x) if depth else x, matrix)
-            x += biases
+        standardise_into(np.ascontiguousarray(features.T, np.float32), self.centre, self.spread, INPUT_LIMIT, x)
+        for depth, (matrix, biases) in enumerate(self._layers, 1):
+            x = multiply(x, matrix)
+            add_biases(x, biases, 0.0 if depth < len(self._layers) else -1e30)
         each = x.reshape(len(x), members, x.shape[1] // members)[:count, :, :outputs]
         return np.asarray(sum(each[:, member] for member in range(members)) / np.float32(members))
 

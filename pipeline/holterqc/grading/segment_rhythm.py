@@ -20,6 +20,7 @@ def describe_rhythm(beats: Beats, leads: Leads, measured: Measurements) -> dict[
     detector's, of peaks that repeat, and 0 without them. It shows a fast rhythm whose beats the network lost.
     """
     bounds = beats.tick.searchsorted(TICKS * np.arange(leads.frames // FRAMES + 1))
-    shapes = np.stack([mean_beats(wave, beats.samples, bounds) for wave in leads.wave], axis=1)
+    samples = beats.samples
+    shapes = np.stack([mean_beats(wave, samples, bounds) for wave in leads.wave], axis=1)
     rates = measured.column("heart_rate") * (measured.column("repeated_share") >= _MOSTLY_REPEATED)
     return {"beat_shape": np.round(127 * shapes).astype(np.int8), "repeating_rate": rates.max(axis=1)}

@@ -20,7 +20,7 @@ NOISE_SCALE = 6.0
 NOISE_FLOOR = -4.8
 """The noise output stands for a logarithm from NOISE_FLOOR to NOISE_FLOOR + NOISE_SCALE."""
 _CONTEXT_S = 2
-_BATCH = 20
+_BATCH = 8
 _STEP_RATE = RATE // PHASES
 
 
@@ -46,15 +46,15 @@ class BeatNetwork:
 
         Each minute is a window of its own, so that no result depends on where a block begins.
         """
-        session, steps, minutes = _session(self.onnx), network_input(wave.ravel()), []
+        session, steps = _session(self.onnx), network_input(wave.ravel())
+        out, done = np.empty((len(OUTPUTS), len(wave) * FRAMES), np.float32), 0
         for (length, skipped), alike in groupby(_windows(len(steps)), lambda window: (window.length, window.skipped)):
             while batch := [(each.first, *each.judged) for each in islice(alike, _BATCH)]:
                 inputs = np.empty((len(batch), 1, length, 2 * PHASES), np.float32)
                 cut_upright(steps.ravel(), np.array(batch, np.int64), inputs.reshape(len(batch), -1))
                 (output,) = session.run(None, {"wave": inputs})
-                own = output[:, 0, skipped : skipped + MINUTE_S * FRAME_RATE, : len(OUTPUTS)]
-                minutes.append(own.transpose(2, 0, 1).reshape(len(OUTPUTS), -1))
-        out = np.concatenate(minutes, axis=1, out=np.empty((len(OUTPUTS), len(wave) * FRAMES), np.float32))
+                own = output[:, 0, skipped : skipped + MINUTE_S * FRAME_RATE, : len(OUTPUTS)].transpose(2, 0, 1)
+                out[:, done : (done := done + own[0].size)].reshape(own.shape)[:] = own
         named = dict(zip(OUTPUTS, out.reshape(len(OUTPUTS), -1, FRAMES), strict=True))
         return NetworkOutput(
             beat=np.stack([named["beat_early"], named["beat_late"]], axis=-1).reshape(-1, TICKS),

@@ -8,8 +8,8 @@ from holterqc.array_types import Floats, Indices, Mask
 from holterqc.measuring.beat_network import BeatNetwork, NetworkOutput
 from holterqc.measuring.kernels import levels, network_features, peak_detectors, segment, signal_statistics
 from holterqc.measuring.kernels.columns import column_names, row_type
-from holterqc.measuring.kernels.grid import CELLS, FRAMES, SLICES, WAVE
-from holterqc.measuring.kernels.network_input import without_baseline
+from holterqc.measuring.kernels.grid import CELLS, SLICES, WAVE
+from holterqc.measuring.kernels.network_input import split_off_baseline
 from holterqc.measuring.kernels.raw import mains_waves
 from holterqc.measuring.kernels.resampling import bridge_gaps, resample_segments
 from holterqc.measuring.kernels.segment import SHORTEST_S
@@ -64,14 +64,12 @@ def measure(values: Floats, bounds: Indices, fs: float, network: BeatNetwork) ->
     rows, (still, missing) = table.view(_ROW)[:, 0], np.zeros((2, count, SLICES), bool)
     segment.describe_samples(values, bounds, fs, mains_waves(fs), rows, still, missing)
     resampled = resample_segments(values, bounds, fs)
-    wave = without_baseline(resampled)
+    wave, baseline = split_off_baseline(resampled)
     output = network.predict(wave)
     lengths_s = np.where(np.diff(bounds) >= int(SEGMENT_S * fs), SEGMENT_S, np.diff(bounds) / fs)
     filled = NetworkOutput._make(_filled(part, lengths_s) for part in output)
     network_features.describe_network_output(_filled(wave, lengths_s), *filled, rows)
     segment.describe_waves(_filled(resampled, lengths_s), rows, peaks)
-    centres = slice(WAVE // FRAMES // 2, None, WAVE // FRAMES)
-    baseline = np.nan_to_num(resampled[:, centres] - wave[:, centres])
     return Measurements(table, peaks, still, missing, wave, baseline, *output)
 
 

@@ -87,7 +87,7 @@ def test_the_baseline_is_six_octaves_of_smoothing_across_segments(rng):
         taps[:: 2**octave] = np.array([1, 4, 6, 4, 1]) / 16
         baseline = np.convolve(baseline, taps, "same")
     np.testing.assert_allclose(
-        network_input.without_baseline(x.reshape(3, -1))[1], (x - baseline).reshape(3, -1)[1], atol=1e-3
+        network_input.split_off_baseline(x.reshape(3, -1))[0][1], (x - baseline).reshape(3, -1)[1], atol=1e-3
     )
 
 
@@ -130,6 +130,22 @@ def test_the_similarity_of_beats_holds_the_ends_of_the_wave(rng):
     typical, shifted = np.median(cut(examples), axis=0), cut(at + np.arange(-4, 5)[:, np.newaxis])
     expected = (2 * shifted @ typical / ((shifted**2).sum(axis=-1) + typical @ typical)).max(axis=0)
     np.testing.assert_allclose(shapes.similarity(x, at, examples, shapes.WHOLE_BEAT), expected, atol=1e-5)
+
+
+def test_beats_are_compared_with_those_that_each_row_numbers(rng):
+    x, at = np.float32(rng.normal(size=400) * np.linspace(1, 9, 400)), np.array([3, 150, 260, 398])
+    others, around = np.array([[3, 0, 1, 2], [1, 1, 3, 0]]), x.take(at[:, np.newaxis] + np.arange(-8, 9), mode="clip")
+    sharpness = np.abs(np.diff(around, 2)).max(axis=1) / np.ptp(around, axis=1)
+    inner = (around - around.mean(axis=1, keepdims=True))[:, 1:-1]
+    alike = 2 * (inner * inner[others]).sum(axis=-1) / (inner**2 + inner[others] ** 2).sum(axis=-1)
+    np.testing.assert_allclose(shapes.compare_beats(x, at, others), [sharpness, *alike], atol=1e-5)
+
+
+def test_spans_and_steepest_steps_come_in_order(rng):
+    x, firsts = np.float32(rng.normal(size=400)), np.array([-5, 150, 30, 390])
+    stretches = x.take(firsts[:, np.newaxis] + np.arange(21), mode="clip")
+    expected = np.sort([np.ptp(stretches, axis=1), np.abs(np.diff(stretches)).max(axis=1)])
+    np.testing.assert_allclose(shapes.ordered_spans(x, firsts, 21), expected, atol=1e-5)
 
 
 def test_a_mean_beat_counts_each_beat_alike_whatever_its_size(rng):

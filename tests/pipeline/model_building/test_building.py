@@ -10,7 +10,7 @@ import pytest
 
 from holterqc.analysis.options import Options
 from holterqc.measuring.beat_network import BeatNetwork
-from holterqc.measuring.kernels.network_input import without_baseline
+from holterqc.measuring.kernels.network_input import split_off_baseline
 from holterqc.models import SHIPPED
 from holterqc_model_building import datasets
 from holterqc_model_building.assessing import assess_record
@@ -173,7 +173,7 @@ def test_eight_bits_predict_what_floats_do(torch, few):
 
     examples = BeatExamples(few.ecgs, few.noises, 200, np.random.default_rng(0))
     parameters = fit_beat_network(examples, 200, 0)
-    wave = without_baseline(np.float32(simulated(30, 128)[0]).reshape(3, -1))
+    wave, _ = split_off_baseline(np.float32(simulated(30, 128)[0]).reshape(3, -1))
     exact = BeatNetwork(in_floats(parameters).SerializeToString()).predict(wave)
     assert exact.beat.std() > 0.05
     rounded = in_eight_bits(parameters, examples.batch(64).inputs).predict(wave)

@@ -5,8 +5,9 @@ The classifier then weighs their shape.
 The network sees 3 s either way, so a steady run with crisp beats looks to it like a patient with bundle branch block.
 """
 
+from functools import reduce
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from holterqc.array_types import Doubles, Indices, Mask
@@ -35,7 +36,7 @@ def find_changes(leads: Leads) -> NDArray[np.int8]:
     """Return for each frame 1 just after a possible run's onset, -1 just before its end, and 0 elsewhere."""
     beats, changes = leads.beats, np.zeros(leads.frames, np.int8)
     for direction in (-1, 1):
-        ordered = beats.where(slice(None, None, direction))
+        ordered = Beats._make(np.ascontiguousarray(part[::direction]) for part in beats)
         for k in _faster_from(beats.intervals_s[::direction]).tolist():
             if (frames := _new_beats(leads, ordered, k)).size:
                 changes[max(frames.min() - 1, 0) : frames.max() + 2] = direction
@@ -46,7 +47,7 @@ def _faster_from(intervals: Doubles) -> Indices:
     """Return the beats from which the rhythm is fast and steady, and plainly faster than it was."""
     if intervals.size < 2 * _COMPARED:
         return np.empty(0, np.int64)
-    sums = sliding_window_view(intervals, _COMPARED).sum(axis=1)
+    sums = reduce(np.add, (intervals[k : k + intervals.size - _COMPARED + 1] for k in range(_COMPARED)))
     ratios = sums[_COMPARED:] / sums[:-_COMPARED]
     found = _COMPARED + np.flatnonzero((ratios < _FASTER) & (sums[_COMPARED:] < _COMPARED * 60 / SLOWEST_RUN))
     after = np.sort(intervals[found[:, np.newaxis] + np.arange(_COMPARED)])

@@ -180,7 +180,8 @@ def pause_evidence(
         + leads.baseline[lead, jolt, None]
     )
     faint = leads.own_beats(lead, within.start, within.stop).samples
-    sharpness, alike = compare_beats(leads.wave[lead], faint, np.roll(faint, 1)) if faint.size > 1 else np.zeros((2, 1))
+    earlier = np.arange(-1, faint.size - 1)[np.newaxis]
+    sharpness, alike = compare_beats(leads.wave[lead], faint, earlier) if faint.size > 1 else np.zeros((2, 1))
     return PauseEvidence(
         seconds=math.log((stop - first) / FRAME_RATE),
         cycles=math.log((stop - first) / cycle),

@@ -13,7 +13,7 @@ from holterqc.grading.leads import Beats, Leads
 from holterqc.grading.perceptron import log_odds_of, log_ratio
 from holterqc.grading.review.candidate import Candidate
 from holterqc.measuring.kernels.grid import FRAME_RATE, FRAMES, RATE
-from holterqc.measuring.kernels.shapes import QRS_ALONE, WHOLE_BEAT, similarity
+from holterqc.measuring.kernels.shapes import QRS_ALONE, WHOLE_BEAT, ordered_spans, similarity
 
 FEWEST_BEATS = 4
 POSSIBLE_RUN = 0.25
@@ -23,7 +23,7 @@ QUIET = math.log(0.1)
 
 # In frames.
 NEARBY = 20 * FRAME_RATE
-_CORE = 10
+_CORE = np.full(10, 1 / 10)
 
 _USUAL_BEAT, _FEWEST_USUAL_BEATS = 0.7, 3
 """A beat beside the run counts as the patient's own from this confidence, and this many make a median."""
@@ -84,13 +84,18 @@ class RunEvidence(NamedTuple):
 
 
 def core_probability(run: Floats) -> float:
-    return float(np.convolve(run, np.full(_CORE, 1 / _CORE)).max())
+    return float(np.correlate(run, _CORE, "full").max())
 
 
 def least_in_a_row(values: NDArray[Any]) -> NDArray[Any]:
     """Return the minimum of each FEWEST_BEATS successive values, or of all if there are fewer."""
     count = max(values.size - FEWEST_BEATS + 1, 1)
     return reduce(np.minimum, (values[k : k + count] for k in range(min(FEWEST_BEATS, values.size))))
+
+
+def mean(values: NDArray[Any]) -> Any:
+    """Average along the last axis. On so few values, the method of an array takes three times as long."""
+    return np.add.reduce(values, -1) / values.shape[-1]
 
 
 def median(values: NDArray[Any]) -> float:
@@ -118,16 +123,14 @@ def usual_beats_beside(leads: Leads, candidate: Candidate, possible: Mask, side:
 
 def _span_and_width(wave: Floats, samples: Indices) -> tuple[float, float]:
     """Return the median span of these beats, and that over their steepest slope."""
-    shapes = wave.take(samples[:, np.newaxis] + np.arange(-10, 11), mode="clip")
-    span = median(np.ptp(shapes, axis=1)) + 1e-30
-    return span, span / (median(np.abs(np.diff(shapes)).max(axis=1)) + 1e-30)
+    span, steepest = map(median, ordered_spans(wave, samples - 10, 21))
+    return span + 1e-30, (span + 1e-30) / (steepest + 1e-30)
 
 
 def _frame_spans(wave: Floats, first: int, stop: int) -> Floats:
     """Return the span of the wave in each quarter of a second."""
     size = RATE // FRAME_RATE
-    part = wave[max(first, 0) * size : stop * size]
-    return np.asarray(np.ptp(part[: part.size - part.size % (2 * size)].reshape(-1, 2 * size), axis=1))
+    return np.asarray(ordered_spans(wave, np.arange(first * size, (stop - 1) * size, 2 * size), 2 * size)[0])
 
 
 def run_evidence(
@@ -136,7 +139,7 @@ def run_evidence(
     first, stop, segments = candidate.first, candidate.stop, candidate.segments
     run, sustained = leads.joint_run, log_odds.ventricular[segments].max(axis=0)
     around = np.append(leads.noise[best, max(first - NEARBY, 0) : first], leads.noise[best, stop : stop + NEARBY])
-    weights, noise = leads.weights[:, first:stop].mean(axis=1), leads.noise[:, first:stop].mean(axis=1)
+    weights, noise = mean(leads.weights[:, first:stop]), mean(leads.noise[:, first:stop])
     consulted = np.flatnonzero(weights >= _COMPARABLE_WEIGHT * weights.max())
     weights = weights[consulted] / weights[consulted].sum()
 
@@ -152,7 +155,7 @@ def run_evidence(
     if examples.size >= _FEWEST_USUAL_BEATS:
         (span, width), waves = _span_and_width(wave, examples), median(_frame_spans(wave, first, stop))
         broader, size = _span_and_width(wave, samples)[1] / width if samples.size else 1.0, waves / span
-        rest = np.sort(np.ptp(wave.take(examples[:, np.newaxis] + np.arange(-42, -10), mode="clip"), axis=1))
+        rest = ordered_spans(wave, examples - 42, 32)[0]
         rise = waves / (float(rest[rest.size // 3]) + 0.01 * span)
     like_usual, wide = np.array([*map(median, by_beat)]), leads.ventricular[:, beats.frame][consulted].max(axis=0)
     interval = median(intervals) if intervals.size else _FIBRILLATION_INTERVAL_S
@@ -162,13 +165,13 @@ def run_evidence(
 
     return RunEvidence(
         core=log_odds_of(core_probability(run[first:stop])),
-        throughout=log_odds_of(float(run[first:stop].mean())),
-        least_lead=log_odds_of(float(leads.run[consulted, first:stop].mean(axis=1).min())),
+        throughout=log_odds_of(float(mean(run[first:stop]))),
+        least_lead=log_odds_of(float(mean(leads.run[consulted, first:stop]).min())),
         sustained=bounded(sustained[consulted] @ weights),
         seconds=math.log(min(stop - first, FRAMES) / FRAME_RATE),
         rate=-math.log(interval),
         unevenness=math.log(float(np.abs(intervals / interval - 1).mean()) + _FLOOR) if intervals.size else 0.0,
-        confidence=float(beats.confidence.mean()) if beats.tick.size else 0.0,
+        confidence=float(mean(beats.confidence)) if beats.tick.size else 0.0,
         noise=float((noise[consulted] * weights).sum()),
         noise_nearby=median(around) if around.size else float(noise[best]),
         usual_known=float(known),

@@ -19,6 +19,7 @@ from holterqc.grading.review.run_evidence import (
     QUIET,
     core_probability,
     least_in_a_row,
+    mean,
     median,
     run_evidence,
     usual_beats_beside,
@@ -69,7 +70,7 @@ def find_ventricular_runs(leads: Leads, log_odds: SegmentLogOdds) -> Iterator[Ca
             continue
         side = int(changes[first:stop].max() or changes[first:stop].min())
         # After a change any lead may show the run, since the network need not have seen it.
-        weights, on_lead = leads.weights[:, first:stop].mean(axis=1), leads.run[:, first:stop].mean(axis=1) + abs(side)
+        weights, on_lead = mean(leads.weights[:, first:stop]), mean(leads.run[:, first:stop]) + abs(side)
         if not weights.any():
             continue
         best = int((weights * on_lead**2).argmax())
@@ -77,7 +78,7 @@ def find_ventricular_runs(leads: Leads, log_odds: SegmentLogOdds) -> Iterator[Ca
         countable = _is_countable(beats)
         if not _is_fast(beats) and (countable or stop - first < _UNCOUNTABLE):
             continue
-        per_minute = float(60 / beats.intervals_s.mean()) if countable else _cycles_per_minute(leads, best, first, stop)
+        per_minute = float(60 / mean(beats.intervals_s)) if countable else _cycles_per_minute(leads, best, first, stop)
         showing = (on_lead >= on_lead[best] / 2) & (weights > 0)
         count = beats.tick.size * countable
         candidate = Candidate(Suspicion.VENTRICULAR, first, stop, showing, beats=count, per_minute=per_minute)
@@ -95,7 +96,7 @@ def _counted_on_another_lead(leads: Leads, candidate: Candidate) -> Candidate:
     for lead in np.flatnonzero(candidate.showing).tolist():
         beats = _run_beats(leads, lead, candidate.first, candidate.stop)
         if _is_countable(beats) and _is_fast(beats):
-            return candidate._replace(beats=beats.tick.size, per_minute=float(60 / beats.intervals_s.mean()))
+            return candidate._replace(beats=beats.tick.size, per_minute=float(60 / mean(beats.intervals_s)))
     return candidate
 
 
@@ -151,7 +152,7 @@ def _cycles_per_minute(leads: Leads, lead: int, first: int, stop: int) -> float:
 
 def _is_countable(beats: Beats) -> bool:
     enough = beats.tick.size >= _FEWEST_COUNTED
-    return bool(enough and beats.confidence.mean() > _COUNTABLE and beats.intervals_s.max() < _MISSED_BEAT_S)
+    return bool(enough and mean(beats.confidence) > _COUNTABLE and beats.intervals_s.max() < _MISSED_BEAT_S)
 
 
 def _is_fast(beats: Beats) -> bool:
@@ -168,16 +169,16 @@ def _is_ruled_out(leads: Leads, candidate: Candidate, best: int, own: Beats | No
     and be plain on a quarter of the quiet leads. After a change, it must be as fast as the patient's `own` beats.
     """
     first, stop = candidate.first, candidate.stop
-    quiet = (leads.noise[:, first:stop].mean(axis=1) < QUIET) & leads.live[:, first:stop].all(axis=1)
+    quiet = (mean(leads.noise[:, first:stop]) < QUIET) & leads.live[:, first:stop].all(axis=1)
     plain = 0
-    for lead in np.flatnonzero(quiet & (leads.run[:, first:stop].mean(axis=1) < _NO_RUN)).tolist():
+    for lead in np.flatnonzero(quiet & (mean(leads.run[:, first:stop]) < _NO_RUN)).tolist():
         beats = leads.own_beats(lead, first - FRAME_RATE // 2, stop + FRAME_RATE // 2)
-        if lead == best or beats.tick.size < 2 or beats.confidence.mean() < _CLEAR_BEATS:
+        if lead == best or beats.tick.size < 2 or mean(beats.confidence) < _CLEAR_BEATS:
             continue
         nearby = (own or leads.own_beats(lead, first - NEARBY, stop + NEARBY, _LIKELY_BEAT)).intervals_s
         interval, usual = median(beats.intervals_s), median(nearby) if nearby.size else math.inf
         goes_on = np.diff([first, *beats.frame, stop]).max() < _SKIPPED_INTERVALS * usual * FRAME_RATE
-        if goes_on and leads.ventricular[lead, beats.frame].mean() < _MOSTLY_NARROW:
+        if goes_on and mean(leads.ventricular[lead, beats.frame]) < _MOSTLY_NARROW:
             if interval > 60 / SLOWEST_RUN:
                 return True
             plain += int(interval > _AS_FAST_AS_USUAL * usual)

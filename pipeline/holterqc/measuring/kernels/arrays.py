@@ -38,8 +38,14 @@ smaller, larger = _float32_operation("llvm.minnum"), _float32_operation("llvm.ma
 
 @step
 def dot(a: Floats, b: Floats) -> float:
+    return dot_of(a, b, a.size)
+
+
+@step
+def dot_of(a: Floats, b: Floats, size: int) -> float:
+    """Return the dot product of the first `size` values. A short, constant size compiles to a few vector operations."""
     total = np.float32(0)
-    for i in range(a.size):
+    for i in range(size):
         total += a[i] * b[i]
     return float(total)
 
@@ -54,8 +60,13 @@ def mean(x: Floats) -> float:
 
 @step
 def extremes(x: Floats) -> tuple[float, float]:
+    return extremes_of(x, x.size)
+
+
+@step
+def extremes_of(x: Floats, size: int) -> tuple[float, float]:
     low = high = x[0]
-    for i in range(x.size):
+    for i in range(size):
         low = smaller(low, x[i])
         high = larger(high, x[i])
     return float(low), float(high)
@@ -63,9 +74,14 @@ def extremes(x: Floats) -> tuple[float, float]:
 
 @step
 def height(x: Floats) -> float:
-    """Return the largest |x|."""
+    """Return the largest absolute value."""
+    return height_of(x, x.size)
+
+
+@step
+def height_of(x: Floats, size: int) -> float:
     high = np.float32(0)
-    for i in range(x.size):
+    for i in range(size):
         high = larger(high, abs(x[i]))
     return float(high)
 

@@ -6,7 +6,15 @@ import numpy as np
 
 from holterqc.array_types import Floats
 from holterqc.jit import step
-from holterqc.measuring.kernels.arrays import extremes, height, level, quantile_levels, sort_into
+from holterqc.measuring.kernels.arrays import (
+    extremes,
+    extremes_of,
+    height,
+    height_of,
+    level,
+    quantile_levels,
+    sort_into,
+)
 from holterqc.measuring.kernels.bands import BASELINE, ENVELOPE, HIGH, SHARP, inner
 from holterqc.measuring.kernels.columns import Fields, Row, single
 from holterqc.measuring.kernels.grid import MOMENTS, PAD, PIECES, RATE, SAMPLES
@@ -65,10 +73,10 @@ def describe_levels(
     _blank_repeated_beats(bands, table, count)
     unexplained, high, drift = scratch[0, :MOMENTS], scratch[2, :MOMENTS], scratch[3, :MOMENTS]
     for k in range(MOMENTS):
-        first, last = k * SAMPLES // MOMENTS, (k + 1) * SAMPLES // MOMENTS
-        unexplained[k] = math.sqrt(height(inner(bands, ENVELOPE)[first:last]))
-        high[k] = height(inner(bands, HIGH)[first:last])
-        low, top = extremes(inner(bands, BASELINE)[first:last])
+        first, size = PAD + k * SAMPLES // MOMENTS, SAMPLES // MOMENTS
+        unexplained[k] = math.sqrt(height_of(bands[ENVELOPE, first:], size))
+        high[k] = height_of(bands[HIGH, first:], size)
+        low, top = extremes_of(bands[BASELINE, first:], size)
         drift[k] = top - low
     quantile_levels(sort_into(unexplained, scratch[1]), _MOMENT_SHARES, beat_size, out.unexplained)
     quantile_levels(sort_into(high, scratch[1]), _MOMENT_SHARES, beat_size, out.high_between)

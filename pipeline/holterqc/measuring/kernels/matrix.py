@@ -13,9 +13,11 @@ from numba.extending import intrinsic
 
 from holterqc.array_types import Floats, Indices
 from holterqc.jit import kernel_of_steps
+from holterqc.measuring.kernels.arrays import larger
 
 ROWS, COLUMNS = 6, 16
 """So many sums are kept at once: they fill the registers of a processor with AVX2."""
+_ROWS_IN_CACHE = 64
 
 
 class Tiles(NamedTuple):
@@ -38,6 +40,26 @@ def multiply_into(rows: Floats, first_row: Indices, which: Indices, values: Floa
     for top in range(0, len(rows), ROWS):
         for k in range(which.size):
             _multiply_tile(rows[top:], first_row[k], values[which[k]], out[top:], COLUMNS * k)
+
+
+@kernel_of_steps
+def standardise_into(columns: Floats, centre: Floats, spread: Floats, limit: float, out: Floats) -> None:
+    """Turn (feature, row) into the rows of `out`, in standard deviations that are held within the limit."""
+    for top in range(0, columns.shape[1], _ROWS_IN_CACHE):
+        stop = min(top + _ROWS_IN_CACHE, columns.shape[1])
+        for k in range(len(columns)):
+            source, gain = columns[k, top:stop], np.float32(1) / spread[k]
+            for row in range(source.size):
+                out[top + row, k] = min(max((source[row] - centre[k]) * gain, np.float32(-limit)), np.float32(limit))
+
+
+@kernel_of_steps
+def add_biases(rows: Floats, biases: Floats, least: float) -> None:
+    """Add the biases to each row in place, and raise what is then below `least`."""
+    for row in range(len(rows)):
+        values = rows[row]
+        for k in range(biases.size):
+            values[k] = larger(values[k] + biases[k], np.float32(least))
 
 
 def _declare_tile(_: Any, rows: Any, first: Any, tile: Any, out: Any, at: Any) -> Any:

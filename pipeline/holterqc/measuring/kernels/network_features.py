@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from holterqc.array_types import Floats, Indices
 from holterqc.jit import kernel_of_steps, step
-from holterqc.measuring.kernels.arrays import TINY, extremes, height, mean, quantile, quantile_levels, sort_into
+from holterqc.measuring.kernels.arrays import TINY, extremes_of, height, mean, quantile, quantile_levels, sort_into
 from holterqc.measuring.kernels.columns import Fields, Row, single
 from holterqc.measuring.kernels.grid import FRAME_RATE, RATE, TICK_RATE, TICKS, WAVE
 
@@ -77,15 +77,19 @@ def _cut_rest(wave: Floats, near: int, out: Floats) -> tuple[float, float]:
     """Cut out what follows a QRS, aligned to the centre of its slopes. Return that centre, and the span of the QRS."""
     first = min(max(near - _QRS, 0), WAVE - 2 * _QRS - 1)
     qrs, weight, moment = wave[first : first + 2 * _QRS + 1], TINY, 0.0
-    low, high = extremes(qrs)
+    low, high = extremes_of(qrs, 2 * _QRS + 1)
+    gain = 1 / (high - low + 1e-30)
     for i in range(2 * _QRS):
-        energy = ((qrs[i + 1] - qrs[i]) / (high - low + 1e-30)) ** 2
+        energy = ((qrs[i + 1] - qrs[i]) * gain) ** 2
         weight, moment = weight + energy, moment + energy * (i + 0.5)
     centre = first + moment / weight
     late = np.float32(centre % 1)
-    for i in range(_LONGEST_REST):
-        at = min(int(centre) + _QRS + 2 * i, WAVE - 2)
-        out[i] = wave[at] + late * (wave[at + 1] - wave[at])
+    rest = wave[int(centre) + _QRS :]
+    inside = min(rest.size // 2, _LONGEST_REST)
+    for i in range(inside):
+        out[i] = rest[2 * i] + late * (rest[2 * i + 1] - rest[2 * i])
+    for i in range(inside, _LONGEST_REST):
+        out[i] = wave[-2] + late * (wave[-1] - wave[-2])
     return centre, high - low
 
 
@@ -103,8 +107,8 @@ def _describe_residue(wave: Floats, times: Floats, rests: Floats, scratch: Float
         for j in range(max(i - _NEIGHBOURS, 0), i):
             length = min(int(min(centres[i + 1] - centres[i], centres[j + 1] - centres[j]) / 2) - _QRS, _LONGEST_REST)
             total = square = np.float32(0)
-            for k in range(length):
-                difference = (rests[i, k] - rests[j, k]) * gain
+            for k in range(_LONGEST_REST):
+                difference = (rests[i, k] - rests[j, k]) * gain * np.float32(np.int32(k) < np.int32(length))
                 total, square = total + difference, square + difference * difference
             if length >= 5:
                 distance = math.sqrt(max(float(square / length - (total / length) ** 2), 0.0))

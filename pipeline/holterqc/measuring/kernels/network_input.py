@@ -4,9 +4,9 @@ import numpy as np
 
 from holterqc.array_types import Floats, Indices
 from holterqc.jit import kernel_of_steps, step
-from holterqc.measuring.kernels.arrays import extremes, quantile, sort_into
+from holterqc.measuring.kernels.arrays import extremes_of, height, quantile, sort_into
 from holterqc.measuring.kernels.bands import smooth_octaves
-from holterqc.measuring.kernels.grid import PAD, PIECES, WAVE
+from holterqc.measuring.kernels.grid import FRAMES, PAD, PIECES, WAVE
 
 _PIECE = WAVE // PIECES
 _NEARBY = 4
@@ -19,12 +19,13 @@ PHASES = 8
 
 
 @kernel_of_steps
-def without_baseline(wave: Floats) -> Floats:
-    """High-pass a wave of the shape (segment, sample) at 0.7 Hz.
+def split_off_baseline(wave: Floats) -> tuple[Floats, Floats]:
+    """Return (segment, sample) high-passed at 0.7 Hz, and as (segment, frame) what was taken off.
 
     A segment that starts with NaN was not recorded, and becomes zeros.
     """
     out, work = np.empty(wave.shape, np.float32), np.empty((3, WAVE + 2 * PAD), np.float32)
+    taken_off = np.zeros((len(wave), FRAMES), np.float32)
     padded, baseline, spare = work[0], work[1], work[2]
     for k in range(len(wave)):
         if np.isnan(wave[k, 0]):
@@ -41,7 +42,10 @@ def without_baseline(wave: Floats) -> Floats:
         smooth_octaves(padded, 0, 5, baseline, spare)
         for i in range(WAVE):
             out[k, i] = padded[PAD + i] - baseline[PAD + i]
-    return out
+        for frame in range(FRAMES):
+            centre = frame * (WAVE // FRAMES) + WAVE // FRAMES // 2
+            taken_off[k, frame] = wave[k, centre] - out[k, centre]
+    return out, taken_off
 
 
 @step
@@ -62,27 +66,31 @@ def _scale(x: Floats, spans: Floats, gains: Floats, scratch: Floats) -> None:
     Large waves are squeezed to within 1, so that eight bits are enough for small ones.
     """
     for piece in range(spans.size):
-        low, high = extremes(x[piece * _PIECE : (piece + 1) * _PIECE])
+        low, high = extremes_of(x[piece * _PIECE :], _PIECE)
         spans[piece] = high - low
     for piece in range(spans.size):
         span = _median_span(spans, piece, _NEARBY, scratch)
-        span = max(span, _median_span(spans, piece, PIECES // 2, scratch) / _MOST_OVER_SCALE)
+        if height(spans[max(piece - _NEARBY, 0) : piece + _NEARBY + 1]) > _MOST_OVER_SCALE * span:  # which is rare
+            span = max(span, _median_span(spans, piece, PIECES // 2, scratch) / _MOST_OVER_SCALE)
         gains[piece] = 1 / span if span else 0.0
     for piece in range(spans.size):
         start = min(gains[max(piece - 1, 0)], gains[piece])
         change = (min(gains[min(piece + 1, gains.size - 1)], gains[piece]) - start) / np.float32(_PIECE)
         part = x[piece * _PIECE : (piece + 1) * _PIECE]
         for i in range(_PIECE):
-            value = part[i] * (start + change * np.float32(i))
+            value = part[i] * (start + change * np.float32(np.int32(i)))
             part[i] = value / (np.float32(_KNEE) + abs(value))
 
 
-@kernel_of_steps
 def network_input(wave: Floats) -> Floats:
-    """Return the wave and its slope, each over its nearby size, as (step, 2 * PHASES).
+    """Return as (step, 2 * PHASES) the wave and its slope, each over its nearby size."""
+    steps = _scaled_wave_and_slope(wave).view(f"V{4 * PHASES}")  # so that NumPy moves a step's phases at once
+    return np.ascontiguousarray(steps.T).view(np.float32)
 
-    The slope shows a QRS on a large swing.
-    """
+
+@kernel_of_steps
+def _scaled_wave_and_slope(wave: Floats) -> Floats:
+    """Return the scaled wave and its slope as two rows. The slope shows a QRS on a large swing."""
     out = np.empty((2, wave.size), np.float32)
     level, slope, later = out[0], out[1, 1:], wave[1:]
     for i in range(wave.size):
@@ -94,11 +102,7 @@ def network_input(wave: Floats) -> Floats:
     scratch = np.empty((2, 2 * _NEARBY + 1), np.float32)
     for row in range(2):
         _scale(out[row], spans, gains, scratch)
-    steps = np.empty((wave.size // PHASES, 2 * PHASES), np.float32)
-    for i in range(len(steps)):
-        for phase in range(PHASES):
-            steps[i, phase], steps[i, PHASES + phase] = out[0, i * PHASES + phase], out[1, i * PHASES + phase]
-    return steps
+    return out
 
 
 @kernel_of_steps

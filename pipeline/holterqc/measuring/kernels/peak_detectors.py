@@ -11,9 +11,10 @@ from holterqc.array_types import Floats
 from holterqc.jit import step
 from holterqc.measuring.kernels.arrays import (
     TINY,
-    dot,
+    dot_of,
     extremes,
     height,
+    height_of,
     level,
     mean,
     quantile,
@@ -69,8 +70,7 @@ def find_peaks(x: Floats, threshold: float, at: Floats, sizes: Floats) -> int:
     """
     count = 0
     for cell in range(CELLS):
-        piece = x[cell * CELL : (cell + 1) * CELL]
-        top = height(piece)
+        top = height_of(x[cell * CELL :], CELL)
         if top <= threshold:
             continue
         i = cell * CELL
@@ -107,9 +107,12 @@ def _cut(band: Floats, start: float, out: Floats) -> None:
     first = int(start)
     late = np.float32(start - first)
     x = band[first:]
+    total, later = np.float32(0), x[1:]
+    for i in range(out.size):
+        out[i] = x[i] + late * (later[i] - x[i])
     for i in range(SHAPE):
-        out[i] = x[i] + late * (x[i + 1] - x[i])
-    offset = np.float32(mean(out))
+        total += out[i]
+    offset = total / np.float32(SHAPE)
     for i in range(SHAPE):
         out[i] -= offset
 
@@ -118,13 +121,11 @@ def _cut(band: Floats, start: float, out: Floats) -> None:
 def _compare(bands: Floats, table: Floats, count: int, qrs: Floats) -> None:
     for i in range(count):
         _cut(bands[SHARP], PAD + table[AT, i] - SHAPE // 2, qrs[i])
-        table[_NORM, i] = dot(qrs[i], qrs[i]) + TINY
+        table[_NORM, i] = dot_of(qrs[i], qrs[i], SHAPE) + TINY
         table[SIMILARITY, i], table[_FAMILY, i] = 0, 1
     for i in range(count):
         for j in range(i):
-            product = np.float32(0)
-            for k in range(SHAPE):
-                product += qrs[i, k] * qrs[j, k]
+            product = np.float32(dot_of(qrs[i], qrs[j], SHAPE))
             similarity = (product + product) / (table[_NORM, i] + table[_NORM, j])
             for beat in (i, j):
                 table[SIMILARITY, beat] = max(table[SIMILARITY, beat], similarity)
@@ -140,9 +141,9 @@ def _template(qrs: Floats, norms: Floats, template: Floats) -> tuple[float, floa
     for i in range(count):
         for k in range(SHAPE):
             template[k] += qrs[i, k] / np.float32(count)
-    power, correlation = dot(template, template) + TINY, 0.0
+    power, correlation = dot_of(template, template, SHAPE) + TINY, 0.0
     for i in range(count):
-        correlation += dot(qrs[i], template) / math.sqrt(power * norms[i]) / count
+        correlation += dot_of(qrs[i], template, SHAPE) / math.sqrt(power * norms[i]) / count
     snr = 10 * math.log10(power / max(mean(norms) - power, 1e-4 * power)) if count > 1 else -20.0
     return correlation, max(snr, -20.0), power / (height(template) ** 2 + TINY)
 

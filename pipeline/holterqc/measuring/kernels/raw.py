@@ -7,7 +7,7 @@ import numpy as np
 
 from holterqc.array_types import Floats, Mask
 from holterqc.jit import step
-from holterqc.measuring.kernels.arrays import dot, extremes, mean, quantile, smaller, sort_into
+from holterqc.measuring.kernels.arrays import extremes, mean, quantile, smaller, sort_into
 from holterqc.measuring.kernels.grid import SLICES
 
 MAINS_HZ = (50, 60)
@@ -37,9 +37,15 @@ def mains(raw: Floats, waves: Floats, scratch: Floats) -> tuple[float, float]:
     size, amplitudes = waves.shape[1], scratch[0, :_MAINS_WINDOWS]
     for k in range(_MAINS_WINDOWS):
         first = min(k * raw.size // _MAINS_WINDOWS, raw.size - size)
-        x = raw[first : first + size]
-        at_50 = dot(x, waves[0]) ** 2 + dot(x, waves[1]) ** 2
-        at_60 = dot(x, waves[2]) ** 2 + dot(x, waves[3]) ** 2
+        x = raw[first:]
+        cosine_50 = sine_50 = cosine_60 = sine_60 = np.float32(0)
+        for i in range(size):
+            cosine_50, sine_50 = cosine_50 + x[i] * waves[0, i], sine_50 + x[i] * waves[1, i]
+            cosine_60, sine_60 = cosine_60 + x[i] * waves[2, i], sine_60 + x[i] * waves[3, i]
+        at_50, at_60 = (
+            (np.float64(cosine_50) ** 2 + np.float64(sine_50) ** 2),
+            (np.float64(cosine_60) ** 2 + np.float64(sine_60) ** 2),
+        )
         amplitudes[k] = math.sqrt(max(at_50, at_60))
     ordered = sort_into(amplitudes, scratch[1])
     return quantile(ordered, 0.7), quantile(ordered, 1.0)

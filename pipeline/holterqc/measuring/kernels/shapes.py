@@ -4,68 +4,110 @@ import numpy as np
 
 from holterqc.array_types import Doubles, Floats, Indices
 from holterqc.jit import kernel_of_steps, step
-from holterqc.measuring.kernels.arrays import extremes, quantile, sort_into
+from holterqc.measuring.kernels.arrays import extremes, larger, mean, quantile, smaller, sort_into
 
 WHOLE_BEAT, QRS_ALONE = (16, 41), (8, 17)
 """Each pair says how many samples before a beat its shape begins, and how many samples it has."""
 _SHIFT = 4
 
 
+_QRS_LANES = 16
+"""The inner samples of a QRS and one zero fill a vector."""
+
+
 @step
 def _cut(wave: Floats, first: int, out: Floats) -> None:
-    """Cut samples out of the wave, less their mean."""
-    total = 0.0
-    for k in range(out.size):
-        out[k] = wave[min(max(first + k, 0), wave.size - 1)]
-        total += out[k]
-    for k in range(out.size):
-        out[k] -= total / out.size
+    """Copy the samples from `first` on."""
+    if 0 <= first <= wave.size - out.size:
+        inside = wave[first:]
+        for k in range(out.size):
+            out[k] = inside[k]
+    else:
+        for k in range(out.size):
+            out[k] = wave[min(max(first + k, 0), wave.size - 1)]
 
 
 @kernel_of_steps
 def similarity(wave: Floats, samples: Indices, examples: Indices, extent: tuple[int, int]) -> Doubles:
-    """Return each beat's similarity to the median of the examples, at its best small shift.
-
-    The same shape and size gives 1.
-    """
+    """Compare each beat with the median of the examples, at its best small shift. The same shape and size give 1."""
     before, length = extent
-    shapes = np.empty((examples.size + 2, length), np.float32)
-    shape, typical, scratch = shapes[-2], shapes[-1], np.empty((2, examples.size), np.float32)
+    wide, typical = np.empty(length + 2 * _SHIFT, np.float32), np.empty(length)
+    shapes = np.empty((length + 1, examples.size), np.float32)
     for beat, at in enumerate(examples):
-        _cut(wave, at - before, shapes[beat])
+        _cut(wave, at - before, wide[:length])
+        offset = mean(wide[:length])
+        for k in range(length):
+            shapes[k, beat] = wide[k] - offset
+    typical_sum, typical_energy = 0.0, 1e-60
     for k in range(length):
-        for beat in range(examples.size):
-            scratch[0, beat] = shapes[beat, k]
-        typical[k] = quantile(sort_into(scratch[0], scratch[1]), 0.5)
+        typical[k] = quantile(sort_into(shapes[k], shapes[length]), 0.5)
+        typical_sum, typical_energy = typical_sum + typical[k], typical_energy + typical[k] ** 2
     best = np.empty(samples.size)
     for beat, at in enumerate(samples):
+        _cut(wave, at - before - _SHIFT, wide)
         best[beat] = -1
-        for shift in range(-_SHIFT, _SHIFT + 1):
-            _cut(wave, at - before + shift, shape)
-            product, energy = 0.0, 1e-60
+        for shift in range(2 * _SHIFT + 1):
+            shape, total, product, energy = wide[shift:], 0.0, 0.0, 0.0
             for k in range(length):
-                a, b = np.float64(shape[k]), np.float64(typical[k])
-                product, energy = product + 2 * a * b, energy + a * a + b * b
-            best[beat] = max(best[beat], product / energy)
+                value = np.float64(shape[k])
+                total, product, energy = total + value, product + value * typical[k], energy + value * value
+            product, energy = product - total / length * typical_sum, max(energy - total * total / length, 0.0)
+            best[beat] = max(best[beat], 2 * product / (energy + typical_energy))
     return best
 
 
 @kernel_of_steps
 def compare_beats(wave: Floats, samples: Indices, others: Indices) -> Floats:
-    """Return as (2, beat) how sharp each beat is, and its similarity to the one at the same place in `others`.
+    """Return a row with each beat's sharpness, and then its similarity to the beat that each row of `others` numbers.
 
     Sharpness is the largest bend over the span, whatever the size. A QRS has much more of it than a P wave.
     """
     before, length = QRS_ALONE
-    out, shapes = np.empty((2, samples.size), np.float32), np.empty((2, length), np.float32)
-    own, other = shapes[0], shapes[1]
+    out, x = np.empty((1 + len(others), samples.size), np.float32), np.zeros(_QRS_LANES + 2, np.float32)
+    shapes, spans, energies = (
+        np.empty((samples.size, _QRS_LANES), np.float32),
+        np.empty(samples.size),
+        np.empty(samples.size),
+    )
     for beat in range(samples.size):
-        _cut(wave, samples[beat] - before, own)
-        _cut(wave, others[beat] - before, other)
-        (low, high), bend, product, energy = extremes(own), 0.0, 0.0, 1e-60
-        for k in range(1, length - 1):
-            a, b = np.float64(own[k]), np.float64(other[k])
-            bend = max(bend, abs(2 * a - own[k - 1] - own[k + 1]))
-            product, energy = product + 2 * a * b, energy + a * a + b * b
-        out[0, beat], out[1, beat] = bend / (high - low + 1e-30), product / energy
+        _cut(wave, samples[beat] - before, x[:length])
+        low = high = total = x[0]
+        for k in range(1, length):
+            low, high, total = smaller(low, x[k]), larger(high, x[k]), total + x[k]
+        spans[beat] = high - low + 1e-30
+        gain, offset, bend, energy = (
+            np.float32(1 / spans[beat]),
+            total / np.float32(length),
+            np.float32(0),
+            np.float32(0),
+        )
+        for k in range(_QRS_LANES):
+            weight = gain if k < length - 2 else np.float32(0)
+            bend = larger(bend, weight * abs(x[k + 1] + x[k + 1] - x[k] - x[k + 2]))
+            shapes[beat, k] = value = weight * (x[k + 1] - offset)
+            energy += value * value
+        out[0, beat], energies[beat] = bend, energy * spans[beat] ** 2
+    for row in range(len(others)):
+        for beat in range(samples.size):
+            other, product = others[row, beat], np.float32(0)
+            own_shape, other_shape = shapes[beat], shapes[other]
+            for k in range(_QRS_LANES):
+                product += own_shape[k] * other_shape[k]
+            out[1 + row, beat] = 2 * product * spans[beat] * spans[other] / (energies[beat] + energies[other] + 1e-60)
     return out
+
+
+@kernel_of_steps
+def ordered_spans(wave: Floats, firsts: Indices, length: int) -> Floats:
+    """Return two ascending rows: the span of each stretch of `length` samples, and its steepest step."""
+    found, ordered = np.empty((2, firsts.size), np.float32), np.empty((2, firsts.size), np.float32)
+    x = np.empty(length, np.float32)
+    for k, first in enumerate(firsts):
+        _cut(wave, first, x)
+        (low, high), steepest, later = extremes(x), np.float32(0), x[1:]
+        for i in range(later.size):
+            steepest = larger(steepest, abs(later[i] - x[i]))
+        found[0, k], found[1, k] = high - low, steepest
+    for row in range(2):
+        sort_into(found[row], ordered[row])
+    return ordered

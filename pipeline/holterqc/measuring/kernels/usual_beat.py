@@ -9,7 +9,7 @@ import numpy as np
 
 from holterqc.array_types import Floats, Indices
 from holterqc.jit import kernel_of_steps, step
-from holterqc.measuring.kernels.arrays import dot, extremes
+from holterqc.measuring.kernels.arrays import dot_of, extremes_of
 from holterqc.measuring.kernels.grid import WAVE
 
 SHAPE = 32
@@ -26,13 +26,13 @@ _TINY = 1e-30
 
 
 @step
-def _cut_slopes(wave: Floats, at: int, out: Floats) -> float:
+def _cut_slopes(wave: Floats, at: int, size: int, out: Floats) -> float:
     """Cut out the slopes around a sample, as nearly as the wave's ends allow, and return the wave's span there."""
-    x = wave[min(max(at - (out.size + LAG) // 2, 0), wave.size - out.size - LAG) :]
+    x = wave[min(max(at - (size + LAG) // 2, 0), wave.size - size - LAG) :]
     later = x[LAG:]
-    for k in range(out.size):
+    for k in range(size):
         out[k] = later[k] - x[k]
-    low, high = extremes(x[out.size // 2 - 10 : out.size // 2 + 14])
+    low, high = extremes_of(x[size // 2 - 10 :], 24)
     return high - low
 
 
@@ -45,17 +45,19 @@ def _describe_segment(
     for k in range(SHAPE):
         total[k] = 0
     for i in range(samples.size):
-        spans[i] = _cut_slopes(wave, samples[i], shapes[i])
+        spans[i] = _cut_slopes(wave, samples[i], SHAPE, shapes[i])
         for k in range(SHAPE):
             total[k] += weights[i] * shapes[i, k]
     typical, best = 0, -math.inf
     for i in range(samples.size):
-        match = dot(shapes[i], total) / math.sqrt(dot(shapes[i], shapes[i]) + _TINY)
+        match = dot_of(shapes[i], total, SHAPE) / math.sqrt(dot_of(shapes[i], shapes[i], SHAPE) + _TINY)
         if match > best and weights[i] > 0:
             typical, best = i, match
-    count, weight, span, energy = 0, 0.0, 0.0, dot(shapes[typical], shapes[typical])
+    count, weight, span, energy = 0, 0.0, 0.0, dot_of(shapes[typical], shapes[typical], SHAPE)
     for i in range(samples.size):
-        if weights[i] > 0 and 2 * dot(shapes[i], shapes[typical]) > _SAME_SHAPE * (energy + dot(shapes[i], shapes[i])):
+        if weights[i] > 0 and 2 * dot_of(shapes[i], shapes[typical], SHAPE) > _SAME_SHAPE * (
+            energy + dot_of(shapes[i], shapes[i], SHAPE)
+        ):
             count, weight, span = count + 1, weight + weights[i], span + weights[i] * spans[i]
             for k in range(SHAPE):
                 out[k] += weights[i] * shapes[i, k]
@@ -104,12 +106,13 @@ def mean_beats(wave: Floats, samples: Indices, bounds: Indices) -> Floats:
     out, slopes = np.zeros((bounds.size - 1, MEAN_SHAPE), np.float32), np.empty(SHAPE, np.float32)
     for k in range(len(out)):
         for i in range(bounds[k], bounds[k + 1]):
-            _cut_slopes(wave, samples[i], slopes)
+            _cut_slopes(wave, samples[i], SHAPE, slopes)
             energy = _TINY
             for j in range(MEAN_SHAPE):
                 energy += float(slopes[2 * j]) ** 2
+            weight = 1 / math.sqrt(energy) / (bounds[k + 1] - bounds[k])
             for j in range(MEAN_SHAPE):
-                out[k, j] += slopes[2 * j] / math.sqrt(energy) / (bounds[k + 1] - bounds[k])
+                out[k, j] += weight * slopes[2 * j]
     return out
 
 
@@ -123,10 +126,10 @@ def match_usual_beat(wave: Floats, samples: Indices, reach: int, shapes: Floats,
     for i in range(samples.size):
         segment = min(samples[i] // WAVE, spans.size - 1)
         usual = shapes[segment]
-        usual_energy = dot(usual, usual)
+        usual_energy = dot_of(usual, usual, SHAPE)
         if usual_energy < _TINY:
             continue
-        size = _cut_slopes(wave, samples[i], slopes) / spans[segment]
+        size = _cut_slopes(wave, samples[i], slopes.size, slopes) / spans[segment]
         amount = squared_fit = most_energy = 0.0
         for shift in range(2 * reach + 1):
             product, energy, here = np.float32(0), np.float32(0), slopes[shift:]
