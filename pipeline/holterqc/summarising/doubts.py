@@ -98,17 +98,19 @@ def _doubt_guesses(source: Source, quality: xr.Dataset) -> Doubts:
         f"The choice of channels is in doubt: no ECG is recognised in {', '.join(without_qrs)}. "
         "Look at the signal, and choose channels with --leads."
     )
+    passes_for_ecg = without_qrs == names and (quality.variables["grade"].values <= Grade.FAIR).any()
     if quality.variables["review"].values.any():
         note += " A ventricular rhythm can look like this too, so have a person read the episodes."
-    passes_for_ecg = without_qrs == names and (quality.variables["grade"].values <= Grade.FAIR).any()
+        passes_for_ecg &= not _has_normal_beats(quality)  # or a real run beside them would be called noise
     return Doubts((note,), "What was taken for ECG does not look like it" if passes_for_ecg else "")
 
 
 def _leads_beat_apart(source: Source, quality: xr.Dataset, analyse: Analyse) -> bool:
     """Tell whether most pairs of readable leads, each analysed alone at a few places, have beats at different times."""
     readable = quality.variables["grade"].values <= Grade.FAIR
-    segments = np.flatnonzero(readable.sum(axis=1) > 1)
-    if not len(segments) or not np.median(quality.variables["lead_agreement"].values[segments]) < _PLAINLY_SHARED:
+    agreement = quality.variables["lead_agreement"].values
+    segments = np.flatnonzero((readable.sum(axis=1) > 1) & ~np.isnan(agreement))
+    if not len(segments) or np.median(agreement[segments]) >= _PLAINLY_SHARED:
         return False
     apart = []
     for segment in {int(segments[k * len(segments) // _COMPARED_PLACES]) for k in range(_COMPARED_PLACES)}:
@@ -195,13 +197,16 @@ def _shows_qrs(quality: xr.Dataset, lead: int) -> bool:
 
     Blood pressure and pulse waves beat too, and can be graded readable, but have nothing as steep.
 
-    Chest vibration is steep, and passes for a ventricular rhythm. So beside episodes, ordinary beats must show.
+    Chest vibration is steep, and passes for a ventricular rhythm. So beside episodes, peaked beats must show.
     """
     grade, steepness = (quality.variables[name].values[:, lead] for name in ("grade", "qrs_power_ratio"))
     with_qrs, n_live = (grade <= Grade.FAIR) & (steepness >= _LEAST_QRS_POWER), np.sum(grade < Grade.ABSENT)
-    marked, normal = quality.variables["review"].values.astype(bool), quality.variables["beat_normal"].values
-    if marked.any() and normal.sum() <= _FEW_NORMAL * len(normal):
-        return False
-    if marked.sum() > _MUCH_MARKED * n_live:
+    marked = quality.variables["review"].values.astype(bool)
+    if marked.sum() > _MUCH_MARKED * n_live or (marked.any() and not _has_normal_beats(quality)):
         with_qrs &= ~marked & (quality.variables["kurtosis"].values[:, lead] >= _PEAKED_KURTOSIS)
     return bool(with_qrs.sum() > _SOME * n_live)
+
+
+def _has_normal_beats(quality: xr.Dataset) -> bool:
+    normal = quality.variables["beat_normal"].values
+    return bool(normal.sum() > _FEW_NORMAL * len(normal))

@@ -11,7 +11,7 @@ from holterqc.analysis.options import Options
 from holterqc.summarising.doubts import Doubts
 from holterqc_storage.readers import ReadOptions, open_recording
 from holterqc_storage.recording import Guesses
-from support.ecg import simulated
+from support.ecg import real, simulated
 from support.recordings import store
 
 
@@ -95,3 +95,12 @@ def test_a_real_run_among_ordinary_beats_raises_no_doubt_about_a_guessed_channel
     source = open_recording(str(data / "cinc2015/v254s.hea"))
     quality = whole_recording.assess_source(with_guesses(source, *(x.name for x in source.recording.leads)), Options())
     assert (quality.episode_start_s.size > 0, doubt(quality)) == (True, "")
+
+
+@pytest.mark.parametrize(("name", "is_doubted"), [("mitdb/201", False), ("cudb/cu11", True)])
+def test_fibrillation_of_either_chamber_on_a_guessed_channel_is_not_called_no_ecg(data, name, is_doubted):
+    record = real(data, name)
+    source = ArraySource.checked(record.signal[:1, : 500 * record.fs], record.fs, ["a"], None)
+    quality = whole_recording.assess_source(with_guesses(source, "a"), Options())
+    assert (quality.episode_start_s.size > 0, "recognised in a" in doubt(quality)) == (True, is_doubted)
+    assert "taken for ECG" not in quality.verdict_reason
