@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from holterqc.summarising.notes import NoteCode, has_note
 from holterqc.summarising.protocol import RECENT_S, is_getting_worse
 from holterqc.summarising.timeline import DAY_S, HOUR_S
+from holterqc.summarising.wear import has_come_off
 from holterqc_flows.pages.electrodes import swap_phrase
 from holterqc_flows.pages.wording import duration
 from holterqc_storage.clock import Clock
@@ -23,7 +24,6 @@ CONCERNS = {
 }
 """These are the names of the worklist's filters, by tag."""
 
-_OFF_S, _OFF_SHARE, _LEAST_OFF_S = HOUR_S, 0.1, 300
 _STILL_WORN_S = 2 * DAY_S  # a patch that uploads daily can miss a day
 
 
@@ -85,7 +85,7 @@ def _came_off_s(row: Mapping[str, Any], glance: Mapping[str, Any]) -> float:
     """Return the unworn seconds at a recording's end, or 0 if they are no more than an ordinary removal takes."""
     duration_s, wear_s = number(row.get("duration_s")), number(row.get("wear_s"))
     off_s = min(_unworn_end_s(row, glance, duration_s), duration_s - wear_s)
-    return off_s if wear_s and off_s >= min(_OFF_S, max(_OFF_SHARE * duration_s, _LEAST_OFF_S)) else 0
+    return off_s if wear_s and has_come_off(off_s, duration_s) else 0
 
 
 def _unworn_end_s(row: Mapping[str, Any], glance: Mapping[str, Any], duration_s: float) -> float:

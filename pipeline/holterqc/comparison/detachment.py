@@ -10,8 +10,8 @@ from scipy import stats
 
 from holterqc.comparison.statistics import Values
 from holterqc.summarising.timeline import HOUR_S
+from holterqc.summarising.wear import has_come_off
 
-_OFF_S, _OFF_SHARE, _LEAST_OFF_S = HOUR_S, 0.1, 300
 _SHUFFLED_UP_TO, _SHUFFLES = 200, 9999
 
 
@@ -40,12 +40,12 @@ class DetachmentTest:
 
 
 def wear_end(wear_end_s: float, duration_s: float, planned_h: float | None) -> WearEnd:
-    """Find when a wear ended, and whether the device came off by the worklist's rule.
+    """Find when a wear ended, and whether the device came off.
 
     Taking it off when the planned hours are over does not count.
     """
     due_s = min(duration_s, planned_h * HOUR_S if planned_h else math.inf)
-    came_off = wear_end_s > 0 and due_s - wear_end_s >= min(_OFF_S, max(_OFF_SHARE * due_s, _LEAST_OFF_S))
+    came_off = wear_end_s > 0 and has_come_off(due_s - wear_end_s, due_s)
     return WearEnd(min(wear_end_s, due_s) / HOUR_S, came_off)
 
 
