@@ -11,6 +11,7 @@ _LONG_ABSENCE = 5 * SEGMENTS_PER_MINUTE
 _LONG_WITHOUT_ECG = 30 * SEGMENTS_PER_MINUTE  # in the middle of a recording; anything shorter is charged as noise
 _NEIGHBOURS = SEGMENTS_PER_MINUTE
 _SUSTAINED = 0.6  # hiss could hide an ECG, and so comes near one half
+_REMOVAL_S, _REMOVAL_SHARE = (300, 3600), 0.1
 _BURYING = 1.5  # QRS heights; under smaller artefact the segment model still finds a heartbeat
 
 
@@ -55,3 +56,8 @@ def find_wear_end(edges_s: Doubles, worn: Mask) -> float:
     """Give the second at which wear ended for good. A last segment that is cut short cannot show that it did."""
     end_s = float(edges_s[1:][worn].max(initial=0))
     return float(edges_s[-1]) if end_s and edges_s[-1] - end_s < SEGMENT_S else end_s
+
+
+def has_come_off(off_s: float, duration_s: float) -> bool:
+    """Tell whether an unworn end is longer than taking a recorder off explains."""
+    return off_s >= min(max(_REMOVAL_SHARE * duration_s, _REMOVAL_S[0]), _REMOVAL_S[1])
