@@ -1,4 +1,4 @@
-"""Print every table of docs/reference/performance.md.
+"""Print the tables of docs/reference/performance.md, or other sections that look at one part more closely.
 
     python benchmarks/cost.py DATA [SECTION...]
 
@@ -14,9 +14,10 @@ from pathlib import Path
 
 from costs.timing import apart, measure
 
+ON_THE_PAGE = ("day", "nightly", "cluster", "methods", "station", "export")
 SECTIONS = (
-    *("day", "screening", "first_run", "archive", "short_ecgs", "growing", "cluster", "text", "packed", "stores"),
-    *("methods", "training", "pages", "station", "comparison", "export"),
+    *ON_THE_PAGE,
+    *("first_run", "short_ecgs", "growing", "text", "packed", "stores", "training", "pages", "comparison"),
 )
 
 
@@ -28,12 +29,14 @@ def report(section: str, data: Path, scratch: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path, help="the public records")
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; by default the first six"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {', '.join(sorted(unknown))}")
     os.environ.pop("PREFECT_API_URL", None)
-    for section in arguments.sections or SECTIONS:
+    for section in arguments.sections or ON_THE_PAGE:
         print(f"\n## {section}\n", flush=True)
         with tempfile.TemporaryDirectory() as folder:
             scratch = Path(folder).resolve()

@@ -57,9 +57,9 @@ def earlier_release(scratch: Path, commit: str = RELEASE_0_3_0) -> dict[str, str
     return {"PYTHONPATH": os.pathsep.join(map(str, sorted(folder.iterdir())))}
 
 
-def screen(scratch: Path, path: Path, *flags: object, command: str = "screen") -> Cost:
+def screen(scratch: Path, path: Path, *flags: object, command: str = "screen", **variables: str) -> Cost:
     with tempfile.TemporaryDirectory(dir=scratch) as out:
-        return measure(scratch, command, path, "--out", out, *flags)
+        return measure(scratch, command, path, "--out", out, *flags, **variables)
 
 
 def cpu_s(function: Callable[..., object], *arguments: object, repeats: int = 3) -> float:
