@@ -1,4 +1,4 @@
-"""holterqc compare"""
+"""`holterqc compare` compares devices from their stored results."""
 
 import contextlib
 import importlib
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _REMOTE_READERS = 8
 _TASKS_PER_SLOT = 32
 _MANY_TASKS = 1000
-"""From here on, worker processes repay the seconds that they take to start."""
+"""From this many tasks, worker processes repay the seconds that they take to start."""
 
 
 def compare(

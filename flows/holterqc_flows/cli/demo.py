@@ -1,4 +1,4 @@
-"""holterqc demo"""
+"""`holterqc demo` tries holterqc on a synthetic archive."""
 
 import contextlib
 import os
@@ -66,14 +66,14 @@ def _compiling_meanwhile() -> Iterator[None]:
 
 
 def _command_line(*arguments: str) -> str:
-    """As it can be typed here: after `make demo`, holterqc is not on the PATH."""
+    """Return a holterqc command as it can be typed here. After `make demo`, holterqc is not on the PATH."""
     started_as = sys.argv[0] if Path(sys.argv[0]).stem == "holterqc" else "holterqc"
     words = ["holterqc" if shutil.which("holterqc") else started_as, *arguments]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def _own_folder(out: str) -> Path:
-    """Synthetic recordings must never end up on a worklist of real ones."""
+    """Make the demo's folder. One with other files is refused, so that no real worklist gets synthetic recordings."""
     from holterqc_storage import files
 
     if files.is_url(out := files.absolute(out)):

@@ -1,4 +1,4 @@
-"""holterqc trends"""
+"""`holterqc trends` finds recorders and cables that are going bad."""
 
 from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated

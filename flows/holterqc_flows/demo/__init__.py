@@ -1,1 +1,1 @@
-"""A synthetic archive to try holterqc on."""
+"""This package simulates an archive on which to try holterqc."""

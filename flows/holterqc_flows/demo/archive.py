@@ -1,4 +1,4 @@
-"""The recordings of the demo. All are simulated; the devices and subjects do not exist."""
+"""Define the recordings of the demo. All are simulated; the devices and subjects do not exist."""
 
 import datetime as dt
 import math
@@ -23,7 +23,7 @@ _PATCH_HZ = 128
 _STUDY_SUBJECTS = 10
 _STUDY_S = 90 * 60
 _FALLS_OFF_S = {2: 4560, 3: 3420, 5: 4640, 6: 4700, 8: 3500, 9: 4600}
-"""By subject, this is when the dry patch comes off, during a walk or a run."""
+"""By subject, this is when the dry patch comes off, during exercise."""
 _LAB_MONTHS, _LAB_S = 6, 60
 _START = dt.datetime(2025, 3, 3, 9, 30)
 
@@ -35,18 +35,18 @@ class DemoRecording:
     device: str = ""
     subject: str = ""
     wear: str = ""
-    """The recording that it is a part of."""
+    """This names the recording of which the file is a part."""
     planned_h: float | None = None
     recorder: str = ""
 
 
 def demo_recordings() -> list[DemoRecording]:
-    """Give four recordings to read, a study in which each subject wears two patches at once, and a lab's half year."""
+    """Return four recordings to read, a study in which each subject wears two patches, and a lab's half year."""
     return [*_clean_patch(), _noisy_patch(), _early_loss(), _twelve_leads(), *_study(), *_lab()]
 
 
 def write_recording(folder: Path, recording: DemoRecording) -> None:
-    """A finished file is kept, so that a second run has nothing to redo."""
+    """Write a recording's EDF file unless it is already there, so that a second run has nothing to redo."""
     path = folder / f"{recording.name}.edf"
     if not path.exists():
         partial = folder / f".{recording.name}.partial"
@@ -61,7 +61,7 @@ def write_manifest(path: Path, recordings: list[DemoRecording]) -> None:
 
 
 def write_diary(path: Path) -> None:
-    """Times as a patient would write them: one at the pause, one in noise, and one on an ordinary ECG."""
+    """Write a diary with times as a patient would give them: one at the pause, one in noise, one on ordinary ECG."""
     entries = {"Tue 03:12": "Woke up dizzy", "4 March 7.35": "Palpitations while jogging", "4/3/2025 9pm": "Tired"}
     rows = [{"file": _IN_PARTS, "time": time, "text": f"{text} (synthetic)"} for time, text in entries.items()]
     write_csv(str(path), ("file", "time", "text"), rows)
@@ -76,7 +76,7 @@ def _bursts(
     between: tuple[float, float],
     leads: tuple[str, ...] = (),
 ) -> list[Event]:
-    """Bursts of noise that cover about `share` of the time, and much less at night."""
+    """Return bursts of noise that cover about `share` of the time, and much less at night."""
     rng = np.random.default_rng(seed)
     count = math.ceil(share * (between[1] - between[0]) / typical_s)
     starts, lengths = rng.uniform(*between, count), typical_s * rng.gamma(2, 0.5, count)
@@ -88,7 +88,7 @@ def _bursts(
 
 
 def _clean_patch() -> list[DemoRecording]:
-    """It comes as a file for each day."""
+    """Return a clean two-day patch with one pause, as a file for each day."""
     whole = (0, 2 * DAY_S)
     pause_s = 17 * HOUR_S + 42 * 60 + 2
     events = (
@@ -107,7 +107,7 @@ def _clean_patch() -> list[DemoRecording]:
 
 
 def _noisy_patch() -> DemoRecording:
-    """The adhesive gives way on the second day."""
+    """Return a noisy patch with a ventricular run, whose adhesive gives way on the second day."""
     duration_s = 36 * HOUR_S
     run_s = 5 * HOUR_S + 12 * 60 + 3
     noise = (
@@ -152,7 +152,10 @@ def _study() -> list[DemoRecording]:
 
 
 def _worn_together(number: int, rng: np.random.Generator) -> list[DemoRecording]:
-    """The dry patch is put on later, has an accelerometer, and a clock that is wrong: in one subject by 11 hours."""
+    """Return one subject's gel patch and dry patch.
+
+    The dry patch is put on later, and has an accelerometer and a wrong clock, in one subject by 11 hours.
+    """
     start = _START + dt.timedelta(days=number, hours=number % 5 * 1.5)
     pause = (Event("pause", 2000, 2004),) if number % 4 == 1 else ()
     heart = Simulation(2 * _STUDY_S, heart_rate=58 + 3 * number, events=pause, seed=number, start=start)
@@ -183,7 +186,7 @@ def _worn_together(number: int, rng: np.random.Generator) -> list[DemoRecording]
 
 
 def _lab() -> list[DemoRecording]:
-    """Three recorders make a short recording each month. The second lead of one gets noisy, and then goes dead."""
+    """Return a short recording a month from each of three recorders. One's second lead gets noisy, then goes dead."""
     noisy, dead = Event("motion", 0, _LAB_S, 0.8, ("ECG2",)), Event("flat", 0, _LAB_S, leads=("ECG2",))
     faults = {("B", 3): (noisy,), ("B", 4): (noisy,), ("B", 5): (dead,), ("B", 6): (dead,)}
     recordings = []

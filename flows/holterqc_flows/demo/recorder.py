@@ -1,4 +1,4 @@
-"""A simulated recorder on a heart that others record too, with a clock of its own and perhaps an accelerometer."""
+"""Simulate one of several recorders on the same heart, with a clock of its own and perhaps an accelerometer."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _STEPS_HZ = 2.1
 
 
 class Bout(NamedTuple):
-    """A walk or a run."""
+    """A bout is a spell of walking or jogging."""
 
     start_s: float
     stop_s: float
@@ -23,14 +23,14 @@ class Bout(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Recorder(Simulation):
-    """`start` is what its clock shows, right or wrong."""
+    """This simulates a recorder that is worn on `heart`. Its `start` is what its clock shows, right or wrong."""
 
     heart: Simulation
     late_s: float = 0
-    """How long after the heart's start it is switched on."""
+    """The recorder is switched on this long after the heart's start."""
     drift_ppm: float = 0
     bouts: tuple[Bout, ...] | None = None
-    """None without an accelerometer."""
+    """With None, the recorder has no accelerometer."""
 
     def _beats(self, rng: np.random.Generator) -> tuple[Array, NDArray[np.bool_]]:
         beats, ventricular = self.heart._beats(np.random.default_rng(self.heart.seed))

@@ -1,6 +1,6 @@
-"""A seeded ECG simulator: a heart vector made of Gaussian waves, seen from each lead, with artefacts on top.
+"""Simulate ECG from a seed, as a heart vector of Gaussian waves that each lead sees, with artefacts on top.
 
-It makes signals to show and test the tool with. It is no evidence of accuracy.
+The signals serve to show and test the tool. They are no evidence of accuracy.
 """
 
 import datetime as dt
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Signal = NDArray[np.float32]
 Channel = tuple[dict[str, object], NDArray[np.int16]]
-"""Its EDF header, and its counts as (second, sample)."""
+"""A channel is its EDF header, and its counts as (second, sample)."""
 
 RANGE_MV = 5.12
 COUNTS_PER_MV = 400
@@ -56,10 +56,26 @@ _VENTRICULAR = ((0.0, 0.038, (-0.7, -1.2, 0.7)), (0.15, 0.055, (0.45, 0.75, -0.4
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happens from `start_s` to `stop_s`.
+    """An event adds noise to a simulation, silences it, or changes its rhythm for a time.
 
-    "muscle", "motion", "wander" and "mains" add noise of `level` mV RMS. "flat" is a loose lead, and "off" a recorder
-    that is no longer on the body. "pause" and "tachycardia" (ventricular) change the rhythm, on every lead.
+    Parameters
+    ----------
+    kind : str
+        "muscle", "motion", "wander" and "mains" add noise. "flat" is a loose lead, and "off" a recorder that is no
+        longer on the body. "pause" and "tachycardia" (ventricular) change the rhythm, on every lead.
+    start_s, stop_s : float
+        When the event starts and stops, in seconds from the start of the recording.
+    level : float, default 0.5
+        The level of added noise, in mV RMS.
+    leads : tuple of str, optional
+        The leads that it affects. By default, it affects all.
+
+    Examples
+    --------
+    >>> from holterqc_flows.demo.simulate import Event, Simulation
+    >>> loose = Event("flat", 0, 10, leads=("ECG2",))
+    >>> Simulation(10, events=(loose,)).signal().any(axis=1).tolist()
+    [True, False]
     """
 
     kind: Literal["muscle", "motion", "wander", "mains", "flat", "off", "pause", "tachycardia"]
@@ -67,26 +83,63 @@ class Event:
     stop_s: float
     level: float = 0.5
     leads: tuple[str, ...] = ()
-    """Every lead if empty."""
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """A simulation describes a synthetic ECG recording. The same parameters always give the same samples.
+
+    Parameters
+    ----------
+    duration_s : int
+        The length in seconds.
+    fs : int, default 250
+        The sampling rate in Hz.
+    leads : tuple of str, default ("ECG1", "ECG2")
+        The names of the leads. A standard name gets its own view of the heart, and any other is a patch lead.
+    heart_rate : float, default 70
+        The mean rate in beats a minute. It varies with breathing and with the time of day.
+    events : tuple of Event, optional
+        The noise, losses of signal and changes of rhythm to add.
+    seed : int, default 0
+        The seed of every random choice.
+    start : datetime.datetime, default 2025-03-03 09:30
+        When the recording begins.
+
+    Examples
+    --------
+    >>> from holterqc_flows.demo.simulate import Event, Simulation
+    >>> simulation = Simulation(60, leads=("II",), events=(Event("motion", 20, 30, level=1.0),))
+    >>> simulation.signal().shape
+    (1, 15000)
+    """
+
     duration_s: int
     fs: int = 250
     leads: tuple[str, ...] = ("ECG1", "ECG2")
-    """Standard names get their own view of the heart; any other name is a patch lead."""
     heart_rate: float = 70.0
     events: tuple[Event, ...] = ()
     seed: int = 0
     start: dt.datetime = dt.datetime(2025, 3, 3, 9, 30)
 
     def signal(self) -> Signal:
-        """The whole recording as (lead, sample), in mV."""
+        """Make the whole recording in memory.
+
+        Returns
+        -------
+        numpy.ndarray
+            The samples in mV, with the shape (lead, sample).
+        """
         return np.concatenate(list(self._chunks()), axis=1)
 
     def write_edf(self, path: str | Path) -> None:
-        """Write an hour at a time, so that days of signal need little memory."""
+        """Write the recording as an EDF file, an hour at a time, so that days of signal need little memory.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. Its header names the patient SYNTHETIC.
+        """
         top = round(RANGE_MV * COUNTS_PER_MV)
         header = {
             "dimension": "mV",
@@ -132,7 +185,7 @@ class Simulation:
             yield np.clip(chunk, -RANGE_MV, RANGE_MV)
 
     def _beats(self, rng: np.random.Generator) -> tuple[Array, NDArray[np.bool_]]:
-        """Times of the R peaks, from before the start to after the end, and which of them are ventricular."""
+        """Return the times of the R peaks, from before the start to after the end, and which are ventricular."""
         mean_rr = 60 / self.heart_rate
         nominal = np.arange(-4, 1.3 * self.duration_s / mean_rr + 8) * mean_rr
         hour = self.start.hour + nominal / 3600
@@ -151,7 +204,7 @@ class Simulation:
         return beats[order], order >= len(sinus) + 2
 
     def _beat_shapes(self, rng: np.random.Generator) -> Signal:
-        """A table of (lead, normal or ventricular, time about the R peak) that is zero at both ends."""
+        """Return a table of (lead, normal or ventricular, time about the R peak) that is zero at both ends."""
         t = np.linspace(-_REACH_S, _REACH_S, round(2 * _REACH_S * _TABLE_HZ) + 1)
         qt_scale = math.sqrt(60 / self.heart_rate)
         normal = (*_ATRIAL_AND_QRS, *((at * qt_scale, width * qt_scale, mv) for at, width, mv in _REPOLARISATION))
@@ -167,7 +220,7 @@ class Simulation:
 
 
 def _place_beats(t: Array, beats: Array, ventricular: NDArray[np.bool_], shapes: Signal) -> Signal:
-    """Each sample is the tail of the beat before it plus the head of the beat after it."""
+    """Draw the beats at the times `t`. Each sample is the tail of the beat before it plus the head of the next."""
     width = shapes.shape[-1]
     tables = shapes.reshape(len(shapes), -1)
     before = np.searchsorted(beats, t[0], side="right") - 1
@@ -183,7 +236,7 @@ def _place_beats(t: Array, beats: Array, ventricular: NDArray[np.bool_], shapes:
 
 
 def _noise(rng: np.random.Generator, n: int, fs: int, low_hz: float, high_hz: float, rms: float) -> Signal:
-    """Gaussian noise between two soft band edges."""
+    """Return Gaussian noise between two soft band edges."""
     size = 1 << max(n - 1, 20 * fs).bit_length()
     f = np.fft.rfftfreq(size, 1 / fs).astype(np.float32)
     response = (f / low_hz) ** 2 / (1 + (f / low_hz) ** 2) / (1 + (f / high_hz) ** 2)

@@ -1,4 +1,4 @@
-"""What `compare` and `trends` have written, at the station."""
+"""Serve what `compare` and `trends` have written at the station."""
 
 import hmac
 import re
@@ -25,7 +25,7 @@ _RECORDING_LINK = re.compile(rb'<a(?: href="[^"]*")? data-key="([^"]*)">')
 
 
 class ComparisonRoutes:
-    """A page is served as it was written, with the files and recordings that it links to."""
+    """These routes serve a page as it was written, with the files and recordings that it links to."""
 
     def __init__(self, folder: OutputFolder, recorder: AccessRecorder) -> None:
         self._folder, self._record = folder, recorder.record
@@ -62,5 +62,5 @@ class ComparisonRoutes:
         return read_within(self._folder, files.join(self._folder.path, name))
 
     def _key_of(self, plot: str) -> str:
-        """Give what stands for a plot in an address, since its name can be a patient's."""
+        """Return the key that stands for a plot in an address, since its name can be a patient's."""
         return hmac.new(self._secret, plot.encode(errors="replace"), "sha256").hexdigest()[:24]

@@ -1,1 +1,1 @@
-"""What `compare` writes: its page, tables and plots."""
+"""This package writes the page, the tables and the plots of `compare`."""

@@ -1,4 +1,4 @@
-"""What a comparison shows, in sentences."""
+"""Put what a comparison shows into sentences."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -17,7 +17,7 @@ _PLAINLY_SHORTER, _SLIGHTLY_SHORTER = 0.95, 0.99
 
 
 def findings(study: Study) -> list[str]:
-    """Give the tests of the primary measure and of detachment, and what must be known to read them."""
+    """Return sentences on the tests of the primary measure and of detachment, with the cautions that they need."""
     comparison, together = study.comparison, study.together
     sentences = [_warn_of_wear(comparison)] if comparison.primary != PLANNED and _wear_differs(comparison) else []
     if comparison.primary == PLANNED or not together:
@@ -34,7 +34,7 @@ def amount(measure: str, value: float) -> str:
 
 
 def change(measure: str, value: float) -> str:
-    """Give a difference with its sign, in percentage points or as a time."""
+    """Format a difference with its sign, in percentage points or as a time."""
     value = round(value * HOUR_S) if measure == "wear_h" else round(100 * value, 1)
     sign = "+" if value > 0 else "\N{MINUS SIGN}" if value < 0 else ""
     return sign + (wording.duration(abs(value)) if measure == "wear_h" else f"{abs(value):.1f}")
@@ -116,7 +116,7 @@ def _describe_margin(test: NonInferiority) -> str:
 
 
 def _describe(tests: Sequence[Difference], groups: Sequence[Group] = ()) -> list[str]:
-    """`groups` are given where the tests are of their whole recordings."""
+    """Describe the tests in sentences. `groups` are given where the tests are of their whole recordings."""
     if not tests:
         return ["There are too few subjects to test any difference."]
     sentences = [_describe_one(each, {group.name: group for group in groups}) for each in tests if each.significant]
@@ -141,7 +141,7 @@ def _describe_one(test: Difference, groups: dict[str, Group]) -> str:
 
 
 def _against_it(measure: str, higher: Group, lower: Group) -> str:
-    """Give the end of the sentence, if the group with the higher share gives less ECG on average."""
+    """Return a clause of caution if the group with the higher share gives less ECG on average."""
     if measure == ANALYSABLE and higher.mean("analysable_h") < _SLIGHTLY_SHORTER * lower.mean("analysable_h"):
         times = " against ".join(_time(group, "analysable_h") for group in (higher, lower))
         return f", but it gives less analysable time: a mean of {times}"

@@ -1,4 +1,4 @@
-"""The plots of a comparison."""
+"""Draw the plots that compare groups of recordings."""
 
 from itertools import pairwise
 
@@ -31,7 +31,7 @@ def colour(index: int) -> str:
 
 
 def plot_subjects(comparison: Comparison) -> bytes:
-    """Each measure by group: a box of the quartiles, and a dot per subject where there is room."""
+    """Plot each measure by group, as a box of the quartiles and, where there is room, a dot for each subject."""
     groups = comparison.groups
     with plot_style():
         figure = Figure((11.5, 0.9 + 0.62 * len(groups)))
@@ -45,7 +45,7 @@ def plot_subjects(comparison: Comparison) -> bytes:
 
 
 def plot_courses(comparison: Comparison) -> bytes:
-    """Quality along the wear and around the clock, with the number of subjects behind each point."""
+    """Plot quality along the wear and around the clock, with the number of subjects behind each point."""
     groups = comparison.groups
     several_days = any(step.number > 1 for group in groups for step in group.courses["day_of_wear"])
     courses = {"day_of_wear": "Day of wear"} if several_days else {"hour_of_wear": "Hour of wear"}

@@ -1,4 +1,4 @@
-"""What `compare` and `trends` leave in an output folder."""
+"""Name, recognise and remove the files that `compare` and `trends` leave in an output folder."""
 
 import contextlib
 import re
@@ -9,7 +9,7 @@ from holterqc_storage import files
 PAGE, TABLE, ALIGNMENT, PLOTS = "comparison.html", "comparison.csv", "alignment.csv", "comparison-plots"
 TRENDS_PAGE, TRENDS_TABLE = "trends.html", "trends.csv"
 COMMANDS = {**dict.fromkeys((TABLE, PAGE, ALIGNMENT), "compare"), TRENDS_TABLE: "trends", TRENDS_PAGE: "trends"}
-"""Each page and table is written by this command."""
+"""This maps each page and table to the command that writes it."""
 
 _MARKS = {TABLE: b"kind,measure,group,", PAGE: b"holterqc", ALIGNMENT: b"recording,reference,offset_s,"}
 _MARKS |= {TRENDS_TABLE: b"column,group,month,", TRENDS_PAGE: b"holterqc"}
@@ -29,7 +29,7 @@ def is_ours(out: str, name: str) -> bool:
 
 
 def written_pages(out: str) -> dict[str, str]:
-    """Give the title of each page that is there, by its file's name."""
+    """Return the title of each page that is there, by its file's name."""
     return {name: title for name, title in ((PAGE, "Comparison"), (TRENDS_PAGE, "Trends")) if is_ours(out, name)}
 
 
@@ -49,7 +49,7 @@ def list_plots(out: str) -> list[str]:
 
 
 def remove_plots(out: str, keep: Collection[str] = ()) -> bool:
-    """Whether there were any. Files that `compare` did not write stay, and then so does the folder."""
+    """Remove the plots, and tell whether there were any. Other files stay, and then so does the folder."""
     folder, unwanted = files.join(out, PLOTS), []
     with contextlib.suppress(FileNotFoundError, NotADirectoryError):
         listing = files.list_folder(folder)

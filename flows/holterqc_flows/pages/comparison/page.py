@@ -1,4 +1,4 @@
-"""A comparison as a page, with its tables and plots."""
+"""Write a comparison as a page, with its tables and plots."""
 
 from holterqc.comparison import groups
 from holterqc.comparison.pairs import ALL
@@ -20,7 +20,7 @@ _PAIRS_IN_THE_PAGE = 30  # it loads any others from their files
 
 
 def write_comparison(out: str, study: Study) -> None:
-    """The plots of pairs are already there: `draw_pair` has written them."""
+    """Write the page, the tables and the plots, apart from the plots of pairs, which `draw_pair` has written."""
     comparison, together = study.comparison, study.together
     write_tables(out, study)
     plots = {"subjects.svg": group_plots.plot_subjects(comparison)}

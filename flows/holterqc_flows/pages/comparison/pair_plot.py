@@ -1,6 +1,6 @@
-"""One pair as an SVG: the two timelines, and the same seconds of ECG from both where they differ most.
+"""Draw one pair as an SVG, with the two timelines and the same seconds of ECG from both where they differ most.
 
-Drawn by the task that holds the pair, and without Matplotlib, which is slow and cannot be shared by threads.
+The task that holds the pair draws it, without Matplotlib, which is slow and cannot be shared by threads.
 """
 
 import math
@@ -35,7 +35,7 @@ class _Strip:
     caption: str
     path: str = ""
     beats: Sequence[tuple[int, bool]] = ()
-    """Where each is, and whether the other recording has it."""
+    """Each beat has its place on the strip, and whether the other recording has it too."""
 
 
 def pair_plot(recording: str) -> str:
@@ -78,18 +78,18 @@ def draw_pair(out: str, pair: Pair) -> None:
 
 
 def xml_text(text: str) -> str:
-    """XML refuses control characters."""
+    """Replace control characters, which XML refuses, with question marks."""
     return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def _sums(pair: Pair, amounts: Doubles, edges_s: Doubles) -> Doubles:
-    """From an amount in each piece to the amount between other edges."""
+    """Given an amount in each piece of a pair's time, return the amounts between other edges."""
     so_far: Doubles = np.interp(edges_s, pair.edges_s, np.append(0, np.cumsum(amounts)))
     return np.diff(so_far)
 
 
 def _area(pair: Pair, where: Mask) -> str:
-    """A path that is as high in each column as the share of its time."""
+    """Return an SVG path whose height in each column is the share of that column's time in `where`."""
     edges_s = np.linspace(pair.edges_s[0], pair.edges_s[-1], _COLUMNS + 1)
     heights = np.rint(_LANE * _sums(pair, np.diff(pair.edges_s) * where, edges_s) / np.diff(edges_s)).astype(int)
     changes = np.flatnonzero(np.diff(heights, prepend=0)).tolist()
@@ -97,7 +97,7 @@ def _area(pair: Pair, where: Mask) -> str:
 
 
 def _moments(pair: Pair) -> list[tuple[float, str]]:
-    """The segments that differ most in beats and grade, and the gravest episode that only one of the two marks."""
+    """Choose the segments that differ most in beats and grade, and the gravest episode that only one side marks."""
     own, other = pair.own, pair.other
     unmatched = pair.count(own.beats_s[~own.matched]) + pair.count(other.beats_s[~other.matched])
     # Where neither can be read, a difference shows nothing.
@@ -120,7 +120,7 @@ def _moments(pair: Pair) -> list[tuple[float, str]]:
 
 
 def _strip(out: str, pair: Pair, wearing: PairMember, side: Side, start_s: float) -> _Strip:
-    """The best lead, from `start_s` on the reference's time."""
+    """Draw ten seconds of a recording's best lead, from `start_s` on the reference's clock."""
     from holterqc.measuring.blocks import Block, lead_signals  # Numba, which nothing else in a comparison needs
 
     own_s = start_s if side is pair.other else float(pair.alignment.from_reference(np.array(start_s)))

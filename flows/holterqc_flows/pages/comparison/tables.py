@@ -1,4 +1,4 @@
-"""comparison.csv and alignment.csv."""
+"""Write comparison.csv and alignment.csv."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The plots of devices that were worn together with a reference."""
+"""Draw the plots of devices that were worn together with a reference."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ _BY_MOVEMENT = {
 
 
 def plot_heart_rate(device: Device, limits: Limits, reference: str, colour: str) -> bytes:
-    """Bland and Altman's plot."""
+    """Draw a Bland-Altman plot of a device's heart rate against the reference's."""
     own, other = device.rate_sample
     with plot_style():
         figure = Figure((7.5, 3.8))
@@ -36,7 +36,10 @@ def plot_heart_rate(device: Device, limits: Limits, reference: str, colour: str)
 
 
 def plot_movement(together: Together, colours: dict[str, str]) -> bytes:
-    """Median and IQR over the subjects. Beside each device stands the reference, over the time shared with it."""
+    """Plot each measure by movement, as the median and IQR over the subjects.
+
+    Beside each device stands the reference, over the time shared with it.
+    """
     with plot_style():
         figure = Figure((11.5, 3))
         keys = {}

@@ -1,1 +1,1 @@
-"""The page and the table of `trends`."""
+"""This package writes the page and the table of `trends`."""

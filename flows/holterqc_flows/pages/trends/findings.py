@@ -1,4 +1,4 @@
-"""What stands out in the trends, in sentences."""
+"""Put what stands out in the trends into sentences."""
 
 import calendar
 from collections import Counter
@@ -40,17 +40,17 @@ _NAMES = {"dead_lead": "dead_leads", "poor_lead": "poor_leads", "swapped_cables"
 class Finding:
     sentence: str
     months: set[str]
-    """These are its lines in the table."""
+    """The finding flags these months in the table."""
     recordings: list[dict[Any, Any]]
-    """These have the fault. The latest comes first."""
+    """These recordings have the fault. The latest comes first."""
     goes_on: bool
-    """One of the group's latest recordings has the fault."""
+    """This is true if one of the group's latest recordings has the fault."""
     p: float
 
 
 @dataclass(frozen=True)
 class Standout:
-    """A group with all that was found of it."""
+    """A standout is a group, such as one recorder, with all findings on it."""
 
     column: str
     group: str
@@ -62,7 +62,7 @@ class Standout:
 
     @property
     def told(self) -> list[Finding]:
-        """Leave out findings that are mostly about the recordings of earlier ones."""
+        """Return the findings, less those that are mostly about the recordings of earlier ones."""
         told, seen = [], set[str]()
         for finding in self.findings:
             if 2 * len((own := {each["recording"] for each in finding.recordings}) - seen) > len(own):
@@ -72,7 +72,7 @@ class Standout:
 
 
 def find_standouts(trends: Trends) -> list[Standout]:
-    """Give first the groups whose faults go on, and among them the least likely by chance."""
+    """Return the groups with findings. Those whose faults go on come first, led by the least likely by chance."""
     found: dict[tuple[str, str], list[Finding]] = {}
     for streak in sorted(trends.streaks, key=lambda streak: (streak.later, streak.p)):
         found.setdefault((streak.column, streak.group), []).append(
@@ -93,12 +93,12 @@ def day_name(start: str) -> str:
 
 
 def with_counts(names: Counter[str], separator: str = ", ", most: int | None = None) -> str:
-    """Give names with their counts, the most frequent first: V4 (3), II (1)."""
+    """Join names with their counts, the most frequent first, as in V4 (3), II (1)."""
     return separator.join(f"{name} ({count})" for name, count in names.most_common(most))
 
 
 def first_names(names: Counter[str] | None) -> str:
-    """Give as many names with their counts as fit into a cell of the page."""
+    """Join as many names with their counts as fit into a cell of the page."""
     if not names:
         return ""
     others = f" and {len(names) - _MOST_NAMES}\xa0more" if len(names) > _MOST_NAMES else ""

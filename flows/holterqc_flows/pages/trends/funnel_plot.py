@@ -1,4 +1,4 @@
-"""Funnel plots: the rate of a fault in each group, against its number of subjects."""
+"""Draw funnel plots, which show the rate of a fault in each group against its number of subjects."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -19,7 +19,7 @@ _IN_A_ROW = 4
 
 
 def plot_funnels(funnels: Sequence[Funnel], high: Collection[tuple[str, str]]) -> str:
-    """Give the image as an address. `high` has each fault and group that stands out."""
+    """Return the plots as the data URI of one image. `high` has each fault and group that stands out."""
     rows = math.ceil(len(funnels) / _IN_A_ROW)
     with plot_style():
         figure = Figure((11.5, 2.4 * rows))

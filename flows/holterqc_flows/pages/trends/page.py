@@ -1,4 +1,4 @@
-"""The trends as a page and a table."""
+"""Write the trends as a page and a table."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,7 +25,7 @@ class Link(NamedTuple):
     report: str
     """This is the report's address. It is empty if the recording has none."""
     key: str
-    """The station opens a recording by this, since an id can pass to another patient."""
+    """The station opens a recording by this key, since an id can pass to another patient."""
 
 
 def write_trends(out: str, trends: Trends, standouts: Sequence[Standout], link_to: Callable[[str], Link]) -> None:
@@ -64,7 +64,10 @@ def _cell(value: object) -> object:
 
 
 def _section(trends: Trends, column: str, tallies: Tallies, standouts: Sequence[Standout]) -> dict[str, Any]:
-    """List first the groups that stand out, and then those with the most faults beyond their share."""
+    """Return the page's section on one column.
+
+    It lists first the groups that stand out, and then those with the most faults beyond their share.
+    """
     numbers = {each.group: number for number, each in enumerate(standouts, 1) if each.column == column}
     totals = {group: months[ALL_MONTHS] for group, months in tallies.items()}
     faults = {group: own["n_lead_fault"] + own["n_low_analysable"] for group, own in totals.items()}
