@@ -101,7 +101,8 @@ def _doubt_guesses(source: Source, quality: xr.Dataset) -> Doubts:
     passes_for_ecg = without_qrs == names and (quality.variables["grade"].values <= Grade.FAIR).any()
     if quality.variables["review"].values.any():
         note += " A ventricular rhythm can look like this too, so have a person read the episodes."
-        passes_for_ecg &= not _has_normal_beats(quality)  # or a real run beside them would be called noise
+        # A real run beside normal beats must not be called noise.
+        passes_for_ecg = passes_for_ecg and not _has_normal_beats(quality)
     return Doubts((note,), "What was taken for ECG does not look like it" if passes_for_ecg else "")
 
 
