@@ -15,7 +15,8 @@ from holterqc_storage.lead_names import standard_lead_name, unique_names
 from holterqc_storage.limits import MAX_LEADS, MAX_RATE_HZ, MIN_RATE_HZ
 from holterqc_storage.recording import Calibration, Lead, Recording, Trace
 
-_MILLIVOLTS = {"mV": 1.0, "uV": 1e-3, "\N{MICRO SIGN}V": 1e-3, "\N{GREEK SMALL LETTER MU}V": 1e-3, "V": 1e3, None: 1.0}
+_MICROVOLTS = ("uV", "\N{MICRO SIGN}V", "\N{GREEK SMALL LETTER MU}V")
+_MILLIVOLTS = {"V": 1e3, "mV": 1.0, "nV": 1e-6, None: 1.0} | dict.fromkeys(_MICROVOLTS, 1e-3)
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class ArraySource:
     ) -> "ArraySource":
         samples = _samples(signal)
         if unit not in _MILLIVOLTS:
-            raise InputError(f'unit must be "mV", "uV", "V" or None, not {unit!r}')
+            raise InputError(f'unit must be "mV", "uV", "nV", "V" or None, not {unit!r}')
         if adc_limits is not None and not (len(adc_limits) == 2 and adc_limits[0] < adc_limits[1]):
             raise InputError(f"adc_limits must be (lowest, highest), not {adc_limits!r}")
         rate, gain = _rate(fs), _MILLIVOLTS[unit]
