@@ -20,9 +20,9 @@ ACTIVITY_S = 10
 BUTTON = "button"
 """This kind of event is a press, from a marker channel or an annotation that says so."""
 SYMPTOM = "symptom"
-"""This kind of event is an annotation that is plainly the patient's."""
+"""This kind of event is an annotation in a person's words, which are any that are not known as a machine's."""
 NOTICE = "notice"
-"""Any other annotation, such as the recorder's own, is a notice. It never counts as the patient's."""
+"""This kind of event is an annotation that is known as a machine's. It never counts as the patient's."""
 
 Activity = NDArray[np.float32]
 StatedBand = tuple[float | None, float | None]
