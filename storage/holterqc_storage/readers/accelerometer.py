@@ -29,17 +29,13 @@ _SWITCHED_OFF_G = 0.01
 
 @dataclass(frozen=True)
 class Accelerometer:
-    """An accelerometer has three axes, whose samples begin at the start of the recording."""
-
     reader: SampleReader
     fs: Fraction
     n_samples: int
     calibrations: Sequence[Calibration]
-    """These turn each axis's counts into `unit`."""
     unit: str
 
     def counts(self, start_s: int, stop_s: int) -> tuple[int, Doubles]:
-        """Return the index of the first sample in a span, and the counts as (axis, sample) with NaN where missing."""
         first, stop = (min(math.ceil(seconds * self.fs), self.n_samples) for seconds in (start_s, stop_s))
         counts = np.empty((3, stop - first))
         for row, trace in zip(counts, self.reader.read([(first, stop)] * 3) if stop > first else (), strict=False):
@@ -50,7 +46,6 @@ class Accelerometer:
         return [row * c.gain + c.offset for row, c in zip(counts, self.calibrations, strict=True)]
 
     def lengths(self, counts: Doubles) -> Doubles:
-        """Return the length of the acceleration vector at each sample, in `unit`."""
         with np.errstate(all="ignore"):
             x, y, z = self.values(counts)
             return np.asarray(np.sqrt(x * x + y * y + z * z))
@@ -92,10 +87,7 @@ class _ActivityReader:
 
 
 def with_accelerometer(opened: Opened, find: Callable[[], Accelerometer | None]) -> Opened:
-    """Add the accelerometer that `find` returns.
-
-    Any fault of it becomes a note, since the ECG does not depend on it.
-    """
+    """Add the accelerometer that `find` returns, and turn any fault of it into a note so that the ECG is read."""
     recording, reader = opened
     duration_s, notes = math.ceil(recording.duration_s), list(recording.notes)
     try:
@@ -111,10 +103,7 @@ def with_accelerometer(opened: Opened, find: Callable[[], Accelerometer | None])
 
 
 def _scaled_by_gravity(sensor: Accelerometer, duration_s: int, notes: list[str]) -> Accelerometer:
-    """Return the sensor with the first unit and zero level under which it shows 1 g.
-
-    The unit is a key of G_PER_UNIT.
-    """
+    """Return the sensor with the first unit of G_PER_UNIT and the first zero level under which it shows 1 g."""
     if not 1 <= sensor.fs <= limits.MAX_RATE_HZ:
         raise RecordingError(f"its rate is not from 1 to {limits.MAX_RATE_HZ} Hz")
     sensor = replace(sensor, fs=sensor.fs.limit_denominator(1_000_000))

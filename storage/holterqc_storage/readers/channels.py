@@ -82,7 +82,6 @@ class Channel:
     label: str
     unit: str
     fs: Fraction | None
-    """The rate is None while it is not known."""
     is_ecg: bool = False
     """The format itself says that the channel is ECG, whatever its label."""
     is_other: bool = False
@@ -96,16 +95,12 @@ class Choice:
     position: int
     name: str
     guessed: bool = False
-    """The channel is taken for ECG though neither the file nor the user says so."""
 
 
 def choose_leads(
     channels: Sequence[Channel], options: ReadOptions, notes: list[str], max_anonymous: int = HOLTER_LEADS
 ) -> list[Choice]:
-    """Choose the channels to read, in the file's order, and add to `notes` what was guessed, overruled or left out.
-
-    If no name says ECG, up to `max_anonymous` channels with names like "chan 1" are taken for it.
-    """
+    """Choose and name the leads. If no label says ECG, take up to `max_anonymous` with names like "chan 1"."""
     names = [_lead_name(channel.label, position) for position, channel in enumerate(channels)]
     chosen = _requested(channels, names, options.leads, notes) if options.leads else _named_as_ecg(channels)
     if guessed := not chosen:
@@ -162,7 +157,6 @@ def check_duration(seconds: float | Fraction) -> None:
 
 
 def unit_scale(unit: str, options: ReadOptions) -> float | None:
-    """Return the millivolts per unit, from the file or else from --unit, or None if neither says."""
     return millivolts_per(unit) or (millivolts_per(options.unit) if options.unit else None)
 
 

@@ -26,15 +26,16 @@ def number(text: str | None, what: str, default: float | None = None) -> float:
 
 
 def clock_time(text: str | None) -> dt.datetime | None:
-    """Parse a time in ISO 8601 or like 20240131093000.25, with any offset from UTC.
-
-    It must go to the minute at least.
-    """
+    """Parse a time in ISO 8601 or like 20240131093000.25, with any UTC offset, if it gives at least the minute."""
     text = (text or "").strip()
     if compact := _COMPACT_TIME.fullmatch(text):
         text = "T".join(compact.groups())
+    return from_iso(text) if "T" in text else None
+
+
+def from_iso(text: str) -> dt.datetime | None:
     try:
-        return dt.datetime.fromisoformat(text) if "T" in text else None
+        return dt.datetime.fromisoformat(text)
     except ValueError:
         return None
 

@@ -27,11 +27,7 @@ class Samples(Protocol):
     """A reader of a group's samples can be pickled, holds no open file, and may be used from several threads."""
 
     def read(self, first: int, stop: int) -> NDArray[Any]:
-        """Return counts as (sample, channel), always of one type.
-
-        It is also asked for no samples, to learn that type.
-        """
-        ...
+        """Return counts as (sample, channel), always of one type, even if no samples are asked for."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +68,6 @@ class Interleaved:
 
 @dataclass(frozen=True)
 class InMemory:
-    """Hold one channel in memory, for a format that cannot be read from the middle."""
-
     counts: NDArray[Any]
 
     def read(self, first: int, stop: int) -> NDArray[Any]:
@@ -163,8 +157,6 @@ class Group:
 
 @dataclass(frozen=True)
 class _Piece:
-    """A piece is one channel of a group, which supplies part of a lead's time."""
-
     group: Group
     column: int
 
@@ -264,7 +256,7 @@ def open_groups(
     chosen = [rows[choice.position] for choice in choices]
     duration_s = max(pieces[-1].span.stop / pieces[0].fs for pieces in chosen)
 
-    leads, with_gaps = [], []
+    leads, empty, with_gaps = [], list[str](), list[str]()
     for choice, pieces in zip(choices, chosen, strict=True):
         scales = [choosing.unit_scale(piece.channel.unit, options) for piece in pieces]
         calibrations = [_calibration(piece, scale) for piece, scale in zip(pieces, scales, strict=True)]
@@ -272,9 +264,11 @@ def open_groups(
         n_samples = math.floor(duration_s * pieces[0].fs)
         band = common_band(piece.channel.stated_band_hz for piece in pieces)
         leads.append(Lead(choice.name, pieces[0].fs, n_samples, tuple(calibrations), all(scales), band))
-        if sum(len(piece.span) for piece in pieces) < n_samples - 1:
-            with_gaps.append(choice.name)
+        if (n_held := sum(len(piece.span) for piece in pieces)) < n_samples - 1:
+            (with_gaps if n_held else empty).append(choice.name)
     choosing.note_unknown_units([lead.name for lead in leads if not lead.calibrated], notes)
+    if empty:
+        notes.append(f"Listed in the file without any samples, and so missing throughout: {', '.join(empty)}.")
     if with_gaps:
         notes.append(f"Recorded for only part of the time, and missing for the rest: {', '.join(with_gaps)}.")
 

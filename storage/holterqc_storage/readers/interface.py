@@ -1,8 +1,9 @@
 """A file format implements this interface so that its files are recognised, found in folders and opened."""
 
+import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Set
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.source import SampleReader
@@ -119,3 +120,12 @@ class Format(ABC):
     def recordings_in(self, index: str) -> tuple[str, ...]:
         """List the path to open for each recording of a set, or the index itself if it has a fault to report."""
         return (index,)
+
+
+class BuiltInFormat(Format):
+    """A format of this package names the function that opens it as "module:function", to import it only then."""
+
+    _opener: ClassVar[str]
+
+    def open(self, path: str, options: ReadOptions) -> Opened:
+        return cast(Opened, pkgutil.resolve_name(f"{__package__}.{self._opener}")(path, options))

@@ -14,10 +14,7 @@ from holterqc_storage.recording import Trace
 
 @dataclass(frozen=True)
 class Placement:
-    """Say where a file's samples lie in time.
-
-    Stretch k is its samples from `stored[k]` up to `stored[k + 1]`, and starts at `placed[k]`.
-    """
+    """A placement puts the file's samples from `stored[k]` up to `stored[k + 1]` at `placed[k]` in time."""
 
     stored: NDArray[np.int64]
     placed: NDArray[np.int64]
@@ -37,7 +34,6 @@ class Placement:
         return self._stored_before(first), self._stored_before(stop)
 
     def spread(self, counts: NDArray[Any], missing: NDArray[np.bool_] | None, first: int, stop: int) -> Trace:
-        """Lay out in time the samples of `stored_range(first, stop)`."""
         if len(counts) == stop - first:
             return Trace(first, counts, missing)
         values = np.full(stop - first, np.nan if counts.dtype.kind == "f" else 0, counts.dtype)
@@ -62,12 +58,7 @@ class Placement:
 def place_rows(
     n_samples: int, fs: float, jumps_s: dict[int, float], blocks_s: dict[int, float], notes: list[str]
 ) -> Placement:
-    """Place a table's rows in time, from the jumps of its time stamps and the stated times of its blocks.
-
-    Both are keyed by the row that follows.
-
-    A block's own time counts where the stamps show no gap.
-    """
+    """Place rows in time by their stamps' jumps, or else their blocks' times. Both are keyed by the next row."""
     lost: dict[int, int] = {}
     total = back = 0
     for row in sorted(row for row in {*jumps_s, *blocks_s} if 0 < row < n_samples):

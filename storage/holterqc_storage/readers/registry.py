@@ -54,7 +54,6 @@ def installed_formats() -> tuple[Format, ...]:
 
 
 def detect_format(path: str, head: bytes) -> Format | None:
-    """Return the first format that recognises the file."""
     if is_side_file(head):
         return None
     return next((each for each in all_formats() if each.recognises(path, head)), None)

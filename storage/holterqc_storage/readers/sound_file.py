@@ -9,10 +9,7 @@ from holterqc_storage.errors import RecordingError
 
 
 class _WatchedFile:
-    """Wrap a file and remember its first fault.
-
-    libsndfile reads from C, where an exception is lost and the file merely seems to end.
-    """
+    """Remember a file's first fault, since libsndfile reads from C, where an exception looks like the file's end."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file

@@ -26,19 +26,14 @@ _LARGEST_SCALE = 1e18
 class SampleReader(Protocol):
     def read(self, ranges: Sequence[tuple[int, int]]) -> list[Trace]:
         """Read each lead's samples, from the first index of its range up to the second."""
-        ...
 
 
 class EventReader(Protocol):
-    def read_events(self, start_s: int, stop_s: int) -> list[Event]:
-        """Return the events from `start_s` up to, but not including, `stop_s`."""
-        ...
+    def read_events(self, start_s: int, stop_s: int) -> list[Event]: ...
 
 
 @dataclass(frozen=True)
 class FullReader:
-    """Read the leads, and whatever was recorded beside them."""
-
     leads: SampleReader
     activity: ActivitySource | None = None
     events: tuple[EventReader, ...] = ()
@@ -110,7 +105,6 @@ def _is_sane(calibration: Calibration) -> bool:
 
 
 def _with_plausible_units(recording: Recording, reader: SampleReader) -> Recording:
-    """Mark as uncalibrated the leads whose amplitude, in a few short stretches, no ECG has."""
     if not any(lead.calibrated for lead in recording.leads):
         return recording
     last_start = max(int(recording.duration_s) - _PROBE_S, 0)

@@ -14,7 +14,6 @@ def stated_band(low: object, high: object, low_unit_hz: float = 1) -> StatedBand
 
 
 def band_of_prefiltering(text: str) -> StatedBand:
-    """Parse the band from a text in the manner of EDF+, such as "HP:0.1Hz LP:75Hz N:50Hz"."""
     found = (re.search(rf"\b{kind}F?[ :=]*({_NUMBER}) *(k?)(s?)", text, re.IGNORECASE) for kind in ("HP", "LP"))
     # A figure in seconds is a time constant, which writers define in several ways.
     low, high = (_cut_off(each[1], 1000 if each[2] else 1) if each and not each[3] else None for each in found)
@@ -22,7 +21,5 @@ def band_of_prefiltering(text: str) -> StatedBand:
 
 
 def _cut_off(value: object, unit_hz: float) -> float | None:
-    text = str(value).strip()
-    return (
-        (round(float(text.replace(",", ".")) * unit_hz, 4) or None) if re.fullmatch(_NUMBER, text, re.ASCII) else None
-    )
+    number = re.fullmatch(_NUMBER, str(value).strip(), re.ASCII)
+    return (round(float(number[0].replace(",", ".")) * unit_hz, 4) or None) if number else None

@@ -29,13 +29,11 @@ _OTHER_QUANTITIES = frozenset(
 
 
 def millivolts_per(unit: str) -> float | None:
-    """Return how many mV one `unit` is, or None if it is not a known unit of voltage."""
     match = _VOLTAGE.fullmatch(_folded(unit))
     return _MILLIVOLTS.get(match[1]) if match else _VOLTAGES_IN_OTHER_SCRIPTS.get(_folded(unit))
 
 
 def seconds_per(unit: str) -> float | None:
-    """Return how many seconds one `unit` is, from nanoseconds to hours, or None if it is not a known unit of time."""
     folded = _folded(unit)
     if (match := _TIME.fullmatch(folded)) and match[1] in _SECONDS:
         return _SECONDS[match[1]]
@@ -43,18 +41,15 @@ def seconds_per(unit: str) -> float | None:
 
 
 def g_per(unit: str) -> float | None:
-    """Return how many g one `unit` is, or None if it is not a known unit of acceleration."""
     bare = re.sub(r"[()^*.-]", "", _folded(unit))
     return G_PER_UNIT.get(_ACCELERATION_SPELLINGS.get(bare, bare))
 
 
 def is_other_quantity(unit: str) -> bool:
-    """Tell whether a unit shows a channel to be something other than ECG."""
     return _folded(unit) in _OTHER_QUANTITIES
 
 
 def plux_calibration(device: object, bits: object) -> Calibration | None:
-    """Return the calibration to mV for the counts of an ECG sensor, as OpenSignals saves them in text or HDF5."""
     span = _PLUX_SPAN_MV.get(str(device).lower().partition("_")[0])
     levels = next((2**known for known in range(6, 25) if known == bits), 0)
     return Calibration(span / levels, -span / 2, (0, levels - 1), levels / 2) if span and levels else None

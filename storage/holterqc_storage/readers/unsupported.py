@@ -17,9 +17,7 @@ _NAME_IT = "name the file itself, and choose its array with --leads"
 class Unsupported:
     kind: str
     advice: str = ""
-    """The advice says what to do, if such a file may hold a recording."""
     mark: bytes = b""
-    """The first bytes of such a file match this pattern."""
     xml_root: str = ""
     suffixes: tuple[str, ...] = ()
 
@@ -57,7 +55,6 @@ _XML_COMMENT = re.compile(r"<!--.*?-->", re.DOTALL)
 
 
 def xml_root(head: bytes) -> str:
-    """Return the name of the outermost element, or an empty string if the file is not XML."""
     if b"<" not in head[:64]:
         return ""
     match = _XML_ROOT.match(_XML_COMMENT.sub("", decode_text(head)[0]))
@@ -65,10 +62,7 @@ def xml_root(head: bytes) -> str:
 
 
 def unsupported_kind(head: bytes, path: str = "") -> str | None:
-    """Name a file's kind by its first bytes or, given the path, by its suffix too.
-
-    The answer never quotes the file's name, which can be a patient's.
-    """
+    """Name a file's kind by its first bytes or its suffix, but never quote its name, which can be a patient's."""
     root, suffix = xml_root(head), os.path.splitext(path)[1].lower()
     for known in _UNSUPPORTED:
         marked = known.mark and re.match(known.mark, head, re.DOTALL)

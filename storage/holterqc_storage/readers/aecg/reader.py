@@ -55,7 +55,6 @@ def read_patient_id(path: str) -> str:
 
 
 def _groups(sequences: list[Element], began: dt.datetime | None) -> list[tuple[dt.datetime | None, Group]]:
-    """Return a group for each lead of a sequence set, with the time from which it counts."""
     coded = [(_attribute(sequence, "code", "code"), sequence) for sequence in sequences]
     clock = next((sequence for code, sequence in coded if code.startswith("TIME_")), None)
     if clock is None or not 1e-9 < (step_s := _seconds(clock, "value/increment")) < 1e9:

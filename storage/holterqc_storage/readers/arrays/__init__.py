@@ -1,7 +1,4 @@
-"""Recognise and open files of bare arrays, as researchers keep them.
-
-Each format lists its contents, among which the ECG is chosen.
-"""
+"""Recognise and open files of bare arrays, among which the ECG is chosen once each format has listed them."""
 
 import importlib
 import os
@@ -22,7 +19,6 @@ _LONG_ROW = re.compile(rb"(?:\xef\xbb\xbf)?[^\r\n]{0,40}?(?:[-+.\deE]*\d[,;\t ]+
 
 class ArrayFormat(Format):
     _module: ClassVar[str]
-    """This names the module of this package whose `list_contents(path)` reads the format."""
 
     def open(self, path: str, options: ReadOptions) -> Opened:
         from holterqc_storage.readers.arrays.reader import open_arrays
@@ -78,8 +74,6 @@ class Wav(ArrayFormat):
 
 
 class Row(ArrayFormat):
-    """This format is text with all its samples in one line."""
-
     names = ("CSV",)
     _module = "row"
 
@@ -87,10 +81,8 @@ class Row(ArrayFormat):
         if not _LONG_ROW.fullmatch(head):
             return False
         # The first of many rows, such as a packet's, can be long too.
-        return (
-            len(head) < HEAD_BYTES
-            or len(files.read_bytes(path, 0, 2 * limits.MAX_LINE_BYTES).strip().splitlines()) == 1
-        )
+        more = b"" if len(head) < HEAD_BYTES else files.read_bytes(path, 0, 2 * limits.MAX_LINE_BYTES)
+        return len(more.strip().splitlines()) <= 1
 
     def holds_signal(self, path: str) -> bool:
         return _suffix(path) in (".csv", ".tsv", ".txt") and super().holds_signal(path)

@@ -1,7 +1,4 @@
-"""Choose which arrays are the ECG.
-
-Arrays of one length in one group are the columns of a table, and one table is read.
-"""
+"""Choose the ECG among arrays. Those of one length in one group form a table, and only one table is read."""
 
 import re
 from collections import Counter
@@ -41,7 +38,6 @@ class Channel:
     array: Array
     index: int
     column: Column
-    """The column's position counts among all channels of the file."""
 
     @property
     def table(self) -> tuple[object, ...]:
@@ -110,10 +106,7 @@ def stated_rate(
 
 
 def read_values(array: Array, first: int, stop: int) -> Values:
-    """Read values as (channel, sample), with NaN for what is no finite number.
-
-    Times are in seconds from the array's origin.
-    """
+    """Read values as (channel, sample), with NaN for what is not finite and times in seconds from their origin."""
     with np.errstate(all="ignore"):
         values = array.samples.read(first, stop).T
         if array.origin is not None:
@@ -158,10 +151,7 @@ def _looks_like_ecg(contents: Contents, channel: Channel, needs_qrs: bool) -> bo
 
 
 def _roles(columns: Sequence[Column]) -> dict[int, Role | None]:
-    """Find each column's role, on which both halves of its first values must agree.
-
-    A lead can drift or settle as steadily as a clock for a while.
-    """
+    """Find the roles on which both halves of the first values agree, since a lead can briefly drift like a clock."""
     early = with_roles([replace(c, values=c.values[: len(c.values) // 2 + 1]) for c in columns])
     late = with_roles([replace(c, values=c.values[len(c.values) // 2 :]) for c in columns])
     return {a.position: a.role if a.role is b.role else Role.SIGNAL for a, b in zip(early, late, strict=True)}
@@ -187,7 +177,6 @@ def _likelihood(place: Place) -> int:
 
 
 def _names(contents: Contents, array: Array) -> tuple[list[str], bool]:
-    """Give the names of the channels, and whether each has its own in the file."""
     own = "".join(array.place[-1:])
     if is_anonymous(own) and any(map(says_ecg, array.place)):
         own = "ECG"
@@ -228,7 +217,6 @@ def _of_channel(fact: Fact, array: Array, index: int) -> float | str:
 
 
 def _told_apart(channels: Sequence[Channel]) -> list[str]:
-    """Return the channels' labels, with the names of their groups and arrays where two are the same."""
     counts = Counter(each.column.label for each in channels)
     return [
         "/".join(dict.fromkeys([*each.array.place, label])) if counts[label := each.column.label] > 1 else label

@@ -18,10 +18,7 @@ from holterqc_storage.readers.groups import Samples
 from holterqc_storage.readers.source import read_exactly
 
 Place = tuple[str, ...]
-"""A place is the names that lead to a value: those of its groups or structs, then its own.
-
-An attribute lies below its owner.
-"""
+"""A place names a value's groups or structs and then the value itself. An attribute lies below its owner."""
 Fact = tuple[float | str, ...]
 
 LEAST_SAMPLES = 100
@@ -36,7 +33,6 @@ class Array:
     n_channels: int
     samples: Samples
     origin: Any = None
-    """In an array of dates or durations, this is the first of them."""
 
 
 @dataclass
@@ -50,7 +46,6 @@ class Contents:
     n_entries: int = 0
 
     def count(self, place: Place) -> None:
-        """Count one more entry of any kind, and raise if the file has too many or nests them too deeply."""
         self.n_entries += 1
         if self.n_entries > limits.MAX_ARRAYS or len(place) > limits.MAX_ARRAY_DEPTH:
             raise NoEcgError(
@@ -103,10 +98,9 @@ class Contents:
         self.facts[place] = tuple(value for cell in cells for value in self.facts.pop(cell, ("",))[:1])
 
     def fact(self, array: Array, key: str, size: int | None = None) -> Fact:
-        """Find the value nearest to an array whose name matches `key`, alone or with the array's, as in fs or ecg_fs.
+        """Find the value nearest to an array that is named `key`, as in fs or ecg_fs, and has `size` items if given.
 
         One that belongs to another array, or to a group of other arrays, does not count; nor do two that disagree.
-        Given `size`, only values of that length count.
         """
         own = re.escape("".join(array.place[-1:]))
         pattern = re.compile(rf"(?:{key})|({own}[ _]?(?:{key})|(?:{key})[ _]?{own})", re.IGNORECASE)
@@ -128,8 +122,6 @@ class Contents:
 
 @dataclass(frozen=True)
 class StoredMatrix:
-    """Read a matrix whose rows lie one after the other, in a file or in a packed stream."""
-
     where: str | Stream
     offset: int
     dtype: np.dtype[Any]

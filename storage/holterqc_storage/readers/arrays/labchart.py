@@ -23,10 +23,7 @@ def is_labchart(contents: Contents) -> bool:
 
 
 def open_labchart(name: str, contents: Contents, options: ReadOptions) -> Opened:
-    """Open the export with each block at its own time, but never before the end of the last.
-
-    Comments are annotations.
-    """
+    """Open the export with comments as events, and each block at its own time but never before the last ends."""
     facts: dict[str, Any] = {"/".join(place): fact for place, fact in contents.facts.items()}
     arrays: dict[str, Any] = {"/".join(each.place): each.samples for each in contents.arrays}
     groups, starts_s, end_s = [], [], 0.0

@@ -1,7 +1,4 @@
-"""List the contents of a MAT-file of version 4 to 7. Version 7.3 is HDF5.
-
-SciPy's reader loads whole arrays, and one wrong byte can crash the process in it.
-"""
+"""List the contents of a MAT-file of version 4 to 7, without SciPy, which loads whole arrays and can crash."""
 
 import functools
 import math

@@ -15,8 +15,8 @@ from holterqc_storage.readers.arrays.labchart import is_labchart, open_labchart
 from holterqc_storage.readers.channels import ReadOptions, check_duration, says_ecg, says_other
 from holterqc_storage.readers.events.markers import says_marker
 from holterqc_storage.readers.interface import Opened
-from holterqc_storage.readers.other_columns import with_other_columns
 from holterqc_storage.readers.text.columns import Role, names_time
+from holterqc_storage.readers.text.other_columns import with_other_columns
 from holterqc_storage.readers.text.preamble import Preamble
 from holterqc_storage.readers.text.stamps import start_of
 from holterqc_storage.readers.text.table import Arrangement, TableScan, Values
@@ -65,10 +65,7 @@ def open_arrays(name: str, contents: Contents, options: ReadOptions) -> Opened:
 
 
 def _note_unread(contents: Contents, channels: list[Channel], chosen: list[Channel], are_listed: bool) -> list[str]:
-    """Write a note on what could be a lead or a marker and is not read.
-
-    `are_listed` means that the user or another note has named the leads.
-    """
+    """Note any possible lead or marker that is not read. `are_listed` says that the leads are named elsewhere."""
     unread = ["/".join(place) for place in contents.refused if says_ecg("".join(place[-1:]))]
     for each in channels:
         label, is_beside = each.column.label, each.array.place in {lead.array.place for lead in chosen}
@@ -83,7 +80,6 @@ def _note_unread(contents: Contents, channels: list[Channel], chosen: list[Chann
 
 
 def _scan(scan: TableScan, channels: Sequence[tuple[Array, int]]) -> None:
-    """Pass all rows to the table's scan. `channels` are the leads, then the time if there is one."""
     n_samples, step = channels[0][0].n_samples, _PIECE_SAMPLES // max(array.n_channels for array, _ in channels)
     for first in range(0, n_samples, step):
         values = _read_rows(channels, first, min(first + step, n_samples))

@@ -1,7 +1,4 @@
-"""List the contents of a WAV file, which are one array and its rate.
-
-The length in its header is checked against the file's.
-"""
+"""List the one array and the rate of a WAV file, and check the length in its header against the file's."""
 
 import io
 import re

@@ -41,7 +41,6 @@ class _Frames:
     owners: NDArray[np.int16]
     """This gives the channel that each byte of a frame belongs to."""
     lengths: NDArray[np.int64]
-    """This gives each channel's length in bytes."""
     channel: int
     dtype: np.dtype[Any]
 

@@ -23,14 +23,10 @@ _WANTED = (
 )
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _SAMPLES_FROM_BYTES = 2**16
-"""A waveform's value that is longer than this is not loaded."""
 
 
 def read_waveforms(file: BinaryIO) -> tuple[Dataset, list[Dataset]]:
-    """Read the few top-level elements that are used, and the items of the waveform sequence.
-
-    `dcmread` would load every sample, since it defers nothing within a sequence.
-    """
+    """Read the top-level elements in use and the waveform items, without `dcmread`, which loads every sample."""
     if file.read(132)[128:] != b"DICM":
         file.seek(0)
     has_types = file.read(6)[4:].isupper()

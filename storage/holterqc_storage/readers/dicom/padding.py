@@ -27,10 +27,7 @@ def _is_at_rail(channel: StoredChannel, value: int) -> bool:
 
 
 def _plain_stretches(group: Group, value: int) -> list[list[tuple[int, int]]]:
-    """Find each channel's long stretches of the padding value.
-
-    A channel that often rests at that value between beats gets none, since it can rest there through a pause too.
-    """
+    """Find long runs of the padding value, but none in a channel that often rests there, as it would in a pause."""
     width = len(group.channels)
     stretches: list[list[tuple[int, int]]] = [[] for _ in range(width)]
     n_stretches, began, step = np.zeros(width), np.zeros(width, int), max(_PIECE_SAMPLES // width, 1)

@@ -2,16 +2,16 @@
 
 import re
 
-from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.interface import Format, Opened
+from holterqc_storage.readers.interface import BuiltInFormat
 
 _BDF_MARK = b"\xffBIOSEMI"
 _VERSION = re.compile(rb"0[ \0]{7}")
 _SIGNAL_COUNT = re.compile(rb" *\d+[ \0]*")
 
 
-class Edf(Format):
+class Edf(BuiltInFormat):
     names = ("EDF", "BDF")
+    _opener = "edf.reader:open_edf"
     suffixes = (".edf", ".bdf")
     length_fields = (slice(236, 244),)
 
@@ -24,11 +24,6 @@ class Edf(Format):
             return bool(re.fullmatch(rb"[ \0\d.,+-]{8}", head[236:244]))
         # Cut off or damaged: "0" and spaces could also start a text file, so only now does the name count.
         return head.startswith(b"0") and path.lower().endswith((*self.suffixes, ".rec"))
-
-    def open(self, path: str, options: ReadOptions) -> Opened:
-        from holterqc_storage.readers.edf.reader import open_edf
-
-        return open_edf(path, options)
 
     def patient_id(self, path: str) -> str:
         from holterqc_storage.readers.edf.header import read_patient

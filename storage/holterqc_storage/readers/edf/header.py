@@ -30,7 +30,6 @@ class EdfSignal:
     digital: tuple[int, int] | None
     samples_per_record: int
     offset: int
-    """The signal's samples begin this many bytes into a record."""
     prefiltering: str = ""
 
     @property
@@ -41,7 +40,6 @@ class EdfSignal:
 @dataclass(frozen=True)
 class EdfHeader:
     format: str
-    """The format is EDF or BDF, with +C or +D where the file says so."""
     sample_bytes: int
     data_offset: int
     record_bytes: int

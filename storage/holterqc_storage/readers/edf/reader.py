@@ -10,16 +10,10 @@ from numpy.typing import NDArray
 
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
+from holterqc_storage.readers import channels as choosing
 from holterqc_storage.readers.accelerometer import Accelerometer, with_accelerometer
 from holterqc_storage.readers.axes import find_axes
-from holterqc_storage.readers.channels import (
-    Channel,
-    ReadOptions,
-    check_rates,
-    choose_leads,
-    note_unknown_units,
-    unit_scale,
-)
+from holterqc_storage.readers.channels import Channel, ReadOptions
 from holterqc_storage.readers.edf.annotations import EdfAnnotations
 from holterqc_storage.readers.edf.header import EdfHeader, EdfSignal, read_header
 from holterqc_storage.readers.edf.records import PIECE_BYTES, RecordTimes, count_records, read_records, time_records
@@ -72,9 +66,9 @@ def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
     if signals and not header.record_s:
         raise RecordingError("the header's record duration is 0, so the sampling rate is unknown")
     channels = [Channel(signal.label, signal.unit, signal.samples_per_record / header.record_s) for signal in signals]
-    choices = choose_leads(channels, options, notes)
+    choices = choosing.choose_leads(channels, options, notes)
     rates = [signals[choice.position].samples_per_record / header.record_s for choice in choices]
-    check_rates(rates)
+    choosing.check_rates(rates)
     n_records = count_records(path, header, info.size, notes)
     times = time_records(path, header, n_records, 0.5 / float(max(rates)), notes)
 
@@ -83,7 +77,7 @@ def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
         signal = signals[choice.position]
         placement = _place(header, signal, n_records, times)
         stored.append(_StoredLead(signal, placement, _is_unsigned(path, header, signal, n_records, choice.name, notes)))
-        scale = unit_scale(signal.unit, options)
+        scale = choosing.unit_scale(signal.unit, options)
         calibration = _calibration(signal, scale or 1.0, header.sample_bytes, stored[-1].unsigned)
         if calibration is None:
             notes.append(f"Lead {choice.name} is uncalibrated: its physical or digital limits are equal or unreadable.")
@@ -92,7 +86,7 @@ def open_edf(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
         calibrated = calibration is not None and scale is not None
         band = band_of_prefiltering(signal.prefiltering)
         leads.append(Lead(choice.name, fs, placement.n_samples, (calibration or Calibration(1.0),), calibrated, band))
-    note_unknown_units(without_unit, notes)
+    choosing.note_unknown_units(without_unit, notes)
     start_date, start_time = _start(header, times.first_onset_s, notes)
     recording = Recording(header.format, tuple(leads), start_date, start_time, tuple(notes), guesses_among(choices))
     recording = replace(recording, in_file_order=not len(times.resumes_at))
@@ -144,10 +138,7 @@ def _decode(records: NDArray[np.uint8], signal: EdfSignal, sample_bytes: int, un
 
 
 def _is_unsigned(path: str, header: EdfHeader, signal: EdfSignal, n_records: int, name: str, notes: list[str]) -> bool:
-    """Tell whether a signal is unsigned, as limits such as 0 to 65535 suggest.
-
-    Read the wrong way, samples wrap around and jump, so the smoother reading wins.
-    """
+    """Tell whether samples with limits like 0 to 65535 are unsigned. Read the wrong way, they wrap and jump."""
     if signal.digital is None or min(signal.digital) < 0 or max(signal.digital) <= 2 ** (8 * header.sample_bytes - 1):
         return False
     first = max(n_records - PIECE_BYTES // header.record_bytes, 0) // 2

@@ -32,10 +32,7 @@ class RecordTimes:
 
 
 def read_records(path: str, header: EdfHeader, first: int, stop: int) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-    """Yield records in pieces, so that other channels never fill the memory.
-
-    Each piece is the number of its first record, and an array (record, byte).
-    """
+    """Yield arrays of (record, byte) with their first record's number, in pieces so that memory does not fill."""
     # A request to an object store costs far more than a local read, which is quickest in pieces that fit the cache.
     step = max(PIECE_BYTES * (16 if "://" in path else 1) // header.record_bytes, 1)
     for start in range(first, stop, step):
@@ -69,9 +66,10 @@ def count_records(path: str, header: EdfHeader, file_bytes: int, notes: list[str
 
 def time_records(path: str, header: EdfHeader, n_records: int, half_sample_s: float, notes: list[str]) -> RecordTimes:
     """Find the gaps from the records' own time stamps, which outweigh a header that says the file is continuous."""
+    no_stamps = f"The file is marked {header.format} but its records have no time stamps; it is read as continuous."
     if _stamp_columns(header) is None:
         if "+" in header.format:
-            _note_no_stamps(header, notes)
+            notes.append(no_stamps)
         return RecordTimes()
     record_s = float(header.record_s)
     tolerance = max(half_sample_s, _ROUNDING_S) * 1.001
@@ -87,7 +85,7 @@ def time_records(path: str, header: EdfHeader, n_records: int, half_sample_s: fl
     delay = _read_onsets(path, header, 0, n_records) - np.arange(n_records) * record_s
     stamped = np.flatnonzero(~np.isnan(delay))
     if not stamped.size:
-        _note_no_stamps(header, notes)
+        notes.append(no_stamps)
         return RecordTimes()
     if stamped.size < n_records:
         notes.append(f"{n_records - stamped.size} records have no time stamp; each follows the record before it.")
@@ -121,10 +119,6 @@ def _find_gaps(
     return jumps, steady[jumps]
 
 
-def _note_no_stamps(header: EdfHeader, notes: list[str]) -> None:
-    notes.append(f"The file is marked {header.format} but its records have no time stamps; it is read as continuous.")
-
-
 def _stamp_columns(header: EdfHeader) -> slice | None:
     for signal in header.signals:
         if signal.is_annotations and signal.samples_per_record:
@@ -134,10 +128,7 @@ def _stamp_columns(header: EdfHeader) -> slice | None:
 
 
 def _read_onsets(path: str, header: EdfHeader, first: int, stop: int) -> NDArray[np.float64]:
-    """Read each record's time stamp, or NaN if it has none.
-
-    The text after the stamp can be anything, and is not parsed.
-    """
+    """Read each record's time stamp, or NaN if it has none, and parse none of the free text after it."""
     onsets = np.empty(stop - first)
     for start, records in read_records(path, header, first, stop):
         stamps = records[:, _stamp_columns(header)]
@@ -150,10 +141,7 @@ def _read_onsets(path: str, header: EdfHeader, first: int, stop: int) -> NDArray
 
 
 def _end_of_real_records(path: str, header: EdfHeader, declared: int, whole: int) -> int:
-    """Find where real records end.
-
-    Those beyond the declared count are real if they carry stamps or, in a file without stamps, if they are not padding.
-    """
+    """Find the end of the records that carry stamps or, in a file without stamps, that are not padding."""
     stamped = _stamp_columns(header) is not None and not np.isnan(_read_onsets(path, header, 0, 1)[0])
     end = declared
     for start, records in read_records(path, header, declared, whole):

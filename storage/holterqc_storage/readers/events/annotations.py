@@ -1,7 +1,4 @@
-"""Turn annotations into events.
-
-One whose words are all known as a machine's is a notice, and any other is a person's.
-"""
+"""Turn annotations into events, which are a person's unless all their words are known as a machine's."""
 
 import functools
 import re
@@ -67,10 +64,7 @@ class ListedEvents:
 
 @dataclass(frozen=True)
 class Annotations:
-    """Read a file's annotations as events.
-
-    They can be stored anywhere in it, so each process scans it once, when first asked.
-    """
+    """Read annotations as events. They can lie anywhere, so each process scans the file once, when first asked."""
 
     scan: Callable[[], Iterable[Annotation]]
     """The scan can be pickled, and equals any other that gives the same annotations."""
@@ -103,7 +97,6 @@ def _scanned(annotations: Annotations) -> ListedEvents:
 
 
 def _kind(words: str) -> str | None:
-    """Give the kind of event, which is None for the label of a beat and for no words."""
     folded = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|_", " ", _printable(words)).lower()
     if not folded.strip(_NO_LETTERS) or _BEAT_LABEL.fullmatch(folded.strip(string.punctuation)):
         return None

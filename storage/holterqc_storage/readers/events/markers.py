@@ -47,10 +47,7 @@ class MarkerChannel:
         return [Event(float(at / self.fs), BUTTON) for at in presses if at >= start_s * self.fs]
 
     def _rest(self) -> float | None:
-        """Give the channel's usual level at the start, middle and end.
-
-        A counter gives NaN, and beat flags give None.
-        """
+        """Give the usual level at the start, middle and end, or NaN for a counter, or None for beat flags."""
         last_s = max(math.ceil(self.n_samples / self.fs) - _PROBE_S, 0)
         probes = [self._values(start_s, start_s + _PROBE_S)[1] for start_s in sorted({0, last_s // 2, last_s})]
         steps = [np.diff(probe[~np.isnan(probe)]) for probe in probes]

@@ -20,14 +20,10 @@ TRIAL_RATE_HZ = 360
 """A signal without a rate is examined at this one, which is within a factor of three of all the usual rates."""
 _PROBES = 12
 _LEAST_SAMPLES = 200
-_CHOOSE = "if it is ECG, name it with --leads"
 
 
 def open_judged(open_file: Open, options: ReadOptions, holds_any_data: bool) -> Opened:
-    """Open a file, and keep only those guessed channels that can be ECG.
-
-    `holds_any_data` marks a format in which a file without names or a rate is more likely not ECG.
-    """
+    """Open a file and keep the guessed channels that can be ECG. A format that `holds_any_data` needs more proof."""
     try:
         return _open_ecg(open_file, options)
     except NoRateError as no_rate:
@@ -52,7 +48,7 @@ def _open_ecg(open_file: Open, options: ReadOptions) -> Opened:
     others = _other_kinds(opened)
     described = ", ".join(f"{name} looks like {kind}" for name, kind in others.items())
     if not (kept := [lead.name for lead in recording.leads if lead.name not in others]):
-        raise NoEcgError(f"no channel is named as ECG, and {described}; {_CHOOSE}")
+        raise NoEcgError(f"no channel is named as ECG, and {described}; if it is ECG, name it with --leads")
     if others:
         more = f", and any channel after the first {limits.MAX_LEADS}" * (len(recording.leads) == limits.MAX_LEADS)
         recording, reader = _open_guessed(open_file, options, kept, f" Left out: {described}{more}.")
@@ -102,7 +98,6 @@ def _is_idle_pin(lead: Lead, probes: list[Values]) -> bool:
 
 
 def _probed(opened: Opened) -> list[tuple[Lead, list[Values]]]:
-    """Read the recorded counts of each lead, in stretches spread over the recording."""
     recording, reader = opened
     check_recording(recording)
     stretches = int(recording.duration_s / PROBE_S)

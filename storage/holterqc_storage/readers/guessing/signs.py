@@ -21,7 +21,6 @@ _FASTEST_SURE_PULSE_HZ = 2.1
 
 
 def other_kind(probes: Sequence[Values], fs: float) -> str | None:
-    """Say what a channel is, in words for the user, or return None if it can be ECG."""
     probes = [probe for probe in probes if np.ptp(probe)]
     if not probes:
         return None
@@ -47,10 +46,7 @@ def _is_counter(values: Values) -> bool:
 
 
 def _is_steps(values: Values, fs: float) -> bool:
-    """Tell whether a signal only jumps now and then.
-
-    A wave passes through the values between, and noise never rests.
-    """
+    """Tell whether a signal only jumps now and then. A wave passes the values between, and noise never rests."""
     steps = np.diff(values)
     at = np.flatnonzero(steps)
     goes_on = (np.diff(at) <= 0.05 * fs) & (np.diff(np.sign(steps[at])) == 0)
@@ -58,10 +54,7 @@ def _is_steps(values: Values, fs: float) -> bool:
 
 
 def _is_intervals(values: Values) -> bool:
-    """Tell whether values are times between beats.
-
-    Each of those is a new measurement, so they are rough everywhere, and by a fair share of their size.
-    """
+    """Tell whether values are times between beats, each of which differs from the last by a fair share."""
     low, usual, high = np.quantile(values, [0.01, 0.5, 0.99])
     if not any(least < usual < most for least, most in _INTERVALS) or not usual / 4 < low <= high < 4 * usual:
         return False
@@ -73,10 +66,7 @@ def _is_intervals(values: Values) -> bool:
 
 
 def _is_pulse(probes: Sequence[Values], fs: float) -> bool:
-    """Tell whether a channel is a pulse wave, which is smooth and repeats.
-
-    So does ventricular tachycardia, so fast waves must also be lopsided, and last.
-    """
+    """Tell whether a smooth wave is a pulse. A fast one could be VT, so it must also be lopsided and go on long."""
     waves = [wave for probe in probes if (wave := _smooth_wave(probe, fs))]
     if len(waves) < max(0.75 * len(probes), 2):
         return False
@@ -85,10 +75,7 @@ def _is_pulse(probes: Sequence[Values], fs: float) -> bool:
 
 
 def _smooth_wave(values: Values, fs: float) -> tuple[float, float] | None:
-    """Return the rate of a smooth repeating wave and the skewness of its slope, or None for another signal.
-
-    Smoothness is measured in the wave's own harmonics, so that a wrong `fs` does not matter.
-    """
+    """Return a smooth wave's rate and its slope's skewness. Its own harmonics judge it, so `fs` may be wrong."""
     hertz = np.fft.rfftfreq(len(values), 1 / fs)
     power = np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
     power *= (hertz > _WANDER_HZ) & (hertz < _HIGHEST_HZ)

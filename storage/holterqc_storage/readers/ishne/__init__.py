@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from holterqc_storage import files
-from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.interface import Format, Opened
+from holterqc_storage.readers.interface import BuiltInFormat
 
 
-class Ishne(Format):
+class Ishne(BuiltInFormat):
     names = ("ISHNE",)
+    _opener = "ishne.reader:open_ishne"
     suffixes = (".ecg", ".ishne")
     shares_suffixes = True  # WFDB records keep beat annotations in .ecg files
     length_fields = (slice(8, 10), slice(14, 18))  # the header's checksum, and the count of samples
@@ -17,11 +17,6 @@ class Ishne(Format):
 
     def recognises(self, path: str, head: bytes) -> bool:
         return head.startswith(b"ISHNE1.0")
-
-    def open(self, path: str, options: ReadOptions) -> Opened:
-        from holterqc_storage.readers.ishne.reader import open_ishne
-
-        return open_ishne(path, options)
 
     def patient_id(self, path: str) -> str:
         return files.read_bytes(path, 108, 20).partition(b"\0")[0].decode("latin-1")

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from holterqc_storage import files, limits
 from holterqc_storage.errors import NoRateError, RecordingError
+from holterqc_storage.lead_names import TWELVE_LEADS
 from holterqc_storage.readers.channels import Channel, ReadOptions, choose_leads
 from holterqc_storage.readers.groups import Interleaved
 from holterqc_storage.readers.source import SampleReader
@@ -17,11 +18,7 @@ from holterqc_storage.recording import Calibration, Lead, Recording, Trace
 _FIXED_BYTES = 522
 _CRC_FROM = 10
 _LEAD_FAULT = -32768
-_LEAD_NAMES = dict(
-    enumerate(
-        ("X", "Y", "Z", "I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6", "ES", "AS", "AI"), 2
-    )
-)
+_LEAD_NAMES = dict(enumerate(("X", "Y", "Z", *TWELVE_LEADS, "ES", "AS", "AI"), 2))
 
 
 @dataclass(frozen=True)

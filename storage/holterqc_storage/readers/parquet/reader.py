@@ -18,8 +18,9 @@ from holterqc_storage.file_access.guarded import open_guarded
 from holterqc_storage.file_access.inflating import check_expansion
 from holterqc_storage.readers.channels import ReadOptions, is_anonymous, says_ecg
 from holterqc_storage.readers.interface import Opened
-from holterqc_storage.readers.other_columns import with_other_columns
 from holterqc_storage.readers.text.columns import Column, Role, with_roles
+from holterqc_storage.readers.text.dialect import Kind
+from holterqc_storage.readers.text.other_columns import with_other_columns
 from holterqc_storage.readers.text.table import Arrangement, TableScan, Values
 from holterqc_storage.recording import Trace
 
@@ -113,7 +114,7 @@ def _first_rows(table: Any) -> list[Column]:
             label = "index" if name.startswith("__index_level_") else name
             columns.append(Column.of_numbers(position, label, _numbers(cells)))
         elif len(known := cells.drop_null()):
-            columns.append(Column.of_stamps(position, name, known[0].as_py()))
+            columns.append(Column(name, position=position, kind=Kind.STAMP, first_cell=known[0].as_py().isoformat()))
     return columns
 
 
@@ -132,10 +133,7 @@ def _values(batch: Any, names: list[str]) -> Values:
 
 
 def _numbers(cells: Any, origin: int = 0) -> Values:
-    """Convert a column to floats, with NaN for nulls.
-
-    Times become seconds from `origin`, which is in their own ticks.
-    """
+    """Convert a column to floats, with NaN for nulls, and times in seconds from the tick `origin`."""
     if not _is_time(cells.type):
         return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
     ticks = cells.cast(pa.int64()).fill_null(origin).to_numpy() - origin

@@ -19,7 +19,6 @@ class Code(NamedTuple):
 
 
 Table = dict[str, Code]
-"""A table maps each prefix, written in 0 and 1, to its code."""
 
 _DEFAULT: Table = {
     "0": Code(0),
@@ -47,7 +46,6 @@ def read_tables(section: bytes) -> list[Table]:
 
 
 def decode(data: bytes, tables: list[Table], count: int) -> list[int]:
-    """Decode `count` values, or fewer if the bits run out or make no sense."""
     bits = f"{int.from_bytes(data):0{8 * len(data)}b}"
     values: list[int] = []
     table, at = tables[0], 0

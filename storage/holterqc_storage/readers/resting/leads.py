@@ -34,10 +34,7 @@ def lead_group(
     band: StatedBand,
     start_s: float = 0,
 ) -> Group:
-    """Build the group of one lead, whose label is kept only if it is a lead's name.
-
-    A lead without samples is missing throughout.
-    """
+    """Build one lead's group, which keeps a label only if it names a lead, and is all missing if it is empty."""
     if np.abs(counts).max(initial=0) >= 2**28:
         raise RecordingError("the samples of a lead are damaged")
     label = known_lead(name) or (name if name in SCP_LEAD_CODES.values() else f"ECG{position}")

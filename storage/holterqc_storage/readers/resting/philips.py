@@ -1,7 +1,4 @@
-"""Open the rhythm waveform of a Philips Sierra XML file, of version 1.03 or 1.04.
-
-Only the LZW decoder is sierraecg's: its own reader has no limits, and follows a negative length for ever.
-"""
+"""Open Philips Sierra XML 1.03 or 1.04. Only sierraecg's LZW is used, since its reader has no limits and can hang."""
 
 import struct
 from itertools import islice

@@ -71,10 +71,7 @@ def read_patient_id(path: str) -> str:
 
 
 def _read_sections(path: str) -> dict[int, bytes]:
-    """Read the file's sections, without their headers.
-
-    A damaged one is empty, so that it fails the file only if it is used.
-    """
+    """Read the sections without their headers. A damaged one is empty, so it fails the file only if it is used."""
     if len(data := files.read_bytes(path, 0, limits.MAX_SCP_BYTES + 1)) > limits.MAX_SCP_BYTES:
         raise RecordingError(f"the SCP-ECG file is over the limit of {limits.MAX_SCP_BYTES >> 20} MB")
     pointers = data[6 + _SECTION_HEADER_BYTES : 6 + int.from_bytes(data[10:14], "little")][:1000]

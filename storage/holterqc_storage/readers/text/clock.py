@@ -63,7 +63,6 @@ class RowClock:
                 self._check_steps(len(self._stamps) - _BATCH // 2)
 
     def finish(self) -> Timing | None:
-        """Return the rate and the jumps, or None if the stamps do not tell the rate."""
         self._check_steps(len(self._stamps))
         if (spacing := self._spacing) is None:
             return None
@@ -136,10 +135,7 @@ class RowClock:
     def _find_lasting_jumps(
         self, times: Stamps, odd_steps: NDArray[np.intp], spacing: Spacing, least_gap: float, jumps: dict[int, float]
     ) -> None:
-        """Add to `jumps` the gaps after which even the earliest rows are late.
-
-        A packet that is merely late is followed by a burst that catches up.
-        """
+        """Add to `jumps` the gaps after which all rows stay late, unlike a late packet, after which rows catch up."""
         odd_steps = odd_steps[np.abs(times[odd_steps] - times[odd_steps - 1] - spacing.period) > least_gap]
         if not odd_steps.size:
             return
@@ -156,7 +152,6 @@ class RowClock:
 
 
 def _odd_steps(times: Stamps, spacing: Spacing, start: int, stop: int) -> NDArray[np.intp]:
-    """Find the rows from `start` to `stop` whose stamps do not follow from those before them."""
     steps = np.diff(times[start - 1 : stop])
     odd = np.flatnonzero((steps > spacing.period + spacing.least_gap) | (steps < spacing.period - spacing.least_gap))
     if spacing.packet:
@@ -166,7 +161,6 @@ def _odd_steps(times: Stamps, spacing: Spacing, start: int, stop: int) -> NDArra
 
 
 def _with_outliers_in_line(times: Stamps, spacing: Spacing) -> Stamps:
-    """Put a stray stamp back between its neighbours, without moving them."""
     repaired = times.copy()
     neighbours_agree = np.abs(times[2:] - times[:-2] - 2 * spacing.period) <= spacing.least_gap
     stray = neighbours_agree & (np.abs(times[1:-1] - times[:-2] - spacing.period) > spacing.least_gap)

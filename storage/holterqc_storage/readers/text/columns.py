@@ -1,7 +1,6 @@
 """Find the role of each column of a table, from its name and its first values. No file is read here."""
 
 import dataclasses
-import datetime as dt
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -36,10 +35,8 @@ class Role(Enum):
     TIME = "time"
     """The column holds stamps, numbers that tell the time, or a row counter."""
     SIGNAL = "signal"
-    """The column's name decides whether it is ECG."""
     ECG = "ecg"
     RAW = "raw"
-    """The column is an input that any sensor could be plugged into."""
     OTHER = "other"
 
 
@@ -55,16 +52,11 @@ class Column:
     kind: Kind = Kind.NUMBER
     first_cell: str = ""
     values: tuple[float, ...] = ()
-    """These are the numbers in the column's first few hundred rows."""
 
     @classmethod
     def of_numbers(cls, position: int, name: str, first_values: ArrayLike) -> Self:
         values = np.asarray(first_values, float)
         return cls(*label_and_unit(name), position=position, values=tuple(values[np.isfinite(values)].tolist()))
-
-    @classmethod
-    def of_stamps(cls, position: int, name: str, first: dt.datetime) -> Self:
-        return cls(name, position=position, kind=Kind.STAMP, first_cell=first.isoformat())
 
     @property
     def channel(self) -> Channel:
@@ -73,10 +65,7 @@ class Column:
 
     @property
     def holds_codes(self) -> bool:
-        """Tell whether the values are grades or classes, which are a few small whole numbers.
-
-        One value alone is rather a recording that starts flat.
-        """
+        """Tell whether the values are a few small whole numbers, as grades are. One alone may be a flat start."""
         return len(set(self.values)) > 1 and _CODES.issuperset(self.values)
 
     @property
@@ -85,7 +74,6 @@ class Column:
 
     @property
     def seconds_per_unit(self) -> float | None:
-        """Give the seconds in one unit of a time column, or None if the file does not say."""
         if self.kind is Kind.STAMP:
             return 1.0
         scale = seconds_per(self.unit) or seconds_per(self.label)
@@ -105,7 +93,6 @@ def names_time(name: str) -> bool:
 
 
 def label_and_unit(name: str) -> tuple[str, str]:
-    """Split a heading such as "ECG (uV)" or "ECG_uV" into its label and its unit."""
     for pattern in (_BRACKETED_UNIT, _TRAILING_UNIT, _JOINED_UNIT):
         if parts := pattern.fullmatch(unicodedata.normalize("NFKC", name[:200])):
             label, unit = parts[1].removesuffix(" in"), parts[2].removeprefix("in ")

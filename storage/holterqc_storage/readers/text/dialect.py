@@ -54,14 +54,12 @@ class Dialect:
     """This separates the samples, where the last cell of a row holds a list of them."""
 
     def unpacked(self, rows: str) -> str:
-        """Rewrite rows so that each sample of a list has a cell of its own."""
         if self.list_separator is None:
             return rows
         bare = rows.replace('"', "").replace("[", "").replace("]", "")
         return bare.replace(self.list_separator, self.separator or " ")
 
     def split(self, line: str) -> list[str]:
-        """Split a line into cells, without the empty ones at its end."""
         if '"' in line and len(line) < csv.field_size_limit():
             cells = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
         else:
@@ -91,7 +89,6 @@ class Dialect:
 
 
 def with_plain_signs(text: str) -> str:
-    """Replace typographic minus signs, spaces and digits with those of ASCII, and drop invisible characters."""
     if text.isascii():
         return text.replace("\0", "").replace("\x1a", "")
     for sign, plain in _PLAIN_SIGNS.items():
@@ -147,13 +144,11 @@ def _within_range(value: float) -> float | None:
 def _has_spaced_cells(body: Sequence[str]) -> bool:
     grouped = [bool(_GROUPED[","].fullmatch(line) or _GROUPED["."].fullmatch(line)) for line in body if " " in line]
     one_or_two_digits_first = all(re.match(r"[+-]?\d{1,2} ", line) for line in body if " " in line)
-    return 2 * sum(len(line.split()) > 1 for line in body) > len(body) and not (
-        all(grouped) and one_or_two_digits_first
-    )
+    is_spaced = 2 * sum(len(line.split()) > 1 for line in body) > len(body)
+    return is_spaced and not (all(grouped) and one_or_two_digits_first)
 
 
 def _commas_are_decimal(body: Sequence[str], above: Sequence[str]) -> bool:
-    """Tell whether 12,5 in these lines is one number rather than two cells."""
     # Where every line looks like 1.234,5, it is rather a time and a value.
     grouped = [bool(_GROUPED[","].fullmatch(line)) for line in body]
     rows = [
@@ -182,7 +177,6 @@ def _commas_are_decimal(body: Sequence[str], above: Sequence[str]) -> bool:
 
 
 def _decimal_mark(rows: Sequence[Sequence[str]]) -> tuple[str, bool]:
-    """Return the decimal mark, and whether the numbers prove it."""
     columns = [
         [cell for cell in column if _NUMBER_LIKE.fullmatch(cell) and not is_stamp(cell)]
         for column in zip_longest(*rows, fillvalue="")
@@ -208,5 +202,4 @@ def _decimal_mark(rows: Sequence[Sequence[str]]) -> tuple[str, bool]:
 
 
 def _all_marked(columns: Sequence[Sequence[str]]) -> bool:
-    """Tell whether the point and the comma each have a column in which nearly every number has them."""
     return all(any(sum(mark in cell for cell in c) > 0.8 * len(c) for c in columns) for mark in EITHER_MARK)

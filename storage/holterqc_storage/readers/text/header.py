@@ -25,16 +25,13 @@ class Header:
     line: int | None
     names: list[str]
     units: list[str]
-    """These units come from a line of their own, below the names."""
 
     def describe(self, position: int) -> tuple[str, str]:
-        """Return a column's label and unit; either can be empty."""
         label, unit = label_and_unit(self.names[position]) if position < len(self.names) else ("", "")
         return label, unit or (self.units[position] if position < len(self.units) else "")
 
 
 def find_header(above: Sequence[str], width: int, dialect: Dialect) -> Header:
-    """Look for the column names among the last lines above the samples."""
     units: list[str] = []
     fallback = None
     filled = [(at, cells) for at, line in enumerate(above) if (cells := _header_cells(line, dialect))]
@@ -101,7 +98,6 @@ def _names_columns(labels: Sequence[str]) -> bool:
 
 
 def _heads_packets(labels: Sequence[str], width: int) -> bool:
-    """Tell whether a short header such as "time,ecg" stands above rows that hold a stamp and many samples."""
     *before, last = labels
     named = any(map(names_time, before)) and (says_ecg(last) or is_anonymous(last))
     return named and width - len(before) >= max(_LEAST_UNNAMED_PACKET, 2 * len(labels) + 1)

@@ -31,7 +31,6 @@ _HALF_NUMBER = re.compile(r"[^\w\s.,+-] ?\d+,\d+|[+-]?\d+,\d+ ?[^\d\s.,:/-]\D*")
 class Layout:
     encoding: str
     first_byte: int
-    """The rows of samples start at this byte."""
     dialect: Dialect
     width: int
     usual_cells: int
@@ -42,7 +41,6 @@ class Layout:
     """Only columns that tell the time or hold a signal are listed. A packet is one column."""
     packet: Packet | None
     is_table: bool
-    """The file has the columns of a manifest or of a table of labels."""
     preamble: Preamble
 
 
@@ -115,7 +113,6 @@ def read_layout(path: str, stated_encoding: str | None = None) -> Layout:
 
 
 def _first_lines(path: str, stated_encoding: str | None) -> tuple[str, list[int], list[str], str]:
-    """Return the encoding, the offsets and texts of the first lines that are not blank, and some more text."""
     data = files.read_bytes(path, 0, _SAMPLE_BYTES)
     encoding, offset = detect_encoding(data, stated_encoding)
     # These handlers give every byte back, so that encoding a line again tells its length in the file.
@@ -159,7 +156,6 @@ def _column_kind(rows: Sequence[list[str]], position: int, dialect: Dialect) -> 
 
 
 def _fits(row: Sequence[str], kinds: Sequence[Kind], dialect: Dialect) -> bool:
-    """Tell whether this line looks like the rows of samples."""
     pairs = [(dialect.kind(cell), kind) for cell, kind in zip(row, kinds, strict=False) if kind is not Kind.TEXT]
     return bool(pairs) and all(
         found in (kind, Kind.MISSING) or (kind is Kind.MISSING and found is not Kind.TEXT) for found, kind in pairs
@@ -171,7 +167,6 @@ def _has_data(row: Sequence[str], dialect: Dialect) -> bool:
 
 
 def _is_numbered_header(row: list[str], next_lines: Sequence[str], dialect: Dialect) -> bool:
-    """Tell whether a row is 0, 1, 2 or 1, 2, 3, which often heads columns without names."""
     cells = [cell for cell in row if cell]
     counting = any(cells == [str(k) for k in range(start, start + len(cells))] for start in (0, 1))
     return counting and len(row) > 1 and any(dialect.decimal in line for line in next_lines)
@@ -189,7 +184,6 @@ def _fitted(export: Export, width: int) -> list[Column]:
 
 
 def _filled(heading: Column, position: int, kinds: list[Kind], rows: Sequence[list[str]], dialect: Dialect) -> Column:
-    """Complete a heading with its column's position, kind and first values."""
     kind = kinds[position] if position < len(kinds) else Kind.MISSING
     kind = _column_kind(rows, position, dialect) if kind is Kind.MISSING else kind
     cells = [row[position] for row in rows if position < len(row)]
@@ -226,7 +220,6 @@ def _with_packet(columns: list[Column], packet: Packet, rows: Sequence[list[str]
 
 
 def _with_preamble(columns: Sequence[Column], preamble: Preamble) -> list[Column]:
-    """Give the signal columns the label and unit that the lines above state, where their own headings do not."""
     n_signals = sum(column.role is not Role.TIME for column in columns)
     described = []
     for column in columns:

@@ -29,7 +29,6 @@ _SHIMMER_TICK = Calibration(1 / 32_768)
 class Export:
     columns: Sequence[Column]
     first_line: int
-    """No line before this one holds samples."""
     preamble: Preamble
     leading: Column | None = None
     """This describes any further columns, which come before those that the header names."""
@@ -87,10 +86,7 @@ def _early_opensignals(lines: Sequence[str]) -> Export | None:
 
 
 def _empatica(lines: Sequence[str]) -> Export | None:
-    """Recognise the export of an Empatica wristband, which has no ECG.
-
-    Each column begins with a Unix time and its rate.
-    """
+    """Recognise an Empatica wristband's export, which has no ECG, by the Unix time and rate atop each column."""
     if not re.fullmatch(r"(?:1\d{9}\.\d+(?:, ?)?)+\n(?:(?:1|4|32|64)\.0+(?:, ?)?)+", "\n".join(lines[:2])):
         return None
     return Export([Column("a wristband's signal", role=Role.OTHER)] * len(_cells(lines[0])), 2, Preamble())

@@ -22,10 +22,7 @@ _FLAT_PACKETS = range(8, 257)
 
 @dataclass(frozen=True)
 class Order:
-    """Say in which order a file's rows are read.
-
-    Stretch k is the samples from `starts[k]` up to `starts[k + 1]`, which the file holds from row `rows[k]` on.
-    """
+    """An order says that the samples from `starts[k]` up to `starts[k + 1]` lie in the file from row `rows[k]` on."""
 
     starts: NDArray[np.int64]
     rows: NDArray[np.int64]
@@ -62,7 +59,6 @@ class Sorter:
         return self._release(0)
 
     def finish(self, notes: list[str]) -> Order | None:
-        """Return the order in which to read the rows, or None if every row is in its place."""
         n_repeated = self._first_row + self._done - self._n_kept
         if n_repeated:
             notes.append(f"Rows that repeat earlier ones, stamps and values alike, are read once: {n_repeated}.")
@@ -113,7 +109,6 @@ def _up_to_a_clean_cut(rows: Rows, stop: int) -> tuple[Rows, int]:
 
 
 def _in_order(stamps: Stamps, values: NDArray[np.float64]) -> Rows:
-    """Return the rows to read, earliest first."""
     rows = np.arange(len(stamps))
     # One number that stands for all the leads of a row.
     content = sum((np.nan_to_num(lead) * np.pi**k for k, lead in enumerate(values)), np.zeros(len(stamps)))
@@ -127,7 +122,6 @@ def _in_order(stamps: Stamps, values: NDArray[np.float64]) -> Rows:
 
 
 def _copies_of_earlier_rows(stamps: Stamps, content: Stamps) -> NDArray[np.bool_]:
-    """Flag the stretches of rows that go back in time and repeat both stamps and values."""
     single = stamps * np.e + content
     _, first, which = np.unique(single[:-1] + single[1:] / np.e, return_index=True, return_inverse=True)
     origin, steps = first[which], np.diff(stamps, prepend=-np.inf)[:-1]
@@ -175,10 +169,7 @@ def _moves(content: Stamps) -> bool:
 
 
 def _late_packets_in_place(stamps: Stamps) -> Rows:
-    """Return an order that moves rows only where they fill a hole.
-
-    Sorting by stamps that jitter, or by a clock that is set back, would mix rows that belong apart.
-    """
+    """Move rows only where they fill a hole, since sorting by a clock that jitters or is set back would mix them."""
     rows, steps = np.arange(len(stamps)), np.diff(stamps, prepend=stamps[0])
     if not (np.any(steps < 0) and np.any(steps > 0)):
         return rows

@@ -25,7 +25,6 @@ class Packet:
     """Rows differ in length, so empty cells at their ends are no samples."""
 
     def unrolled(self, cells: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
-        """Turn cells, as (place in the packet, row), into the lead's samples and the start of each packet."""
         sizes = np.full(cells.shape[1], len(cells))
         if self.ragged:
             sizes -= np.isnan(cells[::-1]).argmin(axis=0)
@@ -33,10 +32,7 @@ class Packet:
 
 
 def find_packet(columns: Sequence[Column], rows: Sequence[Sequence[str]], dialect: Dialect) -> Packet | None:
-    """Find a packet in the last columns.
-
-    A time must come before them, their names must allow it, and their values must run on.
-    """
+    """Find a packet in the last columns, which must follow a time, have fitting names and hold one running signal."""
     times = [at for at, column in enumerate(columns) if column.role is Role.TIME]
     label, alike = _alike_at_the_end(columns[times[-1] + 1 :] if times else [])
     if len(alike) < _LEAST_SAMPLES or len(rows) < 3:
@@ -57,7 +53,6 @@ def find_packet(columns: Sequence[Column], rows: Sequence[Sequence[str]], dialec
 
 
 def _alike_at_the_end(signals: Sequence[Column]) -> tuple[str, Sequence[Column]]:
-    """Find the last columns that are numbered in turn under one name, or that have no name after the first."""
     named = [at for at, column in enumerate(signals) if column.label]
     if not named or named[-1] < len(signals) - 1:
         first = named[-1] if named else 0

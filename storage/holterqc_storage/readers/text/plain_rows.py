@@ -27,9 +27,7 @@ class PlainParser:
     dialect: Dialect
     width: int
     n_cells: int
-    """An ordinary row has this many cells. Those beyond the width are empty."""
     positions: tuple[int, ...]
-    """These columns are read as samples."""
     time_position: int | None
     has_dates: bool
     needs_stamps: bool
@@ -135,7 +133,6 @@ def _bits(buffer: Any, count: int) -> NDArray[np.bool_]:
 
 
 def _bytes(column: Any) -> NDArray[np.bytes_] | None:
-    """Read a column's cells as bytes, or return None if one is too long to be a stamp."""
     array = column.combine_chunks()
     _, offsets, characters = array.buffers()
     lengths = np.diff(np.frombuffer(offsets, np.int32, len(array) + 1))

@@ -55,13 +55,11 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
 
 
 def rate_of_interval(text: str) -> float | None:
-    """Turn a sampling interval into a rate, such as "4 msec" into 250 and "0.00277778 s" into 360."""
     parts = re.fullmatch(r"(\d{1,9}(?:\.\d{1,20})?(?:[eE][+-]?\d\d?)?) ?(\w+)", text.replace(",", "."))
     return rate_of_step(parts[1], scale) if parts and float(parts[1]) and (scale := seconds_per(parts[2])) else None
 
 
 def split_settings(lines: Sequence[str]) -> list[tuple[str, str]]:
-    """Return the key, in lower case, and the value of each line that has both."""
     pairs = [re.split(r":=|[,;:=\t|]", line, maxsplit=1) for line in lines]
     return [(pair[0].lower(), pair[1].strip(' \t",;|')) for pair in pairs if len(pair) == 2]
 

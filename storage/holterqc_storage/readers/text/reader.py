@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.other_columns import with_other_columns
 from holterqc_storage.readers.source import SampleReader, read_exactly
 from holterqc_storage.readers.text.dialect import Kind
 from holterqc_storage.readers.text.layout import Layout, read_layout
+from holterqc_storage.readers.text.other_columns import with_other_columns
 from holterqc_storage.readers.text.packets import Packet
 from holterqc_storage.readers.text.plain_rows import PlainParser
 from holterqc_storage.readers.text.rows import RowParser, Rows
@@ -37,10 +37,7 @@ class _TextReader:
         return self.arrangement.traces(self._read_samples, *ranges[0])
 
     def of_columns(self, positions: list[int]) -> "_TextReader":
-        """Return a reader of other columns of the same rows.
-
-        They are parsed apart, so that their faults cost the ECG nothing.
-        """
+        """Return a reader of other columns, which are parsed apart so that their faults cost the ECG nothing."""
         if self.packet:
             raise RecordingError("it is not read from rows that hold packets of samples")
         parser = replace(self.parser, plain=replace(self.parser.plain, positions=tuple(positions)))
@@ -63,8 +60,6 @@ class _TextReader:
 
 @dataclass
 class _Index:
-    """The index holds what one pass over the lines finds, besides the samples."""
-
     offsets: list[int]
     first_samples: list[int] = field(default_factory=lambda: [0])
     is_plain: list[bool] = field(default_factory=list)

@@ -1,7 +1,4 @@
-"""Parse the rows of a text export, in pieces that can be found again by their place in the file.
-
-Arrow parses a piece at once. If it refuses, the odd lines are picked out, and only they are read cell by cell.
-"""
+"""Parse a text export in pieces with Arrow, and read cell by cell only the odd lines that it refuses."""
 
 import datetime as dt
 import re
@@ -24,11 +21,8 @@ _PIECE_BYTES = 32 * limits.MAX_LINE_BYTES
 class Rows:
     cells: Cells
     is_plain: bool = False
-    """Every line is an ordinary row."""
     unreadable: list[int] = field(default_factory=list)
-    """These rows have a cell that is no number."""
     passed_over: int = 0
-    """This counts the lines that are no rows, such as comments, a repeated header or a footer."""
     has_blank_lines: bool = False
     starts: Sequence[tuple[int, dt.datetime]] = ()
     """These rows begin a block, and each has the start that the lines above it state."""
@@ -43,7 +37,6 @@ class RowParser:
     plain: PlainParser
 
     def pieces(self, path: str, offset: int) -> Iterator[bytes]:
-        """Yield the file from `offset` on, in pieces that are cut at line ends."""
         with files.open_binary(path, read_ahead=True) as file:
             file.seek(offset)
             rest = b""
@@ -61,10 +54,7 @@ class RowParser:
         return self._parse_apart(data)
 
     def values(self, piece: bytes, is_plain: bool) -> NDArray[np.float64]:
-        """Read the values of a piece that was parsed before.
-
-        A plain one needs neither its checks nor its stamps again.
-        """
+        """Read the values of a piece that was parsed before, without its checks and stamps if it is plain."""
         data = self._as_utf8(piece)
         cells = replace(self.plain, time_position=None).parse_known(data) if is_plain else None
         return (cells or self._parse_apart(data).cells).values
@@ -86,7 +76,6 @@ class RowParser:
         raise RecordingError(limits.LONG_LINE)
 
     def _as_utf8(self, data: bytes) -> bytes:
-        """Convert a piece to UTF-8, with plain signs and single separators."""
         if self.dialect.list_separator or not data.isascii() or b"\0" in data or b"\x1a" in data:
             data = self.dialect.unpacked(with_plain_signs(data.decode(self.encoding, "replace"))).encode()
         if self.dialect.separator is None:
@@ -97,10 +86,7 @@ class RowParser:
         return data
 
     def _ends_in_a_row(self, data: bytes) -> bool:
-        """Tell whether the last line is a row.
-
-        Arrow takes any text as a stamp, so it accepts a footer like "Total,123".
-        """
+        """Tell whether the last line is a row, since Arrow takes any text as a stamp, even in "Total,123"."""
         last = data[-limits.MAX_LINE_BYTES :].rstrip(b"\r\n").rpartition(b"\n")[2].rpartition(b"\r")[2]
         return not self._is_untimed(self._cells(last.decode(errors="replace")))
 
@@ -129,10 +115,7 @@ class RowParser:
         return Rows(kept, False, row_of_line[unreadable].tolist(), passed_over, 0 < blank < len(is_row), starts)
 
     def _read_row(self, row: list[str], cells: Cells, at: int) -> bool:
-        """Parse one odd row into `cells`, and tell whether all of it could be read.
-
-        Only a comment may follow the last column.
-        """
+        """Parse an odd row into `cells`, and tell whether all was read and only a comment follows its columns."""
         plain = self.plain
         too_wide = len(row) > plain.width and not next(filter(None, row[plain.width :])).startswith("#")
         numbers = [None if too_wide else self.dialect.number(row[position]) for position in plain.positions]
@@ -162,7 +145,6 @@ class RowParser:
         return bool(self.block_keys and re.match(r"[A-Za-z]+=", line))
 
     def _is_untimed(self, cells: list[str]) -> bool:
-        """Tell whether a line is no sample, because it has words in the time column or holds nothing at all."""
         if self.plain.time_position is None:
             return False
         kind = self.dialect.kind(cells[self.plain.time_position])

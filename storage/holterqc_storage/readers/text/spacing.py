@@ -24,12 +24,9 @@ _LARGEST_PACKET = 1024
 
 @dataclass(frozen=True)
 class Given:
-    """These facts are known before the stamps are looked at."""
-
     scale: float | None
     """One unit of the stamps is this many seconds, where the file says so."""
     fs: float | None
-    """This is the rate that the file states, or else the user."""
     first_stamp: float = 0.0
     is_counter: bool = False
 
@@ -45,7 +42,6 @@ class Spacing:
     """The spacing describes how time stamps follow each other. Its lengths of time are in seconds."""
 
     scale: float
-    """One unit of the stamps is this many seconds."""
     unit: Unit
     period: float
     exact: bool
@@ -56,14 +52,10 @@ class Spacing:
     """This is the length of a packet that is stamped once by a steady clock, or of one tick of coarse stamps."""
     jitter: float = 0.0
     shows_loss: bool = False
-    """A tick with few rows has lost some.
-
-    That does not hold for rows in packets, of which a tick can have one fewer.
-    """
+    """A tick with few rows has lost some, unless rows come in packets, of which a tick can have one fewer."""
 
 
 def measure_spacing(stamps: Stamps, given: Given) -> Spacing | None:
-    """Measure how the stamps are spaced, or return None if they do not tell the rate."""
     steps = np.diff(stamps)
     if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0) + 1:
         raise RecordingError("the time stamps run backwards; sort the rows with the earliest first")

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from holterqc_storage.clock import DAY_S
+from holterqc_storage.readers.fields import from_iso
 from holterqc_storage.readers.months import MONTHS
 
-_DAY_S = 86_400
 _LATEST_PACKET_S = 60
 _STAMP = re.compile(
     r"(?:(?P<date>\d{1,4}[-./]\d{1,2}[-./]\d{1,4}|\d{1,2}[ -][a-z]{3}[ -]\d{2,4})(?:[T_]|,? +|$))?"
@@ -36,25 +37,22 @@ def start_of(cell: str) -> tuple[dt.date | None, dt.time | None]:
     date = dates.pop() if len(dates) == 1 else None
     seconds = _time_of_day(parts)
     # Without a date, a clock that starts at zero, or has no hours, is a stopwatch.
-    if not parts["hour"] or seconds >= _DAY_S or not (parts["date"] or seconds >= 1):
+    if not parts["hour"] or seconds >= DAY_S or not (parts["date"] or seconds >= 1):
         return date, None
     return date, (dt.datetime.min + dt.timedelta(seconds=seconds)).time()
 
 
 def utc_offset_of(cell: str) -> int | None:
-    """Give the stamp's offset from UTC in seconds, or None if it has no possible one."""
     if not ((parts := _STAMP.fullmatch(cell)) and (zone := parts["zone"])):
         return None
     if zone.isalpha():
         return 0
     seconds = int(zone[1:3]) * 3600 + int(zone[3:].lstrip(":") or 0) * 60
-    return None if seconds >= _DAY_S else -seconds if zone[0] == "-" else seconds
+    return None if seconds >= DAY_S else -seconds if zone[0] == "-" else seconds
 
 
 @dataclass
 class StampReader:
-    """Turn the stamps of one column, piece after piece, into seconds from a fixed moment."""
-
     _origin: dt.datetime | None = None
     _iso: bool | None = None
     _date: str = ""
@@ -62,10 +60,7 @@ class StampReader:
     _previous_s: float = 0.0
 
     def seconds(self, cells: NDArray[np.bytes_]) -> NDArray[np.float64]:
-        """Convert cells to seconds, with NaN for one that is no stamp.
-
-        Of stamps that differ only in their seconds, the first is parsed in full.
-        """
+        """Convert cells to seconds or NaN. Of stamps that differ only in seconds, just the first is parsed in full."""
         seconds = np.full(len(cells), np.nan)
         filled = np.flatnonzero(cells.view(np.uint8)[:: cells.itemsize])
         if filled.size:
@@ -80,12 +75,12 @@ class StampReader:
     def _parse(self, cell: str) -> float:
         cell = cell.strip(" \t'")
         if self._iso is None and is_stamp(cell):
-            self._origin = _from_iso(cell)
+            self._origin = from_iso(cell)
             self._iso = self._origin is not None
         return self._iso_seconds(cell) if self._iso else self._other_seconds(cell)
 
     def _iso_seconds(self, cell: str) -> float:
-        moment = _from_iso(cell)
+        moment = from_iso(cell)
         if moment is None or self._origin is None or (moment.tzinfo is None) != (self._origin.tzinfo is None):
             return math.nan
         return (moment - self._origin).total_seconds()
@@ -97,7 +92,7 @@ class StampReader:
             return math.nan
         seconds = _time_of_day(parts)
         if not parts["date"]:
-            cycle = _DAY_S if parts["hour"] else 3600
+            cycle = DAY_S if parts["hour"] else 3600
             if self._previous_s - seconds > cycle / 2:
                 self._day_start_s += cycle
             elif self._day_start_s and seconds - self._previous_s > cycle - _LATEST_PACKET_S:
@@ -108,7 +103,7 @@ class StampReader:
             days = min(
                 ((after[order] - before[order]).days for order in before.keys() & after.keys()), key=abs, default=0
             )
-            self._day_start_s += days * _DAY_S
+            self._day_start_s += days * DAY_S
             self._date = parts["date"] if after else self._date
         self._previous_s = seconds
         return self._day_start_s + seconds
@@ -136,13 +131,6 @@ def _seconds_fields(cells: NDArray[np.bytes_]) -> tuple[NDArray[np.float64], NDA
     characters[places] = 0
     is_new[1:] = (characters[:, 1:] != characters[:, :-1]).any(axis=0) | ~(fits[1:] & fits[:-1])
     return np.where(fits, seconds / 10 ** (len(places) - 2), 0), is_new
-
-
-def _from_iso(cell: str) -> dt.datetime | None:
-    try:
-        return dt.datetime.fromisoformat(cell)
-    except ValueError:
-        return None
 
 
 def _time_of_day(parts: re.Match[str]) -> float:

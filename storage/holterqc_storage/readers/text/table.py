@@ -11,15 +11,8 @@ from numpy.typing import NDArray
 from holterqc_storage import limits
 from holterqc_storage.clock import Clock
 from holterqc_storage.errors import NoRateError, RecordingError
-from holterqc_storage.readers.channels import (
-    ReadOptions,
-    check_rates,
-    choose_leads,
-    note_overruled_rate,
-    note_unknown_units,
-    rates_agree,
-    unit_scale,
-)
+from holterqc_storage.readers import channels as choosing
+from holterqc_storage.readers.channels import ReadOptions
 from holterqc_storage.readers.fields import utc_notes
 from holterqc_storage.readers.placement import Placement, place_rows
 from holterqc_storage.readers.text.clock import RowClock, Timing
@@ -37,8 +30,6 @@ Values = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Arrangement:
-    """An arrangement says where a table's rows lie in time."""
-
     n_leads: int
     placement: Placement
     order: Order | None
@@ -48,10 +39,7 @@ class Arrangement:
         return replace(self, n_leads=n_columns, whole_numbers=False)
 
     def traces(self, read_rows: Callable[[int, int], Values], first: int, stop: int) -> list[Trace]:
-        """Read a range of samples as traces.
-
-        `read_rows(low, high)` gives the leads' values in those rows of the table.
-        """
+        """Read a range of samples as traces, from the values that `read_rows(low, high)` gives for those rows."""
         low, high = self.placement.stored_range(first, stop)
         if low == high:
             values = np.empty((self.n_leads, 0))
@@ -81,7 +69,7 @@ class TableScan:
         self._columns = with_roles(columns)
         self._times = [column for column in self._columns if column.role is Role.TIME]
         signals = [column for column in self._columns if column.role is not Role.TIME]
-        self._choices = choose_leads([c.channel for c in signals], options, self.notes, limits.MAX_LEADS)
+        self._choices = choosing.choose_leads([c.channel for c in signals], options, self.notes, limits.MAX_LEADS)
         self.leads = [signals[choice.position] for choice in self._choices]
         self.time = time = steadiest(self._times)
         self._stated_fs = self._preamble.fs or options.fs
@@ -101,10 +89,7 @@ class TableScan:
         """This counts the rows up to the last one that has a value."""
 
     def add(self, values: Values, stamps: Stamps | None = None) -> None:
-        """Take more rows.
-
-        `stamps` are the numbers of `time`, or seconds if it holds dates, and NaN where a row has none.
-        """
+        """Take more rows, whose `stamps` are the numbers of `time`, seconds if it holds dates, or else NaN."""
         if not values.size:
             return
         numbers, absent = values, np.isnan(values)
@@ -116,9 +101,8 @@ class TableScan:
             self.n_rows = self.n_added + values.shape[1]
         self.n_added += values.shape[1]
         if self._whole_numbers and numbers.size:
-            self._whole_numbers = max(-numbers.min(), numbers.max()) < 2**31 and bool(
-                (numbers == np.rint(numbers)).all()
-            )
+            fits = max(-numbers.min(), numbers.max()) < 2**31
+            self._whole_numbers = fits and bool((numbers == np.rint(numbers)).all())
         if stamps is not None:
             self._clock.add(self._sorter.add(self._continuous(stamps), values))
 
@@ -132,8 +116,8 @@ class TableScan:
             timing = self._clock.finish()
         n_samples = order.count_before(self.n_rows) if order else self.n_rows
         fs, is_guess = self._rate(timing)
-        check_rates([fs] * len(self.leads))
-        note_overruled_rate([fs], self._options, self.notes)
+        choosing.check_rates([fs] * len(self.leads))
+        choosing.note_overruled_rate([fs], self._options, self.notes)
         start = _start(self._times, self._preamble)
         self.notes += utc_notes(start)
         first = dt.datetime.combine(start.date, start.time) if start.date and start.time else None
@@ -143,7 +127,7 @@ class TableScan:
             _lead(choice.name, column, fs, placement.n_samples, self._options)
             for choice, column in zip(self._choices, self.leads, strict=True)
         )
-        note_unknown_units([lead.name for lead in leads if not lead.calibrated], self.notes)
+        choosing.note_unknown_units([lead.name for lead in leads if not lead.calibrated], self.notes)
         guessed = Guesses(is_guess, tuple(choice.name for choice in self._choices if choice.guessed))
         recording = Recording(format_name, leads, notes=tuple(self.notes), guessed=guessed).with_clock(start)
         return recording, Arrangement(len(leads), placement, order, self._whole_numbers)
@@ -163,10 +147,9 @@ class TableScan:
         return stamps
 
     def _rate(self, timing: Timing | None) -> tuple[Fraction, bool]:
-        """Return the rate, and whether it is a guess."""
         if timing:
             self.notes.extend(timing.notes)
-            if (stated := self._preamble.fs) and not rates_agree(timing.fs, stated):
+            if (stated := self._preamble.fs) and not choosing.rates_agree(timing.fs, stated):
                 self.notes.append(
                     f"The file states {stated:g} Hz, but its time stamps show {float(timing.fs):.6g} Hz, which is used."
                 )
@@ -184,7 +167,7 @@ class TableScan:
 
 
 def _lead(name: str, column: Column, fs: Fraction, n_samples: int, options: ReadOptions) -> Lead:
-    scale, to_unit = unit_scale(column.unit, options), column.calibration or Calibration(1.0)
+    scale, to_unit = choosing.unit_scale(column.unit, options), column.calibration or Calibration(1.0)
     calibration = replace(to_unit, gain=to_unit.gain * (scale or 1), offset=to_unit.offset * (scale or 1))
     return Lead(name, fs, n_samples, (calibration,), calibrated=scale is not None)
 

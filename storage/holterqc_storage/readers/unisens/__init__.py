@@ -1,20 +1,17 @@
-"""Recognise and open Unisens sets, as movisens recorders write them.
-
-Each ECG entry is a recording, opened by its own file.
-"""
+"""Recognise and open Unisens sets from movisens recorders. Each ECG entry is a recording, opened by its own file."""
 
 import contextlib
 from collections.abc import Set
 
 from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
-from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.interface import Format, Opened
+from holterqc_storage.readers.interface import BuiltInFormat
 from holterqc_storage.readers.unisens.index_path import INDEX, index_beside
 
 
-class Unisens(Format):
+class Unisens(BuiltInFormat):
     names = ("Unisens",)
+    _opener = "unisens.reader:open_unisens"
     index_name = INDEX
 
     def recognises(self, path: str, head: bytes) -> bool:
@@ -28,11 +25,6 @@ class Unisens(Format):
                 return files.name(path) in read_index(index).entries
             return files.name(path).lower().endswith((".bin", ".csv"))
         return False
-
-    def open(self, path: str, options: ReadOptions) -> Opened:
-        from holterqc_storage.readers.unisens.reader import open_unisens
-
-        return open_unisens(path, options)
 
     def patient_id(self, path: str) -> str:
         from holterqc_storage.readers.unisens.index import read_patient_id

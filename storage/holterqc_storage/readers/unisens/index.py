@@ -22,10 +22,8 @@ class Index:
     folder: str
     start: dt.datetime | None
     entries: dict[str, Element]
-    """The entries are keyed by file name."""
 
     def ecg_files(self) -> list[str | None]:
-        """List the path of each ECG entry's file, or None for one that is not beside the index."""
         return [self.file(name) for name, entry in self.entries.items() if holds_ecg(entry)]
 
     def file(self, name: str) -> str | None:

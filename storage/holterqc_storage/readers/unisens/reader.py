@@ -57,7 +57,6 @@ def _accelerometer(index: Index) -> Accelerometer | None:
 
 
 def signal_group(path: str, entry: Element, notes: list[str]) -> Group:
-    """Describe any signal entry as a group, whatever it measures."""
     names = [channel.get("name", "") for channel in entry.iterfind("channel")]
     if not names:
         raise RecordingError(f"{INDEX} gives the entry no channels")

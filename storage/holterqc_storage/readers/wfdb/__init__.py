@@ -2,23 +2,18 @@
 
 from collections.abc import Set
 
-from holterqc_storage.readers.channels import ReadOptions
-from holterqc_storage.readers.interface import Format, Opened
+from holterqc_storage.readers.interface import BuiltInFormat
 from holterqc_storage.readers.unsupported import is_plain_text
 
 
-class Wfdb(Format):
+class Wfdb(BuiltInFormat):
     names = ("a WFDB header",)
+    _opener = "wfdb.reader:open_wfdb"
     header_suffix = ".hea"
 
     def recognises(self, path: str, head: bytes) -> bool:
         # A header has no mark of its own, but the format fixes its suffix.
         return path.lower().endswith(".hea") and is_plain_text(head)
-
-    def open(self, path: str, options: ReadOptions) -> Opened:
-        from holterqc_storage.readers.wfdb.reader import open_wfdb
-
-        return open_wfdb(path, options)
 
     def record_files(self, header: str, present: Set[str]) -> tuple[str, ...]:
         from holterqc_storage.readers.wfdb.record_files import record_files

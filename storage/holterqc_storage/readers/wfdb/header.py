@@ -64,7 +64,6 @@ def named_files(path: str) -> tuple[list[str], list[str]]:
 
 
 def _read_lines(path: str) -> tuple[re.Match[str], list[tuple[int, str]]]:
-    """Give the record line, and the numbered lines of its signals or segments."""
     data = files.read_bytes(path, 0, limits.MAX_HEADER_BYTES + 1)
     if len(data) > limits.MAX_HEADER_BYTES:
         raise RecordingError(f"the WFDB header is larger than the limit of {limits.MAX_HEADER_BYTES >> 20} MB")

@@ -13,15 +13,8 @@ from holterqc_storage import files
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.gzip_paths import find_file, outer_path
 from holterqc_storage.lead_names import unique_names
-from holterqc_storage.readers.channels import (
-    Channel,
-    ReadOptions,
-    check_duration,
-    check_rates,
-    choose_leads,
-    note_unknown_units,
-    unit_scale,
-)
+from holterqc_storage.readers import channels as choosing
+from holterqc_storage.readers.channels import Channel, ReadOptions
 from holterqc_storage.readers.source import SampleReader, guesses_among
 from holterqc_storage.readers.wfdb.header import NO_FILE, WfdbHeader, WfdbSignal, read_header
 from holterqc_storage.readers.wfdb.samples import HIGHEST_COUNT, INVALID_COUNT, count_frames, read_signal_file
@@ -37,7 +30,6 @@ class _Segment:
     n_frames: int
     signals: tuple[WfdbSignal, ...]
     positions: tuple[int | None, ...] = ()
-    """This gives each lead's place among `signals`, or None if the segment lacks it."""
 
 
 @dataclass(frozen=True)
@@ -64,9 +56,7 @@ class _WfdbReader:
             decoded: dict[int, NDArray[Any]] = {}
             for lead, position in present.items():
                 if position not in decoded:
-                    decoded |= self._decode_file(
-                        segment, position, low - segment.first_frame, high - segment.first_frame
-                    )
+                    decoded |= self._decode_file(segment, position, low, high)
                 values = decoded[position]
                 span = slice((low - first) * self.widths[lead], (high - first) * self.widths[lead])
                 invalid = INVALID_COUNT[segment.signals[position].format]
@@ -82,10 +72,9 @@ class _WfdbReader:
         """Decode all signals that share a file with this one, and key them by their positions."""
         name = segment.signals[position].file
         sharing = {place: signal for place, signal in enumerate(segment.signals) if signal.file == name}
-        path = find_file(self.folder, name)
-        return dict(
-            zip(sharing, read_signal_file(path, [*sharing.values()], segment.n_frames, first, stop), strict=True)
-        )
+        frames = first - segment.first_frame, stop - segment.first_frame
+        decoded = read_signal_file(find_file(self.folder, name), [*sharing.values()], segment.n_frames, *frames)
+        return dict(zip(sharing, decoded, strict=True))
 
 
 def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]:
@@ -94,12 +83,12 @@ def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
     header = read_header(path)
     if not header.frame_rate:
         raise RecordingError("the header gives a sampling rate of 0")
-    check_duration(max(header.n_frames or 0, sum(length for _, length in header.segments)) / header.frame_rate)
+    choosing.check_duration(max(header.n_frames or 0, sum(length for _, length in header.segments)) / header.frame_rate)
     layout, segments = _read_segments(folder, header)
     channels = [Channel(signal.label, signal.unit, header.frame_rate * signal.samples_per_frame) for signal in layout]
-    choices = choose_leads(channels, options, notes)
+    choices = choosing.choose_leads(channels, options, notes)
     widths = [layout[choice.position].samples_per_frame for choice in choices]
-    check_rates([header.frame_rate * width for width in widths])
+    choosing.check_rates([header.frame_rate * width for width in widths])
 
     keys = unique_names(signal.label for signal in layout)
     located = [_locate(segment, [keys[choice.position] for choice in choices], widths) for segment in segments]
@@ -115,7 +104,7 @@ def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
         parts = [(s.first_frame * width, s.signals[p]) for s in segments if (p := s.positions[index]) is not None]
         parts = parts or [(0, layout[choice.position])]
         has_gain = all(signal.gain for _, signal in parts)
-        has_unit = all(unit_scale(signal.unit, options) for _, signal in parts)
+        has_unit = all(choosing.unit_scale(signal.unit, options) for _, signal in parts)
         if not has_gain:
             notes.append(f"Lead {choice.name} is uncalibrated: the header gives it no gain.")
         elif not has_unit:
@@ -124,7 +113,7 @@ def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
         leads.append(
             Lead(choice.name, header.frame_rate * width, n_frames * width, calibrations, has_gain and has_unit)
         )
-    note_unknown_units(without_unit, notes)
+    choosing.note_unknown_units(without_unit, notes)
     formats = {s.signals[p].format for s in segments for p in s.positions if p is not None}
     wide = any(HIGHEST_COUNT[name] >= 2**15 for name in formats)
     recording = Recording(
@@ -134,7 +123,6 @@ def open_wfdb(path: str, options: ReadOptions) -> tuple[Recording, SampleReader]
 
 
 def _read_segments(folder: str, header: WfdbHeader) -> tuple[tuple[WfdbSignal, ...], list[_Segment]]:
-    """Return the record's signals, and the stretches that have files. An ordinary record is one segment."""
     if not header.segments:
         return header.signals, [_Segment(0, header.n_frames or 0, header.signals)]
     layout: tuple[WfdbSignal, ...] = ()
@@ -173,7 +161,6 @@ def _locate(segment: _Segment, wanted: list[str], widths: list[int]) -> _Segment
 
 
 def _fit_to_files(folder: str, segment: _Segment, notes: list[str]) -> _Segment:
-    """Check the signal files that will be read, and shorten the segment to what they hold."""
     held = {}
     for name in sorted({segment.signals[p].file for p in segment.positions if p is not None}):
         places = [place for place, signal in enumerate(segment.signals) if signal.file == name]
@@ -201,7 +188,7 @@ def _fit_to_files(folder: str, segment: _Segment, notes: list[str]) -> _Segment:
 def _calibrations(parts: list[tuple[int, WfdbSignal]], options: ReadOptions) -> tuple[Calibration, ...]:
     calibrations: list[Calibration] = []
     for first_sample, signal in parts:
-        gain = (unit_scale(signal.unit, options) or 1.0) / (signal.gain or _DEFAULT_GAIN)
+        gain = (choosing.unit_scale(signal.unit, options) or 1.0) / (signal.gain or _DEFAULT_GAIN)
         calibration = Calibration(gain, -signal.baseline * gain, _adc_limits(signal), signal.adc_zero)
         if not calibrations:
             calibrations.append(calibration)

@@ -31,7 +31,6 @@ INVALID_COUNT: dict[str, int | None] = codec.INVALID_SAMPLE_VALUE
 
 
 def count_frames(path: str, signals: Sequence[WfdbSignal]) -> int:
-    """Count the frames in a signal file, given all the signals that it holds."""
     first = signals[0]
     if files.is_special(path) or files.is_folder(path):
         raise RecordingError(f"the signal file {first.file} is not a regular file")
@@ -55,9 +54,8 @@ def read_signal_file(
         if signals[0].format == _DIFFERENCE_FORMAT:
             # This format stores differences, and the library sums them from wherever it is told to start.
             for start in range(0, first, _PIECE_FRAMES):
-                before = _decode(
-                    path, signals, n_frames, start, min(start + _PIECE_FRAMES, first), initial, skewed=False
-                )
+                end = min(start + _PIECE_FRAMES, first)
+                before = _decode(path, signals, n_frames, start, end, initial, skewed=False)
                 initial = [int(values[-1]) for values in before]
         return _decode(path, signals, n_frames, first, stop, initial, skewed=True)
     except (ValueError, RuntimeError, IndexError, TypeError) as error:

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 from holterqc_storage.errors import RecordingError
 from holterqc_storage.readers.accelerometer import Accelerometer, with_accelerometer
@@ -11,20 +10,12 @@ from holterqc_storage.readers.events import with_events
 from holterqc_storage.readers.events.markers import MarkerChannel, says_marker
 from holterqc_storage.readers.interface import Opened
 from holterqc_storage.readers.source import SampleReader
+from holterqc_storage.readers.text.columns import Column
 from holterqc_storage.recording import Calibration
 
 
-class _Column(Protocol):
-    @property
-    def position(self) -> int: ...
-    @property
-    def label(self) -> str: ...
-    @property
-    def unit(self) -> str: ...
-
-
 def with_other_columns(
-    opened: Opened, columns: Sequence[_Column], reader_of: Callable[[list[int]], SampleReader]
+    opened: Opened, columns: Sequence[Column], reader_of: Callable[[list[int]], SampleReader]
 ) -> Opened:
     """Add the accelerometer and the markers. `reader_of` gives a reader of the columns at some positions."""
     fs, n_samples = opened[0].leads[0].fs, opened[0].leads[0].n_samples
