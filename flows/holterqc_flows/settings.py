@@ -36,7 +36,7 @@ class Settings:
         The channels to read. By default, every ECG channel is read.
     fs : float, optional
         The sampling rate in Hz, for sources that state none.
-    unit : {"mV", "uV", "V"}, optional
+    unit : {"mV", "uV", "nV", "V"}, optional
         The unit, for sources that state none.
     methods : tuple of str, optional
         Published methods to run as well: "eigen", "cascade", "rules16" or "features43".

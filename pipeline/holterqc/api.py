@@ -42,7 +42,7 @@ def assess(
         The sampling rate in Hz, which need not be a whole number.
     leads : sequence of str, optional
         The names of the leads. Twelve unnamed leads are not assumed to be the standard ones.
-    unit : {"mV", "uV", "V"} or None, default "mV"
+    unit : {"mV", "uV", "nV", "V"} or None, default "mV"
         The unit of the samples. None means that the signal is uncalibrated.
     methods : iterable of str, optional
         Published methods to run as well: "eigen", "cascade", "rules16" or "features43".
@@ -103,7 +103,7 @@ def assess_file(
         The channels to read, by name or by position from 1. By default, every ECG channel is read.
     fs : float, optional
         The sampling rate in Hz, for a file that does not state it.
-    unit : {"mV", "uV", "V"}, optional
+    unit : {"mV", "uV", "nV", "V"}, optional
         The unit, for a file that does not state it.
     methods : iterable of str, optional
         Published methods to run as well: "eigen", "cascade", "rules16" or "features43".
@@ -159,7 +159,7 @@ def open_signal(
         The channels to read, by name or by position from 1. By default, every ECG channel is read.
     fs : float, optional
         The sampling rate in Hz, for a file that does not state it.
-    unit : {"mV", "uV", "V"}, optional
+    unit : {"mV", "uV", "nV", "V"}, optional
         The unit, for a file that does not state it.
 
     Returns

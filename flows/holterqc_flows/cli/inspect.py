@@ -23,7 +23,7 @@ def inspect(
         float | None, typer.Option(metavar="HZ", help="Sampling rate, if the file does not state it.")
     ] = None,
     unit: Annotated[
-        str | None, typer.Option("--unit", metavar="UNIT", help="mV, uV or V, if the file does not state it.")
+        str | None, typer.Option("--unit", metavar="UNIT", help="mV, uV, nV or V, if the file states none.")
     ] = None,
     encoding: Encoding = None,
 ) -> None:

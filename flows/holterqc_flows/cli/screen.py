@@ -41,7 +41,7 @@ def _command(name: str, summary: str) -> Callable[..., None]:
             list[str] | None, _option("NAMES", "Channels to read, with commas between. Default: every ECG channel.")
         ] = None,
         fs: Annotated[float | None, _option("HZ", "Sampling rate, for files that do not state it.")] = None,
-        unit: Annotated[str | None, _option("UNIT", "mV, uV or V, for files that do not state it.", "--unit")] = None,
+        unit: Annotated[str | None, _option("UNIT", "mV, uV, nV or V, for files that state none.", "--unit")] = None,
         method: Annotated[
             list[str] | None, _option("NAME", "Also run a published method: eigen, cascade, rules16, features43.")
         ] = None,

@@ -26,7 +26,7 @@ LabelTable = Annotated[
 ]
 Leads = Annotated[list[str] | None, typer.Option(metavar="NAMES", help="Channels to read, with commas between.")]
 Rate = Annotated[float | None, typer.Option(metavar="HZ", help="Sampling rate, for files that state none.")]
-Unit = Annotated[str | None, typer.Option(help="V, mV or uV, for files that state no unit.")]
+Unit = Annotated[str | None, typer.Option(help="mV, uV, nV or V, for files that state no unit.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help=ENCODING_HELP)]
 Out = Annotated[str, typer.Option(metavar="DIR", help="Folder for the model and its report.")]
 Name = Annotated[str, typer.Option(help="The model's name in results.")]

@@ -168,7 +168,7 @@ def _elapsed(start: dt.datetime, moment: dt.datetime, zone: dt.tzinfo | None) ->
             yield moment.replace(tzinfo=moment.tzinfo or zone, fold=fold).timestamp() - start.timestamp()
     elif moment.tzinfo:
         raise InputError(
-            "names a time zone, which the recorder's clock lacks; leave it out, or for a diary set time_zone"
+            "names a time zone, which the recorder's clock lacks; leave it out, or for a diary give --time-zone"
         )
     else:
         yield (moment - start).total_seconds()
