@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python bootstrap/install.py
 
-.PHONY: demo test test-deploy wheel-demo lint docs install models accuracy benchmark constraints needs-data
+.PHONY: demo test test-deploy test-lowest wheel-demo lint docs install models accuracy benchmark constraints needs-data
 
 demo: install
 	$(BIN)/holterqc demo
@@ -17,13 +17,32 @@ test-deploy: $(VENV)/.with-dev
 	$(BIN)/holterqc compile
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile tests/deploy
 
-# As a user would: from the wheel, in an environment of its own, outside the checkout.
+# As a user would: a wheel and an empty environment, in a temporary folder outside the checkout.
+IN_NEW_ENVIRONMENT = set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; unset PYTHONDONTWRITEBYTECODE; \
+	$(BIN)/hatchling build --target wheel --directory "$$folder"; wheel=$$(echo "$$folder"/*.whl); \
+	$(PYTHON) -m venv "$$folder/venv"; python="$$folder/venv/bin/python"; "$$python" --version
+# Prefect's history stays in that folder, since an earlier Prefect may not open the database of a later one.
+DEMO = (cd "$$folder"; PREFECT_HOME=prefect venv/bin/holterqc demo; venv/bin/holterqc verify holterqc-demo)
+
+# The demo runs before NeuroKit2 and MNE are there, so that they cannot supply a dependency that the wheel forgot.
 wheel-demo: $(VENV)/.with-dev
-	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
-	$(BIN)/hatchling build --target wheel --directory "$$folder"; \
-	$(PYTHON) -m venv "$$folder/venv"; \
-	"$$folder/venv/bin/python" bootstrap/install.py "$$folder"/*.whl; \
-	cd "$$folder"; venv/bin/python --version; venv/bin/holterqc demo; venv/bin/holterqc verify holterqc-demo
+	$(IN_NEW_ENVIRONMENT); \
+	"$$python" bootstrap/install.py "$$wheel"; \
+	$(DEMO); \
+	"$$python" -m pip install --quiet --no-compile --constraint constraints.txt neurokit2 mne; \
+	"$$python" -m pip check; \
+	cd "$$folder"; "$$python" -c 'import mne, neurokit2'; "$$python" "$(CURDIR)/tests/wheel/guide.py" "$(CURDIR)/docs/guides/python.md"
+
+# With every dependency at its floor. Old libraries warn of each other's deprecations, so those are no errors here.
+LOWEST_TESTS ?= tests/storage tests/releases/test_models.py tests/releases/test_output_folder.py \
+	tests/pipeline/analysis/test_intervals.py tests/flows/export tests/flows/station/test_requests.py
+test-lowest: $(VENV)/.with-dev
+	$(IN_NEW_ENVIRONMENT); \
+	$(BIN)/python tests/wheel/lowest.py > "$$folder/constraints.txt"; \
+	(cd "$$folder"; "$$python" "$(CURDIR)/bootstrap/install.py" "holterqc[dev] @ file://$$wheel"); \
+	$(DEMO); \
+	"$$python" -m pytest --quiet --numprocesses 2 --dist loadfile -o filterwarnings=error \
+		-W ignore::DeprecationWarning -W ignore::PendingDeprecationWarning $(LOWEST_TESTS)
 
 lint: $(VENV)/.with-dev node_modules/.installed
 	$(BIN)/ruff check .
