@@ -3,14 +3,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python bootstrap/install.py
 
-.PHONY: demo test test-deploy test-lowest wheel-demo lint docs install models accuracy benchmark constraints needs-data
+.PHONY: demo test test-quick test-deploy test-lowest wheel-demo lint docs install models accuracy benchmark constraints needs-data
 
 demo: install
 	$(BIN)/holterqc demo
 
+# The workers take the files in the order of tests/conftest.py, the costliest first.
+PYTEST = $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder --ignore tests/deploy
+
 test: $(VENV)/.with-dev
 	$(BIN)/holterqc compile
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --ignore tests/deploy
+	$(PYTEST)
+
+# No data, browser or server. tests/conftest.py marks the slow tests by what they need.
+test-quick: $(VENV)/.with-dev
+	$(BIN)/holterqc compile
+	$(PYTEST) -m "not slow"
 
 # On real servers, which CI installs. Those that are missing are skipped. Network namespaces need root.
 test-deploy: $(VENV)/.with-dev

@@ -97,7 +97,6 @@ class YearsOfUse(RuleBasedStateMachine):
         self.patch.setattr(worker_tasks, "analyse_block", lambda *_: {})
         self.patch.setattr(worker_tasks, "finish_recording", report_the_person)
         self.patch.setattr(dispatch, "_MAX_IN_FLIGHT", 1)  # so that a kill falls at the same step each time
-        self.patch.setattr(os, "fsync", lambda _: None)
 
     def teardown(self):
         self.patch.undo()
@@ -321,7 +320,7 @@ class YearsOfUse(RuleBasedStateMachine):
         return [name for name in names if (self.reported(name) or self.owners.get(name)) == person]
 
 
-TestYearsOfUse = YearsOfUse.TestCase
+TestYearsOfUse = pytest.mark.slow(YearsOfUse.TestCase)
 TestYearsOfUse.settings = settings(
     max_examples=40,
     stateful_step_count=25,

@@ -6,7 +6,6 @@ their erasure. And a result must equal that of a fresh screening of the same sam
 
 import functools
 import itertools
-import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -50,11 +49,8 @@ class YearsOfWears(RuleBasedStateMachine):
         self.written = {}  # by its first samples, the patient of each part and every content that its file has had
         self.rows, self.waiting_rows, self.unfinished, self.misfiled = [], [], {}, {}
         self.erased = set()
-        self.patch = pytest.MonkeyPatch()
-        self.patch.setattr(os, "fsync", lambda _: None)
 
     def teardown(self):
-        self.patch.undo()
         shutil.rmtree(self.site.root)
 
     def files(self):
@@ -220,7 +216,7 @@ class YearsOfWears(RuleBasedStateMachine):
                 assert content in screened, "a part is in no result"
 
 
-TestYearsOfWears = YearsOfWears.TestCase
+TestYearsOfWears = pytest.mark.slow(YearsOfWears.TestCase)
 TestYearsOfWears.settings = settings(
     max_examples=12,
     stateful_step_count=20,
