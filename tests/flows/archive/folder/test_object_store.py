@@ -6,6 +6,7 @@ import signal
 import sys
 import time
 import uuid
+from pathlib import Path
 
 import pytest
 from s3fs import S3FileSystem
@@ -30,12 +31,14 @@ from support.containers import unisens_set, zip_bytes
 from support.processes import HOLTERQC, closed_port, environment, free_port, holterqc, is_listening, started, wait_for
 from support.recordings import beats
 
+S3_SERVER = Path(__file__).parents[3] / "support/s3_server.py"
+
 
 @pytest.fixture(scope="module")
 def s3(tmp_path_factory):
     port, nothing = free_port(), str(tmp_path_factory.mktemp("aws") / "none")
     with (
-        started(sys.executable, "-m", "moto.server", "--host", "127.0.0.1", "--port", port),
+        started(sys.executable, "-P", S3_SERVER, port),
         pytest.MonkeyPatch.context() as patch,
     ):
         for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3"):
