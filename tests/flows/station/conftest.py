@@ -7,7 +7,7 @@ from holterqc.variables import Grade, Reason, Suspicion
 from holterqc_storage.recording import Trace
 from support.scripted import Script
 from support.station import key_of, put_result, station_in_thread
-from support.station_pages import settled
+from support.station_pages import SKIPPING_CLOCK, settled
 
 
 class WithGap:
@@ -54,6 +54,7 @@ def enter(browser, out):
     """Open a station's link, and then perhaps a recording. Any script error or request elsewhere fails the test."""
     context, faults = browser.new_context(viewport={"width": 1366, "height": 660}), []
     context.set_default_timeout(120_000)
+    context.add_init_script(SKIPPING_CLOCK)
 
     def open_page(link, name=None, query=""):
         page, origin = context.new_page(), link[: link.rindex("/") + 1]
