@@ -1,4 +1,4 @@
-"""The command as a real process."""
+"""The command as a real process, wherever that matters."""
 
 import resource
 import signal
@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from holterqc_flows.cli import main
 from support.archives import HOUR_S, assert_same_results, contents, edf_bytes, put, screen, staged_chunks, summary
 from support.processes import HOLTERQC, environment, holterqc, run, started, wait_for
 
@@ -68,12 +69,16 @@ def test_one_failure_is_status_1_and_names_stay_text(tmp_path):
         (["a.edf", "--out", "out", "--config", "none.toml"], "none.toml"),
     ],
 )
-def test_wrong_usage_is_status_2_and_writes_nothing(tmp_path, arguments, message):
+def test_wrong_usage_is_status_2_and_writes_nothing(tmp_path, monkeypatch, capfd, arguments, message):
     (tmp_path / "empty").mkdir()
     put(tmp_path / "a.edf")
-    result = holterqc("screen", *arguments, cwd=tmp_path)
-    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
-    assert message in result.stderr
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["holterqc", "screen", *arguments])
+    with pytest.raises(SystemExit) as stop:
+        main()
+    stderr = capfd.readouterr().err
+    assert (stop.value.code, stderr.count("\n")) == (2, 1)
+    assert message in stderr
     assert not (tmp_path / "out").exists()
 
 

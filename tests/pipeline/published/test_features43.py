@@ -1,4 +1,3 @@
-import antropy
 import numpy as np
 import pytest
 import pywt
@@ -9,7 +8,14 @@ from holterqc.published.entropy import approximate_entropy
 from support.segments import ecg, lead_signal
 
 
-def plain_features(values):
+@pytest.fixture(scope="module")
+def antropy():
+    import antropy  # it compiles for seconds, which every worker would otherwise do while it collects
+
+    return antropy
+
+
+def plain_features(values, antropy):
     x = signal.sosfiltfilt(signal.butter(3, (0.5, 40), "bandpass", fs=256, output="sos"), values)
     x = (x - x.min()) / np.ptp(x)
     amplitudes = 2 * np.abs(np.fft.rfft(x - x.mean()))[np.fft.rfftfreq(2560, 1 / 256) <= 40] / 2560
@@ -27,10 +33,12 @@ def plain_features(values):
 
 
 @pytest.mark.parametrize("noise", [0.01, 0.5])
-def test_all_43_equal_pywavelets_scipy_and_antropy(noise):
+def test_all_43_equal_pywavelets_scipy_and_antropy(antropy, noise):
     lead = lead_signal(ecg(fs=256, noise=noise), 256)
     assert len(set(features43.FEATURES)) == 43
-    np.testing.assert_allclose(features43.compute(lead)[0], plain_features(lead.values.astype(float)), rtol=1e-5)
+    np.testing.assert_allclose(
+        features43.compute(lead)[0], plain_features(lead.values.astype(float), antropy), rtol=1e-5
+    )
 
 
 def test_other_rates_and_units_give_nearly_the_same_features():
@@ -53,7 +61,7 @@ def test_only_the_features_asked_for_are_computed(monkeypatch):
 
 
 @pytest.mark.parametrize("size", [4, 63, 64, 65, 128, 129, 401, 2560])
-def test_approximate_entropy_equals_antropy_with_ties_too(size):
+def test_approximate_entropy_equals_antropy_with_ties_too(antropy, size):
     rng = np.random.default_rng(size)
     rows = np.array([rng.normal(size=size), rng.normal(size=size).cumsum(), np.arange(size) % 3, np.arange(size) > 1])
     np.testing.assert_allclose(approximate_entropy(rows), [antropy.app_entropy(row) for row in rows], atol=1e-10)
