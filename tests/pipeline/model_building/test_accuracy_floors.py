@@ -9,12 +9,13 @@ import pytest
 from holterqc.analysis import whole_recording
 from holterqc.analysis.options import Options
 from holterqc.analysis.whole_recording import assess_source
+from holterqc.bandwidth.check import check_band
 from holterqc.summarising.doubts import Doubts
 from holterqc.variables import Grade, Reason
 from holterqc_model_building.evaluation import grade_figures, heart_figures, one_lead_figures, scene_figures
-from holterqc_model_building.evaluation.crossvalidation import judge_by
+from holterqc_model_building.evaluation.crossvalidation import assign_folds, judge_by, without_fold
 from holterqc_storage.readers import open_recording
-from support.ecg import has
+from support.ecg import has, real
 
 RANGES = {
     "One lead: True alarms hidden": (0, 0.055),
@@ -113,11 +114,13 @@ def figures(public):
     judge, find_doubts = judge_by(), whole_recording.find_doubts
 
     def of_long_records(source, *arguments):
-        """A doubt changes only notes and the verdict, which no figure takes from a strip. It is a third of the time."""
-        return find_doubts(source, *arguments) if source.recording.duration_s > 120 else Doubts()
+        """A doubt changes only notes and the verdict, which no figure takes from a record of under 20 minutes."""
+        return find_doubts(source, *arguments) if source.recording.duration_s >= 1200 else Doubts()
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(whole_recording, "find_doubts", of_long_records)
+        # No figure rests on the estimate of a lead's band, which changes no grade.
+        patch.setattr(whole_recording, "check_band", lambda source, quality: check_band(None, quality))
         return {figure.name: figure for check in checks for figure in check(public, judge)}
 
 
@@ -137,6 +140,21 @@ def test_intervals_resample_subjects(figures):
     binomial = 1.96 * (figure.value * (1 - figure.value) / figure.count) ** 0.5
     assert (figure.value - low, high - figure.value) == pytest.approx((binomial, binomial), rel=0.25)
     assert figures["Noise stress test at 0 and -6 dB, balanced accuracy"].interval() is None
+
+
+def test_a_fold_holds_out_whole_people(public):
+    subjects = {record.name: record.subject for record in public.holter + public.unmarked_holter}
+    assert subjects["mitdb/201"] == subjects["mitdb/202"]
+    assert subjects["afpdb/n03"] == subjects["afpdb/n04"] != subjects["afpdb/n13"]
+    assert real(public.folder, "nstdb/118e00").subject == subjects["mitdb/118"]
+    assert [each.subject for each in public.before_alarms] == [each.subject for each in public.alarms]
+    assert len({each.subject for each in public.fibrillating}) == 1
+    folds = assign_folds(public)
+    training = without_fold(public.folder, folds, folds["mitdb/201"])
+    names = {record.name for record in training.holter}
+    assert len(names) == pytest.approx(2 / 3 * len(public.holter), abs=3)
+    assert not {"mitdb/201", "mitdb/202"} & names
+    assert not training.patch
 
 
 def test_a_real_patch_has_its_bursts_rejected_and_its_inverted_ecg_good(data):

@@ -15,7 +15,6 @@ from holterqc.models import SHIPPED
 from holterqc_model_building import datasets
 from holterqc_model_building.assessing import assess_record
 from holterqc_model_building.beat_examples import BeatExamples
-from holterqc_model_building.evaluation.crossvalidation import assign_folds, without_fold
 from holterqc_model_building.examples.hearts import found_heart
 from holterqc_model_building.examples.noises import TRAINING_MINUTES
 from holterqc_model_building.examples.waves import RATE
@@ -180,9 +179,10 @@ def test_eight_bits_predict_what_floats_do(torch, few):
     np.testing.assert_allclose(rounded.beat, exact.beat, atol=0.08)
 
 
-def test_beats_found_by_rule_are_the_annotators_beats(public):
+def test_beats_found_by_rule_are_the_annotators_beats(data):
     agreeing = []
-    for record in public.holter[::8]:
+    for path in [*sorted(data.glob("mitdb/*.atr")), *sorted(data.glob("svdb/*.atr"))][::8]:
+        record = datasets.read_annotated(path.with_suffix(""))
         found = found_heart(record).beats / RATE
         agreeing += (np.abs(found[:, np.newaxis] - record.beats / record.fs).min(axis=1) < 0.075).tolist()
     assert len(agreeing) > 10_000
@@ -191,21 +191,6 @@ def test_beats_found_by_rule_are_the_annotators_beats(public):
 
 def test_the_shipped_models_list_no_test_only_set():
     assert {line.partition(":")[0] for line in (SHIPPED / RECORDS).read_text().splitlines()} == TRAINING_SETS
-
-
-def test_a_fold_holds_out_whole_people(public):
-    subjects = {record.name: record.subject for record in public.holter + public.unmarked_holter}
-    assert subjects["mitdb/201"] == subjects["mitdb/202"]
-    assert subjects["afpdb/n03"] == subjects["afpdb/n04"] != subjects["afpdb/n13"]
-    assert real(public.folder, "nstdb/118e00").subject == subjects["mitdb/118"]
-    assert [each.subject for each in public.before_alarms] == [each.subject for each in public.alarms]
-    assert len({each.subject for each in public.fibrillating}) == 1
-    folds = assign_folds(public)
-    training = without_fold(public.folder, folds, folds["mitdb/201"])
-    names = {record.name for record in training.holter}
-    assert len(names) == pytest.approx(2 / 3 * len(public.holter), abs=3)
-    assert not {"mitdb/201", "mitdb/202"} & names
-    assert not training.patch
 
 
 def test_training_noise_is_apart_from_the_noise_stress_test(public):
