@@ -24,6 +24,7 @@ from support.processes import (
     dask_scheduler,
     dask_worker,
     holterqc,
+    run,
     started,
     wait_for,
 )
@@ -47,12 +48,18 @@ import os
 from holterqc_flows.archive.work import worker_tasks
 worker_tasks.analyse_block = lambda *_: os._exit(1)
 """
+GIVE_UP_SOON = """
+from holterqc.scheduling import connection
+from holterqc_flows.cli import main
+connection.CONNECT_TIMEOUT_S = 1
+main()
+"""
 
 
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
     folder = tmp_path_factory.mktemp("in")
-    put(folder / "long.edf", edf_bytes(40 * HOUR_S))
+    put(folder / "long.edf", edf_bytes(24 * HOUR_S))
     for number in range(30):
         put(folder / f"short-{number}.edf", edf_bytes(seed=number % 3))
     return folder
@@ -140,11 +147,11 @@ def test_a_late_unfit_worker_is_named_and_spared_and_a_late_fit_one_takes_over(a
     with (
         ThreadPoolExecutor(1) as background,
         worker_with(address, tmp_path, "first", DIE_AT_THE_FIRST_BLOCK) as first,
-        Run(settings, observer) as run,
+        Run(settings, observer) as screening,
         worker_with(address, tmp_path, "older", older),
     ):
         wait_for(lambda: remarks, "the late worker to be named")
-        work = background.submit(run.work, run.attempt_with_retries)
+        work = background.submit(screening.work, screening.attempt_with_retries)
         first.wait(PATIENCE_S)
         with dask_worker(address, tmp_path / "fit.log"):
             assert [row["status"] for row in work.result(PATIENCE_S).rows] == ["ok"] * 6
@@ -160,7 +167,8 @@ def test_a_cluster_without_workers_is_named(archive, address, tmp_path):
 
 def test_an_unreachable_scheduler_is_named(archive, tmp_path):
     with closed_port() as port:
-        result = holterqc("screen", archive, "--out", tmp_path / "out", "--scheduler", f"tcp://127.0.0.1:{port}")
+        command = ("screen", archive, "--out", tmp_path / "out", "--scheduler", f"tcp://127.0.0.1:{port}")
+        result = run(sys.executable, "-c", GIVE_UP_SOON, *command)
     assert result.returncode == 2
     assert f"127.0.0.1:{port} cannot be reached" in result.stderr
     assert "Traceback" not in result.stderr

@@ -10,7 +10,7 @@ SKIPPING_CLOCK = """{
   Object.defineProperty(Event.prototype, "timeStamp", { get() { return stamp.get.call(this) + skipped; } });
   window.skipTime = (ms) => (skipped += ms);
 }"""
-"""This script lets `press` move a page's clock on instead of waiting."""
+"""This script lets `look` move a page's clock on instead of waiting."""
 
 
 def settled(page):
@@ -19,7 +19,14 @@ def settled(page):
 
 
 def look(page):
-    """Wait as long as a person needs to see what has appeared."""
+    """Move the page's clock on by as long as a person needs to see what has appeared."""
+    page.wait_for_timeout(50)
+    page.evaluate("ms => skipTime(ms)", LOOK_MS)
+    return page
+
+
+def after_a_while(page):
+    """Really wait, for the page to draw itself anew, or for what must not happen."""
     page.wait_for_timeout(LOOK_MS)
     return page
 
@@ -28,8 +35,7 @@ def press(page, *keys):
     """Press keys with care: each decision only after a look."""
     for key in keys:
         if key.removeprefix("Shift+").lower() in DECIDING and page.locator("#note:focus, #time:focus").count() == 0:
-            page.wait_for_timeout(50)
-            page.evaluate("ms => skipTime(ms)", LOOK_MS)
+            look(page)
         page.keyboard.press(key)
         settled(page)
     return page.input_value("#time")

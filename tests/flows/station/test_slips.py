@@ -14,7 +14,7 @@ from support.needs import need_programs
 from support.processes import wait_for
 from support.scripted import Script
 from support.station import decide, logged, put_result
-from support.station_pages import LOOK_MS, drag, look, press, settled
+from support.station_pages import LOOK_MS, after_a_while, drag, look, press, settled
 
 
 def calls(out, name="marked"):
@@ -60,7 +60,7 @@ def test_a_double_click_counts_once(enter, link, out, apart_ms):
     teaching.wait_for_selector("#sheet[aria-busy=false] .ecg")
     click_twice(teaching, "#grade-fair", apart_ms)
     teaching.wait_for_selector("#status.saved")
-    assert "1 good or fair" in look(teaching).inner_text("#counts")
+    assert "1 good or fair" in after_a_while(teaching).inner_text("#counts")
 
 
 def test_what_has_only_just_appeared_is_not_decided_and_the_refusal_stays(enter, link, out):
@@ -159,9 +159,9 @@ def test_what_is_unticked_stays_so(enter, link, out):
     press(page, "g", "ArrowRight", "Space", "f", "l")
     page.select_option("#gain", "5")
     page.set_viewport_size({"width": 1400, "height": 700})
-    click_twice(settled(look(page)), "#artefact", 300)
+    click_twice(settled(after_a_while(page)), "#artefact", 300)
     wait_for(lambda: calls(out), "the call")
-    assert look(page).locator("#grid :checked").count() == 0
+    assert after_a_while(page).locator("#grid :checked").count() == 0
     assert calls(out) == [("artefact", [500, 200])]
 
 
@@ -197,7 +197,7 @@ def test_every_symptom_is_listed_reached_in_both_directions_and_legible(enter, l
 def test_measuring_on_a_tablet_leaves_the_ecg_its_room_and_paper_gets_all_of_it(enter, link):
     page = enter(link, "marked")
     page.set_viewport_size({"width": 768, "height": 1024})
-    before = settled(look(page)).locator("#sheet").bounding_box()
+    before = settled(after_a_while(page)).locator("#sheet").bounding_box()
     drag(page, 2, 3)
     assert page.locator("#sheet").bounding_box() == before
     assert min(before["width"] / 700, before["height"] / 350) > 1
