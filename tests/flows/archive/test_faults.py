@@ -38,6 +38,7 @@ from support.station import key_of
 @pytest.fixture(autouse=True)
 def _no_delays(monkeypatch):
     monkeypatch.setattr(run, "RETRY_DELAYS_S", (0,) * 10)
+    monkeypatch.setattr(files, "_REPLACE_PAUSES_S", (0,) * len(files._REPLACE_PAUSES_S))
 
 
 def before(monkeypatch, owner, name, action):
