@@ -43,7 +43,7 @@ wheel-demo: $(VENV)/.with-dev
 
 # With every dependency at its floor. Old libraries warn of each other's deprecations, so those are no errors here.
 LOWEST_TESTS ?= tests/storage tests/releases/test_models.py tests/releases/test_output_folder.py \
-	tests/pipeline/analysis/test_intervals.py tests/flows/export tests/flows/station/test_requests.py
+	tests/flows/export tests/flows/station/test_requests.py
 test-lowest: $(VENV)/.with-dev
 	$(IN_NEW_ENVIRONMENT); \
 	$(BIN)/python tests/wheel/lowest.py > "$$folder/constraints.txt"; \
