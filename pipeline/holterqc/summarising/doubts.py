@@ -98,7 +98,7 @@ def _doubt_guesses(source: Source, quality: xr.Dataset) -> Doubts:
         f"The choice of channels is in doubt: no ECG is recognised in {', '.join(without_qrs)}. "
         "Look at the signal, and choose channels with --leads."
     )
-    passes_for_ecg = without_qrs == names and (quality.variables["grade"].values <= Grade.FAIR).any()
+    passes_for_ecg = without_qrs == names and bool((quality.variables["grade"].values <= Grade.FAIR).any())
     if quality.variables["review"].values.any():
         note += " A ventricular rhythm can look like this too, so have a person read the episodes."
         # A real run beside normal beats must not be called noise.
