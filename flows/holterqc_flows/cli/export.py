@@ -111,7 +111,12 @@ def _export_cohort(
     with progress_bar() as bar:
         task = bar.add_task("Exporting", total=len(chosen))
         rows, faults = write_cohort(
-            catalogue.folder, catalogue.decisions, states, chosen, target, lambda: bar.advance(task)
+            catalogue.folder,
+            catalogue.decisions,
+            states,
+            chosen,
+            target,
+            lambda share: bar.advance(task, share * len(chosen)),
         )
     # As with summary.csv, one entry without a key stands for all recordings.
     for key in [""] if len(chosen) == len(states) > 1 else [state.opaque_id for state in chosen]:

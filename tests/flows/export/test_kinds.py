@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import dask.dataframe
+import loky
 import mne
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import pdfplumber
 import pyedflib
 import pytest
 
+from holterqc.scheduling.local_threads import LocalThreads
 from holterqc.summarising.protocol import Requirement
 from holterqc_flows.archive.folder.output_folder import OutputFolder
 from holterqc_flows.archive.folder.run_facts import save_requirement
@@ -92,6 +94,16 @@ def test_mne_skips_what_is_unreadable_by_peoples_grades_and_never_an_episode(out
     assert "not a certified medical device" in texts
     assert "no time in this recording: 1" in texts
     assert not re.search("170/min|zawroty|Łucja", texts)
+
+
+def test_a_worker_process_writes_the_same_cohort(out: Path, to: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    export(out, to, "parquet")
+    with loky.ProcessPoolExecutor(1) as pool:
+        monkeypatch.setattr(LocalThreads, "fan_out", lambda _, tasks, *__: [pool.submit(t).result() for t in tasks])
+        export(out, other := to.with_name("other"), "parquet")
+    for name in ("days", "segments", "intervals"):
+        pd.testing.assert_frame_equal(pd.read_parquet(to / name), pd.read_parquet(other / name))
+    assert (to / "methods.md").read_text() == (other / "methods.md").read_text()
 
 
 def test_pandas_and_dask_read_a_cohort_with_peoples_decisions(out: Path, to: Path) -> None:
