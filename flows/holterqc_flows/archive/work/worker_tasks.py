@@ -242,9 +242,10 @@ def finish_recording(
     del builder
     timeline = Timeline.from_quality(quality)
     daily_s = by_whole_day(timeline.edges_s, timeline.analysable_s)
-    period = period_of(request.state, figures_of(quality), {}, request.requirement)
+    quality.attrs["parts"] = len(opened.parts)
+    figures = figures_of(quality)
+    period = period_of(request.state, figures, {}, request.requirement)
     quality.attrs |= {
-        "parts": len(opened.parts),
         **request.requirement.judge(quality.attrs["analysable_s"], daily_s, period),
         "clock_note": describe_clock(recording.clock, timeline.duration_s, request.time_zone),
         "settings": json.dumps(reading_of(request.reading)),
@@ -258,7 +259,7 @@ def finish_recording(
             kept_blocks.write_blocks(request.staging, quality, signatures, [made[k] for k in range(len(blocks))])
         glance = write_recording_outputs(request.staging, request.state.recording, quality, source)
     return RecordingSummary(
-        figures_of(quality),
+        figures,
         glance,
         [part.key for part in opened.parts if _has_heartbeat(timeline, *part.span_s)],
         [f"{SIGNAL}/{name}" for block in reused.values() for name in opened.writer.chunk_names(block.start_s)],
